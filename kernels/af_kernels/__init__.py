@@ -1,0 +1,1 @@
+"""Numba kernels for array factors. Arrays in, arrays out; private to the `islands` package."""

@@ -1,0 +1,209 @@
+"""The search's objective, from genomes to costs, in one call and with no allocation."""
+
+from math import ceil, floor, isnan, log10
+
+import numpy as np
+
+from af_kernels.coding import AMPLITUDE, AS_CODED, Coding, crowding, decode
+from af_kernels.fields import circle_field, direct_field, table_field, to_power, to_single
+from af_kernels.jit import inner, kernel
+from af_kernels.lobes import first_minimum, half_power, highest_between, largest, refine_minimum
+from af_kernels.samples import (
+    CENTRE,
+    LEFT_EDGE,
+    LEFT_END,
+    LOWER,
+    MASK,
+    OPEN,
+    POWER,
+    RADIUS,
+    RIGHT_EDGE,
+    RIGHT_END,
+    SIDE,
+    STEP,
+    UPPER,
+    Samples,
+)
+from af_kernels.simd import LANES, fma, load, total, zeros
+
+# Columns of the figures of a candidate. Those after SLL are filled only if they are needed.
+COST, VIOLATION, SLL, FNBW, HPBW, EXCESS, NULL_EXCESS, DRR, ON = range(9)
+FIGURES = 9
+# A violation is priced in dB of sidelobe level, above what breaking the limit could gain.
+# It is never capped: a cap lets a search collapse the array until no sidelobe exists.
+PER_RELATIVE, PER_NULL_DB, PER_MASK_DB, PER_DIRECTIVITY_DB = 150.0, 1.0, 8.0, 20.0
+# The level of a pattern without sidelobes, and the cost of one without a beam.
+NO_SIDELOBE_DB = -150.0
+NO_BEAM = 1e6
+
+
+@inner
+def _excess(field: np.ndarray, low: float, high: float, desired_db: float) -> float:
+    """Σ max(level - desired, 0) in dB over the samples from `low` to `high`."""
+    threshold, result = 10 ** (desired_db / 10), 0.0
+    for m in range(ceil(low), floor(high) + 1):
+        if field[POWER, m] > threshold:
+            result += 10 * log10(field[POWER, m] / threshold)
+    return result
+
+
+@inner
+def _cut(
+    field: np.ndarray, s: Samples, k: int, sides: np.ndarray, out: np.ndarray
+) -> tuple[float, float]:
+    """Measure cut k. Returns its peak sidelobe power, and that with an over-wide skirt counted."""
+    cuts, everything = s.cuts, not isnan(s.desired_db)
+    centre, step = int(cuts[k, CENTRE]), cuts[k, STEP]
+    low, high = cuts[k, LEFT_END], cuts[k, RIGHT_END]
+    first, last = floor(low), ceil(high)
+    back = np.int64(-1)
+    if s.hpbw_deg > 0 or everything:
+        right = min(half_power(field, centre, last, -back), high)
+        out[HPBW] = max(out[HPBW], (right - max(half_power(field, centre, first, back), low)) * step)
+    left, right, width = cuts[k, LEFT_EDGE], cuts[k, RIGHT_EDGE], 0.0
+    if not s.fixed_beam or s.fnbw_deg > 0 or everything:
+        i = first_minimum(field, centre, first, back)
+        j = first_minimum(field, centre, last, -back)
+        left_null, right_null = max(float(i), low), min(float(j), high)
+        if everything or (s.fnbw_deg > 0 and (j - i + 2) * step > s.fnbw_deg):
+            left_null = low if i == first else max(refine_minimum(field, i), low)
+            right_null = high if j == last else min(refine_minimum(field, j), high)
+        width = (right_null - left_null) * step
+        out[FNBW] = max(out[FNBW], width)
+        if not s.fixed_beam:
+            left, right = left_null, right_null
+    sides[2 * k], sides[2 * k + 1] = (centre - left) * step, (right - centre) * step
+    peak = max(largest(field, ceil(low), floor(left) + 1) if left > low else 0.0,
+               largest(field, ceil(right), floor(high) + 1) if right < high else 0.0)  # fmt: skip
+    for start, stop in ((low, left), (right, high)):
+        if start < stop:
+            peak = highest_between(field, start, stop, peak)
+            if everything:
+                out[EXCESS] += _excess(field, start, stop, s.desired_db) * np.radians(step)
+    skirt = peak
+    if width > s.fnbw_deg > 0 and not s.fixed_beam:
+        shrink = s.fnbw_deg / width
+        i, j = floor(centre + (left - centre) * shrink), ceil(centre + (right - centre) * shrink)
+        skirt = max(peak, field[POWER, i], field[POWER, j])
+    return peak, skirt
+
+
+@kernel
+def score(
+    field: np.ndarray, s: Samples, beam_power: float, sides: np.ndarray, out: np.ndarray
+) -> None:
+    """The figures of one array factor, which this turns into relative power in place."""
+    for i in range(DRR):
+        out[i] = 0.0
+    if not beam_power > 1e-20:
+        out[COST] = out[VIOLATION] = NO_BEAM
+        return
+    to_power(field, s.points, beam_power)
+    peak = skirt = largest(field, s.far_at, s.bounds_at)
+    for k in range(len(s.cuts)):
+        lobe, shoulder = _cut(field, s, k, sides, out)
+        peak, skirt = max(peak, lobe), max(skirt, shoulder)
+    for i in range(s.far_at - s.near_at):
+        power = field[POWER, s.near_at + i] * s.points[OPEN, s.near_at + i]
+        if power > peak and s.near[RADIUS, i] > sides[int(s.near[SIDE, i])]:
+            peak = power
+    violation = 0.0
+    if out[FNBW] > s.fnbw_deg > 0:
+        violation += PER_RELATIVE * (out[FNBW] / s.fnbw_deg - 1)
+    if out[HPBW] > s.hpbw_deg > 0:
+        violation += PER_RELATIVE * (out[HPBW] / s.hpbw_deg - 1)
+    if s.quadrature_at > s.bounds_at:
+        null = mask = 1.0
+        for i in range(s.bounds.shape[1]):
+            power = field[POWER, s.bounds_at + i] + 1e-30
+            ratio = max(power / s.bounds[UPPER, i], s.bounds[LOWER, i] / power)
+            if s.bounds[MASK, i] > 0:
+                mask = max(mask, ratio)
+            else:
+                null = max(null, ratio)
+        out[NULL_EXCESS] = 10 * log10(null)
+        violation += PER_NULL_DB * out[NULL_EXCESS] + PER_MASK_DB * 10 * log10(mask)
+    for view in range(len(s.quadrature) if s.directivity > 0 else 0):
+        shortfall = radiated(field, s, view) * s.directivity
+        violation += PER_DIRECTIVITY_DB * 10 * log10(max(shortfall, 1.0))
+    out[SLL] = max(10 * log10(peak + 1e-30), NO_SIDELOBE_DB)
+    out[VIOLATION] = violation
+    out[COST] = violation + (10 * log10(skirt) if skirt > peak else out[SLL])
+
+
+@inner
+def radiated(field: np.ndarray, s: Samples, view: int) -> float:
+    """Relative power averaged over the sphere: the reciprocal of directivity."""
+    mean, count = zeros(field), s.quadrature.shape[1]
+    for i in range(0, count, LANES):
+        power = load(field, (POWER, s.quadrature_at + view * count + i))
+        mean = fma(load(s.quadrature, (view, i)), power, mean)
+    return total(mean)
+
+
+@kernel
+def excitation_figures(el: np.ndarray, size: int, out: np.ndarray) -> None:
+    """The dynamic range and the number of elements that are on."""
+    weakest, strongest, on = np.inf, 0.0, 0
+    for n in range(size):
+        if el[AMPLITUDE, n] > 0:
+            weakest, strongest = min(weakest, el[AMPLITUDE, n]), max(strongest, el[AMPLITUDE, n])
+            on += 1
+    out[DRR], out[ON] = strongest / weakest, on
+
+
+@kernel
+def evaluate(
+    genomes: np.ndarray,
+    c: Coding,
+    s: Samples,
+    table: np.ndarray,
+    el: np.ndarray,
+    single: np.ndarray,
+    field: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """One row of figures a genome. An empty `table` means that the field is summed directly."""
+    phased = c.phase_at >= 0 or c.phase_step > 0
+    for i in range(len(genomes)):
+        figures = out[i]
+        length = decode(genomes[i], c, np.int64(AS_CODED), el, work)
+        re, im = to_single(el, c.size, single)
+        if len(table):
+            table_field(single, c.size, table, phased, field)
+        else:
+            start = 0
+            if s.half_circle > 0:
+                circle_field(single, c.size, s, field)
+                start = 2 * s.half_circle + 2 * LANES
+            direct_field(single, c.size, s.points, start, field)
+        score(field, s, re * re + im * im, work, figures)
+        broken = crowding(c, el, 0.0, el)[0] if c.min_spacing > 0 else 0.0
+        if length > c.circumference > 0:
+            broken += length / c.circumference - 1
+        figures[VIOLATION] += PER_RELATIVE * broken
+        figures[COST] += PER_RELATIVE * broken
+        if not isnan(s.desired_db):
+            excitation_figures(el, c.size, figures)
+
+
+@kernel
+def keep_best(
+    genomes: np.ndarray, figures: np.ndarray, best: np.ndarray, rank: np.ndarray, costs: np.ndarray
+) -> None:
+    """Copy out the costs, NaN as the worst, and keep the best genome, feasible first.
+
+    `rank` holds that genome's violation and cost.
+    """
+    chosen = -1
+    for i in range(len(genomes)):
+        cost, violation = figures[i, COST], figures[i, VIOLATION]
+        if not abs(cost) < np.inf:
+            cost = violation = 1e300
+        costs[i] = cost
+        if violation < rank[0] or (violation == rank[0] and cost < rank[1]):
+            rank[0], rank[1], chosen = violation, cost, i
+    if chosen >= 0:
+        for j in range(len(best)):
+            best[j] = genomes[chosen, j]

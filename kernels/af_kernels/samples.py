@@ -1,0 +1,47 @@
+"""The directions at which a search samples the pattern, and what each one is for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# Rows of `Samples.points`. Q is frequency × (direction - steered direction); GAIN is the element's
+# field relative to the steered direction; OPEN is 1 where a sample may count as sidelobe.
+QX, QY, QZ, GAIN, OPEN = range(5)
+# Columns of `Samples.cuts`: positions are fractional sample indices, STEP is in degrees.
+# EDGE is where a fixed main beam ends, or -1. PROBES is the first of six samples, or -1: on the
+# left and then the right, the half-power limit, and just inside and outside the first-null limit.
+CENTRE, LEFT_END, RIGHT_END, LEFT_EDGE, RIGHT_EDGE, STEP, PROBES = range(7)
+# Half the distance between a pair of first-null probes, as a part of their angle from the beam.
+PROBE_OFFSET = 0.02
+# Rows of `Samples.near`: angle from the beam, and the side of a cut (2·cut + right) it lies by.
+RADIUS, SIDE = range(2)
+# Rows of `Samples.bounds`, as relative powers. MASK is 1 for a mask and 0 for a null.
+UPPER, LOWER, MASK = range(3)
+# Rows of a field array.
+RE, IM, POWER, SPARE = range(4)
+
+
+class Samples(NamedTuple):
+    """Consecutive runs of samples, each starting on a whole vector.
+
+    First the cuts, which pass through the beam; then scattered points that may lie in the main
+    lobe (near), points that never do (far), bounded points, quadrature points and probes.
+    """
+
+    points: np.ndarray
+    cuts: np.ndarray
+    near: np.ndarray
+    bounds: np.ndarray
+    quadrature: np.ndarray  # weights, a row a view: their sum over power is 1 / directivity
+    near_at: int
+    far_at: int
+    bounds_at: int
+    quadrature_at: int
+    half_circle: int  # if > 0, the first cut is a whole circle of twice this many samples
+    steer_x: float  # of that circle
+    steer_y: float
+    fixed_beam: bool
+    fnbw_deg: float  # limits; 0 for none
+    hpbw_deg: float
+    directivity: float
+    desired_db: float  # for the papers' sidelobe-excess integral; NaN unless all figures are wanted

@@ -1,0 +1,1 @@
+"""What to design: scenario files, encoding, the objective and exact measurement. Private."""

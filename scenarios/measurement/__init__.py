@@ -1,0 +1,1 @@
+"""Exact float64 measurement of a design."""

@@ -1,0 +1,196 @@
+"""The map from the weights of fixed elements to the sampled field, and its transpose.
+
+Each kind states its cost from a fixed model, so the choice never depends on a timing.
+"""
+
+from math import log2, pi
+from typing import Any, Protocol
+
+import numpy as np
+
+from af_kernels import fields
+from af_kernels.coding import AMPLITUDE, PHASE
+from af_kernels.simd import padded
+from scenarios.sampling import Sampling
+
+MOST_TABLE_BYTES = 24e6
+DIRECT_NS = 0.3  # an element and a direction
+
+
+class Transform(Protocol):
+    """Fields are float32 arrays whose first two rows are the real and imaginary parts."""
+
+    nanoseconds: float
+
+    def forward(self, weights: np.ndarray, field: np.ndarray) -> None:
+        """Fill `field`. Weights are float32 or complex64."""
+
+    def adjoint(self, pull: np.ndarray, real: bool) -> np.ndarray:
+        """The gradient by the weights (only its real part if `real`) from that by the field."""
+
+
+def wave_table(positions: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """exp(j2π r·q) as float32 [element, real or imaginary, sample]."""
+    table = np.empty((len(positions), 2, q.shape[1]), dtype=np.float32)
+    for n, position in enumerate(positions):
+        angles = 2 * pi * (position[:, None] * q).sum(axis=0)
+        table[n] = np.cos(angles), np.sin(angles)
+    return table
+
+
+class TableTransform:
+    """A stored matrix, for small arrays."""
+
+    def __init__(self, positions: np.ndarray, q: np.ndarray) -> None:
+        self._table = wave_table(positions, q).reshape(len(positions), -1)
+        self._count = q.shape[1]
+        self.nanoseconds = 3000 + 0.08 * self._table.size
+
+    def forward(self, weights: np.ndarray, field: np.ndarray) -> None:
+        result = (np.ascontiguousarray(weights.real) @ self._table).reshape(2, -1)
+        if np.iscomplexobj(weights):
+            result += (weights.imag.copy() @ self._table).reshape(2, -1)[::-1] * [[-1], [1]]
+        field[:2, : self._count] = result
+
+    def adjoint(self, pull: np.ndarray, real: bool) -> np.ndarray:
+        re, im = pull[:2, : self._count]
+        result = self._table @ np.concatenate([re, im])
+        return result if real else result + 1j * (self._table @ np.concatenate([im, -re]))
+
+
+class DirectTransform:
+    """A plain sum with no table: memory is elements plus samples."""
+
+    def __init__(self, positions: np.ndarray, q: np.ndarray) -> None:
+        self._size, self._q = len(positions), np.ascontiguousarray(q)
+        self._single = np.zeros((fields.SINGLE_ROWS, padded(self._size)), dtype=np.float32)
+        self._single[:3, : self._size] = positions.T
+        self._out = np.zeros((2, padded(self._size)), dtype=np.float32)
+        self.nanoseconds = 3000 + DIRECT_NS * self._size * q.shape[1]
+
+    def forward(self, weights: np.ndarray, field: np.ndarray) -> None:
+        complex_weights = np.iscomplexobj(weights)
+        self._single[AMPLITUDE, : self._size] = np.abs(weights) if complex_weights else weights
+        self._single[PHASE, : self._size] = np.angle(weights) / (2 * pi) if complex_weights else 0
+        fields.direct_field(self._single, self._size, self._q, 0, field)
+
+    def adjoint(self, pull: np.ndarray, real: bool) -> np.ndarray:
+        fields.direct_adjoint(self._single, self._size, self._q, pull, self._out)
+        re, im = self._out[:, : self._size]
+        return re.copy() if real else re + 1j * im
+
+
+def nufft_nanoseconds(positions: np.ndarray, q: np.ndarray, digits: int) -> float:
+    """The modelled time of a type-3 transform; `q` has three rows."""
+    extent = np.ptp(positions, axis=0)
+    used = extent > 1e-9
+    cells = float(np.prod(2 * (2 * extent[used] * np.ptp(q[used], axis=1) + 2 * digits)))
+    if cells > 4e7:  # the fine grid would not fit in bounded memory
+        return np.inf
+    return 1e5 + 3.5 * digits * cells + (len(positions) + q.shape[1]) * 1.5 * (digits + 2) ** max(
+        used.sum(), 1.7
+    )
+
+
+def nufft_plan(sources: np.ndarray, targets: np.ndarray, sign: int, digits: int) -> Any:
+    """A one-thread type-3 plan between point sets of 1 to 3 rows."""
+    import finufft
+
+    single = digits <= 5
+    kinds = ("complex64", np.float32) if single else ("complex128", np.float64)
+    plan = finufft.Plan(3, len(sources), eps=10.0**-digits, isign=sign, dtype=kinds[0], nthreads=1)
+    rows = [np.ascontiguousarray(row, dtype=kinds[1]) for row in (*sources, *targets)]
+    plan.setpts(**dict(zip([*"xyz"[: len(sources)], *"stu"[: len(sources)]], rows, strict=True)))
+    return plan
+
+
+class NufftTransform:
+    """A non-uniform FFT, for large irregular layouts and many rings."""
+
+    DIGITS = 4
+
+    def __init__(self, positions: np.ndarray, q: np.ndarray) -> None:
+        used = np.ptp(positions, axis=0) > 1e-9
+        sources, targets = 2 * pi * positions.T[used], q[used]
+        self._count = q.shape[1]
+        self._there = nufft_plan(sources, targets, +1, self.DIGITS)
+        self._back = nufft_plan(targets, sources, -1, self.DIGITS)
+        self.nanoseconds = nufft_nanoseconds(positions, q, self.DIGITS)
+
+    def forward(self, weights: np.ndarray, field: np.ndarray) -> None:
+        result = self._there.execute(weights.astype(np.complex64))
+        field[0, : self._count], field[1, : self._count] = result.real, result.imag
+
+    def adjoint(self, pull: np.ndarray, real: bool) -> np.ndarray:
+        result = self._back.execute(pull[0, : self._count] + 1j * pull[1, : self._count])
+        return result.real.copy() if real else result
+
+
+class FftTransform:
+    """An FFT for samples on the lattice's grid, and another transform for the few off it."""
+
+    def __init__(self, positions: np.ndarray, sampling: Sampling) -> None:
+        assert sampling.lattice is not None
+        self._index = tuple(sampling.lattice.index.T)
+        self._box = tuple(sampling.lattice.index.max(axis=0) + 1)
+        self._shape = rows, columns = sampling.fft_shape
+        q, s = sampling.samples.points[:3], sampling.samples
+        bins = q[:2] * (sampling.lattice.pitch * self._shape)[:, None]
+        gridded = (np.abs(bins - np.rint(bins)) < 1e-3).all(axis=0)
+        gridded[: s.near_at] = gridded[s.bounds_at :] = False  # cuts need one phase centre
+        self._at, self._loose = np.flatnonzero(gridded).astype(np.int32), np.flatnonzero(~gridded)
+        # The array factor has the opposite sign to the FFT's exponent.
+        i, j = (-np.rint(bins[:, gridded])).astype(np.int32) % np.array(self._shape)[:, None]
+        self._full = (i * columns + j).astype(np.int32), np.ones(len(i), dtype=np.float32)
+        flip = j > columns // 2  # a real input's spectrum holds only half of the columns
+        i, j = np.where(flip, -i % rows, i), np.where(flip, columns - j, j)
+        self._half = (i * (columns // 2 + 1) + j).astype(np.int32), 1 - 2 * flip.astype(np.float32)
+        loose_q = np.zeros((3, padded(len(self._loose) + 1)), dtype=np.float32)
+        loose_q[:, : len(self._loose)] = q[:, self._loose]
+        self._rest = _cheapest(positions, loose_q)
+        self._rest_field = np.zeros((4, loose_q.shape[1]), dtype=np.float32)
+        fft_ns = 0.11 * rows * columns * log2(rows * columns) + 2 * len(i)
+        self.nanoseconds = 3e4 + fft_ns + self._rest.nanoseconds
+
+    def forward(self, weights: np.ndarray, field: np.ndarray) -> None:
+        from scipy import fft
+
+        real = not np.iscomplexobj(weights)
+        box = np.zeros(self._box, dtype=weights.dtype)
+        box[self._index] = weights
+        # Rows first, while there are still few of them.
+        rows = (fft.rfft if real else fft.fft)(box, self._shape[1], axis=1)
+        spectrum = fft.fft(rows, self._shape[0], axis=0)
+        fields.gather(spectrum.ravel(), *(self._half if real else self._full), self._at, field)
+        self._rest.forward(weights, self._rest_field)
+        field[:2, self._loose] = self._rest_field[:2, : len(self._loose)]
+
+    def adjoint(self, pull: np.ndarray, real: bool) -> np.ndarray:
+        from scipy import fft
+
+        rows, columns = self._shape
+        spectrum = np.empty((rows, columns // 2 + 1 if real else columns), dtype=np.complex64)
+        fields.scatter(spectrum.ravel(), *(self._half if real else self._full), self._at, pull)
+        lines = fft.ifft(spectrum, axis=0, norm="forward", overwrite_x=True)[: self._box[0]]
+        if real:
+            lines[:, 1:-1] *= 0.5  # the inverse counts these columns twice
+        box = (fft.irfft if real else fft.ifft)(lines, columns, axis=1, norm="forward")
+        self._rest_field[:2] = 0
+        self._rest_field[:2, : len(self._loose)] = pull[:2, self._loose]
+        return box[self._index] + self._rest.adjoint(self._rest_field, real)
+
+
+def _cheapest(positions: np.ndarray, q: np.ndarray) -> Transform:
+    pairs = len(positions) * q.shape[1]
+    if nufft_nanoseconds(positions, q, NufftTransform.DIGITS) < 0.6 * DIRECT_NS * pairs:
+        return NufftTransform(positions, q)
+    if 8 * pairs <= MOST_TABLE_BYTES:
+        return TableTransform(positions, q)
+    return DirectTransform(positions, q)
+
+
+def choose_transform(positions: np.ndarray, sampling: Sampling) -> Transform:
+    """The quickest transform that fits in bounded memory."""
+    if sampling.lattice is not None:
+        return FftTransform(positions, sampling)
+    return _cheapest(positions, sampling.samples.points[:3])
