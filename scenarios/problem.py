@@ -1,5 +1,8 @@
 """A scenario as an optimiser sees it: a unit cube and a batch objective."""
 
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
 import numpy as np
 
 from af_kernels import objective as k
@@ -13,8 +16,9 @@ from scenarios.scenario import Scenario
 from scenarios.transforms import DIRECT_NS, Transform, choose_transform, wave_table
 
 # Past this size a table leaves the cache, and a transform over the whole array is quicker.
-_MOST_FUSED_TABLE_BYTES = 1e6
+_MOST_FUSED_TABLE_BYTES = 3e6
 _INFEASIBLE = 1e9
+T = TypeVar("T")
 
 
 def complex_weights(el: np.ndarray, size: int) -> np.ndarray:
@@ -32,6 +36,7 @@ class Problem:
         self.scenario, self.objective = scenario, objective
         self.encoding = encoding = Encoding(scenario)
         self.dimension = encoding.dimension
+        self._shared: dict[Hashable, Any] = {}
         # Whether the cost is the sidelobe level itself, which the refiners assume.
         self.plain = objective is None and scenario.spec.objective.kind == "sidelobe"
         desired_db = np.nan if self.plain else scenario.spec.objective.desired_db or 0.0
@@ -56,6 +61,18 @@ class Problem:
         else:
             self.transform = choose_transform(encoding.envelope, sampling)
             self.nanoseconds += self.transform.nanoseconds + 2e4
+        # The modelled time of one exact measurement.
+        sky = scenario.region == "hemisphere"
+        self.measure_nanoseconds = 1.2e6 * len(scenario.views) + (2e6 + 1300 * count if sky else 0)
+        self.measure_nanoseconds += (0 if sky else min(4 * size, 2000)) * count
+        if sky and len(sampling.samples.cuts):
+            self.measure_nanoseconds += (3e7 + 4e4 * min(size, 3000)) * len(scenario.views)
+
+    def shared(self, key: Hashable, build: Callable[[], T]) -> T:
+        """Tables that every island in this process can use, built on first request."""
+        if key not in self._shared:
+            self._shared[key] = build()
+        return self._shared[key]
 
     def evaluate(self, genomes: np.ndarray) -> np.ndarray:
         """A row of figures for each row of a C-ordered float64 array; see `objective.COST`."""

@@ -134,17 +134,18 @@ class FftTransform:
         self._index = tuple(sampling.lattice.index.T)
         self._box = tuple(sampling.lattice.index.max(axis=0) + 1)
         self._shape = rows, columns = sampling.fft_shape
-        q, s = sampling.samples.points[:3], sampling.samples
+        q = sampling.samples.points[:3]
         bins = q[:2] * (sampling.lattice.pitch * self._shape)[:, None]
         gridded = (np.abs(bins - np.rint(bins)) < 1e-3).all(axis=0)
-        gridded[: s.near_at] = gridded[s.bounds_at :] = False  # cuts need one phase centre
+        corner = positions.min(axis=0)[:, None]  # the FFT's own phase centre
+        self._turns = np.exp(2j * pi * (corner * q[:, gridded]).sum(axis=0)).astype(np.complex64)
         self._at, self._loose = np.flatnonzero(gridded).astype(np.int32), np.flatnonzero(~gridded)
         # The array factor has the opposite sign to the FFT's exponent.
         i, j = (-np.rint(bins[:, gridded])).astype(np.int32) % np.array(self._shape)[:, None]
-        self._full = (i * columns + j).astype(np.int32), np.ones(len(i), dtype=np.float32)
+        self._full = (i * columns + j).astype(np.int32)
         flip = j > columns // 2  # a real input's spectrum holds only half of the columns
         i, j = np.where(flip, -i % rows, i), np.where(flip, columns - j, j)
-        self._half = (i * (columns // 2 + 1) + j).astype(np.int32), 1 - 2 * flip.astype(np.float32)
+        self._half = ((i * (columns // 2 + 1) + j) ^ -flip.astype(int)).astype(np.int32)
         loose_q = np.zeros((3, padded(len(self._loose) + 1)), dtype=np.float32)
         loose_q[:, : len(self._loose)] = q[:, self._loose]
         self._rest = _cheapest(positions, loose_q)
@@ -161,7 +162,7 @@ class FftTransform:
         # Rows first, while there are still few of them.
         rows = (fft.rfft if real else fft.fft)(box, self._shape[1], axis=1)
         spectrum = fft.fft(rows, self._shape[0], axis=0)
-        fields.gather(spectrum.ravel(), *(self._half if real else self._full), self._at, field)
+        fields.gather(spectrum.ravel(), self._half if real else self._full, self._turns, self._at, field)
         self._rest.forward(weights, self._rest_field)
         field[:2, self._loose] = self._rest_field[:2, : len(self._loose)]
 
@@ -170,7 +171,7 @@ class FftTransform:
 
         rows, columns = self._shape
         spectrum = np.empty((rows, columns // 2 + 1 if real else columns), dtype=np.complex64)
-        fields.scatter(spectrum.ravel(), *(self._half if real else self._full), self._at, pull)
+        fields.scatter(spectrum.ravel(), self._half if real else self._full, self._turns, self._at, pull)
         lines = fft.ifft(spectrum, axis=0, norm="forward", overwrite_x=True)[: self._box[0]]
         if real:
             lines[:, 1:-1] *= 0.5  # the inverse counts these columns twice

@@ -1,0 +1,1 @@
+"""Islands, migration, the coordinator, and the backends that run them."""

@@ -7,12 +7,12 @@ imaginary parts. The cost is Σ |field|^(2^(squarings + 1)).
 import numpy as np
 
 from af_kernels.jit import inner, kernel
-from af_kernels.simd import LANES, add, fma, highest, larger, load, mul, store, sub, total, zeros
+from af_kernels.simd import LANES, add, cis, fma, highest, larger, load, mul, store, sub, total, zeros
 
 # Steps between rebuilds of the field from the table. Each step adds two float32 roundings, so
 # the drift stays below 1e-5 of the peak.
 REBUILD_EVERY = 64
-_BLOCK = 4 * LANES  # samples between looks at whether a swap has already lost
+BLOCK = 4 * LANES  # samples between looks at whether a swap has already lost
 
 
 @kernel
@@ -50,8 +50,8 @@ def swap_cost(
 ) -> float:
     """The cost of `rest` plus one slot; it stops early once the sum has passed `bound`."""
     twice, terms = len(rest) > count, zeros(rest)
-    for start in range(0, count, _BLOCK):
-        for m in range(start, start + _BLOCK, LANES):
+    for start in range(0, count, BLOCK):
+        for m in range(start, start + BLOCK, LANES):
             re = add(load(rest, m), load(table, (slot, m)))
             power = fma(re, re, 1e-2)
             if twice:
@@ -143,3 +143,18 @@ def tabu_search(
                 change = sub(load(table, (into, m)), load(table, (out, m)))
                 store(field, m, add(load(field, m), change))
     return best_peak
+
+
+@kernel
+def add_waves(positions: np.ndarray, rows: np.ndarray, points: np.ndarray, table: np.ndarray) -> None:
+    """Add each element's wave to its row of `table`. `points` holds q and a weight a sample."""
+    count = points.shape[1]
+    for n in range(len(positions)):
+        x, y, z, row = positions[n, 0], positions[n, 1], positions[n, 2], rows[n]
+        for m in range(0, count, LANES):
+            turns = fma(load(points, (0, m)), x, mul(load(points, (1, m)), y))
+            cos, sin = cis(fma(load(points, (2, m)), z, turns))
+            weight = load(points, (3, m))
+            store(table, (row, m), fma(cos, weight, load(table, (row, m))))
+            if table.shape[1] > count:
+                store(table, (row, count + m), fma(sin, weight, load(table, (row, count + m))))

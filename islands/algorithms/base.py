@@ -1,0 +1,115 @@
+"""The ask/tell interface. Algorithms minimise a cost over the unit cube."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+Probability = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Size = Annotated[int, Field(ge=6, le=100_000)]
+Whole = Annotated[int, Field(ge=1)]
+
+
+class Params(BaseModel):
+    """An algorithm's settings. Subclass it with annotated defaults."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Stateful:
+    """Attributes that do not start with `_` are the state: numbers, strings or NumPy arrays."""
+
+    _NOT_STATE = ("dimension", "params", "rng")
+
+    def state(self) -> dict[str, Any]:
+        """A copy of the state. The caller owns the random generator and saves that."""
+        return {
+            name: value.copy() if isinstance(value, np.ndarray) else value
+            for name, value in vars(self).items()
+            if not name.startswith("_") and name not in self._NOT_STATE
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Continue from a saved state."""
+        for name, value in state.items():
+            if not name.startswith("_") and name not in self._NOT_STATE:
+                setattr(self, name, np.array(value) if isinstance(value, np.ndarray) else value)
+
+
+class Algorithm(Stateful):
+    """A population `x` with its `cost`. A subclass writes `propose`, and perhaps more.
+
+    All randomness must come from `self.rng`.
+    """
+
+    name: ClassVar[str]
+    Params: ClassVar[Any] = Params
+
+    def __init__(
+        self,
+        dimension: int,
+        params: Any,
+        rng: np.random.Generator,
+        starts: Callable[[int], np.ndarray] | None = None,
+    ) -> None:
+        self.dimension, self.params, self.rng = dimension, params, rng
+        self._starts = starts or (lambda count: rng.random((count, dimension)))
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget everything and draw a new population."""
+        self.x = self._starts(getattr(self.params, "population", 30))
+        self.cost = np.full(len(self.x), np.inf)
+        self.generation = 0
+        self.start()
+
+    def start(self) -> None:
+        """Set up any further state."""
+
+    def propose(self) -> np.ndarray:
+        """New candidates in the unit cube, one a row."""
+        raise NotImplementedError
+
+    def select(self, trials: np.ndarray, costs: np.ndarray) -> None:
+        """Learn from the candidates. By default each replaces its parent if it is no worse."""
+        better = costs <= self.cost
+        np.copyto(self.x, trials, where=better[:, None])
+        np.minimum(self.cost, costs, out=self.cost)
+
+    def ask(self) -> np.ndarray:
+        """The next candidates: first the population itself."""
+        return self.propose() if self.generation else self.x.copy()
+
+    def tell(self, trials: np.ndarray, costs: np.ndarray) -> None:
+        """Report the costs of the last `ask`. They are never NaN."""
+        self.generation += 1
+        if self.generation == 1:
+            self.cost = costs.copy()
+        else:
+            self.select(trials, costs)
+
+    def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
+        """Offer a migrant. It replaces a worse member, and never the best."""
+        place = int(self.cost.argmax())
+        if replacement == "random":
+            others = np.argsort(self.cost, kind="stable")[1:]
+            place = int(others[self.rng.integers(len(others))])
+        elif replacement == "nearest":
+            place = int(((self.x - genome) ** 2).sum(axis=1).argmin())
+        if not cost < self.cost[place] or (self.x[self.cost == cost] == genome).all(axis=1).any():
+            return False
+        self.x[place], self.cost[place] = genome, cost
+        self.welcome(place)
+        return True
+
+    def welcome(self, place: int) -> None:
+        """Adjust any further state after a migrant has taken a member's place."""
+
+    def others(self, count: int) -> np.ndarray:
+        """`count` rows that give each member different other members."""
+        size = len(self.x)
+        order = self.rng.permutation(size)
+        shifts = self.rng.permutation(size - 1)[:count, None] + 1
+        return order[(np.argsort(order) + shifts) % size]

@@ -1,0 +1,154 @@
+"""CMA-ES with restarts. Equation numbers are those of Hansen's tutorial (arXiv:1604.00772).
+
+It samples through a Cholesky factor (Krause, Arbonès and Igel 2016). Past `FULL_UP_TO` genes it
+keeps only the diagonal (Ros and Hansen 2008). The search space is folded smoothly into the cube.
+"""
+
+from math import exp, log, sqrt
+
+import numpy as np
+
+from af_kernels.jit import kernel
+from islands.algorithms.base import Algorithm, Params, Positive, Size
+
+FULL_UP_TO = 200
+# Rows of `vectors`.
+_MEAN, _PATH_SIGMA, _PATH_C = range(3)
+
+
+class CmaParams(Params):
+    """`sigma` is the first step size, as a part of each range."""
+
+    population: Size = 64
+    sigma: Positive = 0.25
+    restarts: bool = True
+
+
+@kernel
+def _fold(mean: np.ndarray, sigma: float, steps: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(steps)):
+        for j in range(len(mean)):
+            half = (mean[j] + sigma * steps[i, j]) / 2
+            t = 2 * abs(half - np.rint(half))
+            out[i, j] = min(t * t * (3 - 2 * t), 1.0)
+
+
+def _unfold(genome: np.ndarray) -> np.ndarray:
+    return 0.5 - np.sin(np.arcsin(1 - 2 * genome) / 3)
+
+
+@kernel
+def _follow(
+    vectors: np.ndarray,
+    sigma: float,
+    rates: np.ndarray,
+    weights: np.ndarray,
+    order: np.ndarray,
+    normals: np.ndarray,
+    steps: np.ndarray,
+    scaled: np.ndarray,
+) -> float:
+    """Move the mean and both paths (42, 43, 45); fill `scaled` for 47. Returns |p_σ|."""
+    mu_eff, c_sigma, c_c, c_1, c_mu = rates[0], rates[1], rates[2], rates[3], rates[4]
+    size = vectors.shape[1]
+    for j in range(size):
+        vectors[_PATH_SIGMA, j] *= 1 - c_sigma
+        vectors[_PATH_C, j] *= 1 - c_c
+    into_sigma, into_c = sqrt(c_sigma * (2 - c_sigma) * mu_eff), sqrt(c_c * (2 - c_c) * mu_eff)
+    for rank in range(len(weights)):
+        i, weight, root = order[rank], weights[rank], sqrt(c_mu * weights[rank])
+        for j in range(size):
+            vectors[_MEAN, j] += sigma * weight * steps[i, j]
+            vectors[_PATH_SIGMA, j] += into_sigma * weight * normals[i, j]
+            vectors[_PATH_C, j] += into_c * weight * steps[i, j]
+            scaled[rank, j] = root * steps[i, j]
+    square = 0.0
+    for j in range(size):
+        scaled[len(weights), j] = sqrt(c_1) * vectors[_PATH_C, j]
+        square += vectors[_PATH_SIGMA, j] ** 2
+    return sqrt(square)
+
+
+class CmaEs(Algorithm):
+    """Adapts a Gaussian. A migrant that beats the whole run becomes the next restart's mean."""
+
+    name = "cmaes"
+    Params = CmaParams
+
+    def start(self) -> None:
+        n, parents = self.dimension, len(self.x) // 2
+        weights = log(parents + 0.5) - np.log(np.arange(1, parents + 1))  # 49
+        self._weights = weights / weights.sum()
+        mu_eff = 1 / float((self._weights**2).sum())
+        faster = 1.0 if n <= FULL_UP_TO else (n + 2) / 3
+        c_sigma = (mu_eff + 2) / (n + mu_eff + 5)  # 55 to 58
+        c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
+        c_1 = faster * 2 / ((n + 1.3) ** 2 + mu_eff)
+        c_mu = min(0.9 - c_1, faster * 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff))
+        self._rates, self._kept = np.array([mu_eff, c_sigma, c_c, c_1, c_mu]), 1 - c_1 - c_mu
+        self._gain = c_sigma / (1 + 2 * max(0, sqrt((mu_eff - 1) / (n + 1)) - 1) + c_sigma)
+        self._expected = sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
+        self._refactor_every = max(int(0.2 / (c_1 + c_mu)), 1)
+        self.guest, self.guest_cost, self.lowest_ever = self.x[0].copy(), np.inf, np.inf
+        self._begin(self.x[0], self.params.sigma)
+
+    def _begin(self, genome: np.ndarray, sigma: float) -> None:
+        n = self.dimension
+        self.vectors = np.array([_unfold(genome), np.zeros(n), np.zeros(n)])
+        self.covariance = np.eye(n) if n <= FULL_UP_TO else np.ones(n)
+        self.factor = self.covariance.copy()
+        self.sigma, self.lowest, self.idle = sigma, np.inf, 0
+
+    def propose(self) -> np.ndarray:
+        self._normals = self.rng.standard_normal(self.x.shape)
+        full = self.factor.ndim == 2
+        self._steps = self._normals @ self.factor if full else self._normals * self.factor
+        trials = np.empty_like(self.x)
+        _fold(self.vectors[_MEAN], self.sigma, self._steps, trials)
+        return trials
+
+    def select(self, trials: np.ndarray, costs: np.ndarray) -> None:
+        self.x, self.cost = trials, costs
+        order = np.argsort(costs, kind="stable")
+        scaled = np.empty((len(self._weights) + 1, self.dimension))
+        path = _follow(
+            self.vectors,
+            self.sigma,
+            self._rates,
+            self._weights,
+            order,
+            self._normals,
+            self._steps,
+            scaled,
+        )
+        self.sigma = min(self.sigma * exp(self._gain * (path / self._expected - 1)), 1.0)  # 44
+        full = self.factor.ndim == 2
+        self.covariance *= self._kept
+        self.covariance += scaled.T @ scaled if full else (scaled**2).sum(axis=0)  # 47
+        best = float(costs[order[0]])
+        self.idle = 0 if best < self.lowest - 1e-3 else self.idle + 1
+        self.lowest = best if self.idle == 0 else self.lowest
+        self.lowest_ever = min(self.lowest_ever, best)
+        spent = self.params.restarts and self.idle > 40 + 2 * min(self.dimension, FULL_UP_TO)
+        if self.generation % self._refactor_every == 0:
+            try:
+                self.factor = np.linalg.cholesky(self.covariance).T if full else self.covariance**0.5
+                self.factor = np.ascontiguousarray(self.factor)
+            except np.linalg.LinAlgError:
+                spent = True
+        if spent and self.guest_cost < np.inf:
+            self._begin(self.guest, self.params.sigma / 5)
+            self.guest_cost = np.inf
+        elif spent:
+            self._begin(self._starts(1)[0], self.params.sigma)
+
+    def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
+        if not cost < self.lowest_ever - 1e-3:
+            return False
+        self.lowest_ever = cost
+        if self.generation:
+            self.guest, self.guest_cost = genome.copy(), cost
+        else:
+            self.x[0] = genome
+            self._begin(genome, self.params.sigma / 5)
+        return True

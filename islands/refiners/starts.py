@@ -1,0 +1,63 @@
+"""Starting points, and random changes that suit what the genes mean."""
+
+import numpy as np
+
+from af_kernels import coding as k
+from scenarios.encoding import Encoding
+
+
+def density_taper(encoding: Encoding, rng: np.random.Generator) -> np.ndarray:
+    """For each slot, a relative chance of being on that falls from the centre outward."""
+    points = encoding.scenario.positions - encoding.origin
+    reach = np.abs(points).max(axis=0) + 1e-9
+    radius = np.linalg.norm(points / reach, axis=1)
+    edge = rng.uniform(0.15, 0.6)
+    taper = edge + (1 - edge) * (1 - (radius / radius.max()) ** 2) ** rng.uniform(1, 2.5)
+    slot = encoding.coding.genes[k.WEIGHT_SLOT]
+    density = np.zeros(encoding.slots)
+    density[slot[slot >= 0]] = taper[slot >= 0]
+    return density
+
+
+def starting_genomes(encoding: Encoding, rng: np.random.Generator, count: int) -> np.ndarray:
+    """Uniform random genomes, but with density-tapered keys if the array is thinned."""
+    genomes, c = rng.random((count, encoding.dimension)), encoding.coding
+    if c.keys_at >= 0 and c.amplitude_at < 0:
+        for genome in genomes:
+            # The top keys are then a sample in proportion to the density (Rosén's Pareto sampling).
+            chance = density_taper(encoding, rng)
+            chance = np.minimum(chance * c.on_high / (c.per_slot * chance.sum()), 0.99)
+            draws = genome[c.keys_at : c.keys_at + c.slots]
+            draws[:] = chance * draws / (chance * draws + (1 - chance) * (1 - draws) + 1e-300)
+    return genomes
+
+
+def _reseat(encoding: Encoding, genome: np.ndarray, rng: np.random.Generator) -> None:
+    """Take an element out from between its gaps, and put it into another gap."""
+    c = encoding.coding
+    gaps = (c.place_low + c.place_span * genome[encoding.position_at :]).tolist()
+    out, into = rng.integers(1, len(gaps)), rng.integers(len(gaps) - 1)
+    removed = gaps.pop(out)
+    gaps[out - 1] += removed
+    part = gaps[into] * rng.random()
+    gaps[into : into + 1] = part, gaps[into] - part
+    genome[encoding.position_at :] = (np.array(gaps) - c.place_low) / c.place_span
+    if c.amplitude_at >= 0 and c.slots >= len(gaps):
+        amplitudes = genome[: len(gaps)].tolist()
+        amplitudes.insert(into + 1, amplitudes.pop(out))
+        genome[: len(gaps)] = amplitudes
+
+
+def shaken(encoding: Encoding, genome: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A neighbour far enough away to lie in another basin."""
+    genome, c, kind = genome.copy(), encoding.coding, rng.random()
+    first = encoding.position_at if c.placement != k.FIXED else 0
+    gaps = c.placement in (k.LINE_GAPS, k.CIRCLE_GAPS) and c.place_span > 0
+    if kind < 0.35 and gaps and encoding.dimension - first > 2:
+        _reseat(encoding, genome, rng)
+    elif kind < 0.6:
+        genes = rng.integers(first, encoding.dimension, size=rng.integers(1, 4))
+        genome[genes] = rng.random(len(genes))
+    else:
+        genome += rng.uniform(0.1, 0.7) * encoding.scale * rng.standard_normal(len(genome))
+    return np.where(encoding.periodic, genome % 1, genome.clip(0, 1))

@@ -1,0 +1,118 @@
+"""The deterministic half of the coordinator: from each epoch's reports to later epochs' orders.
+
+The orders of epoch e depend only on the reports of epochs up to e - LAG. Islands may therefore run
+ahead of each other, and the result is the same whatever the timing, the cores or the backend.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from islands import refiners
+from islands.runtime import migration
+from islands.runtime.effort import Effort
+from islands.runtime.island import OUTSIDE, Order, Report, State
+from islands.runtime.job import Job
+
+LAG = 2
+# Epochs start this much shorter and grow, so that an easy problem is over in milliseconds.
+_FIRST_EPOCH, _GROWTH = 1 / 32, 1.4
+
+
+@dataclass(frozen=True, eq=False)
+class Best:
+    """The run's best design so far."""
+
+    genome: np.ndarray
+    rank: tuple[float, float]
+    figures: dict[str, Any]
+    island: int
+    epoch: int
+
+
+class Director:
+    """The run as of its last completed epoch."""
+
+    def __init__(self, job: Job, genes: int, starts: Sequence[np.ndarray] = ()) -> None:
+        self._job, count = job, len(job.islands)
+        # CMA-ES and DE restart themselves, as the refiners do.
+        self._effort = Effort(
+            [spec.share for spec in job.islands],
+            [spec.algorithm not in refiners.NAMES and not spec.params.get("restarts") for spec in job.islands],
+            genes,
+        )
+        self.epoch = 0  # the number completed
+        self.states: list[State] = [{} for _ in range(count)]
+        self.evaluations = [0] * count
+        self.levels: list[tuple[float | None, bool]] = [(None, False)] * count
+        self.best: Best | None = None
+        self.orders: list[list[Order]] = []  # for the next LAG epochs
+        seeds = [tuple((OUTSIDE, genome) for genome in starts)] * count
+        for ahead in range(LAG):
+            self._plan(ahead, seeds if ahead == 0 else [()] * count, np.zeros(count, dtype=bool))
+
+    def _plan(self, epoch: int, migrants: Sequence[tuple], restarts: np.ndarray) -> None:
+        size = len(restarts) * (self._job.settings.epoch_evaluations or 1)
+        size *= min(_FIRST_EPOCH * _GROWTH ** min(epoch, 100), 1.0)
+        quotas = np.ceil(size * self._effort.shares()).astype(np.int64)
+        if self.orders:
+            quotas += [order.quota for order in self.orders[-1]]
+        parts = zip(quotas.tolist(), migrants, restarts.tolist(), strict=True)
+        self.orders.append([Order(epoch, *part) for part in parts])
+
+    def final_orders(self, budget: int) -> list[Order]:
+        """The next epoch's orders, cut to end exactly at a budget."""
+        orders, done = self.orders[0], np.array(self.evaluations)
+        wanted = np.maximum([order.quota for order in orders] - done, 0) + 1e-9
+        marks = np.rint(np.cumsum(wanted) / wanted.sum() * (budget - done.sum()))
+        quotas = done + np.diff(marks, prepend=0).astype(np.int64)
+        return [
+            Order(order.epoch, quota, order.migrants, order.restart, final=True)
+            for order, quota in zip(orders, quotas.tolist(), strict=True)
+        ]
+
+    def complete(self, states: list[State], reports: Sequence[Report]) -> None:
+        """Take every island's result for the next epoch, and plan the epoch LAG later."""
+        settings, count = self._job.settings, len(reports)
+        before = self.best.rank if self.best else (np.inf, np.inf)
+        for island, report in enumerate(reports):  # a tie goes to the earlier island
+            if report.improved and (self.best is None or report.rank < self.best.rank):
+                genome, figures = report.improved
+                self.best = Best(genome, report.rank, figures, island, self.epoch)
+        self.states, self.evaluations = states, [report.evaluations for report in reports]
+        self.levels = [(report.sll_db, report.rank[0] == 0) for report in reports]
+        restarts = np.zeros(count, dtype=bool)
+        if settings.adaptive:
+            self._effort.restarted(np.array([order.restart for order in self.orders[0]]))
+            restarts = self._effort.learn(reports, before)
+        topology = settings.topology if (self.epoch + 1) % settings.interval == 0 else "none"
+        migrants = [
+            tuple((source, genome) for source in heard for genome in reports[source].emigrants)
+            for heard in migration.sources(topology, count, settings.seed, self.epoch)
+        ]
+        self._plan(self.epoch + LAG, migrants, restarts)
+        self.orders.pop(0)
+        self.epoch += 1
+
+    def state(self) -> dict[str, Any]:
+        """Everything that a checkpoint needs, migrants in flight included."""
+        return {
+            "epoch": self.epoch,
+            "states": self.states,
+            "evaluations": self.evaluations,
+            "levels": self.levels,
+            "best": asdict(self.best) if self.best else None,
+            "orders": [[vars(order) for order in orders] for orders in self.orders],
+            "effort": self._effort.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Continue from a checkpoint."""
+        self.epoch, self.states = state["epoch"], state["states"]
+        self.evaluations, self.levels = state["evaluations"], state["levels"]
+        if best := state["best"]:
+            self.best = Best(**best | {"rank": tuple(best["rank"])})
+        self.orders = [[Order(**order) for order in orders] for orders in state["orders"]]
+        self._effort.restore(state["effort"])
