@@ -1,0 +1,55 @@
+"""Islands: a distributed island-model optimiser for antenna arrays.
+
+The names below are the public API; docs/python-api.md describes them. Each is imported on first
+use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from islands.algorithms.base import Algorithm, Params
+    from islands.api import Progress, Result, evaluate, load_scenario, resume, run
+    from islands.errors import Interrupted, RunError
+    from islands.experiments.comparison import compare
+    from islands.experiments.reproduction import reproduce
+    from islands.experiments.tradeoff import sweep
+    from islands.results.exports import export
+    from islands.results.report import report
+    from islands.results.summary import status
+    from scenarios.costs import Batch
+    from scenarios.design import Design
+    from scenarios.errors import InputError
+    from scenarios.measurement.figures import Figures
+
+_HOMES = {
+    "islands.algorithms.base": ("Algorithm", "Params"),
+    "islands.api": ("Progress", "Result", "evaluate", "load_scenario", "resume", "run"),
+    "islands.errors": ("Interrupted", "RunError"),
+    "islands.experiments.comparison": ("compare",),
+    "islands.experiments.reproduction": ("reproduce",),
+    "islands.experiments.tradeoff": ("sweep",),
+    "islands.results.exports": ("export",),
+    "islands.results.report": ("report",),
+    "islands.results.summary": ("status",),
+    "scenarios.costs": ("Batch",),
+    "scenarios.design": ("Design",),
+    "scenarios.errors": ("InputError",),
+    "scenarios.measurement.figures": ("Figures",),
+}
+__all__ = [
+    "Algorithm", "Batch", "Design", "Figures", "InputError", "Interrupted", "Params", "Progress",
+    "Result", "RunError", "compare", "evaluate", "export", "load_scenario", "report", "reproduce",
+    "resume", "run", "status", "sweep",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
+    raise AttributeError(f"module 'islands' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -6,6 +6,8 @@ from pathlib import Path
 class RunError(RuntimeError):
     """A run could not go on. Its folder, if it has one, can be resumed."""
 
+    folder: Path | None = None
+
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C or SIGTERM ended a run, after its state was saved in `folder`."""

@@ -37,7 +37,9 @@ def _mesh(values: np.ndarray) -> tuple[float, np.ndarray] | None:
         return 0.5, np.zeros(len(values), dtype=int)
     pitch = values.max() / np.rint(gaps / gaps.min()).sum()
     index = np.rint(values / pitch)
-    return (pitch, index.astype(int)) if np.abs(values - index * pitch).max() < _OFF_LATTICE else None
+    return (
+        (pitch, index.astype(int)) if np.abs(values - index * pitch).max() < _OFF_LATTICE else None
+    )
 
 
 class Aperture:

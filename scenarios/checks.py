@@ -143,10 +143,14 @@ def _check_pattern(scenario: "Scenario") -> None:
         "pattern.frequencies_hz: needs array.frequency_hz; or give pattern.frequency_ratios",
     )
     for key in ("span_deg", "beam_deg"):
-        _unsupported(getattr(pattern, key) and region == "hemisphere", f"pattern.{key}", "a hemisphere")
+        _unsupported(
+            getattr(pattern, key) and region == "hemisphere", f"pattern.{key}", "a hemisphere"
+        )
         for end in getattr(pattern, key) or ():
             _check_angle(f"pattern.{key}", (end,), region)
-    _unsupported(pattern.beam_deg and spec.limits.main_beam_deg, "pattern.beam_deg", "main_beam_deg")
+    _unsupported(
+        pattern.beam_deg and spec.limits.main_beam_deg, "pattern.beam_deg", "main_beam_deg"
+    )
     _unsupported(pattern.beam_deg and pattern.scan_deg, "pattern.beam_deg", "pattern.scan_deg")
     _check_angle("pattern.steer_deg", pattern.steer_deg, region)
     for angle in pattern.scan_deg:
@@ -200,7 +204,9 @@ def _check_nulls(scenario: "Scenario") -> None:
         )
         for view in scenario.views:
             edges = scenario.beam_edges_deg(view)
-            half = min(-edges[0], edges[1]) if edges else (limits.fnbw_deg or limits.hpbw_deg or 0) / 2
+            half = (
+                min(-edges[0], edges[1]) if edges else (limits.fnbw_deg or limits.hpbw_deg or 0) / 2
+            )
             half = half or _narrowest_beam_deg(scenario, view)
             distance = _distance_deg(null, view)
             if edges and view.is_cut:

@@ -35,7 +35,9 @@ def on_sphere(theta_deg: ArrayLike, phi_deg: ArrayLike) -> np.ndarray:
 def polar_deg(direction: np.ndarray) -> tuple[float, float]:
     """θ and φ of a unit vector."""
     x, y, z = direction
-    return float(np.degrees(np.arctan2(np.hypot(x, y), z))), float(np.degrees(np.arctan2(y, x)) % 360)
+    return float(np.degrees(np.arctan2(np.hypot(x, y), z))), float(
+        np.degrees(np.arctan2(y, x)) % 360
+    )
 
 
 def from_chart(a: np.ndarray, b: np.ndarray, planar: bool) -> np.ndarray:

@@ -64,7 +64,9 @@ def read_gain_table(path: Path) -> GainTable:
     grid[i, j] = gain
     if np.isnan(grid).any():
         a, b = np.argwhere(np.isnan(grid))[0]
-        raise InputError(f"{path}: has no row for θ = {thetas[a]:g}, φ = {phis[b]:g}; fill the grid")
+        raise InputError(
+            f"{path}: has no row for θ = {thetas[a]:g}, φ = {phis[b]:g}; fill the grid"
+        )
     if (clash := np.flatnonzero(np.abs(grid[i, j] - gain) > 0.1)).size:
         line = table.rows[clash[0]][0]
         raise InputError(f"{path}, line {line}: this direction has two gains; remove one")

@@ -80,8 +80,11 @@ class Encoding:
         self.slots = len(unique)
         fields: dict[str, Any] = {"slots": self.slots, "amplitude_at": -1, "phase_at": -1}
         if vary.amplitude:
-            origin, step = low, (high - low) / (2**vary.amplitude_bits - 1) if vary.amplitude_bits else 0
-            if spec.limits.drr:
+            origin, step = (
+                low,
+                (high - low) / (2**vary.amplitude_bits - 1) if vary.amplitude_bits else 0,
+            )
+            if spec.limits.drr and spec.objective.kind != "bsa-rings":  # that cost prices it
                 given = [held.amplitude or high for held in spec.array.fixed]
                 high = min(high, min(given, default=high) * spec.limits.drr)
                 low = min(max(low, max([high, *given]) / spec.limits.drr), high)
@@ -125,7 +128,9 @@ class Encoding:
 
     def _enclose(self, semi_x: float, semi_y: float) -> None:
         angles = np.linspace(0, 2 * pi, 64, endpoint=False)
-        self.envelope = np.column_stack([semi_x * np.cos(angles), semi_y * np.sin(angles), 0 * angles])
+        self.envelope = np.column_stack(
+            [semi_x * np.cos(angles), semi_y * np.sin(angles), 0 * angles]
+        )
 
     def _placement(self) -> dict[str, Any]:
         spec, index = self.scenario.spec, np.arange(self.size)
@@ -250,7 +255,9 @@ class Encoding:
             along = x if c.placement == k.LINE_GAPS else arc
             order = np.argsort(along, kind="stable")
             gaps = np.diff(along[order], append=along.min() + 2 * pi * radius)
-            genome[genes[k.X_GENE, moving]] = (gaps[moving] - c.place_low) / max(c.place_span, 1e-300)
+            genome[genes[k.X_GENE, moving]] = (gaps[moving] - c.place_low) / max(
+                c.place_span, 1e-300
+            )
         elif c.placement == k.ANGLES:
             turns = np.arctan2(y / c.semi_y, x / c.semi_x) / (2 * pi)
             turns = turns - self._base[k.X_SPAN, : self.size] - c.place_span / 2

@@ -1,6 +1,7 @@
 """A scenario as an optimiser sees it: a unit cube and a batch objective."""
 
 from collections.abc import Callable, Hashable
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from af_kernels import objective as k
 from af_kernels.coding import AMPLITUDE, AS_CODED, PHASE, decode
 from af_kernels.fields import SINGLE_ROWS
+from af_kernels.jit import entry_point
 from af_kernels.simd import LANES, padded
 from scenarios.costs import Batch, BatchObjective, paper_cost
 from scenarios.encoding import Encoding
@@ -68,6 +70,15 @@ class Problem:
         if sky and len(sampling.samples.cuts):
             self.measure_nanoseconds += (3e7 + 4e4 * min(size, 3000)) * len(scenario.views)
 
+    @cached_property
+    def _arguments(self) -> tuple[Any, ...]:
+        fixed = self.encoding.coding, self.sampling.samples, self._table
+        return *fixed, self._el, self._single, self._field, self._work
+
+    @cached_property
+    def _fused(self) -> Callable[..., None]:
+        return entry_point(k.evaluate, np.zeros((2, 2)), *self._arguments, np.zeros((2, 2)))
+
     def shared(self, key: Hashable, build: Callable[[], T]) -> T:
         """Tables that every island in this process can use, built on first request."""
         if key not in self._shared:
@@ -75,20 +86,13 @@ class Problem:
         return self._shared[key]
 
     def evaluate(self, genomes: np.ndarray) -> np.ndarray:
-        """A row of figures for each row of a C-ordered float64 array; see `objective.COST`."""
+        """A row of figures for each row of `genomes`; see `objective.COST`."""
+        genomes = np.ascontiguousarray(genomes, dtype=float)
+        if genomes.ndim != 2 or genomes.shape[1] != self.dimension:
+            raise ValueError(f"genomes have shape {genomes.shape}, not (n, {self.dimension})")
         figures = np.empty((len(genomes), k.FIGURES))
         if self.transform is None:
-            k.evaluate(
-                genomes,
-                self.encoding.coding,
-                self.sampling.samples,
-                self._table,
-                self._el,
-                self._single,
-                self._field,
-                self._work,
-                figures,
-            )
+            self._fused(genomes, *self._arguments, figures)
         else:
             for genome, row in zip(genomes, figures, strict=True):
                 self._evaluate_large(self.transform, genome, row)
@@ -111,6 +115,8 @@ class Problem:
             sll, fnbw, hpbw, drr, on, excess, null, lambda: list(map(self.encoding.design, genomes))
         )
         violation = figures[:, k.VIOLATION]
+        if limit := self.scenario.spec.limits.drr:
+            violation += k.PER_RELATIVE * np.maximum(drr / limit - 1 - 1e-9, 0)
         if self.objective is None:
             costs = paper_cost(self.scenario.spec, self.encoding.size, batch)
         else:

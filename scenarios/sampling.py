@@ -119,7 +119,9 @@ class _Builder:
             half, null = (self.limits.hpbw_deg or 0) / 2, (self.limits.fnbw_deg or 0) / 2
             side = np.array([half, null * (1 - k.PROBE_OFFSET), null * (1 + k.PROBE_OFFSET)])
             # A penalty leaves a little excess, so the probes stand further in.
-            self.add("probes", view, view.ray(np.append(-side, side) * (1 - 5 * WIDTH_MARGIN), turn))
+            self.add(
+                "probes", view, view.ray(np.append(-side, side) * (1 - 5 * WIDTH_MARGIN), turn)
+            )
 
     def add_plane(self, view: View, step: float) -> None:
         if view.span_deg is None:
@@ -153,7 +155,9 @@ class _Builder:
         qy = qy[qy >= 0] if halve else qy
         # An FFT has no samples on the horizon, so it also keeps those just past it.
         reach = 1 + (0.6 * steps.max() / f if self.lattice else 0)
-        i, j = np.nonzero(np.hypot(qx[:, None] / f + view.steer[0], qy / f + view.steer[1]) <= reach)
+        i, j = np.nonzero(
+            np.hypot(qx[:, None] / f + view.steer[0], qy / f + view.steer[1]) <= reach
+        )
         directions = from_chart(qx[i] / f + view.steer[0], qy[j] / f + view.steer[1], planar=True)
         return directions, np.column_stack([qx[i], qy[j], np.zeros(len(i))])
 
@@ -240,7 +244,9 @@ def sample(
         cuts=cuts,
         near=np.ascontiguousarray(near),
         bounds=np.array(extra[1:, at["bounds"] : at["bounds"] + len(runs["bounds"])], dtype=float),
-        quadrature=extra[1, at["quadrature"] : at["probes"]].reshape(len(scenario.views), -1).copy(),
+        quadrature=extra[1, at["quadrature"] : at["probes"]]
+        .reshape(len(scenario.views), -1)
+        .copy(),
         near_at=at["near"],
         far_at=at["far"],
         bounds_at=at["bounds"],

@@ -184,7 +184,9 @@ def load(source: "str | Path | Mapping[str, Any] | Scenario") -> Scenario:
         if str(source) not in catalogue.names():
             close = suggest(path.stem, catalogue.names())
             remedy = close if close.endswith("?") else "see `islands list`"
-            raise InputError(f"'{source}' is neither a scenario file nor a catalogue name; {remedy}")
+            raise InputError(
+                f"'{source}' is neither a scenario file nor a catalogue name; {remedy}"
+            )
         path = catalogue.case_path(str(source))
     data = read_toml(path)
     try:

@@ -87,8 +87,10 @@ def nufft_nanoseconds(positions: np.ndarray, q: np.ndarray, digits: int) -> floa
     cells = float(np.prod(2 * (2 * extent[used] * np.ptp(q[used], axis=1) + 2 * digits)))
     if cells > 4e7:  # the fine grid would not fit in bounded memory
         return np.inf
-    return 1e5 + 3.5 * digits * cells + (len(positions) + q.shape[1]) * 1.5 * (digits + 2) ** max(
-        used.sum(), 1.7
+    return (
+        1e5
+        + 3.5 * digits * cells
+        + (len(positions) + q.shape[1]) * 1.5 * (digits + 2) ** max(used.sum(), 1.7)
     )
 
 
@@ -162,7 +164,9 @@ class FftTransform:
         # Rows first, while there are still few of them.
         rows = (fft.rfft if real else fft.fft)(box, self._shape[1], axis=1)
         spectrum = fft.fft(rows, self._shape[0], axis=0)
-        fields.gather(spectrum.ravel(), self._half if real else self._full, self._turns, self._at, field)
+        fields.gather(
+            spectrum.ravel(), self._half if real else self._full, self._turns, self._at, field
+        )
         self._rest.forward(weights, self._rest_field)
         field[:2, self._loose] = self._rest_field[:2, : len(self._loose)]
 
@@ -171,7 +175,9 @@ class FftTransform:
 
         rows, columns = self._shape
         spectrum = np.empty((rows, columns // 2 + 1 if real else columns), dtype=np.complex64)
-        fields.scatter(spectrum.ravel(), self._half if real else self._full, self._turns, self._at, pull)
+        fields.scatter(
+            spectrum.ravel(), self._half if real else self._full, self._turns, self._at, pull
+        )
         lines = fft.ifft(spectrum, axis=0, norm="forward", overwrite_x=True)[: self._box[0]]
         if real:
             lines[:, 1:-1] *= 0.5  # the inverse counts these columns twice

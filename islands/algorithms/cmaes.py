@@ -132,7 +132,9 @@ class CmaEs(Algorithm):
         spent = self.params.restarts and self.idle > 40 + 2 * min(self.dimension, FULL_UP_TO)
         if self.generation % self._refactor_every == 0:
             try:
-                self.factor = np.linalg.cholesky(self.covariance).T if full else self.covariance**0.5
+                self.factor = (
+                    np.linalg.cholesky(self.covariance).T if full else self.covariance**0.5
+                )
                 self.factor = np.ascontiguousarray(self.factor)
             except np.linalg.LinAlgError:
                 spent = True

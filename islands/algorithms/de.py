@@ -69,7 +69,9 @@ class DifferentialEvolution(Algorithm):
 
     def propose(self) -> np.ndarray:
         p, count = self.params, len(self.x)
-        leaders = np.argsort(self.cost, kind="stable")[: max(count // 5, 2) * (p.strategy == "pbest")]
+        leaders = np.argsort(self.cost, kind="stable")[
+            : max(count // 5, 2) * (p.strategy == "pbest")
+        ]
         draws = self.rng.random((count, self.dimension + 5), dtype=np.float32)
         trials = np.empty_like(self.x)
         _trials(self.x, leaders, p.weight, p.dither, p.crossover, draws, trials)

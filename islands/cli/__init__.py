@@ -1,0 +1,64 @@
+"""The `islands` command. It parses, calls the Python API and prints; heavy imports are lazy."""
+
+import logging
+import os
+import shlex
+import sys
+from typing import Any
+
+import click
+
+from islands.cli import designs, experiments, runs
+
+FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"warning: {record.getMessage()}", file=sys.stderr)
+
+
+def _leave(code: int, message: str, error: BaseException) -> None:
+    click.echo(message, err=True)
+    if folder := getattr(error, "folder", None):
+        click.echo(
+            f"The run is saved. Continue it with: islands resume {shlex.quote(str(folder))}",
+            err=True,
+        )
+    sys.exit(code)
+
+
+class _Commands(click.Group):
+    """Turns the API's exceptions into messages and exit codes."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from islands.errors import RunError
+        from scenarios.errors import InputError
+
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            _leave(BAD_INPUT, f"error: {error}", error)
+        except (RunError, MemoryError) as error:
+            _leave(FAILURE, f"error: {str(error) or 'out of memory'}", error)
+        except KeyboardInterrupt as error:
+            _leave(INTERRUPTED, "Interrupted.", error)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="array-islands")
+def main() -> None:
+    """Design antenna arrays with an island-model optimiser.
+
+    \b
+    Try:  islands run circle-12-nonuniform --out runs/first
+    Exit: 0 done, 1 failure, 2 bad input, 3 limits not met, 130 interrupted.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    logging.getLogger("islands").handlers = [_Warnings()]
+
+
+for _command in (*runs.COMMANDS, *designs.COMMANDS, *experiments.COMMANDS):
+    main.add_command(_command)

@@ -1,0 +1,1 @@
+"""Many runs on one Ray: compare, reproduce and sweep."""

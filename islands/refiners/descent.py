@@ -81,7 +81,9 @@ class Descent:
         reached = np.where(self._encoding.periodic, reached % 1, reached)
         return reached, float(state[lbfgs.VALUE]) * 4.342944819, steps
 
-    def _gradient(self, transform: Transform, on_count: int, squarings: int, weight: float) -> float:
+    def _gradient(
+        self, transform: Transform, on_count: int, squarings: int, weight: float
+    ) -> float:
         c, (el, d_el), (field, pull) = self._encoding.coding, self._elements, self._fields
         genome, gradient = self._work[lbfgs.TRIAL], self._work[lbfgs.TRIAL_GRADIENT]
         coding.decode(genome, c, on_count, el, self._spare)

@@ -131,7 +131,9 @@ class IterativeFourier(Refiner):
             )
             age = step / self.steps
             aim = p.first_grey * (1 - age) ** 2 + p.last_grey * (1 - age)
-            self.split = min(max(self.split * exp(gain * min(grey / slots / aim - 1, 1) / 2), 1e-6), 1.0)
+            self.split = min(
+                max(self.split * exp(gain * min(grey / slots / aim - 1, 1) / 2), 1e-6), 1.0
+            )
         self.done, self.total = self.done + count, total
 
     def step(self) -> bool:

@@ -52,7 +52,9 @@ class Minimax:
         """Slack and gradient of the circumference, and of the distance within each close pair."""
         c, el, found = self._encoding.coding, self._el, []
         if c.circumference and c.placement == coding.CIRCLE_GAPS:
-            found.append((c.circumference * (1 - MARGIN) - length, self._by_genes(genome, length, -1.0)))
+            found.append(
+                (c.circumference * (1 - MARGIN) - length, self._by_genes(genome, length, -1.0))
+            )
         for i, j in pairs:
             apart = el[:3, i] - el[:3, j]
             distance = float(np.sqrt(apart @ apart)) + 1e-12
@@ -84,7 +86,12 @@ class Minimax:
         return found
 
     def solve(
-        self, genome: np.ndarray, bounds: np.ndarray, on_count: int, level_db: float, most_steps: int
+        self,
+        genome: np.ndarray,
+        bounds: np.ndarray,
+        on_count: int,
+        level_db: float,
+        most_steps: int,
     ) -> tuple[np.ndarray, int]:
         """Returns the genome reached and the iterations used. `level_db` is about its sidelobes."""
         encoding, c, genome = self._encoding, self._encoding.coding, genome.copy()
@@ -148,4 +155,6 @@ class Minimax:
                 options={"maxiter": most_steps, "ftol": 1e-6},
             )
         genome[free] = (result.x if np.isfinite(result.x).all() else start)[:genes] * scale
-        return np.where(encoding.periodic, genome % 1, genome.clip(0, 1)), max(int(result.nit), 1)
+        return np.where(encoding.periodic, genome % 1, genome.clip(0, 1)), max(
+            int(result.nit), int(result.nfev) // 2, 1
+        )

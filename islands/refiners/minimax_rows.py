@@ -83,7 +83,9 @@ class Rows:
             self.edges.append(tuple(np.array([start, low, min(2 * start, length)]) / self._lobe))
         return first
 
-    def _add_rising(self, frame: np.ndarray, at: float, edge: int | None, beta: float = 0.0) -> None:
+    def _add_rising(
+        self, frame: np.ndarray, at: float, edge: int | None, beta: float = 0.0
+    ) -> None:
         places = np.array([[1.0, 1 + _DIP]] * 2)
         factor = self._lobe / (20 * self._level**2)
         rates = None if edge is None else (edge, places * self._lobe)
@@ -107,13 +109,23 @@ class Rows:
                 if not fixed:  # the segments stretch as the edge moves
                     along = (self._split(start, length) - start) / (length - start)
                     edge = nulls + side, (1 - along) * self._lobe
-                    self._add(frame, k.HIGHEST, along * length, 0, -1 / self._level, edge=edge, sidelobe=True)
+                    self._add(
+                        frame,
+                        k.HIGHEST,
+                        along * length,
+                        0,
+                        -1 / self._level,
+                        edge=edge,
+                        sidelobe=True,
+                    )
             if fixed and radians(abs(fixed[side])) < length:
                 segments = self._split(radians(abs(fixed[side])), length)
                 self._add(frame, k.HIGHEST, segments, 0, -1 / self._level, sidelobe=True)
             if halves >= 0 and self.edges[halves + side][0] * self._lobe < length * (1 - 1e-9):
                 edge = halves + side, np.full((2, 1), self._lobe)
-                self._add(frame, k.HIGHEST, np.zeros((2, 1)), 5 * (0.5**0.5 - MARGIN), -5, edge=edge)
+                self._add(
+                    frame, k.HIGHEST, np.zeros((2, 1)), 5 * (0.5**0.5 - MARGIN), -5, edge=edge
+                )
 
     def _add_sky(self, pattern: Pattern) -> None:
         view, limits = self._view, self._scenario.spec.limits
@@ -133,15 +145,21 @@ class Rows:
             ])  # fmt: skip
             used = alphas[0] < alphas[1]
             cells = betas[0, used], betas[1, used]
-            self._add(view.frame, k.HIGHEST, alphas[:, used], 0, -1 / self._level, cells, sidelobe=True)
+            self._add(
+                view.frame, k.HIGHEST, alphas[:, used], 0, -1 / self._level, cells, sidelobe=True
+            )
         # Widths between the rays may be a little greater, hence the wider margins.
         if limits.hpbw_deg:
             rim = np.full((2, 24), radians(limits.hpbw_deg / 2))
             betas = np.radians(turns[::3])
-            self._add(view.frame, k.HIGHEST, rim, 5 * (0.5**0.5 - 1e-4), -5, (betas, betas + betas[1]))
+            self._add(
+                view.frame, k.HIGHEST, rim, 5 * (0.5**0.5 - 1e-4), -5, (betas, betas + betas[1])
+            )
         for turn, null, end in zip(turns, rays.null_deg, horizon, strict=True):
             if limits.fnbw_deg and 0.85 * limits.fnbw_deg / 2 < null and limits.fnbw_deg / 2 < end:
-                self._add_rising(view.frame, radians(limits.fnbw_deg / 2) * 0.998, None, radians(turn))
+                self._add_rising(
+                    view.frame, radians(limits.fnbw_deg / 2) * 0.998, None, radians(turn)
+                )
 
     def _cut_frame(self) -> np.ndarray:
         return np.vstack([CUT_AXES[self._view.region], np.zeros(3)])
@@ -158,7 +176,12 @@ class Rows:
             for betas in map(tuple, sectors.T):
                 if null.at_deg and null.depth_db < _NULL_AS_BOX_DB:
                     # |field| has a kink at 0, but its two parts are smooth.
-                    for kind, sign in ((k.REAL, 1), (k.REAL, -1), (k.IMAGINARY, 1), (k.IMAGINARY, -1)):
+                    for kind, sign in (
+                        (k.REAL, 1),
+                        (k.REAL, -1),
+                        (k.IMAGINARY, 1),
+                        (k.IMAGINARY, -1),
+                    ):
                         self._add(frame, kind, alphas, allowed * 0.7, sign * factor, betas)
                 else:
                     self._add(frame, k.HIGHEST, alphas, allowed, -factor, betas)
@@ -170,7 +193,9 @@ class Rows:
                     continue
                 # A sloping bound is held at points; a flat one over whole segments.
                 flat = ends[0] == ends[-1] and mask.shape == "linear"
-                alphas = self._split(radians(mask.from_deg), radians(mask.to_deg), 4 if flat else 14)
+                alphas = self._split(
+                    radians(mask.from_deg), radians(mask.to_deg), 4 if flat else 14
+                )
                 if not flat:
                     alphas = np.array([np.append(alphas[0], alphas[1, -1])] * 2)
                 levels_db = mask_levels(mask, ends, np.degrees(alphas[0]))
@@ -181,5 +206,3 @@ class Rows:
 def row_count(scenario: Scenario, aperture: Aperture) -> int:
     """About how many rows `Rows` makes."""
     return sum(aperture.sample_count(view, 2.0) for view in scenario.views) + 8
-
-

@@ -87,7 +87,9 @@ class Polish(Refiner):
         else:
             self.candidate = starting_genomes(encoding, self.rng, 1)[0]
             if c.phase_at >= 0 and self.rng.random() < 0.7:  # start near the plain steered beam
-                plain = np.clip(-c.phase_low / c.phase_span, 0, 1) if c.phase_span < 1 else -c.phase_low
+                plain = (
+                    np.clip(-c.phase_low / c.phase_span, 0, 1) if c.phase_span < 1 else -c.phase_low
+                )
                 phases = self.candidate[c.phase_at : c.phase_at + c.slots]
                 phases[:] = plain + (phases - 0.5) * self.rng.uniform(0.05, 0.5)
                 phases[:] = phases % 1 if c.phase_span >= 1 else phases.clip(0, 1)
@@ -189,7 +191,9 @@ class Polish(Refiner):
         before, cost = self.elite_cost, self._submit(self.candidate)
         # Go on from a record, since a new solve starts from the lobes as they now are.
         self.repeats += 1
-        return self.repeats >= 8 or not (cost < before - 2e-3 or (steps == allowed and self.repeats < 2))
+        return self.repeats >= 8 or not (
+            cost < before - 2e-3 or (steps == allowed and self.repeats < 2)
+        )
 
     def step(self) -> bool:
         if self.phase == _IDLE:

@@ -78,7 +78,9 @@ class SwapSearch(Refiner):
         self.on, self.on_count = thinning.state(genome)
         if own or encoding.coding.count_at >= 0:
             self.on_count = thinning.draw_count(rng, self.on_count if own else 0)
-            keys = self.on + rng.random(thinning.slots) * (1 + own * min(0.25, 8 / thinning.slots**0.7))
+            keys = self.on + rng.random(thinning.slots) * (
+                1 + own * min(0.25, 8 / thinning.slots**0.7)
+            )
             self.on = thinning.state(thinning.genome(keys, self.on_count))[0]
         self.guard_deg = self.elite_guard_deg * float(np.exp(0.07 * rng.standard_normal()))
         self.banned[:], self.walk_best = 0, self.on.copy()
@@ -94,7 +96,9 @@ class SwapSearch(Refiner):
         limits = self._thinning.limits(self.guard_deg)
         capped = np.minimum(1 / (limits[fourier.CEILING] * self.on_count), 3 / self.level)
         capped *= limits[fourier.CEILING] < 1
-        return limits[fourier.FIELD_GAIN] * np.maximum(limits[fourier.SIDELOBE] / self.level, capped)
+        return limits[fourier.FIELD_GAIN] * np.maximum(
+            limits[fourier.SIDELOBE] / self.level, capped
+        )
 
     def _table(self, slots: np.ndarray, samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
         thinning = self._thinning
@@ -110,7 +114,9 @@ class SwapSearch(Refiner):
         swaps.add_waves(positions, rows[rows >= 0], points, table)
         return table
 
-    def _field_at(self, on: np.ndarray, samples: np.ndarray, weights: np.ndarray, width: int) -> np.ndarray:
+    def _field_at(
+        self, on: np.ndarray, samples: np.ndarray, weights: np.ndarray, width: int
+    ) -> np.ndarray:
         """The weighted field of a state, laid out like a row of a table."""
         row = aligned_zeros((width,))
         parts = row.reshape(1 if self._real else 2, -1)
@@ -177,7 +183,9 @@ class SwapSearch(Refiner):
         else:
             for _ in range(steps):
                 self._window_step(weights)
-        self.idle = 0 if self.walk_peak < before else self.idle + steps * (1 if self._tabled else 10)
+        self.idle = (
+            0 if self.walk_peak < before else self.idle + steps * (1 if self._tabled else 10)
+        )
         self.unsubmitted |= self.walk_peak < before
 
     def _window_step(self, weights: np.ndarray) -> None:

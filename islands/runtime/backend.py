@@ -3,12 +3,17 @@
 import heapq
 import os
 import traceback
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
+from islands.errors import RunError
 from islands.runtime.island import Island, Order, Report, State
-from islands.runtime.job import Job
+from islands.runtime.job import Job, available_bytes
 from scenarios.problem import Problem
+
+# Thread counts change rounding, and each island has one core anyway.
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +42,30 @@ class Backend(Protocol):
     def abandon(self) -> None:
         """Forget the epochs under way."""
 
+    def cpus(self) -> int:
+        """The cores that `per-cpu` should fill."""
+
+    def memory_bytes(self) -> float:
+        """The memory that islands may take."""
+
+    def map(
+        self, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        """Apply a function to each item on one core; yields (index, result) in any order."""
+
 
 def describe(error: BaseException) -> str:
     """An exception and where it was raised, on one line."""
     frames = traceback.extract_tb(error.__traceback__)
-    place = f" ({os.path.basename(frames[-1].filename)}, line {frames[-1].lineno})" if frames else ""
+    place = (
+        f" ({os.path.basename(frames[-1].filename)}, line {frames[-1].lineno})" if frames else ""
+    )
     return f"{type(error).__name__}: {error}{place}"
+
+
+def cannot_start(job: Job, island: int, error: str) -> RunError:
+    """The error for an island that fails before its first epoch."""
+    return RunError(f"island {island} ({job.islands[island].algorithm}) cannot start: {error}")
 
 
 def attempt(island: Island, order: Order, state: State | None) -> Outcome:
@@ -67,8 +90,11 @@ class LocalBackend:
     def open(self, job: Job, problem: Problem) -> None:
         self._islands = [Island(job, index, problem) for index in range(len(job.islands))]
         self._queue: list[tuple[int, int, Order, State | None]] = []
-        for island in {s.algorithm: i for s, i in zip(job.islands, self._islands, strict=True)}.values():
-            island.warm_up()
+        for index in {spec.algorithm: i for i, spec in enumerate(job.islands)}.values():
+            try:
+                self._islands[index].warm_up()
+            except Exception as error:
+                raise cannot_start(job, index, describe(error)) from error
 
     def submit(self, island: int, order: Order, state: State | None) -> None:
         heapq.heappush(self._queue, (order.epoch, island, order, state))
@@ -79,3 +105,14 @@ class LocalBackend:
 
     def abandon(self) -> None:
         self._queue.clear()
+
+    def cpus(self) -> int:
+        return usable_cpus()
+
+    def memory_bytes(self) -> float:
+        return available_bytes()
+
+    def map(
+        self, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        return enumerate(map(function, items))

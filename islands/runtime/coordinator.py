@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from islands.errors import RunError
+from islands.runtime import signals
 from islands.runtime.backend import Backend, Failure
 from islands.runtime.director import LAG, Director
 from islands.runtime.island import Order, Report, State
@@ -45,7 +46,9 @@ def with_defaults(job: Job, problem: Problem) -> Job:
 class Coordinator:
     """Iterate over `epochs()`; after each, `director` holds the run as of that epoch."""
 
-    def __init__(self, job: Job, director: Director, backend: Backend, seconds: float = 0.0) -> None:
+    def __init__(
+        self, job: Job, director: Director, backend: Backend, seconds: float = 0.0
+    ) -> None:
         self._job, self.director, self._backend = job, director, backend
         self.seconds = seconds
         self.stopped_by: str | None = None
@@ -89,6 +92,7 @@ class Coordinator:
         self._dispatch(plans)
         while len(self._results.get(epoch, ())) < count:
             outcomes = self._backend.collect()
+            signals.check()
             self.seconds = time.perf_counter() - started
             for island, outcome in outcomes:
                 self._idle.add(island)
@@ -119,7 +123,9 @@ class Coordinator:
             if not self._await_epoch(plans, started):
                 continue
             results = self._results.pop(director.epoch)
-            states, reports = (list(part) for part in zip(*map(results.get, sorted(results)), strict=True))
+            states, reports = (
+                list(part) for part in zip(*map(results.get, sorted(results)), strict=True)
+            )
             if not final and sum(report.evaluations for report in reports) > budget:
                 final = True  # islands finish the step that they are in, and that overshot
                 continue

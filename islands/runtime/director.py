@@ -40,7 +40,10 @@ class Director:
         # CMA-ES and DE restart themselves, as the refiners do.
         self._effort = Effort(
             [spec.share for spec in job.islands],
-            [spec.algorithm not in refiners.NAMES and not spec.params.get("restarts") for spec in job.islands],
+            [
+                spec.algorithm not in refiners.NAMES and not spec.params.get("restarts")
+                for spec in job.islands
+            ],
             genes,
         )
         self.epoch = 0  # the number completed

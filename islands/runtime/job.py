@@ -42,32 +42,30 @@ def available_bytes() -> float:
     return min(limits)
 
 
-def sample_estimate(encoding: Encoding) -> int:
-    """About how many directions the search would sample."""
-    scenario, aperture = encoding.scenario, Aperture(encoding.envelope)
+def _sample_estimate(scenario: Scenario, aperture: Aperture) -> int:
     count = sum(aperture.sample_count(view, 4.0) for view in scenario.views)
     if scenario.spec.limits.directivity_dbi is not None:
-        _, along, around = quadrature_shape(encoding.envelope, scenario.isotropic)
+        _, along, around = quadrature_shape(aperture.points, scenario.isotropic)
         count += 3 * along * around * len(scenario.views)
     return count
 
 
-def _table_bytes(encoding: Encoding) -> float:
-    return 260.0 * sample_estimate(encoding) + 400.0 * encoding.size
+def _table_bytes(scenario: Scenario, aperture: Aperture) -> float:
+    return 260.0 * _sample_estimate(scenario, aperture) + 400.0 * len(scenario.positions)
 
 
-def check_size(encoding: Encoding) -> None:
-    """Refuse a pattern with too many lobes to sample."""
-    if (samples := sample_estimate(encoding)) > MOST_SAMPLES:
-        across, scenario = Aperture(encoding.envelope).diameter, encoding.scenario
-        sky = scenario.region == "hemisphere"
+def check_size(scenario: Scenario, aperture: Aperture | None = None) -> None:
+    """Refuse a pattern with too many lobes to sample; by default, that of any allowed layout."""
+    aperture = aperture or Aperture(Encoding(scenario).envelope)
+    if (samples := _sample_estimate(scenario, aperture)) > MOST_SAMPLES:
+        across, sky = aperture.diameter, scenario.region == "hemisphere"
         shrink = (MOST_SAMPLES / samples) ** (0.5 if sky else 1.0)
         remedy = f"shrink it to {0.95 * shrink * across:,.0f} wavelengths"
         if frequency := scenario.spec.array.frequency_hz:
             remedy = f"lower array.frequency_hz to {0.95 * shrink * frequency:.2g}"
         raise InputError(
             f"array: it is {across:,.0f} wavelengths across, so its pattern needs {samples:,} "
-            f"samples and about {_table_bytes(encoding) / 1e9:,.1f} GB an island; the limit is "
+            f"samples and about {_table_bytes(scenario, aperture) / 1e9:,.1f} GB an island; the limit is "
             f"{MOST_SAMPLES:,} samples. Check the unit, {remedy}"
             + (', or design one cut with pattern.region = "elevation"' if sky else "")
         )
@@ -78,7 +76,8 @@ def check_memory(job: Job, processes: bool, available: float) -> None:
     encoding = Encoding(job.scenario)
     members = sum(spec.params.get("population", 8) for spec in job.islands)
     copies = len(job.islands) + 1 if processes else 1
-    need = copies * (_PROCESS_BYTES + _table_bytes(encoding)) + 100.0 * members * encoding.dimension
+    tables = _table_bytes(job.scenario, Aperture(encoding.envelope))
+    need = copies * (_PROCESS_BYTES + tables) + 100.0 * members * encoding.dimension
     if need > available:
         raise InputError(
             f"search.islands: {len(job.islands)} islands need about {need / 1e9:,.1f} GB and "
@@ -97,7 +96,7 @@ def plan_job(
 ) -> Job:
     """Check a search against its scenario."""
     encoding = Encoding(scenario)
-    check_size(encoding)
+    check_size(scenario, Aperture(encoding.envelope))
     plain = objective is None and scenario.spec.objective.kind == "sidelobe"
     classes = load_plugins(plugins or {})
     islands = resolve_islands(settings.islands, encoding, plain, classes, cpus)

@@ -77,6 +77,10 @@ class Ledger(Stateful):
             return
         if final or due >= 3 * problem.measure_nanoseconds:
             self.measured_rank, self.measured_at = self.leader_rank.copy(), self.evaluations
-            beaten = problem.plain and self.best_rank[0] == 0 and cost - violation > self.best_rank[1] + 0.02
+            beaten = (
+                problem.plain
+                and self.best_rank[0] == 0
+                and cost - violation > self.best_rank[1] + 0.02
+            )
             if not beaten:
                 self._measure(self.leader, None if problem.plain else float(cost))

@@ -5,6 +5,7 @@ import sys
 import types
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from islands import algorithms, refiners
@@ -12,6 +13,7 @@ from islands.algorithms.base import Algorithm
 from islands.refiners.base import Refiner
 from scenarios.encoding import Encoding
 from scenarios.errors import InputError, suggest, validated
+from scenarios.files.text import read_text
 
 MOST_ISLANDS = 4096
 _MANY_GENES = 2000  # past this, default populations shrink to fit in memory
@@ -25,6 +27,12 @@ class IslandSpec:
     algorithm: str
     params: dict[str, Any]
     share: float = 1.0
+
+
+def read_plugins(paths: Sequence[str | Path]) -> dict[str, str]:
+    """The texts of users' algorithm files by name; texts travel to a cluster, paths do not."""
+    paths = [paths] if isinstance(paths, str) else paths
+    return {Path(path).name: read_text(Path(path)) for path in paths}
 
 
 def load_plugins(sources: Mapping[str, str]) -> dict[str, type[Algorithm]]:
@@ -87,7 +95,15 @@ def default_mix(encoding: Encoding, plain: bool) -> list[tuple[str, float]]:
             return [("polish", 30), ("bsa", 1), ("polish", 30), ("fpa", 1)]
         first = [("polish", 30), ("bbo", 1), ("bsa", 1), ("de", 2)]
         return [*first, ("polish", 30), ("firefly", 1), ("fpa", 1), ("cmaes", 3)]
-    return [("bbo", 1), ("bsa", 2), ("de", 4), ("cmaes", 4), ("firefly", 1), ("fpa", 1), ("cmaes", 4)]
+    return [
+        ("bbo", 1),
+        ("bsa", 2),
+        ("de", 4),
+        ("cmaes", 4),
+        ("firefly", 1),
+        ("fpa", 1),
+        ("cmaes", 4),
+    ]
 
 
 def _parse(entry: str | Mapping[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, StrictBool
 
 from scenarios.errors import validated
+from scenarios.scenario import Scenario
 from scenarios.schema import Count, Number, Positive, Table
 
 _SECONDS = {"ms": 1e-3, "s": 1, "": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -66,3 +67,8 @@ class Settings(Table):
         given = {key: value for key, value in given.items() if value is not None}
         kept = self.model_dump(exclude=set(BUDGETS) if given.keys() & set(BUDGETS) else None)
         return validated(Settings, kept | given, "search")
+
+
+def settings_for(scenario: Scenario, given: Mapping[str, Any]) -> Settings:
+    """A scenario's own `[search]` table, overridden by the values given."""
+    return validated(Settings, scenario.spec.search, "search").overridden(given)

@@ -226,7 +226,7 @@ def pull_back(
                 d_length -= d_el[X, n] / 2
             else:
                 later += (d_el[Y, n] * el[X, n] - d_el[X, n] * el[Y, n]) / radius
-                d_length += (d_el[X, n] * el[X, n] + d_el[Y, n] * el[Y, n]) / (2 * pi * radius**2)
+                d_length += (d_el[X, n] * el[X, n] + d_el[Y, n] * el[Y, n]) / (2 * pi * radius)
                 if n > 0:  # a longer circle turns each element back by its share of the arc
                     gap = c.place_low + c.place_span * genome[genes[X_GENE, n - 1]]
                     d_length -= later * gap / (2 * pi * radius)

@@ -47,7 +47,10 @@ def _backward(
             by_amplitude = fma(re, cos, fma(im, sin, by_amplitude))
             turn = sub(mul(im, cos), mul(re, sin))
             by_phase = fma(turn, 1.0, by_phase)
-            by_x, by_y = fma(turn, load(points, (QX, m)), by_x), fma(turn, load(points, (QY, m)), by_y)
+            by_x, by_y = (
+                fma(turn, load(points, (QX, m)), by_x),
+                fma(turn, load(points, (QY, m)), by_y),
+            )
         lever = 2 * pi * el[AMPLITUDE, n]
         d_el[AMPLITUDE, n], d_el[PHASE, n] = total(by_amplitude), lever * total(by_phase)
         d_el[X, n], d_el[Y, n] = lever * total(by_x), lever * total(by_y)

@@ -34,7 +34,12 @@ def clip_excess(field: np.ndarray, limits: np.ndarray, beam: float, threshold: f
 
 @kernel
 def glide(
-    x: np.ndarray, velocity: np.ndarray, force: np.ndarray, momentum: float, split: float, lift: float
+    x: np.ndarray,
+    velocity: np.ndarray,
+    force: np.ndarray,
+    momentum: float,
+    split: float,
+    lift: float,
 ) -> tuple[float, float]:
     """Move densities between walls at 0 and 1, pushed toward the nearer wall by `split`.
 

@@ -61,9 +61,17 @@ def _compile(function: F, **options: Any) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It cannot allocate: callers pass work arrays."""
-    return _compile(function, no_cfunc_wrapper=True)
+    return _compile(function, no_cfunc_wrapper=True, forceinline=True)
 
 
 def inner(function: F) -> F:
     """Compile a function that only other kernels call, which takes less time."""
-    return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+    return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
+
+
+def entry_point(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel's machine code for arguments like these, to be called without a check of types.
+
+    Working out the types of large tuples takes Numba 5 µs a call, as long as five evaluations.
+    """
+    return function.compile(tuple(map(numba.typeof, arguments)))

@@ -8,9 +8,23 @@ import numpy as np
 
 from af_kernels.jit import inner
 from af_kernels.samples import IM, POWER, RE
-from af_kernels.simd import LANES, highest, lanes_above, larger, load, lowest_bit, zeros
+from af_kernels.simd import (
+    LANES,
+    fma,
+    highest,
+    lanes_above,
+    larger,
+    load,
+    lowest_bit,
+    mul,
+    total,
+    zeros,
+)
 
 HALF_POWER = 0.5
+# Row k holds the coefficient of t^k in the weights of samples -3 … 3, a vector wide.
+_LAGRANGE = np.zeros((7, LANES), dtype=np.float32)
+_LAGRANGE[:, :7] = np.linalg.inv(np.vander(np.arange(-3, 4), increasing=True))
 Polynomial = tuple[float, float, float, float, float, float, float]
 
 
@@ -63,7 +77,12 @@ def _vertex(field: np.ndarray, i: int) -> float:
 def power_at(field: np.ndarray, position: float) -> float:
     """Power at a fractional sample index."""
     i = int(position + 0.5)
-    return _power(_fit(field, RE, i), _fit(field, IM, i), position - i)[0]
+    taps = zeros(field)
+    for power in range(6, -1, -1):
+        taps = fma(taps, position - i, load(_LAGRANGE, (power, 0)))
+    re = total(mul(taps, load(field, (RE, i - 3))))
+    im = total(mul(taps, load(field, (IM, i - 3))))
+    return re * re + im * im
 
 
 @inner

@@ -59,7 +59,9 @@ def _cut(
     back = np.int64(-1)
     if s.hpbw_deg > 0 or everything:
         right = min(half_power(field, centre, last, -back), high)
-        out[HPBW] = max(out[HPBW], (right - max(half_power(field, centre, first, back), low)) * step)
+        out[HPBW] = max(
+            out[HPBW], (right - max(half_power(field, centre, first, back), low)) * step
+        )
     left, right, width = cuts[k, LEFT_EDGE], cuts[k, RIGHT_EDGE], 0.0
     if not s.fixed_beam or s.fnbw_deg > 0 or everything:
         i = first_minimum(field, centre, first, back)

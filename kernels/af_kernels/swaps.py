@@ -7,7 +7,20 @@ imaginary parts. The cost is Σ |field|^(2^(squarings + 1)).
 import numpy as np
 
 from af_kernels.jit import inner, kernel
-from af_kernels.simd import LANES, add, cis, fma, highest, larger, load, mul, store, sub, total, zeros
+from af_kernels.simd import (
+    LANES,
+    add,
+    cis,
+    fma,
+    highest,
+    larger,
+    load,
+    mul,
+    store,
+    sub,
+    total,
+    zeros,
+)
 
 # Steps between rebuilds of the field from the table. Each step adds two float32 roundings, so
 # the drift stays below 1e-5 of the peak.
@@ -146,7 +159,9 @@ def tabu_search(
 
 
 @kernel
-def add_waves(positions: np.ndarray, rows: np.ndarray, points: np.ndarray, table: np.ndarray) -> None:
+def add_waves(
+    positions: np.ndarray, rows: np.ndarray, points: np.ndarray, table: np.ndarray
+) -> None:
     """Add each element's wave to its row of `table`. `points` holds q and a weight a sample."""
     count = points.shape[1]
     for n in range(len(positions)):

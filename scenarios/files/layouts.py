@@ -17,7 +17,10 @@ METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "um": 1e-6, "km": 1000.0, "in": 0.0
 _SPELLINGS = {
     **dict.fromkeys(["wavelengths", "lambda", "λ", "wl"], WAVELENGTHS),
     **dict.fromkeys(["metre", "metres", "meter", "meters"], "m"),
-    **{"μm": "um", "inch": "in", "inches": "in", "feet": "ft"},
+    "μm": "um",
+    "inch": "in",
+    "inches": "in",
+    "feet": "ft",
 }
 _AXES = (
     ("x", "e", "east", "easting", "pos_x", "x_pos", "xpos"),
@@ -102,7 +105,9 @@ def positions_in(
 ) -> np.ndarray:
     """Positions in wavelengths. By default, unmarked lengths are metres if there is a wavelength."""
     if unit is not None and _unit(unit) is None:
-        raise InputError(f"array.unit: '{unit}' is unknown; {suggest(unit, [*METRES, WAVELENGTHS])}")
+        raise InputError(
+            f"array.unit: '{unit}' is unknown; {suggest(unit, [*METRES, WAVELENGTHS])}"
+        )
     given = _unit(unit) if unit else None
     positions = np.zeros((len(table.rows), 3))
     found = _chosen_columns(table, columns) if columns else _position_columns(table)

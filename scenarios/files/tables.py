@@ -48,9 +48,9 @@ def _delimiter(lines: list[str]) -> str | None:
 
     # With decimal commas, a split at commas finds spurious numbers: the rarer marks go first.
     for delimiter in ";\t|":
-        if merit(delimiter) >= max(merit(None), 1) and sum(delimiter in x for x in sample) * 2 > len(
-            sample
-        ):
+        if merit(delimiter) >= max(merit(None), 1) and sum(
+            delimiter in x for x in sample
+        ) * 2 > len(sample):
             return delimiter
     spaced = sum(all(map(_is_number, line.split()[-2:])) and " " in line for line in sample)
     if spaced * 2 > len(sample) and not any(re.search(r"\d,\s", line) for line in sample[-3:]):
@@ -155,7 +155,7 @@ def read_table(path: Path) -> TextTable:
         bare = line.strip(' \t"')
         if bare.startswith(_COMMENT):
             comments.append((number, bare.lstrip("#%!/ ")))
-        elif bare.strip(",;|\t \"") and not re.fullmatch(r"sep=.|[-=|: +]+", bare, re.IGNORECASE):
+        elif bare.strip(',;|\t "') and not re.fullmatch(r"sep=.|[-=|: +]+", bare, re.IGNORECASE):
             lines.append((number, re.sub(r"\s+#\s.*", "", line) if "#" in line else line))
     delimiter = _delimiter([line for _, line in lines])
     rows = [(number, _split(line, delimiter)) for number, line in lines]
@@ -169,12 +169,16 @@ def read_table(path: Path) -> TextTable:
         units_only = all(re.fullmatch(r"[(\[].*[)\]]|[mck]?m|deg|", cell) for cell in cells)
         if header and units_only and len(cells) <= len(header):
             units = [*cells, *[""] * len(header)]
-            header = [f"{h} ({u.strip('()[]')})" if u else h for h, u in zip(header, units, strict=False)]
+            header = [
+                f"{h} ({u.strip('()[]')})" if u else h for h, u in zip(header, units, strict=False)
+            ]
         elif len(cells) >= max(sum(map(_is_number, first)), len(first) - 1):
             header = cells
     data = [row for row in rows[start:] if row[1] != header]
     # Notes below the data are prose: one cell and no number, or several words without any.
-    while len(data) > 1 and len(data[-1][1]) != len(first) and not any(map(_is_number, data[-1][1])):
+    while (
+        len(data) > 1 and len(data[-1][1]) != len(first) and not any(map(_is_number, data[-1][1]))
+    ):
         data.pop()
     if delimiter in (None, ","):
         for line, cells in data:

@@ -9,7 +9,7 @@ from af_kernels.objective import NO_SIDELOBE_DB
 from scenarios.design import Design
 from scenarios.directions import polar_deg
 from scenarios.measurement.limits import Verdict, hardware_verdicts, pattern_verdicts
-from scenarios.measurement.lobes import Lobes, cut_lobes, highest_on_cut, sky_lobes, trace_cut
+from scenarios.measurement.lobes import Lobes, highest_on_cut, sky_lobes, trace_cut, view_lobes
 from scenarios.measurement.pattern import Pattern, decibels
 from scenarios.scenario import Scenario
 
@@ -54,13 +54,6 @@ class Figures:
         return {"feasible": self.feasible, **asdict(self), "limits": limits}
 
 
-def _lobes(pattern: Pattern, widths: bool) -> Lobes:
-    if pattern.view.is_cut:
-        return cut_lobes(pattern)
-    edges = pattern.scenario.beam_edges_deg(pattern.view)
-    return sky_lobes(pattern, edges[1] if edges else None, widths)
-
-
 def _outside_span(pattern: Pattern) -> float:
     """The highest power on the rest of an azimuth circle, or elevation cut, beyond the span."""
     view = pattern.view
@@ -98,7 +91,7 @@ def measure(design: Design, scenario: Scenario, *, complete: bool = True) -> Fig
     """Measure a design. If not `complete`, skip the figures that no limit needs."""
     limits = scenario.spec.limits
     patterns = [Pattern(design, scenario, view) for view in scenario.views]
-    lobes = [_lobes(p, complete or bool(limits.fnbw_deg or limits.hpbw_deg)) for p in patterns]
+    lobes = [view_lobes(p, complete or bool(limits.fnbw_deg or limits.hpbw_deg)) for p in patterns]
     worst = max(lobes, key=lambda found: found.power)
     values = {name: max(getattr(x, name) for x in lobes) for name in ("fnbw_deg", "hpbw_deg")}
     directivity = None

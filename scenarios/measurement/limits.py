@@ -37,7 +37,9 @@ def _verdict(name: str, value: float, relation: str, limit: float, price: float 
     """`price` is the shortfall for each unit past the limit; by default it is relative."""
     past = value - limit if relation == "<=" else limit - value
     price = price or PER_RELATIVE / abs(limit)
-    return Verdict(name, relation, limit, value, price * past * (past > _ROUNDING * max(abs(limit), 1)) + 0.0)
+    return Verdict(
+        name, relation, limit, value, price * past * (past > _ROUNDING * max(abs(limit), 1)) + 0.0
+    )
 
 
 def _null_db(pattern: Pattern, null: Null) -> float:
@@ -47,13 +49,17 @@ def _null_db(pattern: Pattern, null: Null) -> float:
         direction = on_cut(view.region, start[0]) if view.is_cut else on_sphere(*start)
         return decibels(float(pattern.power(direction)))
     if view.is_cut:
-        peak = highest_along(lambda a: pattern.power(on_cut(view.region, a)), start[0], stop[0], step)
+        peak = highest_along(
+            lambda a: pattern.power(on_cut(view.region, a)), start[0], stop[0], step
+        )
         return decibels(peak[0])
 
     def levels(theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
         return pattern.power(on_sphere(theta.clip(start[0], stop[0]), phi.clip(start[1], stop[1])))
 
-    axes = (np.linspace(a, b, int((b - a) / step / 2) + 5) for a, b in zip(start, stop, strict=True))
+    axes = (
+        np.linspace(a, b, int((b - a) / step / 2) + 5) for a, b in zip(start, stop, strict=True)
+    )
     return decibels(highest_in_patch(levels, *axes)[0])
 
 
@@ -79,7 +85,9 @@ def pattern_verdicts(patterns: list[Pattern], figures: dict[str, float]) -> Iter
         if limit := getattr(spec.limits, name):
             yield _verdict(name, figures[name], "<=", limit)
     if (limit := spec.limits.directivity_dbi) is not None:
-        yield _verdict("directivity_dbi", figures["directivity_dbi"], ">=", limit, PER_DIRECTIVITY_DB)
+        yield _verdict(
+            "directivity_dbi", figures["directivity_dbi"], ">=", limit, PER_DIRECTIVITY_DB
+        )
     for null in spec.nulls:
         place = f"{_angle(null.from_deg)} to {_angle(null.to_deg)}"
         name = f"null at {_angle(null.at_deg) if null.at_deg else place} deg"

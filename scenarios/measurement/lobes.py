@@ -32,7 +32,9 @@ def _highest(peaks: list[Peak]) -> Peak:
 def highest_on_cut(pattern: Pattern, low_deg: float, high_deg: float) -> Peak:
     """The highest point between two angles from the beam."""
     ray = pattern.view.ray
-    power, at = highest_along(lambda a: pattern.power(ray(a)), low_deg, high_deg, pattern.step_deg(8))
+    power, at = highest_along(
+        lambda a: pattern.power(ray(a)), low_deg, high_deg, pattern.step_deg(8)
+    )
     return power, ray(at)
 
 
@@ -51,7 +53,9 @@ def cut_lobes(pattern: Pattern) -> Lobes:
     if view.span_deg is None:
         sectors = [(right, left + 360)]
     # On a whole circle, a lone minimum is found twice, with rounding between its two places.
-    peaks = [highest_on_cut(pattern, a, b) for a, b in sectors if b - a > 1e-3 * (not view.span_deg)]
+    peaks = [
+        highest_on_cut(pattern, a, b) for a, b in sectors if b - a > 1e-3 * (not view.span_deg)
+    ]
     widths = (min(float(side.sum()), 360.0) for side in (rays.null_deg, rays.half_power_deg))
     return Lobes(*_highest(peaks), *widths)
 
@@ -166,3 +170,11 @@ def sky_lobes(
         return Lobes(*_highest(peaks))
     fnbw, hpbw = (_widest(pattern, turns, rays, side) for side in ("null_deg", "half_power_deg"))
     return Lobes(*_highest(peaks), fnbw, hpbw)
+
+
+def view_lobes(pattern: Pattern, widths: bool) -> Lobes:
+    """Measure the region of a pattern's own view."""
+    if pattern.view.is_cut:
+        return cut_lobes(pattern)
+    edges = pattern.scenario.beam_edges_deg(pattern.view)
+    return sky_lobes(pattern, edges[1] if edges else None, widths)

@@ -99,9 +99,9 @@ class Pattern:
         return -decibels(float((self.power(directions) * weights).sum()))
 
 
-def zoom(levels: Levels, low: np.ndarray, high: np.ndarray, rounds: int, points: int = 9) -> tuple[
-    np.ndarray, np.ndarray
-]:
+def zoom(
+    levels: Levels, low: np.ndarray, high: np.ndarray, rounds: int, points: int = 9
+) -> tuple[np.ndarray, np.ndarray]:
     """Where `levels` peaks in each bracket, and its value there, by ever finer sampling."""
     rows, ticks = np.arange(len(low)), np.linspace(0, 1, points)
     for _ in range(rounds):

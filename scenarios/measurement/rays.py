@@ -53,7 +53,9 @@ def trace(pattern: Pattern, turns_deg: np.ndarray, lengths_deg: np.ndarray, per_
         beyond[rows], beyond_deg[rows] = past.max(axis=1), offsets[line, past.argmax(axis=1)]
         has_null[rows], has_half[rows] = found, below.any(axis=1)
         null[rows] = np.where(found, offsets[line, index], lengths_deg[rows])
-        half[rows] = np.where(has_half[rows], offsets[line, below.argmax(axis=1)], lengths_deg[rows])
+        half[rows] = np.where(
+            has_half[rows], offsets[line, below.argmax(axis=1)], lengths_deg[rows]
+        )
         rows, steps = rows[~done], steps * 4
 
     rounds, points = (3, 33) if count <= 2 else (4, 9)
@@ -62,5 +64,7 @@ def trace(pattern: Pattern, turns_deg: np.ndarray, lengths_deg: np.ndarray, per_
         null[dipped] = zoom(lambda at: -power(at, dipped), *bracket, rounds, points)[0]
     if (fell := np.flatnonzero(has_half)).size:
         bracket = np.maximum(half[fell] - step, 0), half[fell]
-        half[fell] = zoom(lambda at: -np.abs(power(at, fell) - HALF_POWER), *bracket, rounds, points)[0]
+        half[fell] = zoom(
+            lambda at: -np.abs(power(at, fell) - HALF_POWER), *bracket, rounds, points
+        )[0]
     return Rays(null, half, has_null, beyond, beyond_deg)

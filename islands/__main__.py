@@ -1,0 +1,5 @@
+"""`python -m islands`."""
+
+from islands.cli import main
+
+main()

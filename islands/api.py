@@ -1,0 +1,252 @@
+"""Running, resuming and evaluating: what the command line calls."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from islands.errors import Interrupted, RunError
+from islands.results.folder import Recorder, StoredRun
+from islands.results.storage import locked, require_unused, write_atomically
+from islands.runtime import signals
+from islands.runtime.backend import Backend, usable_cpus
+from islands.runtime.coordinator import Coordinator, with_defaults
+from islands.runtime.director import Director
+from islands.runtime.engine import best_of, check_backend, open_backend
+from islands.runtime.job import Job, available_bytes, check_memory, check_size, plan_job
+from islands.runtime.mix import kind_of, load_plugins, read_plugins
+from islands.runtime.settings import settings_for
+from scenarios.aperture import Aperture
+from scenarios.costs import BatchObjective
+from scenarios.design import Design, read_design
+from scenarios.errors import InputError, validated
+from scenarios.measurement.figures import Figures, measure
+from scenarios.problem import Problem
+from scenarios.scenario import Scenario, load
+
+ScenarioSource = str | Path | Mapping[str, Any] | Scenario
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A run after an epoch. `islands` holds each one's algorithm, best level and feasibility."""
+
+    fraction: float | None  # of the nearest budget; None if there is only a target
+    evaluations: int
+    search_seconds: float
+    sll_db: float | None
+    feasible: bool
+    islands: tuple[tuple[str, float | None, bool], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished run. If no design met the limits, `design` is the nearest."""
+
+    design: Design
+    figures: Figures
+    evaluations: int
+    search_seconds: float
+    seed: int
+    stopped_by: str
+    folder: Path | None
+
+
+def load_scenario(source: ScenarioSource) -> Scenario:
+    """Read and check a scenario: a file, a catalogue name, or a dict with the file's tables."""
+    return load(source)
+
+
+def _design(source: str | Path | Design, scenario: Scenario, unit: str | None = None) -> Design:
+    if isinstance(source, Design):
+        return source
+    path = Path(source, "design.csv") if Path(source).is_dir() else Path(source)
+    return read_design(path, unit, scenario.wavelength_m)
+
+
+def evaluate(
+    design: str | Path | Design, scenario: ScenarioSource, *, unit: str | None = None
+) -> Figures:
+    """Measure a design exactly, and hold it against a scenario's limits."""
+    scenario = load(scenario)
+    design = _design(design, scenario, unit)
+    check_size(scenario, Aperture(design.positions))
+    return measure(design, scenario)
+
+
+def _progress(job: Job, director: Director, seconds: float) -> Progress:
+    settings, done = job.settings, sum(director.evaluations)
+    parts = [
+        used / whole
+        for used, whole in ((done, settings.evaluations), (seconds, settings.time))
+        if whole
+    ]
+    figures = director.best.figures if director.best else {}
+    names = (spec.algorithm for spec in job.islands)
+    return Progress(
+        min(max(parts), 1.0) if parts else None,
+        done,
+        seconds,
+        figures.get("sll_db"),
+        figures.get("feasible", False),
+        tuple((name, *level) for name, level in zip(names, director.levels, strict=True)),
+    )
+
+
+def _search(
+    job: Job,
+    coordinator: Coordinator,
+    recorder: Recorder | None,
+    progress: Callable[[Progress], None] | None,
+) -> None:
+    """Run to the budget. However it ends, the folder is left resumable."""
+    with signals.deferred():
+        try:
+            for epoch in coordinator.epochs(recorder.save if recorder else lambda: None):
+                if recorder:
+                    recorder.add(epoch)
+                if progress:
+                    progress(_progress(job, coordinator.director, epoch.seconds))
+        except (KeyboardInterrupt, RunError) as error:
+            if recorder:
+                with contextlib.suppress(RunError):  # on a full disk, the last checkpoint stands
+                    recorder.save("failed" if isinstance(error, RunError) else "interrupted")
+            raise
+        if recorder:
+            recorder.seconds = coordinator.seconds
+            recorder.save()
+
+
+def _conduct(
+    job: Job,
+    problem: Problem,
+    director: Director,
+    folder: Path | None,
+    backend: Callable[[], Backend],
+    stack: contextlib.ExitStack,
+    progress: Callable[[Progress], None] | None,
+) -> Result:
+    """Search, leave the backend by closing `stack`, then measure and write the result."""
+    recorder = Recorder.reopen(folder, job, problem.encoding, director) if folder else None
+    try:
+        running = backend()
+        running.open(job, problem)
+        coordinator = Coordinator(job, director, running, recorder.seconds if recorder else 0.0)
+        _search(job, coordinator, recorder, progress)
+        stack.close()
+        design = problem.encoding.design(best_of(director).genome)
+        figures = measure(design, job.scenario)
+        if folder and recorder:
+            from islands.results import plots
+
+            recorder.write_design(figures.to_dict())
+            pattern = plots.pattern_figure(job.scenario, design, figures)
+            write_atomically(folder / "pattern.png", plots.render(pattern))
+            write_atomically(folder / "layout.png", plots.render(plots.layout_figure(design)))
+            recorder.write_summary("finished", stopped_by=coordinator.stopped_by)
+    except KeyboardInterrupt:
+        if recorder:
+            recorder.write_summary("interrupted")
+        raise Interrupted(folder) from None
+    except RunError as error:
+        error.folder = folder
+        raise
+    evaluations, stopped_by = sum(director.evaluations), coordinator.stopped_by or ""
+    seconds, seed = coordinator.seconds, job.settings.seed
+    return Result(design, figures, evaluations, seconds, seed, stopped_by, folder)
+
+
+def run(
+    scenario: ScenarioSource,
+    out: str | Path | None = None,
+    *,
+    backend: str = "ray",
+    address: str | None = None,
+    start_from: Sequence[str | Path | Design] | str | Path | Design = (),
+    objective: BatchObjective | None = None,
+    plugins: Sequence[str | Path] = (),
+    progress: Callable[[Progress], None] | None = None,
+    **search: Any,
+) -> Result:
+    """Search for a design, and keep a resumable run folder if `out` is given.
+
+    Further keywords are those of the `[search]` table, such as `seed`, `evaluations`, `time`,
+    `target`, `islands` and `topology`.
+    """
+    check_backend(backend, address)
+    scenario, folder = load(scenario), None if out is None else Path(out)
+    settings, sources = settings_for(scenario, search), read_plugins(plugins)
+    job = plan_job(scenario, settings, objective, sources, usable_cpus())
+    if address is None:
+        check_memory(job, backend == "ray", available_bytes())
+    if folder:
+        require_unused(folder)
+    problem, starts = Problem(scenario, objective), []
+    for start in [start_from] if isinstance(start_from, str | Path | Design) else start_from:
+        design = _design(start, scenario)
+        try:
+            starts.append(problem.encoding.genome(design))
+        except InputError as error:
+            raise InputError(f"start_from: the design {error}; give one of this array") from None
+
+    with signals.immediate(), contextlib.ExitStack() as held, contextlib.ExitStack() as stack:
+        opened = functools.cache(lambda: stack.enter_context(open_backend(backend, address)))
+        if address is not None:  # a cluster's size shapes the job, so join it first
+            job = plan_job(scenario, settings, objective, sources, opened().cpus())
+            check_memory(job, True, opened().memory_bytes())
+        job = with_defaults(job, problem)
+        director = Director(job, problem.dimension, starts)
+        if folder:
+            if existed := folder.exists():
+                held.enter_context(locked(folder))
+                require_unused(folder)
+            Recorder.create(folder, job, problem.encoding, director)
+            if not existed:
+                held.enter_context(locked(folder))
+        return _conduct(job, problem, director, folder, opened, stack, progress)
+
+
+def resume(
+    folder: str | Path,
+    *,
+    evaluations: int | None = None,
+    time: float | str | None = None,
+    target: float | None = None,
+    backend: str = "ray",
+    address: str | None = None,
+    objective: BatchObjective | None = None,
+    plugins: Sequence[str | Path] = (),
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Continue a run exactly. New budgets count from the run's start and replace the old ones.
+
+    A folder holds no code, so a run with its own objective or plugins needs them again.
+    """
+    check_backend(backend, address)
+    stored, sources = StoredRun.read(folder := Path(folder)), read_plugins(plugins)
+    if (stored.objective is None) != (objective is None):
+        had = (
+            f"the objective '{stored.objective}'" if stored.objective else "no objective of its own"
+        )
+        raise InputError(f"{folder}: the run has {had}; resume it from Python with the same")
+    if stored.plugins and not sources:
+        raise InputError(f"{folder}: the run uses {', '.join(stored.plugins)}; give --plugin again")
+    classes = load_plugins(sources)
+    for spec in stored.job.islands:
+        validated(kind_of(spec.algorithm, classes).Params, spec.params, f"{folder}/run.json")
+    budgets = {"evaluations": evaluations, "time": time, "target": target}
+    settings = stored.job.settings.overridden(budgets)
+    job = replace(stored.job, settings=settings, objective=objective, plugins=sources)
+    check_size(job.scenario)
+    if address is None:
+        check_memory(job, backend == "ray", available_bytes())
+    problem = Problem(job.scenario, objective)
+    with signals.immediate(), locked(folder), contextlib.ExitStack() as stack:
+        director = Director(job, problem.dimension)
+
+        def opened() -> Backend:
+            return stack.enter_context(open_backend(backend, address))
+
+        return _conduct(job, problem, director, folder, opened, stack, progress)

@@ -1,0 +1,99 @@
+"""list, new, evaluate, report and export."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+import islands as api
+from islands.cli import options, printing
+
+
+class _Hertz(click.ParamType):
+    name = "hz"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        found = re.fullmatch(r"(\d*\.?\d+(?:e[+-]?\d+)?)\s*([kmgt]?)(?:hz)?", value.strip().lower())
+        if not found or not 0 < float(found[1]) < 1e30:
+            self.fail(f"'{value}' is not a frequency; write 2.4GHz or 2.4e9", param, ctx)
+        return float(f"{float(found[1]) * 1000 ** ' kmgt'.index(found[2] or ' '):.15g}")
+
+
+_frequency = click.option("--frequency", "frequency_hz", type=_Hertz(), help="Such as 2.4GHz.")
+
+
+@click.command("list")
+def list_() -> None:
+    """List the scenarios in the catalogue."""
+    import tomllib
+
+    from scenarios import catalogue
+
+    printing.table(
+        (name, tomllib.loads(catalogue.case_path(name).read_text(encoding="utf-8"))["description"])
+        for name in catalogue.names()
+    )
+
+
+@click.command()
+@click.argument("source", default="linear")
+@click.option("--out", type=options.PATH, help="The new scenario file.  [default: NAME.toml]")
+@click.option("--count", type=int, help="The number of elements (along a side, for a grid).")
+@_frequency
+@click.option("--unit", help="Of a layout file: m, cm, mm, km, in, ft or wavelength.")
+@click.option("--wave-speed", "wave_speed_m_s", type=float, help="In m/s: 343 for sound in air.")
+@click.option("--region", help="azimuth, elevation or hemisphere.")
+def new(source: str, out: Path | None, **given: Any) -> None:
+    """Write a commented, runnable scenario.
+
+    SOURCE is linear, circle, rings, ellipse, grid, or a layout file.
+    """
+    from islands.results.storage import write_new
+    from islands.templates import new_scenario
+
+    out = out or Path(f"{Path(source).stem}.toml")
+    text, remark = new_scenario(source, out.parent, **given)
+    write_new(out, text)
+    click.echo(f"Wrote {out}: {remark}\nEdit its limits, then: islands run {out}")
+
+
+@click.command()
+@click.argument("design", type=options.PATH)
+@click.option("--scenario", required=True, help="A scenario file or a catalogue name.")
+@click.option("--unit", help="Of the design's positions, if not wavelengths or in its header.")
+@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+def evaluate(design: Path, scenario: str, unit: str | None, as_json: bool) -> None:
+    """Measure a design file exactly against a scenario."""
+    from islands.results.storage import to_json
+    from islands.results.summary import FORMAT_VERSION
+
+    figures = api.evaluate(design, scenario, unit=unit).to_dict()
+    if as_json:
+        click.echo(to_json({"format_version": FORMAT_VERSION, **figures}), nl=False)
+    else:
+        printing.figures(figures)
+
+
+@click.command()
+@click.argument("folder", type=options.PATH)
+@click.option("--out", type=options.PATH, help="A new file.  [default: FOLDER/report.html]")
+def report(folder: Path, out: Path | None) -> None:
+    """Write a run's HTML report, and its figures as PNG and SVG."""
+    path = api.report(folder, out)
+    click.echo(f"Wrote {path}" + ("" if out else f" and {folder / 'figures'}"))
+
+
+@click.command()
+@click.argument("folder", type=options.PATH)
+@click.option("--format", required=True, help="csv, mat, hfss, hfss-terminal, cst or nec.")
+@click.option("--out", type=options.PATH, help="A new file.  [default: in FOLDER/exports]")
+@_frequency
+@click.option("--source-name", help="For HFSS, with {n} for the element.  [default: Port{n}:1]")
+@click.option("--force", is_flag=True, help="Replace the file if it exists.")
+def export(folder: Path, **given: Any) -> None:
+    """Write a run's design for another program."""
+    click.echo(f"Wrote {api.export(folder, **given)}")
+
+
+COMMANDS = (list_, new, evaluate, report, export)

@@ -1,0 +1,102 @@
+"""reproduce, compare and sweep."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+import islands as api
+from islands.cli import options
+
+_out = click.option("--out", type=options.PATH, help="The output folder.  [default: under runs/]")
+
+
+def _show(folder: Path) -> None:
+    click.echo("\n" + (folder / "results.md").read_text(encoding="utf-8"))
+    click.echo(f"Tables and plots are in {folder}")
+
+
+@click.command()
+@click.argument("names", nargs=-1, metavar="[PAPER or CASE]...")
+@_out
+@options.seed
+@options.budget
+@options.backend
+def reproduce(names: tuple[str, ...], out: Path | None, **given: Any) -> None:
+    """Set the papers' results beside their own algorithms and our search.
+
+    The papers are bsa-rings, bsa-ellipse, bbo, firefly and fpa; the default is all of them.
+    The budget, 5s a case unless given, is that of our search.
+    """
+    out = out or options.default_folder("reproduce")
+    api.reproduce(names, out, progress=click.echo, **given)
+    _show(out)
+
+
+@click.command()
+@click.argument("scenarios", nargs=-1, required=True)
+@_out
+@click.option(
+    "--islands", multiple=True, help=f"One configuration; repeat it. {options.ISLANDS_HELP}"
+)
+@click.option("--topology", multiple=True, help=f"Repeat it to compare: {options.TOPOLOGY_HELP}")
+@click.option("--seeds", type=int, help="Runs of each configuration.  [default: 10]")
+@options.budget
+@click.option("--target", type=float, metavar="DB", help="The level that counts as a success.")
+@options.plugins
+@options.backend
+def compare(
+    scenarios: tuple[str, ...],
+    out: Path | None,
+    islands: tuple[str, ...],
+    topology: tuple[str, ...],
+    **given: Any,
+) -> None:
+    """Compare configurations over scenarios and seeds.
+
+    SCENARIOS may instead be one experiment file. Repeat the command with the same --out to resume.
+    """
+    from islands.experiments.plans import crossed, read_plan
+
+    plan = read_plan(scenarios) | {k: v for k, v in given.items() if v is not None and v != ()}
+    if given["evaluations"] or given["time"]:
+        plan |= {"evaluations": given["evaluations"], "time": given["time"]}
+    if islands or topology or "configurations" not in plan:
+        plan["configurations"] = crossed(islands, topology)
+    out = out or options.default_folder("compare")
+    try:
+        api.compare(out=out, progress=click.echo, **plan)
+    except KeyboardInterrupt:
+        click.echo(f"Finished trials are saved. Repeat the command with --out {out}", err=True)
+        raise
+    _show(out)
+
+
+def _values(_: Any, __: Any, text: str) -> list[float]:
+    try:
+        if found := re.fullmatch(r"([^:]+):([^:]+):(\d{1,4})", text):
+            low, high, count = float(found[1]), float(found[2]), int(found[3])
+            return [round(low + (high - low) * i / max(count - 1, 1), 9) for i in range(count)]
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("write 20,25,30 or LOW:HIGH:COUNT") from None
+
+
+@click.command()
+@click.argument("scenario")
+@click.option("--limit", required=True, help="fnbw_deg, hpbw_deg, main_beam_deg, drr or on.")
+@click.option("--values", required=True, callback=_values, help="20,25,30 or LOW:HIGH:COUNT.")
+@_out
+@options.seed
+@options.budget
+@click.option("--islands", help=options.ISLANDS_HELP)
+@options.backend
+def sweep(scenario: str, out: Path | None, **given: Any) -> None:
+    """Trace the sidelobe level against one limit. The budget, 4s unless given, is for each value."""
+    out = out or options.default_folder("sweep")
+    api.sweep(scenario, out=out, progress=click.echo, **given)
+    _show(out)
+
+
+COMMANDS = (reproduce, compare, sweep)

@@ -1,0 +1,96 @@
+"""run, resume and status."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import islands as api
+from islands.cli import options, printing
+
+if TYPE_CHECKING:
+    from islands.api import Result
+
+LIMITS_NOT_MET = 3
+
+
+def _conclude(result: "Result") -> None:
+    rate = result.evaluations / max(result.search_seconds, 1e-9)
+    click.echo(
+        f"Stopped by {result.stopped_by}: {result.evaluations:,} evaluations in "
+        f"{result.search_seconds:.1f} s ({rate:,.0f}/s), seed {result.seed}"
+    )
+    printing.figures(result.figures.to_dict())
+    click.echo(f"Files are in {result.folder}: design.csv, summary.json, pattern.png, layout.png")
+    if not result.figures.feasible:
+        click.echo("No design met the limits; the nearest is saved. Relax them or search longer.")
+        sys.exit(LIMITS_NOT_MET)
+
+
+@click.command()
+@click.argument("scenario")
+@click.option("--out", type=options.PATH, help="A new run folder.  [default: runs/NAME-N]")
+@options.seed
+@options.budget
+@options.target
+@click.option("--islands", help=options.ISLANDS_HELP)
+@click.option("--topology", help=options.TOPOLOGY_HELP)
+@click.option("--interval", type=int, help="Epochs between migrations.")
+@click.option("--migrants", type=int, help="Designs that an island sends each time.")
+@click.option("--selection", help="Who emigrates: best, tournament or random.")
+@click.option("--replacement", help="Who makes room: worst, random or nearest.")
+@click.option("--adaptive/--no-adaptive", default=None, help="Move work to islands that gain.")
+@click.option("--start-from", type=options.PATH, multiple=True, help="A design to start from.")
+@options.plugins
+@options.backend
+def run(scenario: str, out: Path | None, **given: Any) -> None:
+    """Search for a design. SCENARIO is a file or a name from `islands list`."""
+    out = out or options.default_folder(Path(scenario).stem)
+    with printing.ProgressDisplay() as display:
+        result = api.run(scenario, out, progress=display, **given)
+    _conclude(result)
+
+
+@click.command()
+@click.argument("folder", type=options.PATH)
+@options.budget
+@options.target
+@options.plugins
+@options.backend
+def resume(folder: Path, **given: Any) -> None:
+    """Continue a run exactly. Budgets count from the run's start."""
+    with printing.ProgressDisplay() as display:
+        result = api.resume(folder, progress=display, **given)
+    _conclude(result)
+
+
+@click.command()
+@click.argument("folder", type=options.PATH)
+@click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+def status(folder: Path, as_json: bool) -> None:
+    """Show how a live or finished run stands."""
+    from islands.results.storage import to_json
+
+    summary = api.status(folder)
+    if as_json:
+        click.echo(to_json(summary), nl=False)
+        return
+    budget = ", ".join(f"{name} {value:,}" for name, value in summary["budget"].items())
+    click.echo(
+        f"{summary['scenario']}: {summary['status']}, {summary['evaluations']:,} evaluations in "
+        f"{summary['search_seconds']:.1f} s (budget: {budget})"
+    )
+    if "limits" in summary:
+        printing.figures(summary)
+    click.echo("Islands")
+    printing.table(
+        (i, island["algorithm"], printing.island_level(island["sll_db"], island["feasible"]),
+         f"{island['evaluations']:,} evaluations")
+        for i, island in enumerate(summary["islands"])
+    )  # fmt: skip
+    if summary["status"] not in ("running", "finished"):
+        click.echo(f"Continue it with: islands resume {folder}")
+
+
+COMMANDS = (run, resume, status)

@@ -1,0 +1,60 @@
+"""Tables as Markdown, LaTeX, CSV and Parquet, with users' text kept as text."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from islands.results.storage import write_atomically
+from islands.results.wording import spreadsheet_text
+
+FORMAT_VERSION = 1
+Rows = Sequence[Sequence[str]]  # the first is the heading
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
+_LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {"\n": " "}
+
+
+def number(value: float | None, form: str = ".2f") -> str:
+    """A cell; unknown and infinite values are a dash."""
+    return format(value, form) if value is not None and abs(value) < float("inf") else "-"
+
+
+def markdown(rows: Rows) -> str:
+    """A table that is also readable as plain text."""
+    cells = [
+        [re.sub(r"([\\|*<`\[]|\b_|_\b)", r"\\\1", " ".join(c.split())) for c in row] for row in rows
+    ]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "".join(f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in cells)
+
+
+def latex(rows: Rows) -> str:
+    """A `tabular` that needs no package."""
+    head, *body = (
+        " & ".join(c.translate(str.maketrans(_LATEX)) for c in row) + r" \\" for row in rows
+    )
+    start = rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}"
+    return "\n".join([start, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+
+
+def write_parquet(path: Path, table: pa.Table) -> None:
+    """Write a table, marked with its format version."""
+    sink = pa.BufferOutputStream()
+    pq.write_table(table.replace_schema_metadata({"format_version": str(FORMAT_VERSION)}), sink)
+    write_atomically(path, sink.getvalue().to_pybytes())
+
+
+def write_csv(path: Path, table: pa.Table) -> None:
+    """Write a table for a spreadsheet."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(table.column_names)
+    for row in table.to_pylist():
+        writer.writerow(spreadsheet_text(v) if isinstance(v, str) else v for v in row.values())
+    write_atomically(path, text.getvalue())

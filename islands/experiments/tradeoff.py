@@ -1,0 +1,108 @@
+"""The sidelobe level as a function of one limit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from islands.api import ScenarioSource
+from islands.experiments import charts, tables
+from islands.experiments.tables import number
+from islands.results import storage
+from islands.results.plots import render
+from islands.runtime.backend import usable_cpus
+from islands.runtime.engine import Outcome, check_backend, open_backend
+from islands.runtime.engine import search as run_search
+from islands.runtime.job import Job, available_bytes, check_memory, plan_job
+from islands.runtime.settings import Settings, settings_for
+from scenarios.errors import InputError, suggest
+from scenarios.measurement.figures import measure
+from scenarios.scenario import Scenario, load
+
+LIMITS = ("fnbw_deg", "hpbw_deg", "main_beam_deg", "drr", "on")
+_FIGURES = ("feasible", "sll_db", "fnbw_deg", "hpbw_deg", "drr", "on", "directivity_dbi")
+
+
+def _job_at(scenario: Scenario, settings: Settings, limit: str, value: float) -> Job:
+    try:
+        if limit == "on":
+            scenario = scenario.changed(vary={"on": float(value) if value <= 1 else round(value)})
+        else:
+            scenario = scenario.changed(limits={limit: value})
+        return plan_job(scenario, settings, cpus=usable_cpus())
+    except InputError as error:
+        raise InputError(f"at {limit} = {value:g}: {error}") from None
+
+
+def _write(out: Path, name: str, limit: str, rows: list[dict[str, Any]]) -> pa.Table:
+    table = pa.Table.from_pylist(rows)
+    tables.write_parquet(out / "sweep.parquet", table)
+    tables.write_csv(out / "sweep.csv", table)
+    cells = [[f"{limit} limit", *_FIGURES]]
+    for row in rows:
+        figures = (number(row[key], "d" if key == "on" else ".2f") for key in _FIGURES[1:])
+        cells.append([f"{row['value']:g}", "yes" if row["feasible"] else "no", *figures])
+    storage.write_atomically(out / "results.md", tables.markdown(cells))
+    storage.write_atomically(out / "sweep.png", render(charts.sweep_figure(name, limit, rows)))
+    return table
+
+
+def sweep(
+    scenario: ScenarioSource,
+    limit: str,
+    values: Sequence[float],
+    out: str | Path,
+    *,
+    backend: str = "ray",
+    address: str | None = None,
+    progress: Callable[[str], None] = lambda line: None,
+    **search: Any,
+) -> pa.Table:
+    """Search at each value of a limit, and write a table, a plot and the designs to `out`.
+
+    The values are visited upward, downward and upward again, with a third of the budget each
+    time. Every search starts from the best designs of its own value and of both neighbours.
+    """
+    check_backend(backend, address)
+    if limit not in LIMITS:
+        raise InputError(f"limit: '{limit}' cannot be swept; {suggest(limit, LIMITS)}")
+    if not (values := sorted(set(values))) or not all(abs(value) < 1e9 for value in values):
+        raise InputError("values: give at least one, each a finite number")
+    scenario, out = load(scenario), Path(out)
+    settings = settings_for(scenario, search)
+    evaluations, seconds = (
+        settings.evaluations,
+        settings.time or (None if settings.evaluations else 4.0),
+    )
+    part = {
+        "evaluations": evaluations and max(evaluations // 3, 1),
+        "time": seconds and seconds / 3,
+    }
+    jobs = [_job_at(scenario, settings.model_copy(update=part), limit, value) for value in values]
+    if address is None:
+        check_memory(jobs[-1], backend == "ray", available_bytes())
+    storage.new_folder(out)
+    best: dict[int, Outcome] = {}
+    upward = list(range(len(jobs)))
+    with storage.locked(out), open_backend(backend, address) as running:
+        for lap, order in enumerate((upward, upward[::-1], upward)):
+            for i in order:
+                starts = [best[j].design for j in (i - 1, i + 1, i) if j in best]
+                seeded = jobs[i].settings.model_copy(update={"seed": 3 * settings.seed + lap})
+                outcome = run_search(replace(jobs[i], settings=seeded), running, starts)
+                if i not in best or outcome.rank < best[i].rank:
+                    best[i] = outcome
+                    storage.write_atomically(
+                        out / f"{limit}-{values[i]:.9g}.csv", outcome.design.to_csv()
+                    )
+                verdict = "limits missed" if best[i].rank[0] else f"{best[i].rank[1]:.2f}"
+                progress(f"pass {lap + 1}/3, {limit} = {values[i]:g}: {verdict}")
+    rows = []
+    for i, value in enumerate(values):
+        figures = measure(best[i].design, jobs[i].scenario).to_dict()
+        rows.append(
+            {"limit": limit, "value": float(value), **{key: figures[key] for key in _FIGURES}}
+        )
+    return _write(out, scenario.name, limit, rows)

@@ -1,0 +1,203 @@
+"""A run folder: made whole or not at all, kept up to date, and read back."""
+
+import os
+import shutil
+import time
+from dataclasses import asdict, dataclass, replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from islands.results import checkpoint
+from islands.results.history import Cursor, Logs
+from islands.results.storage import explained, read_json, to_json, write_atomically
+from islands.results.summary import FORMAT_VERSION, read_manifest
+from islands.runtime.coordinator import Epoch
+from islands.runtime.director import Director
+from islands.runtime.job import Job
+from islands.runtime.mix import IslandSpec
+from islands.runtime.settings import BUDGETS, Settings
+from scenarios.design import Design, read_design
+from scenarios.encoding import Encoding
+from scenarios.errors import InputError, validated
+from scenarios.scenario import Scenario, load
+
+_FIGURES = ("sll_db", "fnbw_deg", "hpbw_deg", "drr")
+_MOST_SAVING_SHARE = 0.05
+
+
+def _manifest(job: Job) -> str:
+    objective = job.objective and getattr(job.objective, "__name__", type(job.objective).__name__)
+    try:
+        release = metadata.version("array-islands")
+    except metadata.PackageNotFoundError:  # the code was shipped to a cluster, not installed
+        release = None
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "release": release,
+        "name": job.scenario.name,
+        "settings": job.settings.model_dump(mode="json"),
+        "islands": [asdict(spec) for spec in job.islands],
+        "plugins": sorted(job.plugins),
+        "objective": objective,
+    }
+    return to_json(manifest)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRun:
+    """What a folder says about its job. Code is never taken from it, only named."""
+
+    folder: Path
+    job: Job
+    plugins: list[str]
+    objective: str | None
+
+    @classmethod
+    def read(cls, folder: Path) -> "StoredRun":
+        """Read and check `run.json` and the scenario."""
+        manifest = read_manifest(folder)
+        scenario = load(folder / "scenario.toml")
+        try:
+            scenario = replace(scenario, name=str(manifest["name"]))
+            settings = validated(Settings, manifest["settings"], f"{folder}/run.json: settings")
+            islands = tuple(IslandSpec(**spec) for spec in manifest["islands"])
+            job = Job(scenario, settings, islands)
+            return cls(folder, job, manifest["plugins"], manifest["objective"])
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{folder}/run.json: is damaged ({error}); restore it") from None
+
+    @property
+    def scenario(self) -> Scenario:
+        """The resolved scenario."""
+        return self.job.scenario
+
+    def design(self) -> Design:
+        """The best design so far."""
+        if not (self.folder / "design.csv").exists():
+            raise InputError(f"{self.folder}: has no design yet; let it run, or resume it")
+        return read_design(self.folder / "design.csv")
+
+
+class Recorder:
+    """Writes a live run. The logs go first and the checkpoint names their ends, so a resumed run
+    drops exactly the rows that it will write again."""
+
+    def __init__(
+        self,
+        folder: Path,
+        job: Job,
+        encoding: Encoding,
+        director: Director,
+        seconds: float = 0.0,
+        cursors: list[Cursor] | None = None,
+    ) -> None:
+        self._folder, self._job, self._encoding, self._director = folder, job, encoding, director
+        self.seconds, self._evaluations = seconds, director.evaluations
+        with explained(folder):
+            (folder / "checkpoints").mkdir(exist_ok=True)
+            self._logs = Logs(folder, job, encoding, cursors or [(0, 0), (0, 0)])
+        self._due = 0.0
+        self._extendable = True
+        # The design on disk may be newer than the checkpoint, and is kept until it is matched.
+        self._written: tuple[dict[str, Any], tuple[float, ...]] = ({}, (float("inf"),))
+        if cursors and (folder / "design.csv").exists():
+            try:
+                summary = read_json(folder / "summary.json", FORMAT_VERSION)
+                keys = director.best.figures if director.best else ()
+                self._written = (
+                    {key: summary[key] for key in keys},
+                    tuple(map(float, summary["rank"])),
+                )
+            except (InputError, KeyError, TypeError):
+                pass
+        write_atomically(folder / "run.json", _manifest(job))
+
+    @classmethod
+    def create(cls, folder: Path, job: Job, encoding: Encoding, director: Director) -> None:
+        """Make a resumable folder. A new one appears only once it is whole."""
+        draft = folder if folder.exists() else folder.with_name(f".{folder.name}.{os.getpid()}")
+        try:
+            with explained(folder):
+                draft.mkdir(parents=True, exist_ok=True)
+            for name, text in job.scenario.files().items():
+                write_atomically(draft / name, text)
+            cls(draft, job, encoding, director).save()
+            with explained(folder):
+                if draft != folder:
+                    draft.rename(folder)
+        finally:
+            if draft != folder:
+                shutil.rmtree(draft, ignore_errors=True)
+
+    @classmethod
+    def reopen(cls, folder: Path, job: Job, encoding: Encoding, director: Director) -> "Recorder":
+        """Restore `director` from the newest whole checkpoint."""
+        state = checkpoint.load(folder / "checkpoints")
+        try:
+            director.restore(state["director"])
+            seconds, cursors = state["seconds"], state["cursors"]
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{folder}: its checkpoint does not fit this run ({error})") from None
+        if (budget := job.settings.evaluations) and budget < sum(director.evaluations):
+            raise InputError(
+                f"evaluations: the run has used {sum(director.evaluations):,} already; a budget "
+                "counts from its start, so give a larger one"
+            )
+        return cls(folder, job, encoding, director, seconds, cursors)
+
+    def write_summary(self, status: str, **more: Any) -> None:
+        """`summary.json`, with the figures of the design on disk."""
+        director, settings, (figures, rank) = self._director, self._job.settings, self._written
+        islands = zip(self._job.islands, director.levels, director.evaluations, strict=True)
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "scenario": self._job.scenario.name,
+            "status": status,
+            "feasible": False,
+            **dict.fromkeys(_FIGURES),
+            **figures,
+            "rank": rank,
+            "evaluations": sum(director.evaluations),
+            "search_seconds": self.seconds,
+            "epochs": director.epoch,
+            "seed": settings.seed,
+            "budget": settings.model_dump(include=set(BUDGETS), exclude_none=True),
+            "islands": [
+                {"algorithm": spec.algorithm, "sll_db": sll, "feasible": met, "evaluations": count}
+                for spec, (sll, met), count in islands
+            ],
+        }
+        write_atomically(self._folder / "summary.json", to_json(summary | more))
+
+    def write_design(self, figures: dict[str, Any] | None = None) -> None:
+        """Put the best design on disk if it is better than the one there, or is the final one."""
+        best = self._director.best
+        if best and (figures or best.rank < self._written[1]):
+            write_atomically(
+                self._folder / "design.csv", self._encoding.design(best.genome).to_csv()
+            )
+            self._written = figures or best.figures, best.rank
+            self.write_summary("running")
+
+    def add(self, epoch: Epoch) -> None:
+        """Record an epoch, and save if it is time."""
+        self._logs.add(epoch, self._evaluations)
+        self.seconds, self._evaluations = epoch.seconds, self._director.evaluations
+        self._extendable = not epoch.orders[0].final
+        self.write_design()
+        if time.monotonic() >= self._due:
+            self.save()
+
+    def save(self, status: str = "running") -> None:
+        """Write the logs, a checkpoint and the summary."""
+        started = time.monotonic()
+        state = {"cursors": self._logs.flush(), "seconds": self.seconds}
+        # An epoch cut to fit the budget is left out, so a longer run equals one never stopped.
+        if self._extendable:
+            checkpoint.save(
+                self._folder / "checkpoints", state | {"director": self._director.state()}
+            )
+        self.write_summary(status)
+        pause = (time.monotonic() - started) / _MOST_SAVING_SHARE
+        self._due = time.monotonic() + max(self._job.settings.checkpoint_every, pause)

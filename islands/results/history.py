@@ -1,0 +1,150 @@
+"""The history and the migration log: Parquet datasets that stay readable while they grow."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from islands.results.storage import write_atomically
+from islands.runtime.coordinator import Epoch
+from islands.runtime.island import OUTSIDE
+from islands.runtime.job import Job
+from scenarios.encoding import Encoding
+from scenarios.errors import InputError
+
+_VERSION = {"format_version": "1"}
+_NUMBERS = pa.list_(pa.float64())
+HISTORY = pa.schema(
+    {
+        "epoch": pa.int64(),
+        "island": pa.int32(),
+        "algorithm": pa.string(),
+        "evaluations": pa.int64(),
+        "total_evaluations": pa.int64(),
+        "search_seconds": pa.float64(),
+        "effort": pa.float32(),
+        "restarted": pa.bool_(),
+        "feasible": pa.bool_(),
+        "sll_db": pa.float64(),
+        "objective": pa.float64(),
+        "improved": pa.bool_(),
+        "on_bits": pa.binary(),
+        **dict.fromkeys(["amplitude", "phase_deg", "x", "y"], _NUMBERS),
+    },
+    metadata=_VERSION,
+)
+MIGRATIONS = pa.schema(
+    {
+        "epoch": pa.int64(),
+        "source": pa.int32(),
+        "target": pa.int32(),
+        "source_algorithm": pa.string(),
+        "target_algorithm": pa.string(),
+        "cost": pa.float64(),
+        "accepted": pa.bool_(),
+        "helped": pa.bool_(),
+    },
+    metadata=_VERSION,
+)
+# The open part is rewritten at each flush, so its size bounds the cost of a checkpoint.
+_PART_ROWS, _PART_BYTES = 100_000, 24e6
+Cursor = tuple[int, int]  # the open part's number and its rows
+
+
+class Dataset:
+    """Rows in numbered part files. Opening it at a cursor drops the rows after that."""
+
+    def __init__(self, folder: Path, schema: pa.Schema, cursor: Cursor = (0, 0)) -> None:
+        self._folder, self._schema, self._part = folder, schema, cursor[0]
+        self._table, self.rows = schema.empty_table(), list[dict[str, Any]]()
+        if cursor[1]:
+            try:
+                self._table = pq.read_table(self._path(), schema=schema).slice(0, cursor[1])
+            except (OSError, pa.ArrowException):
+                raise InputError(f"{self._path()}: is missing or damaged; restore it") from None
+        folder.mkdir(exist_ok=True)
+        for path in sorted(folder.glob("part-*.parquet"), reverse=True):
+            if path.name > self._path().name:
+                path.unlink()
+        self._write()
+
+    def _path(self) -> Path:
+        return self._folder / f"part-{self._part:06d}.parquet"
+
+    def _write(self) -> None:
+        sink = pa.BufferOutputStream()
+        pq.write_table(self._table, sink, compression="zstd")
+        write_atomically(self._path(), sink.getvalue().to_pybytes())
+
+    def flush(self) -> Cursor:
+        """Write the rows added since the last flush."""
+        if self.rows:
+            if self._table.num_rows >= _PART_ROWS or self._table.nbytes >= _PART_BYTES:
+                self._part, self._table = self._part + 1, self._schema.empty_table()
+            added = pa.Table.from_pylist(self.rows, self._schema)
+            self._table, self.rows = pa.concat_tables([self._table, added]).combine_chunks(), []
+            self._write()
+        return self._part, self._table.num_rows
+
+
+class Logs:
+    """Both datasets of a run."""
+
+    def __init__(self, folder: Path, job: Job, encoding: Encoding, cursors: list[Cursor]) -> None:
+        self._names, self._encoding = [spec.algorithm for spec in job.islands], encoding
+        self._history = Dataset(folder / "history", HISTORY, cursors[0])
+        self._migrations = Dataset(folder / "migrations", MIGRATIONS, cursors[1])
+
+    def _design_columns(self, genome: np.ndarray) -> dict[str, Any]:
+        """Only what varies: an on/off design takes one bit an element."""
+        design, scenario = self._encoding.design(genome), self._encoding.scenario
+        vary, columns = scenario.spec.vary, dict[str, Any]()
+        if vary.on:
+            columns["on_bits"] = np.packbits(design.amplitude > 0).tobytes()
+        if vary.amplitude:
+            columns["amplitude"] = design.amplitude
+        if vary.phase_deg or vary.phase_bits or scenario.moving:
+            columns["phase_deg"] = design.phase_deg
+        if scenario.moving:
+            columns["x"], columns["y"] = design.positions[:, :2].T
+        return columns
+
+    def add(self, epoch: Epoch, evaluations_before: list[int]) -> None:
+        """One history row for each island, and one migration row for each migrant."""
+        total = sum(report.evaluations for report in epoch.reports)
+        work = max(total - sum(evaluations_before), 1)
+        for island, (order, report) in enumerate(zip(epoch.orders, epoch.reports, strict=True)):
+            row = {
+                "epoch": order.epoch,
+                "island": island,
+                "algorithm": self._names[island],
+                "evaluations": report.evaluations,
+                "total_evaluations": total,
+                "search_seconds": epoch.seconds,
+                "effort": (report.evaluations - evaluations_before[island]) / work,
+                "restarted": order.restart,
+                "feasible": report.rank[0] == 0,
+                "sll_db": report.sll_db,
+                "objective": report.rank[1] if report.rank[1] < np.inf else None,
+                "improved": report.improved is not None,
+            }
+            if report.improved:
+                row |= self._design_columns(report.improved[0])
+            self._history.rows.append(row)
+            for (source, _), (cost, accepted) in zip(order.migrants, report.arrivals, strict=True):
+                self._migrations.rows.append({
+                    "epoch": order.epoch,
+                    "source": source,
+                    "target": island,
+                    "source_algorithm": "start" if source == OUTSIDE else self._names[source],
+                    "target_algorithm": self._names[island],
+                    "cost": cost,
+                    "accepted": accepted,
+                    "helped": accepted and report.improved is not None,
+                })  # fmt: skip
+
+    def flush(self) -> list[Cursor]:
+        """Write both, and return where they end."""
+        return [self._history.flush(), self._migrations.flush()]

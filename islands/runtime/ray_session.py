@@ -1,0 +1,160 @@
+"""Starts an embedded Ray that stays on loopback, or joins a cluster. See docs/clusters.md."""
+
+import contextlib
+import ipaddress
+import logging
+import os
+import secrets
+import shutil
+import site
+import socket
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import af_kernels
+import islands
+import scenarios
+from af_kernels.jit import cache_root
+from islands.errors import RunError
+from islands.runtime.backend import ONE_THREAD, usable_cpus
+
+_QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # else `uv run` makes Ray upload the working folder
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+}
+_CLUSTER_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # 0 binds to loopback, on Linux too
+# Ray reads the token once a process, so every embedded Ray of this process shares one.
+_TOKEN = secrets.token_hex(32)
+_CONNECT_SECONDS = 4
+
+
+@contextlib.contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+def _import_ray() -> Any:
+    """Ray reads two switches at import, and the caller's program may have imported it already."""
+    import ray
+    from ray._private import ray_constants
+
+    ray_constants.ENABLE_RAY_CLUSTER = os.environ.get(_CLUSTER_SWITCH, "1") != "0"
+    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+    return ray
+
+
+def loopback_environment(home: Path, token: str) -> dict[str, str]:
+    """The environment that keeps Ray's processes to this machine and this user.
+
+    Unless its home holds a bootstrap file, Ray queries cloud metadata addresses at every start,
+    even with usage statistics off.
+    """
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    return {
+        **_QUIET,
+        **ONE_THREAD,
+        _CLUSTER_SWITCH: "0",
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": token,
+        "NUMBA_CACHE_DIR": str(cache_root()),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "HOME": str(home),
+    }
+
+
+@contextlib.contextmanager
+def _embedded() -> Iterator[None]:
+    # Ray's socket paths must stay under 108 bytes.
+    folder = None if len(tempfile.gettempdir()) < 20 else "/tmp"
+    home = Path(tempfile.mkdtemp(prefix="islands-", dir=folder))
+    environment = loopback_environment(home, _TOKEN)
+    only_children = {"HOME": environment.pop("HOME")}
+    with _environment(environment):
+        ray = _import_ray()
+        try:
+            with _environment(only_children):
+                ray.init(
+                    address="local",
+                    num_cpus=usable_cpus(),
+                    num_gpus=0,
+                    include_dashboard=False,
+                    log_to_driver=False,
+                    logging_level=logging.ERROR,
+                    _temp_dir=str(home),
+                )
+            yield
+        finally:
+            ray.shutdown(wait_for_processes=True)
+            shutil.rmtree(home, ignore_errors=True)
+
+
+def _probe(address: str) -> bool:
+    """Fail fast where Ray would retry for minutes. Returns whether the address is loopback."""
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    try:
+        with socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS) as link:
+            return ipaddress.ip_address(link.getpeername()[0]).is_loopback
+    except OSError as error:
+        raise RunError(
+            f"no Ray cluster answers at {address} ({error.strerror or 'timed out'}); check the "
+            "address and that `ray start --head` is running"
+        ) from None
+
+
+def _explain(address: str, error: Exception) -> RunError:
+    text = " ".join(str(error).split())
+    if "version" in text.lower() and "mismatch" in text.lower():
+        return RunError(f"Ray or Python differs between here and {address}; match them. {text}")
+    if "auth" in (type(error).__name__ + text).lower():
+        return RunError(
+            f"the cluster at {address} refused the token; set RAY_AUTH_MODE=token, and "
+            "RAY_AUTH_TOKEN to the cluster's token"
+        )
+    return RunError(f"cannot join {address}; run this on one of the cluster's nodes. {text}")
+
+
+@contextlib.contextmanager
+def _joined(address: str) -> Iterator[None]:
+    environment = {**_QUIET, "RAY_NUM_REDIS_GET_RETRIES": "1", "RAY_BACKEND_LOG_LEVEL": "fatal"}
+    if address != "auto" and _probe(address):
+        environment[_CLUSTER_SWITCH] = os.environ.get(_CLUSTER_SWITCH, "0")
+    if os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH"):
+        environment["RAY_AUTH_MODE"] = os.environ.get("RAY_AUTH_MODE", "token")
+    with _environment(environment):
+        ray = _import_ray()
+        code = [
+            str(Path(package.__file__ or "").parent) for package in (af_kernels, scenarios, islands)
+        ]
+        try:
+            try:
+                ray.init(
+                    address=address,
+                    runtime_env={"py_modules": code, "env_vars": ONE_THREAD, "excludes": ["*.pyc"]},
+                    log_to_driver=False,
+                    logging_level=logging.ERROR,
+                )
+            except Exception as error:
+                raise _explain(address, error) from None
+            yield
+        finally:
+            ray.shutdown()
+
+
+def connect(address: str | None) -> contextlib.AbstractContextManager[None]:
+    """A Ray for the length of a `with` block. One that the caller started is used as it is."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        return contextlib.nullcontext()
+    return _embedded() if address is None else _joined(address)
