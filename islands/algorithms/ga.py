@@ -1,6 +1,6 @@
 """A genetic algorithm, real or binary: Haupt and Haupt, Practical Genetic Algorithms, 2004.
 
-Real genes cross by BLX-α (Eshelman and Schaffer 1993); binary genes by uniform crossover.
+Real genes cross by BLX-α (Eshelman and Schaffer 1993); binary genes, in Gray code, by uniform crossover.
 """
 
 from typing import Annotated, Literal
@@ -40,8 +40,11 @@ class Genetic(Algorithm):
             return children.clip(0, 1)
         top = 2**p.bits - 1
         first, second = (np.rint(parent * top).astype(np.int32) for parent in (mother, father))
+        first, second = first ^ (first >> 1), second ^ (second >> 1)  # Gray code
         codes = first ^ ((first ^ second) & rng.integers(top + 1, size=first.shape, dtype=np.int32))
         codes.ravel()[hits] ^= 1 << rng.integers(p.bits, size=len(hits), dtype=np.int32)
+        for shift in (1, 2, 4, 8, 16):
+            codes ^= codes >> shift
         return codes / top
 
     def select(self, trials: np.ndarray, costs: np.ndarray) -> None:

@@ -142,10 +142,9 @@ class Polish(Refiner):
 
     def _hop(self) -> None:
         climb = self.params.temperature_db * self.rng.standard_exponential()
-        if self.level < self.walker_cost + (-0.01 if self.is_guest else climb):
-            # A migrant from a better walk would end this one early and leave fewer basins tried.
-            if not self.is_guest or self.level < self.records[0] - 0.01:
-                self.walker, self.walker_cost = self.candidate.copy(), self.level
+        # Following any good migrant would end walks early and leave fewer basins tried.
+        if self.level < (self.records[0] - 0.01 if self.is_guest else self.walker_cost + climb):
+            self.walker, self.walker_cost = self.candidate.copy(), self.level
         self.idle = 0 if self.walker_cost < self.walk_best - 0.005 else self.idle + 1
         self.walk_best = min(self.walk_best, self.walker_cost)
 
@@ -200,10 +199,9 @@ class Polish(Refiner):
             self._begin()
         stage = {_AT_ROUGH: _ROUGH, _AT_COARSE: _COARSE, _AT_FINE: _FINE}.get(self.phase)
         ended = self._descend(stage) if stage else self._finish()
-        slow = self._descent.nanoseconds > 1e5
-        if stage and ended is not None and (slow or self.phase == _AT_FINE):
-            if self._ledger.affordable(self._problem.nanoseconds, 1):
-                self._ledger.evaluate(self.candidate[None])
+        shown = stage and (self._descent.nanoseconds > 1e5 or self.phase == _AT_FINE)
+        if shown and self._ledger.affordable(self._problem.nanoseconds, 1):
+            self._ledger.evaluate(self.candidate[None])  # a result to show while the rest goes on
         if not ended:
             return ended is not None
         c = self._encoding.coding

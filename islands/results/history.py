@@ -140,7 +140,7 @@ class Logs:
                     "target": island,
                     "source_algorithm": "start" if source == OUTSIDE else self._names[source],
                     "target_algorithm": self._names[island],
-                    "cost": cost,
+                    "cost": None if np.isnan(cost) else cost,
                     "accepted": accepted,
                     "helped": accepted and report.improved is not None,
                 })  # fmt: skip

@@ -104,7 +104,8 @@ def _finish_levels(axes: Axes, floor_db: float, sll_db: float | None, xlabel: st
     )
     axes.grid(alpha=0.25)
     handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-    assert isinstance(figure := axes.get_figure(root=True), Figure)
+    figure = axes.get_figure(root=True)
+    assert isinstance(figure, Figure)
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=4, frameon=False)
 
 

@@ -140,9 +140,9 @@ class Island:
         ledger = self._ledger
         while ledger.evaluations < order.quota and refiner.step():
             pass
-        if not len(ledger.best) and ledger.leader_rank[0] == np.inf:
-            if ledger.affordable(self._problem.nanoseconds, 1):  # something to show meanwhile
-                ledger.evaluate(starting_genomes(self._problem.encoding, self._rng, 1))
+        empty = not len(ledger.best) and ledger.leader_rank[0] == np.inf
+        if empty and ledger.affordable(self._problem.nanoseconds, 1):  # something to show meanwhile
+            ledger.evaluate(starting_genomes(self._problem.encoding, self._rng, 1))
 
     def _emigrants(self) -> tuple[np.ndarray, ...]:
         searcher, settings = self._searcher, self._job.settings

@@ -69,6 +69,7 @@ def loopback_environment(home: Path, token: str) -> dict[str, str]:
         _CLUSTER_SWITCH: "0",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": token,
+        "RAY_worker_niceness": "0",  # else any other program starves the islands
         "NUMBA_CACHE_DIR": str(cache_root()),
         "PYTHONUSERBASE": site.getuserbase(),
         "HOME": str(home),

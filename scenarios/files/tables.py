@@ -18,6 +18,8 @@ _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _COMMENT = ("#", "%", "!", "//")
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[_ /]([^\W\d_]+))")
+_KNOWN = re.compile(r"(x|e|east|easting|theta|amplitude)(_\w+|\s*[(\[].*)?", re.IGNORECASE)
+_UNIT_ALONE = re.compile(r"[(\[].*[)\]]|[mck]?m|deg|")
 Row = tuple[int, list[str]]
 
 
@@ -131,25 +133,42 @@ class TextTable:
         return values
 
 
+def _numbers_in(cells: list[str]) -> int:
+    return sum(map(_is_number, cells))
+
+
 def _data_start(rows: list[Row]) -> int:
-    """The first row of data: titles and the header have fewer numbers than the rows below."""
-    counts = [sum(map(_is_number, cells)) for _, cells in rows]
-    usual = sorted(counts[-200:])[len(counts[-200:]) * 2 // 3]
-    width = len(rows[counts.index(usual)][1])
-    for i, count in enumerate(counts):
-        # A damaged first row is data, to be reported, unless a header follows it.
-        headed = any(c == 0 and len(rows[j][1]) >= width for j, c in enumerate(counts[i:20], i))
-        if count >= max(usual, 1) and not (headed and i < 3 and counts[0] < usual):
-            return i
-        if count and 2 * count >= len(rows[i][1]) >= width - 1 and not headed:
-            return i
-    return len(rows)
+    """The first row of data, below any titles and the header."""
+    for i, (_, cells) in enumerate(rows[:50]):
+        if not _numbers_in(cells) and any(_KNOWN.fullmatch(cell) for cell in cells):
+            below = [cell for _, row in rows[i + 1 : i + 2] for cell in row]
+            return i + 1 + bool(below and all(_UNIT_ALONE.fullmatch(cell) for cell in below))
+    counts = [_numbers_in(cells) for _, cells in rows[:200]]
+    usual = max(sorted(counts)[len(counts) * 2 // 3], 1)
+    if usual not in counts:
+        return len(rows)
+    start = next(i for i, count in enumerate(counts) if count >= usual)
+    # A row of the same width with some numbers is damaged data, to be reported, and no title.
+    while start and counts[start - 1] and len(rows[start - 1][1]) == len(rows[start][1]):
+        start -= 1
+    return start
 
 
-def read_table(path: Path) -> TextTable:
-    """Find the delimiter, the header and the data among titles, comments and blank rows."""
-    text = unicodedata.normalize("NFKC", read_text(path))
-    text = text.translate({0x2212: "-", 0x2013: "-", 0x200B: None})
+def _header(above: list[Row], first: list[str]) -> list[str] | None:
+    """The nearest row above the data that has names for it, with any row of units merged in."""
+    header: list[str] | None = None
+    for _, cells in above:
+        if header and len(cells) <= len(header) and all(map(_UNIT_ALONE.fullmatch, cells)):
+            units = [cell.strip("()[]") for cell in cells] + [""] * len(header)
+            header[:] = [f"{h} ({u})" if u else h for h, u in zip(header, units, strict=False)]
+        elif any(map(_KNOWN.fullmatch, cells)) or len(cells) == len(first):
+            header = cells
+    return header
+
+
+def _content(text: str) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
+    """Numbered lines with content, and numbered comments."""
+    text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0x2013: "-", 0x200B: None})
     lines, comments = [], []
     for number, line in enumerate(text.split("\n"), 1):
         bare = line.strip(' \t"')
@@ -157,36 +176,32 @@ def read_table(path: Path) -> TextTable:
             comments.append((number, bare.lstrip("#%!/ ")))
         elif bare.strip(',;|\t "') and not re.fullmatch(r"sep=.|[-=|: +]+", bare, re.IGNORECASE):
             lines.append((number, re.sub(r"\s+#\s.*", "", line) if "#" in line else line))
+    return lines, comments
+
+
+def read_table(path: Path) -> TextTable:
+    """Find the delimiter, the header and the data among titles, comments and blank rows."""
+    lines, comments = _content(read_text(path))
     delimiter = _delimiter([line for _, line in lines])
     rows = [(number, _split(line, delimiter)) for number, line in lines]
     start = _data_start(rows) if rows else 0
     if start == len(rows):
         raise InputError(f"{path}: holds no rows of numbers; give one row for each element")
-    (first_line, first), header = rows[start], None
-    # The header is the nearest line above that is wide enough, perhaps written as a comment.
-    above = [(n, _split(line, delimiter)) for n, line in comments if n < first_line][-1:]
-    for _, cells in [*above, *rows[:start]]:
-        units_only = all(re.fullmatch(r"[(\[].*[)\]]|[mck]?m|deg|", cell) for cell in cells)
-        if header and units_only and len(cells) <= len(header):
-            units = [*cells, *[""] * len(header)]
-            header = [
-                f"{h} ({u.strip('()[]')})" if u else h for h, u in zip(header, units, strict=False)
-            ]
-        elif len(cells) >= max(sum(map(_is_number, first)), len(first) - 1):
-            header = cells
+    first_line, first = rows[start]
+    named = header = _header(rows[:start], first)
+    if header is None:  # it may be written as a comment
+        above = [(n, _split(line, delimiter)) for n, line in comments if n < first_line]
+        header = _header([row for row in above[-1:] if len(row[1]) == len(first)], first)
     data = [row for row in rows[start:] if row[1] != header]
-    # Notes below the data are prose: one cell and no number, or several words without any.
-    while (
-        len(data) > 1 and len(data[-1][1]) != len(first) and not any(map(_is_number, data[-1][1]))
-    ):
-        data.pop()
-    if delimiter in (None, ","):
-        for line, cells in data:
-            ragged = len(cells) != len(first) if delimiter is None else False
-            if ragged or len(cells) > max(len(header or []), len(first) * (header is None)):
-                raise InputError(
-                    f"{path}, line {line}: has {len(cells)} columns where "
-                    f"{len(header or first)} are expected; fill or remove the line, and separate "
-                    "columns with semicolons if numbers have decimal commas"
-                )
-    return TextTable(path, header, data, any(header is cells for _, cells in rows[:start]))
+    while len(data) > 1 and len(data[-1][1]) != len(first) and not _numbers_in(data[-1][1]):
+        data.pop()  # a note below the table
+    width = len(header or first)
+    for line, cells in data:
+        # Where white space separates, a missing cell would shift the columns after it.
+        if len(cells) > width or (delimiter is None and len(cells) < width):
+            raise InputError(
+                f"{path}, line {line}: has {len(cells)} columns where {width} are expected; "
+                "correct the line, and separate columns with semicolons if numbers have decimal "
+                "commas"
+            )
+    return TextTable(path, header, data, titled=named is not None)

@@ -1,0 +1,30 @@
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from islands.cli import main
+from support import quick
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Calls the command in an empty folder. A traceback fails the test."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, code=0):
+        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result.output
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A finished run's folder, which tests must not change."""
+    folder = tmp_path_factory.mktemp("finished") / "run"
+    quick("circle-12-nonuniform", folder, evaluations=400_000)
+    return folder

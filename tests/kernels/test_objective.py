@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+import islands
+import reference
+from af_kernels import objective as k
+from scenarios.measurement.figures import measure
+from scenarios.problem import Problem
+from support import AMPLITUDE, ENCODINGS, LINE, scenario
+
+
+def _keep(batch):
+    return batch.sll_db
+
+
+@pytest.mark.parametrize(
+    "name", ["circle-12-nonuniform", "rings-fig21", "two-ring-case2", "angles", "complex"]
+)
+def test_cut_figures_match_brute_force(name):
+    problem = Problem(case := scenario(name), objective=_keep)  # an objective gets every figure
+    genomes, view = np.random.default_rng(1).random((12, problem.dimension)), case.views[0]
+    errors = []
+    for genome, row in zip(genomes, problem.evaluate(genomes), strict=True):
+        design = problem.encoding.design(genome)
+        exact = reference.cut_figures(
+            design, case.region, view.steer_deg[0], view.span_deg, step=0.01
+        )
+        errors.append(np.abs(row[[k.SLL, k.FNBW, k.HPBW]] - exact))
+    # The coarse grid may miss a very shallow dip; exact measurement then decides.
+    assert (np.quantile(errors, 0.85, axis=0) < 0.03).all()
+
+
+@pytest.mark.parametrize(
+    "name", [*ENCODINGS, "thinned-line-200", "thinned-rings-279", "thinned-disc-25"]
+)
+def test_search_and_exact_measurement_agree(name):
+    problem = Problem(case := scenario(name))
+    genomes = np.random.default_rng(2).random((5, problem.dimension))
+    exact = np.array(
+        [measure(problem.encoding.design(g), case, complete=False).rank for g in genomes]
+    )
+    figures = problem.evaluate(genomes)
+    assert np.median(np.abs(figures[:, k.SLL] - exact[:, 1])) < (
+        0.3 if case.region == "hemisphere" else 0.03
+    )
+    assert ((figures[:, k.VIOLATION] > 0) == (exact[:, 0] > 0)).all()
+
+
+def test_a_score_does_not_depend_on_the_batch():
+    problem = Problem(scenario("circle gaps"))
+    genomes = np.random.default_rng(3).random((9, problem.dimension))
+    alone = [problem.evaluate(genome[None])[0, k.COST] for genome in genomes[::-1]]
+    assert problem.evaluate(genomes)[:, k.COST].tolist() == alone[::-1]
+
+
+def test_loopholes_lose_to_an_ordinary_design():
+    problem = Problem(scenario("circle-12-nonuniform"))
+    ordinary, collapsed, silent = np.full((3, 24), 0.5)
+    collapsed[12:], silent[:12] = 0, 0
+    costs = problem.evaluate(np.array([ordinary, collapsed, silent]))[:, k.COST]
+    assert costs[0] < 0 < min(costs[1:])
+
+
+def test_the_edge_of_a_fixed_beam_counts():
+    case = islands.load_scenario(
+        {"array": LINE, "vary": AMPLITUDE, "limits": {"main_beam_deg": 9.1}}
+    )
+    problem = Problem(case)
+    design = problem.encoding.design(np.ones(16))
+    edge = reference.level_db(
+        design, reference.cut("elevation", 4.55), reference.cut("elevation", 0)
+    )
+    assert problem.evaluate(np.ones((1, 16)))[0, k.SLL] == pytest.approx(edge, abs=0.01)
+
+
+def test_nan_is_never_best_and_feasible_comes_first():
+    figures = np.zeros((3, k.FIGURES))
+    figures[:, k.COST], figures[:, k.VIOLATION] = [np.nan, -50, -10], [0, 0.1, 0]
+    best, rank, costs = np.zeros(1), np.full(2, np.inf), np.empty(3)
+    k.keep_best(np.arange(3.0)[:, None], figures, best, rank, costs)
+    assert best[0] == 2
+    assert costs.argmax() == 0

@@ -1,0 +1,59 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from af_kernels import fourier, swaps
+
+COUNT = 128
+
+
+def _table(slots=14):
+    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, (slots, COUNT))
+    return np.hstack([np.cos(angles), np.sin(angles)]).astype(np.float32) / 3
+
+
+def _power(table, on):
+    field = table[on].astype(float).sum(axis=0)
+    return field[:COUNT] ** 2 + field[COUNT:] ** 2
+
+
+def _search(table, on, steps):
+    work, best = np.zeros((3, 2 * COUNT), dtype=np.float32), on.copy()
+    peak = swaps.tabu_search(
+        table, work[0].copy(), COUNT, 3, 2 * len(on), np.full((steps, 2), 2), on,
+        np.zeros(len(on), dtype=np.int64), best, np.inf, work, np.empty((2, len(on))),
+        np.empty((2, 2 * len(on)), dtype=np.int64),
+    )  # fmt: skip
+    return best, peak, work[0]
+
+
+def test_a_step_takes_the_best_swap_despite_early_exit():
+    table, on = _table(), np.arange(14) < 6
+    after = [
+        on ^ np.isin(np.arange(14), pair) for pair in itertools.product(range(6), range(6, 14))
+    ]
+    expected = min(after, key=lambda state: (_power(table, state) ** 8).sum())
+    _search(table, on, 1)
+    assert (on == expected).all()
+
+
+def test_rounding_drift_is_bounded_and_the_count_kept():
+    table, on = _table(60), np.arange(60) < 25
+    best, peak, field = _search(table, on, 40 * swaps.REBUILD_EVERY - 1)
+    exact = table[on].astype(float).sum(axis=0)
+    assert np.abs(field - exact).max() < 1e-5 * np.abs(exact).max()
+    assert on.sum() == best.sum() == 25
+    assert peak == pytest.approx(_power(table, best).max(), rel=1e-4)
+
+
+def test_clipping_keeps_only_the_excess():
+    field = np.random.default_rng(0).normal(size=(2, 32)).astype(np.float32)
+    limits = np.array(
+        [np.ones(32), np.arange(32) > 7, np.full(32, 1e6), np.zeros(32)], dtype=np.float32
+    )
+    limits[fourier.CEILING, 0] = 0.01
+    before, size = field.copy(), np.hypot(*field)
+    excess = np.maximum(size - np.array([0.1, *[np.inf] * 7, *[1.0] * 24]), 0)
+    assert fourier.clip_excess(field, limits, 10.0, 1.0) == pytest.approx(size[8:].max())
+    assert field == pytest.approx(before * excess / size, abs=1e-5)

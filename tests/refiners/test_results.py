@@ -1,0 +1,128 @@
+"""Short searches must reach known optima, and hold every kind of limit."""
+
+import numpy as np
+import pytest
+
+import islands
+import reference
+from scenarios.catalogue.literature import best_known_levels
+from support import AMPLITUDE, GRID, LINE, RINGS, quick
+
+PHASE = {"phase_deg": [-180, 180]}
+
+
+@pytest.mark.parametrize(("count", "fnbw_deg"), [(10, 35), (21, 20), (40, 8)])
+def test_a_line_reaches_the_dolph_chebyshev_level(count, fnbw_deg):
+    x0 = np.cos(np.pi / (2 * (count - 1))) / np.cos(np.pi / 2 * np.sin(np.radians(fnbw_deg / 2)))
+    optimum = -20 * np.log10(np.cosh((count - 1) * np.arccosh(x0)))
+    case = {"array": LINE | {"count": count}, "vary": AMPLITUDE, "limits": {"fnbw_deg": fnbw_deg}}
+    figures = quick(case, evaluations=400_000).figures
+    assert figures.feasible
+    assert figures.sll_db == pytest.approx(optimum, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "rings-fig03",
+        "rings-fig18",
+        "rings-fig20",
+        "rings-fig21",
+        "ellipse-8-angles",
+        "two-ring-case1",
+        "two-ring-case4",
+    ],
+)
+def test_paper_cases_reach_the_best_known_level(name):
+    result = quick(name, evaluations=3_000_000, target=best_known_levels()[name] + 0.05)
+    assert result.stopped_by == "target"
+    assert result.figures.feasible
+
+
+FEATURES = {
+    "phase only": (-15.0, {"array": LINE | {"count": 32}, "vary": PHASE, "limits": {"fnbw_deg": 9}}),
+    "quantised": (-22.0, {
+        "array": LINE, "vary": AMPLITUDE | PHASE | {"amplitude_bits": 4, "phase_bits": 5},
+        "pattern": {"steer_deg": 20}, "limits": {"fnbw_deg": 24},
+    }),
+    "failed": (-19.5, {"array": LINE | {"failed": [3]}, "vary": AMPLITUDE, "limits": {"fnbw_deg": 24}}),
+    "scanned": (-24.0, {
+        "array": LINE, "element": {"pattern": "cosine"}, "vary": AMPLITUDE, "limits": {"fnbw_deg": 30},
+        "pattern": {"scan_deg": [-30, 30], "frequency_ratios": [0.9, 1.05]},
+    }),
+    "directivity": (-29.0, {"array": LINE, "vary": AMPLITUDE, "limits": {"directivity_dbi": 11.4}}),
+    "flat top": (-25.0, {
+        "array": LINE | {"count": 20}, "vary": AMPLITUDE | PHASE, "limits": {"main_beam_deg": 50},
+        "masks": [{"from_deg": -15, "to_deg": 15, "upper_db": 0.5, "lower_db": -0.5}],
+    }),
+    "cosecant": (-22.0, {
+        "array": LINE, "vary": AMPLITUDE | PHASE, "pattern": {"steer_deg": 10, "beam_deg": [-3, 52]},
+        "masks": [{"from_deg": 10, "to_deg": 40, "upper_db": 1, "lower_db": -1, "shape": "cosecant"}],
+    }),
+    "plane": (-14.0, {
+        "array": GRID | {"shape": [4, 3]}, "vary": {"x": [-1.2, 1.2], "y": [-1.2, 1.2]},
+        "limits": {"min_spacing": 0.5, "main_beam_deg": 50},
+    }),
+    "radii": (-18.0, {
+        "array": RINGS, "vary": {"radius": [0.3, 2]}, "pattern": {"region": "hemisphere"},
+        "limits": {"min_spacing": 0.4},
+    }),
+    "sky nulls": (-17.0, {
+        "array": GRID | {"shape": [6, 6]}, "vary": AMPLITUDE | PHASE,
+        "pattern": {"steer_deg": [20, 30]}, "limits": {"fnbw_deg": 56},
+        "nulls": [{"at_deg": [50, 200], "depth_db": -100}, {"from_deg": [60, 100], "to_deg": [70, 120], "depth_db": -45}],
+    }),
+    "large amplitudes": (-30.0, {
+        "array": GRID | {"shape": [24, 24], "diameter": 12}, "vary": AMPLITUDE, "limits": {"main_beam_deg": 16, "drr": 10},
+    }),
+    "thinned, steered, with a null": (-17.0, {
+        "array": GRID | {"shape": [18, 20], "lattice": "triangular", "failed": [4], "fixed": [9]},
+        "vary": {"on": [0.5, 0.6]}, "pattern": {"steer_deg": [25, 45]}, "limits": {"main_beam_deg": 22},
+        "nulls": [{"at_deg": [40, 200], "depth_db": -40}],
+    }),
+    "thinned to its first null": (-19.0, {"array": GRID | {"shape": [15, 15]}, "vary": {"on": 121, "symmetric": True}}),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", FEATURES)
+def test_each_feature_is_designed_within_its_limits(name):
+    level, case = FEATURES[name]
+    result = quick(case, evaluations=None, time=40, target=level)
+    assert result.figures.feasible, result.figures.limits
+    assert result.figures.sll_db <= level
+
+
+def test_masks_and_deep_nulls_survive_an_independent_check():
+    design = quick(FEATURES["cosecant"][1], evaluations=600_000).design
+    angles = np.linspace(10, 40, 3001)
+    levels = reference.level_db(
+        design, reference.cut("elevation", angles), reference.cut("elevation", 10)
+    )
+    assert (
+        np.abs(levels - 20 * np.log10(np.sin(np.radians(10)) / np.sin(np.radians(angles)))).max()
+        <= 1
+    )
+    design = quick("rings-fig18").design
+    assert (
+        reference.level_db(design, reference.cut("azimuth", 70), reference.cut("azimuth", 0))
+        <= -106.9
+    )
+
+
+@pytest.mark.parametrize(("kind", "level"), [("ift", -28.0), ("swap", -28.0)])
+def test_each_thinning_refiner_on_a_lattice(kind, level):
+    figures = quick("thinned-disc-25", evaluations=20_000, target=level, islands=kind).figures
+    assert figures.sll_db <= level
+    assert figures.on == 790
+
+
+@pytest.mark.parametrize("layout", ["irregular", "solid"])
+def test_thinning_off_a_lattice(layout, tmp_path):
+    rng = np.random.default_rng(0)
+    count, size = (1500, 10) if layout == "irregular" else (120, 2.5)
+    points = rng.uniform(-size, size, (count, 3)) * [1, 1, 0.2 * (layout == "solid")]
+    np.savetxt(tmp_path / "l.txt", points)
+    array = {"kind": "file", "path": str(tmp_path / "l.txt")}
+    case = {"array": array, "vary": {"on": 0.5}, "limits": {"main_beam_deg": 90 / size}}
+    uniform = islands.evaluate(islands.Design(points, np.ones(count), np.zeros(count)), case)
+    assert quick(case, evaluations=None, time=40, target=uniform.sll_db - 2).stopped_by == "target"

@@ -1,0 +1,205 @@
+"""Tests on a real, embedded Ray."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import psutil
+import pyarrow.parquet as pq
+import pytest
+
+import islands
+from islands.runtime.engine import open_backend
+from support import COMMAND, ROOT, command, quick
+
+CASE = "circle-12-nonuniform"
+SEARCH = {"islands": "polish,bsa,cmaes", "seed": 3}
+FLAGS = ["--islands", SEARCH["islands"], "--seed", "3"]
+OFFLINE = [sys.executable, str(ROOT / "scripts" / "offline.py")]
+offline = pytest.mark.skipif(
+    subprocess.run([*OFFLINE, "true"], capture_output=True).returncode,
+    reason="needs network namespaces",
+)
+PLUGIN = """
+import os, time
+import islands
+
+class Moody(islands.Algorithm):
+    name = "moody"
+
+    def propose(self):
+        if self.generation == 200 and os.path.exists({flag!r}):
+            {mood}
+        return self.x + 0.05 * self.rng.standard_normal(self.x.shape)
+"""
+
+
+def same_run(first, second):
+    assert (first / "design.csv").read_bytes() == (second / "design.csv").read_bytes()
+    a, b = (pq.read_table(f / "history").drop_columns("search_seconds") for f in (first, second))
+    assert a.to_pylist() == b.to_pylist()
+
+
+@offline
+@pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
+def test_the_embedded_ray_stays_on_loopback(tmp_path):
+    trace = [
+        *OFFLINE,
+        "strace",
+        "-fqq",
+        "--seccomp-bpf",
+        "-e",
+        "trace=connect,bind",
+        "-o",
+        tmp_path / "calls",
+    ]
+    done = command(
+        "run", CASE, "--out", tmp_path / "run", "--islands", "de", "--time", "2s", prefix=trace
+    )
+    assert done.returncode == 0, done.stderr
+    addresses = set(
+        re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', (tmp_path / "calls").read_text())
+    )
+    assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+@offline
+def test_a_cluster_of_three_nodes():
+    done = subprocess.run(
+        [sys.executable, ROOT / "scripts" / "check_cluster.py"],
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "identical" in done.stdout
+
+
+def test_an_unreachable_address(tmp_path):
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # bound but not listening
+        with pytest.raises(islands.RunError, match="no Ray cluster answers"):
+            islands.run(CASE, tmp_path / "run", address=f"127.0.0.1:{ours.getsockname()[1]}")
+    assert not (tmp_path / "run").exists()
+
+
+def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
+    folder, budget = tmp_path / "run", 9_000_000
+    quick(CASE, tmp_path / "calm", budget, **SEARCH)
+    line, evaluations = ["run", CASE, "--out", folder, "--evaluations", budget, *FLAGS], 0
+    for sent, code in ((signal.SIGINT, 130), (signal.SIGKILL, -9), (signal.SIGTERM, 130)):
+        process = subprocess.Popen(
+            [*COMMAND, *map(str, line)],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+        )
+        assert "evaluations" in process.stdout.readline()  # the search is under way
+        assert islands.status(folder)["status"] == "running"
+        with pytest.raises(islands.InputError, match="another process"):
+            islands.resume(folder, backend="local")
+        assert pq.read_table(folder / "history").num_rows > 0
+        children = psutil.Process(process.pid).children(recursive=True)
+        (os.killpg if sent == signal.SIGINT else os.kill)(process.pid, sent)
+        errors = process.communicate(timeout=120)[1]
+        assert process.returncode == code, errors
+        assert ("islands resume" in errors) == (code == 130) and "Traceback" not in errors
+        deadline = time.monotonic() + (0 if code == 130 else 90)
+        while (
+            left := [c for c in children if c.is_running() and c.status() != "zombie"]
+        ) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        assert not left
+        summary = islands.status(folder)
+        assert summary["status"] == ("interrupted" if code == 130 else "killed")
+        assert summary["evaluations"] > evaluations
+        line = ["resume", folder]
+    one_core = (
+        ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if shutil.which("taskset") else []
+    )
+    assert command(*line, prefix=one_core).returncode == 0
+    same_run(folder, tmp_path / "calm")
+
+
+class TestOnOneRay:
+    @pytest.fixture(scope="class", autouse=True)
+    @classmethod
+    def shared_ray(cls):
+        with open_backend():
+            yield
+
+    def test_killed_actors_are_replaced(self, tmp_path, caplog):
+        killed = []
+
+        def sabotage(progress):
+            if progress.fraction > 0.3 and not killed:
+                killed.extend(
+                    c for c in psutil.Process().children(recursive=True) if "ray::Host" in c.name()
+                )
+                for actor in killed:
+                    actor.kill()
+
+        islands.run(CASE, tmp_path / "ray", evaluations=2_000_000, progress=sabotage, **SEARCH)
+        quick(CASE, tmp_path / "local", 2_000_000, **SEARCH)
+        assert len(killed) == 3 and "replaying epoch" in caplog.text
+        same_run(tmp_path / "ray", tmp_path / "local")
+
+    def _moody(self, tmp_path, mood):
+        (flag := tmp_path / "flag").touch()
+        (tmp_path / "moody.py").write_text(
+            PLUGIN.format(flag=str(flag), mood=mood.format(flag=str(flag)))
+        )
+        return flag, {"islands": "moody", "plugins": [tmp_path / "moody.py"], "evaluations": 20_000}
+
+    def test_a_hung_actor_is_replaced(self, tmp_path, caplog):
+        _, search = self._moody(tmp_path, "os.remove({flag!r}); time.sleep(999)")
+        islands.run(CASE, tmp_path / "ray", epoch_timeout=3, **search)
+        quick(CASE, tmp_path / "local", **search)
+        assert "stopped answering" in caplog.text
+        same_run(tmp_path / "ray", tmp_path / "local")
+
+    def test_a_failing_island_shows_its_error_and_can_resume(self, tmp_path):
+        flag, search = self._moody(tmp_path, "raise KeyError('the real cause')")
+        with pytest.raises(
+            islands.RunError,
+            match=r"moody\) failed 2 times: KeyError.*the real cause.*moody.py, line",
+        ):
+            islands.run(CASE, tmp_path / "ray", **search)
+        assert islands.status(tmp_path / "ray")["status"] == "failed"
+        flag.unlink()
+        with pytest.raises(islands.InputError, match="give --plugin again"):
+            islands.resume(tmp_path / "ray")
+        islands.resume(tmp_path / "ray", plugins=search["plugins"])
+        quick(CASE, tmp_path / "local", **search)
+        same_run(tmp_path / "ray", tmp_path / "local")
+
+    def test_an_objective_travels_and_resumes(self, tmp_path):
+        def objective(batch):
+            return batch.sll_db + batch.drr
+
+        search = {"objective": objective, "islands": "de"}
+        islands.run("rings-fig03", tmp_path / "ray", evaluations=20_000, **search)
+        with pytest.raises(islands.InputError, match="has the objective 'objective'"):
+            islands.resume(tmp_path / "ray")
+        result = islands.resume(tmp_path / "ray", evaluations=60_000, objective=objective)
+        quick("rings-fig03", tmp_path / "local", 60_000, **search)
+        same_run(tmp_path / "ray", tmp_path / "local")
+        assert result.figures.drr < 7
+
+    def test_trials_in_parallel_equal_local_ones(self, tmp_path):
+        plan = {
+            "scenarios": ["rings-fig03"],
+            "configurations": {"a": {}},
+            "seeds": 3,
+            "evaluations": 20_000,
+        }
+        there, here = (
+            islands.compare(out=tmp_path / name, backend=name, **plan) for name in ("ray", "local")
+        )
+        assert there["curve_objective"] == here["curve_objective"]

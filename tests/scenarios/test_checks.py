@@ -1,0 +1,67 @@
+import pytest
+
+import islands
+from support import AMPLITUDE, GRID, LINE, RINGS
+
+BAD = [
+    ({"limits": {"fnbw": 20}}, "limits.fnbw: unknown key; did you mean 'fnbw_deg'"),
+    ({"limts": {}}, "did you mean 'limits'"),
+    (
+        {"nulls": [{"at_dg": 50, "depth_db": -40}]},
+        r"nulls\[1\].at_dg: unknown key; did you mean 'at_deg'",
+    ),
+    ({"vary": {"amplitude": [1, 0]}}, r"vary.amplitude: the range is reversed; write \[0, 1\]"),
+    ({"vary": {"amplitude": [0, float("nan")]}}, "vary.amplitude: should be a finite number"),
+    ({"limits": {"drr": float("inf")}}, "limits.drr: should be a finite"),
+    ({"limits": {"drr": "3"}}, "limits.drr"),
+    ({"limits": 3}, "limits: should be a table"),
+    ({"vary": {}}, "nothing may change"),
+    ({"array": {"kind": "circle"}}, "array.count: is missing"),
+    ({"array": LINE | {"radii": [1]}}, "array.radii: kind 'linear' has no such key"),
+    ({"array": LINE | {"failed": [17]}}, "numbered from 1 to 16"),
+    ({"array": LINE | {"count": 10**9}}, "the limit is 250,000 elements"),
+    ({"array": GRID | {"spacing": 900}}, "GB an island; the limit is"),
+    ({"array": GRID | {"diameter": 0.1}}, "needs at least 2"),
+    (
+        {"limits": {"fnbw_deg": 30}, "nulls": [{"at_deg": 5, "depth_db": -40}]},
+        "inside the main beam",
+    ),
+    ({"nulls": [{"from_deg": -5, "to_deg": 50, "depth_db": -40}]}, "inside the main beam"),
+    ({"nulls": [{"at_deg": 50, "depth_db": 40}]}, "depth_db: should be less than 0"),
+    ({"array": GRID, "nulls": [{"at_deg": 50, "depth_db": -40}]}, "a hemisphere needs"),
+    ({"vary": {"on": 17}}, "more than the 16 working"),
+    ({"vary": {"on": 7, "symmetric": True}}, "use 6 or 8"),
+    ({"array": RINGS | {"counts": [5]}, "vary": {"on": 2, "symmetric": True}}, "has no partner"),
+    ({"vary": {"angle_deg": [0, 90]}}, "not supported for kind 'linear'"),
+    ({"vary": {"spacing": [0.4, 1], "move": 1}}, "vary.spacing together with vary.move"),
+    (
+        {"vary": AMPLITUDE | {"phase_bits": 3}, "pattern": {"scan_deg": [9]}},
+        "phase_bits together with",
+    ),
+    (
+        {"array": GRID, "masks": [{"from_deg": 1, "to_deg": 9, "upper_db": 0}]},
+        "together with a hemisphere",
+    ),
+    ({"masks": [{"from_deg": 1, "to_deg": 9, "lower_db": -1}]}, "say where it ends"),
+    ({"pattern": {"span_deg": [10, 50]}}, "outside span_deg"),
+    ({"pattern": {"region": "azimuth"}, "element": {"pattern": "cosine"}}, "null of the element"),
+    ({"objective": {"kind": "fpa"}}, "objective.desired_db: is missing"),
+    ({"search": {"islands": ["bsaa"]}}, "unknown algorithm 'bsaa'; did you mean 'bsa'"),
+    ({"search": {"islands": "bsa:mixrat=1"}}, "did you mean 'mixrate'"),
+    ({"search": {"islands": "bsa:population=2"}}, "bsa.population"),
+    ({"search": {"islands": "bsa*0"}}, "copies should be a positive number"),
+    ({"search": {"islands": "swap"}}, "'swap' needs vary.on"),
+    ({"search": {"islands": "bsa*4000"}}, "GB is free"),
+    ({"search": {"time": "soon"}}, "not a duration"),
+    ({"search": {"topology": "mesh"}}, "search.topology"),
+    ({"format_version": 2}, "newer than 1"),
+]
+
+
+@pytest.mark.parametrize(("tables", "message"), BAD, ids=[message for _, message in BAD])
+def test_bad_input_is_refused_before_ray_starts(tables, message, tmp_path, monkeypatch):
+    monkeypatch.setattr("islands.api.open_backend", lambda *_: pytest.fail("Ray was started"))
+    monkeypatch.setattr("islands.api.available_bytes", lambda: 8e9)
+    with pytest.raises(islands.InputError, match=message):
+        islands.run({"array": LINE, "vary": AMPLITUDE} | tables, tmp_path / "run")
+    assert not list(tmp_path.iterdir())
