@@ -237,7 +237,7 @@ class Encoding:
         elif c.keys_at >= 0:
             genome[c.keys_at + slot] = np.where(amplitude > 0, 0.75, 0.25)
         if c.count_at >= 0:
-            genome[c.count_at] = self.count_gene(np.count_nonzero(amplitude))
+            genome[c.count_at] = self.count_gene(int(np.count_nonzero(amplitude)))
         if c.phase_at >= 0:
             steering = (design.positions - self.origin) @ self.scenario.views[0].steer
             turns = (design.phase_deg / 360 + steering)[free] - c.phase_low - c.phase_span / 2

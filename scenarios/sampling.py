@@ -16,6 +16,7 @@ from scenarios.schema import Null
 WIDTH_MARGIN = 3e-4
 LEVEL_MARGIN_DB = 0.02
 _CUTS_IN_HEMISPHERE = 12
+_COLLAR_LOBES = 0.7
 _PAD = 4  # samples past each end of a cut, for interpolation
 
 
@@ -137,6 +138,12 @@ class _Builder:
             elif view.span_deg and not edges:
                 self.add("near", view, view.ray([end]), 2 * len(self.cuts) - 2 + side, is_open=True)
 
+    def _steps(self, view: View) -> np.ndarray:
+        """Of a planar array's grid in qx and qy."""
+        if self.lattice:
+            return 1 / (self.lattice.pitch * self.fft_shape)
+        return 1 / (self.per_lobe * (self.aperture.extent[:2] + 1 / view.frequency))
+
     def _sky_grid(self, view: View, halve: bool) -> tuple[np.ndarray, np.ndarray | None]:
         """Directions on a square grid, with q itself if the array is planar."""
         f, aperture = view.frequency, self.aperture
@@ -145,9 +152,7 @@ class _Builder:
             a, b = np.mgrid[-count : count + 1, -count : count + 1] * (pi / 2 / count)
             inside = np.hypot(a, b) <= pi / 2
             return from_chart(a[inside], b[inside], planar=False), None
-        steps = 1 / (self.per_lobe * (aperture.extent[:2] + 1 / f))
-        if self.lattice:
-            steps = 1 / (self.lattice.pitch * self.fft_shape)
+        steps = self._steps(view)
         qx, qy = (
             np.arange(-ceil(f * (1 + at) / step) - 1, ceil(f * (1 - at) / step) + 2) * step
             for at, step in zip(view.steer, steps, strict=False)
@@ -160,6 +165,17 @@ class _Builder:
         )
         directions = from_chart(qx[i] / f + view.steer[0], qy[j] / f + view.steer[1], planar=True)
         return directions, np.column_stack([qx[i], qy[j], np.zeros(len(i))])
+
+    def _collar(self, view: View, halve: bool, edge_deg: float) -> tuple[np.ndarray, np.ndarray]:
+        """Samples between the grid's, just outside a cone, where lobes get squeezed thin."""
+        steps, f, finer = self._steps(view), view.frequency, 3 if self.lattice else 2
+        reach = f * np.sin(np.radians(min(edge_deg, 90))) + _COLLAR_LOBES * self.per_lobe * steps
+        i, j = np.ceil(finer * reach / steps).astype(int)
+        index = np.mgrid[-i : i + 1, 0 if halve else -j : j + 1].reshape(2, -1).T
+        q = index[(index % finer).any(axis=1)] * steps / finer
+        u, v = (q / f + view.steer[:2]).T
+        kept = (np.hypot(*(q / reach).T) <= 1) & (np.hypot(u, v) <= 1)
+        return from_chart(u[kept], v[kept], planar=True), np.pad(q[kept], ((0, 0), (0, 1)))
 
     def add_sky(self, view: View, step: float) -> None:
         # Real weights on a plane give the same level at q and -q.
@@ -177,6 +193,8 @@ class _Builder:
                 reaches[:, i] = np.minimum(view.horizon_deg([turn, turn + 180]), reach)
                 self.add_cut(view, turn, (-reaches[1, i], reaches[0, i]), step)
         groups = [self._sky_grid(view, halve)]
+        if edges and self.probes and self.aperture.planar:
+            groups.append(self._collar(view, halve, edges[1]))
         if not self.lattice:
             groups.append((on_sphere(90.0, np.arange(0, turn_limit, step / 1.5)), None))
         if edges:

@@ -11,9 +11,10 @@ import numpy as np
 from af_kernels import fields
 from af_kernels.coding import AMPLITUDE, PHASE
 from af_kernels.simd import padded
+from scenarios.aperture import Lattice
 from scenarios.sampling import Sampling
 
-MOST_TABLE_BYTES = 24e6
+_MOST_TABLE_BYTES = 6e6  # a larger table is slower than computing its entries again
 DIRECT_NS = 0.3  # an element and a direction
 
 
@@ -128,6 +129,35 @@ class NufftTransform:
         return result.real.copy() if real else result
 
 
+class SeparableTransform:
+    """Two small matrix products, for points that share few values of qx and qy, on a lattice."""
+
+    def __init__(self, positions: np.ndarray, lattice: Lattice, q: np.ndarray) -> None:
+        self._index, box = tuple(lattice.index.T), lattice.index.max(axis=0) + 1
+        self._waves, where = [], []
+        for axis in range(2):
+            values, inverse = np.unique(q[axis], return_inverse=True)
+            places = positions[:, axis].min() + lattice.pitch[axis] * np.arange(box[axis])
+            self._waves.append(np.exp(2j * pi * np.outer(values, places)).astype(np.complex64))
+            where.append(inverse)
+        self._where, (x, y) = tuple(where), self._waves
+        self.nanoseconds = 3e4 + 0.12 * y.size * (box[0] + len(x)) + 6 * len(positions)
+
+    def forward(self, weights: np.ndarray, field: np.ndarray) -> None:
+        x, y = self._waves
+        box = np.zeros((x.shape[1], y.shape[1]), dtype=np.complex64)
+        box[self._index] = weights
+        result = (x @ (box @ y.T))[self._where]
+        field[0, : len(result)], field[1, : len(result)] = result.real, result.imag
+
+    def adjoint(self, pull: np.ndarray, real: bool) -> np.ndarray:
+        (x, y), count = self._waves, len(self._where[0])
+        grid = np.zeros((len(x), len(y)), dtype=np.complex64)
+        np.add.at(grid, self._where, pull[0, :count] - 1j * pull[1, :count])
+        result = ((x.T @ grid) @ y)[self._index]
+        return result.real if real else result.conj()
+
+
 class FftTransform:
     """An FFT for samples on the lattice's grid, and another transform for the few off it."""
 
@@ -150,9 +180,13 @@ class FftTransform:
         self._half = ((i * (columns // 2 + 1) + j) ^ -flip.astype(int)).astype(np.int32)
         loose_q = np.zeros((3, padded(len(self._loose) + 1)), dtype=np.float32)
         loose_q[:, : len(self._loose)] = q[:, self._loose]
-        self._rest = _cheapest(positions, loose_q)
+        choices = (
+            _cheapest(positions, loose_q),
+            SeparableTransform(positions, sampling.lattice, loose_q),
+        )
+        self._rest: Transform = min(choices, key=lambda choice: choice.nanoseconds)
         self._rest_field = np.zeros((4, loose_q.shape[1]), dtype=np.float32)
-        fft_ns = 0.11 * rows * columns * log2(rows * columns) + 2 * len(i)
+        fft_ns = 0.16 * rows * columns * log2(rows * columns) + 3 * len(i)
         self.nanoseconds = 3e4 + fft_ns + self._rest.nanoseconds
 
     def forward(self, weights: np.ndarray, field: np.ndarray) -> None:
@@ -191,7 +225,7 @@ def _cheapest(positions: np.ndarray, q: np.ndarray) -> Transform:
     pairs = len(positions) * q.shape[1]
     if nufft_nanoseconds(positions, q, NufftTransform.DIGITS) < 0.6 * DIRECT_NS * pairs:
         return NufftTransform(positions, q)
-    if 8 * pairs <= MOST_TABLE_BYTES:
+    if 8 * pairs <= _MOST_TABLE_BYTES:
         return TableTransform(positions, q)
     return DirectTransform(positions, q)
 

@@ -21,7 +21,7 @@ class Params(BaseModel):
 class Stateful:
     """Attributes that do not start with `_` are the state: numbers, strings or NumPy arrays."""
 
-    _NOT_STATE = ("dimension", "params", "rng")
+    _NOT_STATE: tuple[str, ...] = ("dimension", "params", "rng")
 
     def state(self) -> dict[str, Any]:
         """A copy of the state. The caller owns the random generator and saves that."""

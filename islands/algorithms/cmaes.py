@@ -96,7 +96,7 @@ class CmaEs(Algorithm):
         n = self.dimension
         self.vectors = np.array([_unfold(genome), np.zeros(n), np.zeros(n)])
         self.covariance = np.eye(n) if n <= FULL_UP_TO else np.ones(n)
-        self.factor = self.covariance.copy()
+        self.factor: np.ndarray = self.covariance.copy()
         self.sigma, self.lowest, self.idle = sigma, np.inf, 0
 
     def propose(self) -> np.ndarray:

@@ -19,6 +19,7 @@ from islands.refiners.starts import density_taper
 from islands.refiners.thinning import Thinning, thinning_objection
 
 _STEP_NS = 5e7
+_FIRST_GREY, _LAST_GREY = 0.08, 0.001  # the schedule for the mean of density × (1 - density)
 _DEPTH, _GUARD, _COUNT = range(3)
 
 
@@ -31,11 +32,9 @@ class IftParams(Params):
     first_steps: Whole = 300
     growth: Annotated[float, Field(ge=1)] = 1.5
     most_steps: Whole = 100_000
-    depth_db: Positive = 2.0
-    friction: Positive = 25.0
+    depth_db: Positive | None = None
+    friction: Positive = 60.0
     per_lobe: Annotated[float, Field(ge=2, le=16)] = 4.0
-    first_grey: Positive = 0.08
-    last_grey: Positive = 0.001
 
 
 class IterativeFourier(Refiner):
@@ -56,8 +55,10 @@ class IterativeFourier(Refiner):
         self._each += 4 * encoding.size
         self.density = self.velocity = np.zeros(0, dtype=np.float32)
         self.steps = self.done = self.runs = 0
-        self.split = self.lift = self.peak = self.stiffness = 0.0
-        self.recipe = np.array([p.depth_db, self._thinning.guard_deg, 0.0])
+        self.split = self.lift = self.peak = self.stiffness = self.total = 0.0
+        # The larger the array, the more its peak is set by a few near lobes and not by noise.
+        depth_db = p.depth_db or float(np.clip(2.2 * (2000 / encoding.size) ** 0.27, 0.9, 2.8))
+        self.recipe = np.array([depth_db, self._thinning.guard_deg, 0.0])
         self.best_recipe, self.last_cost = self.recipe.copy(), np.inf
         self.guest, self.guest_cost, self.melted = np.zeros(0), np.inf, False
 
@@ -91,7 +92,7 @@ class IterativeFourier(Refiner):
 
     def _begin(self) -> None:
         p, rng, thinning = self.params, self.rng, self._thinning
-        self.recipe = self.best_recipe * np.exp(rng.standard_normal(3) * [0.25, 0.06, 0])
+        self.recipe = self.best_recipe * np.exp(rng.standard_normal(3) * [0.15, 0.06, 0])
         self.recipe[_COUNT] = thinning.draw_count(rng, int(self.best_recipe[_COUNT]))
         density = density_taper(thinning.encoding, rng)[: thinning.slots]
         wanted = self.recipe[_COUNT] // thinning.encoding.coding.per_slot
@@ -101,7 +102,7 @@ class IterativeFourier(Refiner):
             on, self.recipe[_COUNT] = thinning.state(self.guest)
             density, self.guest = 0.7 * on + 0.3 * density, np.zeros(0)
         self.density = density.clip(0, 1).astype(np.float32)
-        self.velocity = np.zeros_like(self.density)
+        self.velocity, self.total = np.zeros_like(self.density), float(self.density.sum())
         self.stiffness = self.stiffness or self._measure_stiffness()
         most = min(p.most_steps, 40 * thinning.slots + 2000)
         self.steps = int(min(p.first_steps * p.growth ** min(self.runs, 60), most))
@@ -114,13 +115,13 @@ class IterativeFourier(Refiner):
         beam = float(thinning.weights(np.zeros(slots), on_count).sum())
         beam += wanted * thinning.encoding.coding.per_slot
         momentum = max(1 - p.friction / self.steps, 0.9)
-        clip, gain = 10 ** (-self.recipe[_DEPTH] / 20), min(60 / self.steps, 0.1)
-        total = float(self.density.sum(dtype=float))
-        if count and self.done:
-            total = self.total
+        gain = min(60 / self.steps, 0.1)
+        total = self.total
         for step in range(self.done, self.done + count):
             thinning.transform.forward(thinning.weights(self.density, on_count), field)
-            peak = clip_excess(field, table, beam, clip * self.peak)
+            age = step / self.steps
+            depth_db = self.recipe[_DEPTH] + max(1 - 4 * age, 0)  # deeper at first
+            peak = clip_excess(field, table, beam, 10 ** (-depth_db / 20) * self.peak)
             self.peak += (peak - self.peak) * max(gain, 1 / (1 + step / 4) if step < 60 else 0)
             force = thinning.by_slot(thinning.transform.adjoint(field, real=True))
             force *= 1 / self.stiffness
@@ -129,8 +130,7 @@ class IterativeFourier(Refiner):
             total, grey = glide(
                 self.density, self.velocity, force, momentum, self.split, self.lift + 0.5 * short
             )
-            age = step / self.steps
-            aim = p.first_grey * (1 - age) ** 2 + p.last_grey * (1 - age)
+            aim = _FIRST_GREY * (1 - age) ** 2 + _LAST_GREY * (1 - age)
             self.split = min(
                 max(self.split * exp(gain * min(grey / slots / aim - 1, 1) / 2), 1e-6), 1.0
             )

@@ -138,7 +138,7 @@ class Polish(Refiner):
         wanted = self.level < record - 0.01 or (affordable and self.level < record + margin_db)
         if wanted and new:
             self.seen[which] = np.append(self.level, self.seen[which, :-1])
-        return wanted and (new or self._steps.any())
+        return bool(wanted and (new or self._steps.any()))
 
     def _hop(self) -> None:
         climb = self.params.temperature_db * self.rng.standard_exponential()

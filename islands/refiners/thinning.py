@@ -27,6 +27,7 @@ class Thinning:
 
     def __init__(self, encoding: Encoding, per_lobe: float) -> None:
         self.encoding, c = encoding, encoding.coding
+        self.per_lobe = per_lobe
         self.sampling = sample(encoding, per_lobe, probes=True)
         self.transform = choose_transform(encoding.envelope, self.sampling)
         self.slots = c.slots - (c.centre_slot >= 0)

@@ -27,7 +27,7 @@ _MOST_SAVING_SHARE = 0.05
 
 
 def _manifest(job: Job) -> str:
-    objective = job.objective and getattr(job.objective, "__name__", type(job.objective).__name__)
+    objective = getattr(job.objective, "__name__", type(job.objective).__name__)
     try:
         release = metadata.version("array-islands")
     except metadata.PackageNotFoundError:  # the code was shipped to a cluster, not installed
@@ -39,7 +39,7 @@ def _manifest(job: Job) -> str:
         "settings": job.settings.model_dump(mode="json"),
         "islands": [asdict(spec) for spec in job.islands],
         "plugins": sorted(job.plugins),
-        "objective": objective,
+        "objective": None if job.objective is None else objective,
     }
     return to_json(manifest)
 

@@ -57,7 +57,7 @@ class Director:
             self._plan(ahead, seeds if ahead == 0 else [()] * count, np.zeros(count, dtype=bool))
 
     def _plan(self, epoch: int, migrants: Sequence[tuple], restarts: np.ndarray) -> None:
-        size = len(restarts) * (self._job.settings.epoch_evaluations or 1)
+        size: float = len(restarts) * (self._job.settings.epoch_evaluations or 1)
         size *= min(_FIRST_EPOCH * _GROWTH ** min(epoch, 100), 1.0)
         quotas = np.ceil(size * self._effort.shares()).astype(np.int64)
         if self.orders:

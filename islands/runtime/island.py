@@ -1,6 +1,7 @@
 """An island is a value: an epoch maps (state, order) to (state, report), wherever it runs."""
 
 import hashlib
+import socket
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from filelock import FileLock
 
 import af_kernels
-from af_kernels.jit import cache_root
+from af_kernels.jit import cache_root, fingerprint
 from islands import algorithms
 from islands.algorithms.base import Algorithm
 from islands.refiners.base import Refiner
@@ -88,7 +89,7 @@ class Island:
         Numba does not lock its cache, so on each machine one process compiles while others wait.
         """
         sources = sorted(Path(af_kernels.__file__).parent.glob("*.py"))
-        stamp = [(str(path), path.stat().st_mtime) for path in sources]
+        stamp = [socket.gethostname(), *map(fingerprint, sources)]
         key = repr((stamp, self._spec.algorithm, type(self._problem.transform).__name__))
         marker = cache_root() / f"warm-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
         if not marker.exists():

@@ -86,10 +86,14 @@ def default_mix(encoding: Encoding, plain: bool) -> list[tuple[str, float]]:
     large = encoding.dimension > 1000
     if applies("swap"):
         if large:
-            return [("ift", 10), ("swap", 1), ("ift", 10), ("swap", 1)]
-        small = encoding.slots <= 150
-        rest = [("bsa", 1), ("bbo", 1), ("firefly", 1), ("fpa", 1), ("ift", 4 if small else 20)]
-        return [*rest, ("swap", 30), ("ift", 4 if small else 20), ("swap", 30)]
+            return [("ift", 1), ("swap", 3), ("ift", 1), ("swap", 3)]
+        first: list[tuple[str, float]] = [
+            ("swap", 60),
+            ("bsa", 1),
+            ("bbo", 1),
+            ("ift", 4 if encoding.slots < 400 else 20),
+        ]
+        return [*first, ("swap", 60), ("firefly", 1), ("fpa", 1)]
     if applies("polish"):
         if large:
             return [("polish", 30), ("bsa", 1), ("polish", 30), ("fpa", 1)]

@@ -7,7 +7,7 @@ The coordinator holds every state, and a lost actor is replaced and given that.
 import inspect
 import sysconfig
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -81,7 +81,7 @@ class RayBackend:
     def _start(self, islands: Sequence[int]) -> None:
         """Actors claim no CPU, so none stays pending; each goes where work per CPU is least."""
         nodes, shares = self._nodes(), [spec.share for spec in self._job.islands]
-        load: Counter[str] = Counter()
+        load: dict[str, float] = defaultdict(float)
         for island, (_, node) in self._actors.items():
             load[node] += shares[island] if island < len(shares) else 0
         for island in sorted(islands, key=lambda i: -shares[i]):
@@ -169,7 +169,7 @@ class RayBackend:
         self, function: Callable[[Any], Any], items: Sequence[Any]
     ) -> Iterator[tuple[int, Any]]:
         """Apply a function to each item on a CPU of its own; yields (index, result) as they end."""
-        task, calls = ray.remote(num_cpus=1, max_retries=3)(function), {}
+        task, calls = ray.remote(num_cpus=1, max_retries=3)(function), dict[Any, int]()
         queue, width = list(enumerate(items))[::-1], 2 * self.cpus()
         while queue or calls:
             while queue and len(calls) < width:

@@ -5,9 +5,9 @@ import ipaddress
 import logging
 import os
 import secrets
-import shutil
 import site
 import socket
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -83,7 +83,11 @@ def _embedded() -> Iterator[None]:
     home = Path(tempfile.mkdtemp(prefix="islands-", dir=folder))
     environment = loopback_environment(home, _TOKEN)
     only_children = {"HOME": environment.pop("HOME")}
-    with _environment(environment):
+    script = str(Path(__file__).with_name("reaper.py"))
+    reaper = subprocess.Popen(
+        [sys.executable, "-P", script, str(home)], stdin=subprocess.PIPE, start_new_session=True
+    )
+    with reaper, _environment(environment):
         ray = _import_ray()
         try:
             with _environment(only_children):
@@ -99,7 +103,6 @@ def _embedded() -> Iterator[None]:
             yield
         finally:
             ray.shutdown(wait_for_processes=True)
-            shutil.rmtree(home, ignore_errors=True)
 
 
 def _probe(address: str) -> bool:
@@ -129,7 +132,7 @@ def _explain(address: str, error: Exception) -> RunError:
 
 @contextlib.contextmanager
 def _joined(address: str) -> Iterator[None]:
-    environment = {**_QUIET, "RAY_NUM_REDIS_GET_RETRIES": "1", "RAY_BACKEND_LOG_LEVEL": "fatal"}
+    environment = {**_QUIET, "RAY_NUM_REDIS_GET_RETRIES": "1"}
     if address != "auto" and _probe(address):
         environment[_CLUSTER_SWITCH] = os.environ.get(_CLUSTER_SWITCH, "0")
     if os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH"):

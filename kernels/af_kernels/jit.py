@@ -4,13 +4,15 @@ import functools
 import hashlib
 import os
 import re
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from llvmlite.binding import get_host_cpu_name
+from numba.core.caching import UserProvidedCacheLocator
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,40 +35,57 @@ def cache_root() -> Path:
 
 
 @functools.cache
-def _fingerprint(source: Path) -> str:
+def fingerprint(source: Path) -> str:
     """A hash of a file and of the kernel files it imports.
 
     Numba checks only a function's own file, so a changed callee would leave its callers stale.
     """
     text = source.read_text(encoding="utf-8")
     callees = re.findall(r"^from af_kernels\.(\w+) import", text, re.MULTILINE)
-    parts = [_fingerprint(Path(__file__).with_name(f"{name}.py")) for name in callees]
+    parts = [fingerprint(Path(__file__).with_name(f"{name}.py")) for name in callees]
     return hashlib.sha256("".join([text, *parts]).encode()).hexdigest()[:16]
 
 
+# A constant argument makes Numba compile the callee again for that value; this keeps it plain.
+plain_int = cast(Callable[[int], int], np.int64)
+
+
+class _ByContent(UserProvidedCacheLocator):
+    """Caches by CPU and content, not by path: a clone, a wheel and shipped code share one cache."""
+
+    def __init__(self, py_func: Any, py_file: str) -> None:
+        super().__init__(py_func, py_file)
+        self._cache_path = str(cache_root() / get_host_cpu_name() / fingerprint(Path(py_file)))
+
+
 def _compile(function: F, **options: Any) -> F:
-    source = Path(sys.modules[function.__module__].__file__ or "")
     config: Any = numba.config
-    users_folder = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_root() / _fingerprint(source))
+    users = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(cache_root()), f"{__name__}._ByContent"
     try:
         # Without the runtime (_nrt) a kernel cannot allocate and pays for no reference counts.
         decorate = numba.njit(
-            cache=True, fastmath=FASTMATH, error_model="numpy", _nrt=False, **options
+            cache=True,
+            fastmath=FASTMATH,
+            error_model="numpy",
+            forceinline=True,
+            no_cfunc_wrapper=True,
+            _nrt=False,
+            **options,
         )
         return cast(F, decorate(function))
     finally:
-        config.CACHE_DIR = users_folder
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = users
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It cannot allocate: callers pass work arrays."""
-    return _compile(function, no_cfunc_wrapper=True, forceinline=True)
+    return _compile(function)
 
 
 def inner(function: F) -> F:
     """Compile a function that only other kernels call, which takes less time."""
-    return _compile(function, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def entry_point(function: Any, *arguments: Any) -> Callable[..., Any]:

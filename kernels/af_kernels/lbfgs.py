@@ -5,7 +5,7 @@ SciPy's L-BFGS-B spends some 30 µs a step in Python; a small array's gradient t
 
 import numpy as np
 
-from af_kernels.jit import inner, kernel
+from af_kernels.jit import inner, kernel, plain_int
 from af_kernels.simd import LANES64, fma, load, mul, store, sub, total, zeros
 
 MEMORY = 10
@@ -58,7 +58,7 @@ def _remember(work: np.ndarray, state: np.ndarray) -> None:
 @inner
 def _aim(work: np.ndarray, state: np.ndarray) -> None:
     """The two-loop recursion over the genes that no bound holds."""
-    pairs, direction = int(state[_PAIRS]), np.int64(DIRECTION)
+    pairs, direction = int(state[_PAIRS]), plain_int(DIRECTION)
     for i in range(work.shape[1]):
         x, slope = work[POINT, i], work[GRADIENT, i]
         held = (x <= work[LOW, i] and slope >= 0) or (x >= work[HIGH, i] and slope <= 0)

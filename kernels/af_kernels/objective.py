@@ -6,7 +6,7 @@ import numpy as np
 
 from af_kernels.coding import AMPLITUDE, AS_CODED, Coding, crowding, decode
 from af_kernels.fields import circle_field, direct_field, table_field, to_power, to_single
-from af_kernels.jit import inner, kernel
+from af_kernels.jit import inner, kernel, plain_int
 from af_kernels.lobes import first_minimum, half_power, highest_between, largest, refine_minimum
 from af_kernels.samples import (
     CENTRE,
@@ -56,7 +56,7 @@ def _cut(
     centre, step = int(cuts[k, CENTRE]), cuts[k, STEP]
     low, high = cuts[k, LEFT_END], cuts[k, RIGHT_END]
     first, last = floor(low), ceil(high)
-    back = np.int64(-1)
+    back = plain_int(-1)
     if s.hpbw_deg > 0 or everything:
         right = min(half_power(field, centre, last, -back), high)
         out[HPBW] = max(
@@ -170,7 +170,7 @@ def evaluate(
     phased = c.phase_at >= 0 or c.phase_step > 0
     for i in range(len(genomes)):
         figures = out[i]
-        length = decode(genomes[i], c, np.int64(AS_CODED), el, work)
+        length = decode(genomes[i], c, plain_int(AS_CODED), el, work)
         re, im = to_single(el, c.size, single)
         if len(table):
             table_field(single, c.size, table, phased, field)

@@ -75,6 +75,8 @@ def swap_cost(
                 power = mul(power, power)
             if squarings > 3:
                 power = mul(power, power)
+            if squarings > 4:
+                power = mul(power, power)
             terms = fma(power, power, terms)
         if total(terms) > bound:
             break

@@ -19,7 +19,9 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _COMMENT = ("#", "%", "!", "//")
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[_ /]([^\W\d_]+))")
 _KNOWN = re.compile(r"(x|e|east|easting|theta|amplitude)(_\w+|\s*[(\[].*)?", re.IGNORECASE)
-_UNIT_ALONE = re.compile(r"[(\[].*[)\]]|[mck]?m|deg|")
+_UNIT_ALONE = re.compile(r"[(\[].*[)\]]|[mck]?m|deg|dB|λ|-|")
+_SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A|NV\b|#+[,;\t])")
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|summe?|mean|average", re.IGNORECASE)
 Row = tuple[int, list[str]]
 
 
@@ -159,7 +161,7 @@ def _header(above: list[Row], first: list[str]) -> list[str] | None:
     header: list[str] | None = None
     for _, cells in above:
         if header and len(cells) <= len(header) and all(map(_UNIT_ALONE.fullmatch, cells)):
-            units = [cell.strip("()[]") for cell in cells] + [""] * len(header)
+            units = [cell.strip("()[]-") for cell in cells] + [""] * len(header)
             header[:] = [f"{h} ({u})" if u else h for h, u in zip(header, units, strict=False)]
         elif any(map(_KNOWN.fullmatch, cells)) or len(cells) == len(first):
             header = cells
@@ -172,7 +174,7 @@ def _content(text: str) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
     lines, comments = [], []
     for number, line in enumerate(text.split("\n"), 1):
         bare = line.strip(' \t"')
-        if bare.startswith(_COMMENT):
+        if bare.startswith(_COMMENT) and not _SPREADSHEET_ERROR.match(bare):
             comments.append((number, bare.lstrip("#%!/ ")))
         elif bare.strip(',;|\t "') and not re.fullmatch(r"sep=.|[-=|: +]+", bare, re.IGNORECASE):
             lines.append((number, re.sub(r"\s+#\s.*", "", line) if "#" in line else line))
@@ -197,6 +199,8 @@ def read_table(path: Path) -> TextTable:
         data.pop()  # a note below the table
     width = len(header or first)
     for line, cells in data:
+        if _TOTAL.fullmatch(cells[0]):
+            raise InputError(f"{path}, line {line}: '{cells[0]}' is no element; remove the line")
         # Where white space separates, a missing cell would shift the columns after it.
         if len(cells) > width or (delimiter is None and len(cells) < width):
             raise InputError(

@@ -1,6 +1,7 @@
 """Bytes to text, whatever saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from scenarios.errors import InputError
@@ -13,6 +14,20 @@ _MARKS = (
 )
 
 
+def _code_page(data: bytes) -> str:
+    """A guess. Keys and numbers are ASCII in every code page, so it affects only free text."""
+    lenient = data.decode("utf-8", errors="replace")
+    if len(re.findall(r"[^\x00-\x7f]", lenient)) > 3 * lenient.count("\ufffd"):
+        return "utf-8"  # with a stray byte
+    if not re.search(rb"([\x80-\xff].?){4}", data):  # accents here and there
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"(?:[\x80-\xff][^\r\n\"']?)+", data))
+    match = from_bytes(words, cp_isolation=["cp1251", "cp932", "gbk", "cp949", "cp1252"]).best()
+    return match.encoding if match else "cp1252"
+
+
 def _decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -22,8 +37,7 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every code page, so the choice affects only free text.
-        return data.decode("cp1252", errors="replace")
+        return data.decode(_code_page(data), errors="replace")
 
 
 def read_text(path: Path) -> str:

@@ -66,9 +66,9 @@ def highest_in_patch(
     """The highest of `levels(a, b)` near a grid with four samples a lobe, and where it lies."""
     block = max(600_000 // len(b), 1)
     walls = np.full((len(a) + 2, len(b) + 2), -1.0, dtype=np.float32)
-    for i in range(0, len(a), block):
-        rows = np.meshgrid(a[i : i + block], b, indexing="ij")
-        walls[1 + i : 1 + i + len(rows[0]), 1:-1] = levels(*rows)
+    for first in range(0, len(a), block):
+        rows = np.meshgrid(a[first : first + block], b, indexing="ij")
+        walls[1 + first : 1 + first + len(rows[0]), 1:-1] = levels(*rows)
     grid = walls[1:-1, 1:-1]
     margin_db = 1.6  # the most that a sample can lie below its peak
     peaks = (grid >= grid.max() * 10 ** (-margin_db / 10)) & (grid > 0)
@@ -161,6 +161,11 @@ def sky_lobes(
     power, phi = highest_along(lambda phi: counted(on_sphere(90.0, phi)), 0, 360, step)
     peaks.append((power, on_sphere(90.0, phi)))
     if cone_deg is not None and cone_deg < 180:
+        # An optimiser squeezes the first sidelobe thin, so it gets a finer look than the rest.
+        collar = cone_deg + np.arange(17) * step / 2
+        around = np.linspace(0, 360, ceil(180 / step * np.sin(np.radians(min(collar[-1], 90)))) + 9)
+        power, offset, turn = highest_in_patch(lambda a, t: counted(view.ray(a, t)), collar, around)
+        peaks.append((power, view.ray(offset, turn)))
         step = min(step / np.sin(np.radians(cone_deg)), 2.0)
         power, turn = highest_along(lambda t: counted(view.ray(cone_deg, t)), 0, 360, step)
         peaks.append((power, view.ray(cone_deg, turn)))

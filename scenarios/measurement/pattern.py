@@ -117,8 +117,8 @@ def highest_along(levels: Levels, low: float, high: float, step: float) -> tuple
     at = np.linspace(low, high, int(np.ceil((high - low) / step)) + 2)
     values = levels(at)
     walls = np.concatenate([[-np.inf], values, [-np.inf]])
-    peaks = (values > walls[:-2]) & (values >= walls[2:])
-    peaks = np.flatnonzero(peaks & (values >= values.max() - 0.2 * abs(values.max())))
+    summits = (values > walls[:-2]) & (values >= walls[2:])
+    peaks = np.flatnonzero(summits & (values >= values.max() - 0.2 * abs(values.max())))
     brackets = at[np.maximum(peaks - 1, 0)], at[np.minimum(peaks + 1, len(at) - 1)]
     places, tops = zoom(levels, *brackets, rounds=3, points=13)
     return float(tops.max()), float(places[tops.argmax()])

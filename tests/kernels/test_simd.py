@@ -51,7 +51,7 @@ def test_a_changed_callee_changes_the_cache_key(tmp_path, monkeypatch):
     keys = set()
     for body in ("f = 1", "f = 2"):
         (tmp_path / "callee.py").write_text(body)
-        jit._fingerprint.cache_clear()
-        keys.add(jit._fingerprint(tmp_path / "caller.py"))
-    jit._fingerprint.cache_clear()
+        jit.fingerprint.cache_clear()
+        keys.add(jit.fingerprint(tmp_path / "caller.py"))
+    jit.fingerprint.cache_clear()
     assert len(keys) == 2

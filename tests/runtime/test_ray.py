@@ -110,7 +110,7 @@ def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
         errors = process.communicate(timeout=120)[1]
         assert process.returncode == code, errors
         assert ("islands resume" in errors) == (code == 130) and "Traceback" not in errors
-        deadline = time.monotonic() + (0 if code == 130 else 90)
+        deadline = time.monotonic() + (0 if code == 130 else 15)
         while (
             left := [c for c in children if c.is_running() and c.status() != "zombie"]
         ) and time.monotonic() < deadline:

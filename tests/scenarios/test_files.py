@@ -47,6 +47,8 @@ AMBIGUOUS = {
     "1,2,3,4\n5,6,7,8\n": "4 columns of numbers have no names",
     "lat,lon\n1,2\n3,4\n": "no x or east column",
     "x,X,y\n1,2,3\n4,5,6\n": "mean the same",
+    "x,y\n#DIV/0!,2\n3,4\n5,6\n": "line 2.*not a number",
+    "name,x,y\na,1,2\nb,3,4\nTotal,4,6\n": "line 4: 'Total' is no element",
     "": "no rows of numbers",
     "<MicArray><pos x='1'": "not well-formed",
     "PK\x03\x04": "not a text file",

@@ -1,0 +1,200 @@
+"""Tabu walks over swaps: on one table for a small array, on a moving window for a large one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from af_kernels import fourier, swaps
+from islands.refiners.thinning import Thinning
+from scenarios.aperture import Aperture
+from scenarios.sampling import aligned_zeros
+
+_MOST_TABLE_BYTES = 2e7
+_WINDOW_SLOTS, _WINDOW_SAMPLES = 48, 8192
+
+
+class Course(NamedTuple):
+    """What a walk minimises. Fields are in units of `level`."""
+
+    on_count: int
+    guard_deg: float
+    level: float
+    squarings: int
+
+
+class _Walk:
+    """Tables that follow from a course; they hold nothing that a saved state lacks."""
+
+    def __init__(self, thinning: Thinning, shortlist: int, tenure: int) -> None:
+        self._thinning, self._shortlist, self._tenure = thinning, shortlist, tenure
+        self._field, encoding = thinning.sampling.blank_field(), thinning.encoding
+        held = np.delete(encoding.envelope, thinning.members, axis=0)
+        # Symmetric pairs give a real field, which halves the work.
+        self._parts = 1 if encoding.coding.per_slot == 2 and not np.abs(held).sum() > 1e-9 else 2
+        self._key: tuple[float, ...] = ()
+
+    def _reweigh(self, course: Course) -> bool:
+        """Weigh each sample by its gain over the level allowed there. False if nothing changed."""
+        if self._key == course[:3]:
+            return False
+        self._key, limits = course[:3], self._thinning.limits(course.guard_deg)
+        ceiling = limits[fourier.CEILING]
+        capped = np.minimum(1 / (ceiling * max(course.on_count, 1)), 30 / course.level) * (
+            ceiling < 1
+        )
+        sidelobe = limits[fourier.SIDELOBE] / course.level
+        self._weights = limits[fourier.FIELD_GAIN] * np.maximum(sidelobe, capped)
+        return True
+
+    def _table(self, slots: np.ndarray, samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        thinning = self._thinning
+        count = -(-max(len(samples), 1) // swaps.BLOCK) * swaps.BLOCK
+        points = aligned_zeros((4, count))
+        points[:3, : len(samples)] = thinning.sampling.samples.points[:3, samples]
+        points[3, : len(samples)] = weights
+        row_of = np.full(thinning.slots, -1)
+        row_of[slots] = np.arange(len(slots))
+        rows = row_of[thinning.slot_of]
+        positions = thinning.encoding.envelope[thinning.members[rows >= 0]]
+        table = aligned_zeros((len(slots), count * self._parts))
+        swaps.add_waves(positions, rows[rows >= 0], points, table)
+        return table
+
+    def _as_row(self, field: np.ndarray, table: np.ndarray) -> np.ndarray:
+        row = aligned_zeros(table.shape[1:])
+        row.reshape(self._parts, -1)[:, : field.shape[1]] = field[: self._parts]
+        return row
+
+    def _forward(self, on: np.ndarray, course: Course) -> None:
+        self._thinning.transform.forward(self._thinning.weights(on, course.on_count), self._field)
+
+    def _search(
+        self,
+        table: np.ndarray,
+        held: np.ndarray,
+        course: Course,
+        on: np.ndarray,
+        banned: np.ndarray,
+        tenures: np.ndarray,
+    ) -> tuple[np.ndarray, float]:
+        best, width = on.copy(), table.shape[1]
+        work = (
+            aligned_zeros((3, width)),
+            np.empty((2, len(on))),
+            np.empty((2, self._shortlist), int),
+        )
+        shape = width // self._parts, course.squarings, self._shortlist
+        return best, swaps.tabu_search(
+            table, held, *shape, tenures, on, banned, best, np.inf, *work
+        )
+
+
+class TableWalk(_Walk):
+    """Every slot's wave at every sample is at hand."""
+
+    most_squarings, return_chance, weariness = 3, 0.5, 1
+
+    def __init__(self, thinning: Thinning, shortlist: int, tenure: int) -> None:
+        super().__init__(thinning, shortlist, tenure)
+        width = self._parts * len(
+            self._distinct(np.flatnonzero(thinning.limits(0)[fourier.SIDELOBE]))
+        )
+        self.nanoseconds = 1500 + (width + 64) * (0.07 * thinning.slots + 0.05 * shortlist**2)
+
+    def _distinct(self, samples: np.ndarray) -> np.ndarray:
+        """Drop samples of a cut that repeat another: real weights give -q the level of q."""
+        thinning = self._thinning
+        s, encoding = thinning.sampling.samples, thinning.encoding
+        if encoding.scenario.region == "hemisphere" or not encoding.scenario.isotropic:
+            return samples
+        cells = s.points[:3, samples].T * Aperture(encoding.envelope).extent
+        cells = np.rint(cells * thinning.per_lobe * 1.05)
+        cells *= np.sign(cells @ [1, 1e-3, 1e-6])[:, None]
+        special = np.where(samples >= s.near_at, samples, 0)
+        return samples[np.unique(np.column_stack([special, cells]), axis=0, return_index=True)[1]]
+
+    def walk(
+        self,
+        course: Course,
+        on: np.ndarray,
+        banned: np.ndarray,
+        steps: int,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, float]:
+        """Advance `on` and `banned`. Returns the best state passed and its peak power."""
+        if self._reweigh(course):
+            samples = self._distinct(np.flatnonzero(self._weights))
+            self._whole = self._table(np.arange(len(on)), samples, self._weights[samples])
+            self._forward(np.zeros(len(on)), course)
+            self._held = self._as_row(
+                self._field[:2, samples] * self._weights[samples], self._whole
+            )
+        tenures = rng.integers(1, self._tenure + 1, size=(steps, 2))
+        return self._search(self._whole, self._held, course, on, banned, tenures)
+
+
+class WindowWalk(_Walk):
+    """One transform pair finds the hottest samples and likeliest slots; swaps are scored there."""
+
+    most_squarings, return_chance, weariness = 5, 1.0, 1
+
+    def __init__(self, thinning: Thinning, shortlist: int, tenure: int) -> None:
+        super().__init__(thinning, shortlist, tenure)
+        count = thinning.sampling.count
+        self.nanoseconds = (
+            4e5 + 2 * thinning.transform.nanoseconds + 4 * count + 30 * thinning.slots
+        )
+        self.nanoseconds += 90 * min(count / 3, _WINDOW_SAMPLES)
+
+    def _likeliest(self, merit: np.ndarray, on: np.ndarray, banned: np.ndarray) -> np.ndarray:
+        sides = []
+        for state, sign in ((True, -1), (False, 1)):
+            side = np.flatnonzero((on == state) & (banned == 0))
+            if len(side) > (wanted := _WINDOW_SLOTS // 2):
+                merits = sign * merit[side]
+                side = side[merits <= np.partition(merits, wanted)[wanted]][:wanted]
+            sides.append(side)
+        return np.concatenate(sides)
+
+    def walk(
+        self,
+        course: Course,
+        on: np.ndarray,
+        banned: np.ndarray,
+        steps: int,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, float]:
+        """Advance `on` and `banned`. Returns the best state passed and its peak power."""
+        self._reweigh(course)
+        thinning, weights, best, lowest = self._thinning, self._weights, on.copy(), np.inf
+        for _ in range(steps):
+            self._forward(on, course)
+            re, im = self._field[:2, : len(weights)]
+            power = (re * re + im * im) * weights**2
+            if (peak := float(power.max()) + 1e-20) < lowest:
+                best, lowest = on.copy(), peak
+            hot = np.flatnonzero(power > 0.45 * peak)
+            if len(hot) > _WINDOW_SAMPLES:
+                hot = hot[
+                    power[hot] >= np.partition(power[hot], -_WINDOW_SAMPLES)[-_WINDOW_SAMPLES]
+                ]
+            scaled = weights[hot] / np.float32(peak**0.5)
+            field = self._field[:2, hot] * scaled
+            self._field[:2] = 0
+            self._field[:2, hot] = field * scaled * (power[hot] / peak) ** (2**course.squarings - 1)
+            merit = thinning.by_slot(thinning.transform.adjoint(self._field, real=True))
+            banned -= banned > 0
+            slots = self._likeliest(merit, on, banned)
+            table, state, rests = self._table(slots, hot, scaled), on[slots], banned[slots]
+            held = self._as_row(field, table)
+            held -= table[state].sum(axis=0)
+            tenures = rng.integers(1, self._tenure + 1, size=(2, 2)) + 1
+            self._search(table, held, course, state, rests, tenures)
+            on[slots], banned[slots] = state, rests
+        return best, lowest
+
+
+def walker_for(thinning: Thinning, shortlist: int, tenure: int) -> TableWalk | WindowWalk:
+    """A table if it stays in the processor's cache."""
+    small = 8 * thinning.slots * thinning.sampling.count <= _MOST_TABLE_BYTES
+    return (TableWalk if small else WindowWalk)(thinning, shortlist, tenure)
