@@ -1,4 +1,7 @@
-"""The default search against its own parts, at equal time on one core a trial."""
+"""The default search against its own parts, at equal time on one core a trial.
+
+A single algorithm gets two islands, the fewest that would fill the two cores of a real run.
+"""
 
 import argparse
 import tempfile
@@ -36,10 +39,11 @@ def main(out: Path, options: argparse.Namespace) -> None:
             "default": {},
             "isolated": {"topology": "none"},
             "not adaptive": {"adaptive": False},
-            "polish or swap": {"islands": refiner},
-        } | {name: {"islands": name} for name in algorithms.NAMES if not options.parts_only}
+            "polish or swap": {"islands": f"{refiner}*2"},
+            "one polish or swap": {"islands": refiner},
+        } | {name: {"islands": f"{name}*2"} for name in algorithms.NAMES if not options.parts_only}
         if refiner == "swap":
-            configurations["ift"] = {"islands": "ift"}
+            configurations["ift"] = {"islands": "ift*2"}
         trials.append(
             islands.compare(
                 cases, configurations, out / refiner, seeds=options.seeds, time=options.time

@@ -30,7 +30,7 @@ def main(minutes: float, folder: Path) -> None:
         )
 
     Recorder.save = observed
-    search = {"islands": "polish,bsa,cmaes,fpa", "epoch_evaluations": 3000, "time": 60 * minutes}
+    search = {"islands": "polish,bsa,cmaes", "epoch_evaluations": 3000, "time": 60 * minutes}
     islands.run("circle-12-nonuniform", folder, **search)
     quarters = np.array([part.mean(axis=0) for part in np.array_split(np.array(saves[1:]), 4)])
     head = [

@@ -16,18 +16,19 @@ from scenarios.aperture import Aperture
 from scenarios.encoding import Encoding
 
 # Each stage: log2 of the norm's order, the weight of the penalties, and the tolerance.
-_ROUGH, _COARSE, _FINE = (1, 30.0, 1e-3), (3, 100.0, 2e-4), (6, 1000.0, 2e-5)
+_ROUGH, _COARSE, _FINE = (1, 20.0, 3e-3), (3, 100.0, 5e-4), (6, 1000.0, 2e-5)
 _LAST = (8, 1e5, 2e-6)  # for arrays too large for SQP
 _PHASES = _IDLE, _AT_ROUGH, _AT_COARSE, _AT_FINE, _AT_FINISH = range(5)
 _STEP_NS = 3e8  # the longest that one step should take
 _MOST_MOVING_PAIRS = 3e7
+_RETURN_CHANCE = 0.15  # that a new walk starts beside the best design known
 
 
 class PolishParams(Params):
     """A walk restarts after `patience` hops without gain, and climbs by about `temperature_db`."""
 
-    patience: Whole = 60
-    temperature_db: Positive = 0.1
+    patience: Whole = 25
+    temperature_db: Positive = 0.2
 
 
 class Polish(Refiner):
@@ -61,6 +62,7 @@ class Polish(Refiner):
         self.on_count, self.level, self.repeats = 0, np.inf, 0
         self.walker, self.walker_cost, self.walk_best, self.idle = np.zeros(0), np.inf, np.inf, 0
         self.guest, self.guest_cost, self.is_guest = np.zeros(0), np.inf, False
+        self.waiting, self.waiting_level = np.zeros(0), np.inf  # a genome and its bounds
         self.records = np.full(2, np.inf)  # of the coarse and the fine cost
         self.seen = np.full((2, 64), np.inf)  # recent such costs, which tell basins apart
         self.spent = np.zeros(len(_PHASES))
@@ -72,7 +74,8 @@ class Polish(Refiner):
             self._minimax.solve(self.candidate, self.bounds, self.on_count, -10.0, 1)
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
-        if abs(cost - self.guest_cost) < 1e-3 or abs(cost - self.elite_cost) < 0.02:
+        known = abs(cost - self.guest_cost) < 1e-3 or abs(cost - self.elite_cost) < 0.02
+        if known or (len(self.guest) and cost > self.guest_cost):
             return False
         self.guest, self.guest_cost = genome.copy(), cost
         return True
@@ -86,7 +89,9 @@ class Polish(Refiner):
             self.candidate = shaken(encoding, self.walker, self.rng)
         else:
             self.candidate = starting_genomes(encoding, self.rng, 1)[0]
-            if c.phase_at >= 0 and self.rng.random() < 0.7:  # start near the plain steered beam
+            if len(self.elite) and self.rng.random() < _RETURN_CHANCE:
+                self.candidate = shaken(encoding, self.elite, self.rng)
+            elif c.phase_at >= 0 and self.rng.random() < 0.7:  # start near the plain steered beam
                 plain = (
                     np.clip(-c.phase_low / c.phase_span, 0, 1) if c.phase_span < 1 else -c.phase_low
                 )
@@ -130,20 +135,23 @@ class Polish(Refiner):
         self._ledger.charge(nanoseconds + 2.5e4)
         self.spent[self.phase] += nanoseconds
 
-    def _promising(self, which: int, margin_db: float, share: float) -> bool:
-        """Whether the candidate is a record, or new and near one while the next stage has time."""
+    def _has_time(self, phase: int, share: float) -> bool:
+        return bool(self.spent[phase] <= share * self.spent.sum())
+
+    def _promising(self, which: int, margin_db: float, has_time: bool) -> bool:
+        """Whether the candidate is a record, or is new and near one while there is time."""
         record, new = self.records[which], np.abs(self.seen[which] - self.level).min() > 5e-4
         self.records[which] = min(record, self.level)
-        affordable = self.spent[self.phase + 1] < share * self.spent.sum()
-        wanted = self.level < record - 0.01 or (affordable and self.level < record + margin_db)
+        wanted = self.level < record - 0.01 or (has_time and self.level < record + margin_db)
         if wanted and new:
             self.seen[which] = np.append(self.level, self.seen[which, :-1])
         return bool(wanted and (new or self._steps.any()))
 
     def _hop(self) -> None:
         climb = self.params.temperature_db * self.rng.standard_exponential()
-        # Following any good migrant would end walks early and leave fewer basins tried.
-        if self.level < (self.records[0] - 0.01 if self.is_guest else self.walker_cost + climb):
+        if self.is_guest:  # following migrants would end walks early and leave fewer basins tried
+            return
+        if self.level < self.walker_cost + climb:
             self.walker, self.walker_cost = self.candidate.copy(), self.level
         self.idle = 0 if self.walker_cost < self.walk_best - 0.005 else self.idle + 1
         self.walk_best = min(self.walk_best, self.walker_cost)
@@ -195,7 +203,13 @@ class Polish(Refiner):
         )
 
     def step(self) -> bool:
-        if self.phase == _IDLE:
+        share = 0.75 if self._steps.any() else 0.25
+        if self.phase == _IDLE and len(self.waiting) and self._has_time(_AT_FINISH, share):
+            self.candidate, self.bounds = self.waiting[0], self.waiting[1:]
+            self.phase, self.level = _AT_FINISH, self.waiting_level
+            self.waiting, self.waiting_level = np.zeros(0), np.inf
+            self.on_count = max(self._encoding.coding.on_high, 0)
+        elif self.phase == _IDLE:
             self._begin()
         stage = {_AT_ROUGH: _ROUGH, _AT_COARSE: _COARSE, _AT_FINE: _FINE}.get(self.phase)
         ended = self._descend(stage) if stage else self._finish()
@@ -211,10 +225,14 @@ class Polish(Refiner):
             self.phase = _AT_COARSE
         elif self.phase == _AT_COARSE:
             self._hop()
-            self.phase = _AT_FINE if self._promising(0, 0.5, 0.2) else _IDLE
-        elif self.phase == _AT_FINE:
-            share = 0.7 if self._steps.any() else 0.25
-            self.phase = _AT_FINISH if self._promising(1, 0.2 + self._steps.any(), share) else _IDLE
+            self.phase = (
+                _AT_FINE if self._promising(0, 0.5, self._has_time(_AT_FINE, 0.2)) else _IDLE
+            )
         else:
+            # The last stage is dear, so only the best candidate since its last turn gets it.
+            better = self.phase == _AT_FINE and self.level < self.waiting_level
+            if better and self._promising(1, 0.2 + self._steps.any(), has_time=True):
+                self.waiting = np.vstack([self.candidate, self.bounds])
+                self.waiting_level = self.level
             self.phase = _IDLE
         return True

@@ -46,6 +46,7 @@ class SwapSearch(Refiner):
         self.guard_deg, self.squarings = thinning.guard_deg, 3
         self.elite_guard_deg, self.elite_squarings = self.guard_deg, self.squarings
         self.guest, self.guest_cost = np.zeros(0), np.inf
+        self.falling = False
         self.allowance = 0.0  # modelled time that may yet go on exact measurement
 
     def warm_up(self) -> None:
@@ -65,6 +66,10 @@ class SwapSearch(Refiner):
         encoding, own = thinning.encoding, False
         if len(self.guest):
             genome, self.guest = self.guest, np.zeros(0)
+            if isinstance(self._walker, TableWalk) and self.guest_cost > self.elite_cost - 0.5:
+                # Keep what the migrant and the elite agree on, and draw the rest.
+                (on, count), (own_on, _) = thinning.state(genome), thinning.state(self.elite)
+                genome = thinning.genome(rng.random(thinning.slots) + on + own_on, count)
         elif len(self.elite) and rng.random() < self._walker.return_chance:
             genome, own = self.elite, True
         else:
@@ -79,12 +84,13 @@ class SwapSearch(Refiner):
         squarings = self.elite_squarings + int(rng.integers(-1, 2)) * bool(len(self.elite))
         self.squarings = min(max(squarings, 2), self._walker.most_squarings)
         self.banned[:], self.walk_peak, self.idle = 0, np.inf, 0
+        self.falling = not len(self.elite)
         # About the peak field, so that its powers stay within float32.
         field = max(self.on_count, 1) * 10 ** (np.clip(self.elite_cost, -60, 0) / 20)
         self.level = float(2 ** np.rint(np.log2(field if self.elite_cost < 0 else field**0.5 + 1)))
 
     def _walk(self, steps: int) -> tuple[np.ndarray, float]:
-        course = Course(self.on_count, self.guard_deg, self.level, self.squarings)
+        course = Course(self.on_count, self.guard_deg, self.level, self.squarings, self.falling)
         return self._walker.walk(course, self.on, self.banned, steps, self.rng)
 
     def step(self) -> bool:
@@ -96,7 +102,8 @@ class SwapSearch(Refiner):
             return False
         best, peak = self._walk(steps)
         self._ledger.charge(steps * each)
-        self.idle = 0 if peak < self.walk_peak else self.idle + steps * self._walker.weariness
+        self.falling = self.falling and peak < 0.99 * self.walk_peak
+        self.idle = 0 if peak < self.walk_peak else self.idle + steps
         self.walk_peak = min(self.walk_peak, peak)
         self.allowance = min(self.allowance + _MEASURING_SHARE * steps * each, 10 * measuring)
         # A sampled peak lies below the true one. When measuring is dear, ask for more of a lead.

@@ -20,6 +20,7 @@ class Course(NamedTuple):
     guard_deg: float
     level: float
     squarings: int
+    falling: bool  # whether the walk is still on its first descent
 
 
 class _Walk:
@@ -92,7 +93,7 @@ class _Walk:
 class TableWalk(_Walk):
     """Every slot's wave at every sample is at hand."""
 
-    most_squarings, return_chance, weariness = 3, 0.5, 1
+    most_squarings, return_chance = 3, 0.5
 
     def __init__(self, thinning: Thinning, shortlist: int, tenure: int) -> None:
         super().__init__(thinning, shortlist, tenure)
@@ -136,7 +137,7 @@ class TableWalk(_Walk):
 class WindowWalk(_Walk):
     """One transform pair finds the hottest samples and likeliest slots; swaps are scored there."""
 
-    most_squarings, return_chance, weariness = 5, 1.0, 1
+    most_squarings, return_chance = 5, 1.0
 
     def __init__(self, thinning: Thinning, shortlist: int, tenure: int) -> None:
         super().__init__(thinning, shortlist, tenure)
@@ -188,7 +189,7 @@ class WindowWalk(_Walk):
             table, state, rests = self._table(slots, hot, scaled), on[slots], banned[slots]
             held = self._as_row(field, table)
             held -= table[state].sum(axis=0)
-            tenures = rng.integers(1, self._tenure + 1, size=(2, 2)) + 1
+            tenures = rng.integers(1, self._tenure + 1, size=(8 if course.falling else 2, 2)) + 1
             self._search(table, held, course, state, rests, tenures)
             on[slots], banned[slots] = state, rests
         return best, lowest

@@ -19,6 +19,7 @@ log = logging.getLogger("islands")
 _EPOCH_NS = 1e8  # a Ray call costs about 2 ms
 # Tries at one epoch. An error in the code will repeat; a lost process may be bad luck.
 _MOST_ERRORS, _MOST_LOSSES = 2, 5
+_EPOCHS_FOR_A_DESIGN = 20  # a very short time budget stretches this far, to have one to show
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,8 @@ class Coordinator:
             return "target"
         if settings.evaluations and sum(self.director.evaluations) >= settings.evaluations:
             return "evaluations"
-        return "time" if best and settings.time and self.seconds >= settings.time else None
+        ready = best is not None or self.director.epoch >= _EPOCHS_FOR_A_DESIGN
+        return "time" if ready and settings.time and self.seconds >= settings.time else None
 
     def _dispatch(self, plans: list[list[Order]]) -> None:
         for island in sorted(self._idle):

@@ -17,8 +17,9 @@ from islands.runtime.island import OUTSIDE, Order, Report, State
 from islands.runtime.job import Job
 
 LAG = 2
-# Epochs start this much shorter and grow, so that an easy problem is over in milliseconds.
-_FIRST_EPOCH, _GROWTH = 1 / 32, 1.4
+# Epochs start this much shorter and grow, so that an easy problem is over in milliseconds
+# and a time budget cuts off little.
+_FIRST_EPOCH, _GROWTH = 1 / 100, 1.12
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ class Effort(Stateful):
 
     def shares(self) -> np.ndarray:
         """Each island's part of an epoch's work."""
-        weights = self._first * (0.25 + self.standing + 2 * self.credit)
+        weights = self._first * (0.15 + self.standing + 2 * self.credit)
         first = self._first / self._first.sum()
         # An island works on one core, so a share far above its first would leave others idle.
         most = np.maximum(first, min(0.48, max(4 / len(first), first.max())))

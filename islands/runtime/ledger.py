@@ -25,7 +25,7 @@ class Ledger(Stateful):
         self.evaluations = 0.0
         # The best by the search's own figures, and whether it still awaits exact measurement.
         self.leader, self.leader_rank = np.zeros(problem.dimension), np.full(2, np.inf)
-        self.measured_rank, self.measured_at = np.full(2, np.inf), -np.inf
+        self.measured_rank, self.measured_at = np.full(2, np.inf), 0.0
         self.best, self.best_rank = np.zeros(0), np.full(2, np.inf)
         self.best_figures: dict[str, Any] = {}
 

@@ -84,21 +84,15 @@ def default_mix(encoding: Encoding, plain: bool) -> list[tuple[str, float]]:
         return _objection(refiners.refiner_class(name), encoding, plain) is None
 
     large = encoding.dimension > 1000
+    papers = [("firefly", 1.0), ("fpa", 1.0), ("bbo", 1.0), ("bsa", 1.0)]
     if applies("swap"):
-        if large:
-            return [("ift", 1), ("swap", 3), ("ift", 1), ("swap", 3)]
-        first: list[tuple[str, float]] = [
-            ("swap", 60),
-            ("bsa", 1),
-            ("bbo", 1),
-            ("ift", 4 if encoding.slots < 400 else 20),
-        ]
-        return [*first, ("swap", 60), ("firefly", 1), ("fpa", 1)]
+        helpers = (
+            [("ift", 20.0)] if large else [*papers, ("ift", 4 if encoding.slots < 400 else 20)]
+        )
+        return [("swap", 120), ("swap", 120), *helpers]
     if applies("polish"):
-        if large:
-            return [("polish", 30), ("bsa", 1), ("polish", 30), ("fpa", 1)]
-        first = [("polish", 30), ("bbo", 1), ("bsa", 1), ("de", 2)]
-        return [*first, ("polish", 30), ("firefly", 1), ("fpa", 1), ("cmaes", 3)]
+        helpers = papers[3:] if large else [*papers, ("de", 2), ("cmaes", 2)]
+        return [("polish", 120), ("polish", 120), *helpers]
     return [
         ("bbo", 1),
         ("bsa", 2),
