@@ -54,7 +54,7 @@ steer_deg = {steer}
 [limits]                   # the sidelobe level is minimised within these
 {limit}
 # hpbw_deg = {hpbw:.3g}
-# drr = 10                 # largest over smallest amplitude
+drr = 20                   # largest over smallest amplitude
 
 # [[nulls]]
 # at_deg = {null}

@@ -155,6 +155,7 @@ class Minimax:
                 options={"maxiter": most_steps, "ftol": 1e-6},
             )
         genome[free] = (result.x if np.isfinite(result.x).all() else start)[:genes] * scale
+        genome[np.abs(genome) < 1e-9] = 0  # else rounding leaves an element on, at -300 dB
         return np.where(encoding.periodic, genome % 1, genome.clip(0, 1)), max(
             int(result.nit), int(result.nfev) // 2, 1
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from scenarios.design import Design
 from scenarios.directions import from_chart, mask_levels, on_cut, on_sphere
@@ -106,7 +106,7 @@ def _finish_levels(axes: Axes, floor_db: float, sll_db: float | None, xlabel: st
     handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     figure = axes.get_figure(root=True)
     assert isinstance(figure, Figure)
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=5, frameon=False)
 
 
 def _floor_db(scenario: Scenario, sll_db: float | None) -> float:
@@ -166,7 +166,8 @@ def _sky_figure(scenario: Scenario, design: Design, sll_db: float | None) -> Fig
     image = chart.imshow(
         pixels, origin="lower", extent=(-1, 1, -1, 1), vmin=floor, vmax=0, cmap="magma"
     )
-    figure.colorbar(image, label="level (dB)", shrink=0.8)
+    figure.colorbar(image, shrink=0.8).ax.set_title("dB")
+    chart.set(xticks=[-1, -0.5, 0, 0.5, 1], yticks=[-1, -0.5, 0, 0.5, 1])
     chart.set(xlabel="u = sin θ cos φ", ylabel="v = sin θ sin φ")
     for null in scenario.spec.nulls:
         corners = np.array([null.at_deg or null.from_deg, null.at_deg or null.to_deg])
@@ -225,18 +226,20 @@ def pattern_figure(scenario: Scenario, design: Design, figures: Figures) -> Figu
     return figure
 
 
-def _draw_excitation(figure: Figure, design: Design, radius: np.ndarray) -> None:
+def _draw_excitation(figure: SubFigure, design: Design, radius: np.ndarray) -> None:
     count = len(design.amplitude)
     if count <= 300:
-        upper, lower = figure.add_subplot(2, 2, 2), figure.add_subplot(2, 2, 4)
+        upper, lower = figure.subplots(2)
         numbers, on = np.arange(1, count + 1), design.amplitude > 0
         upper.bar(numbers, design.amplitude, color=COLOURS[0], width=0.8 if count < 80 else 1.0)
         lower.plot(numbers[on], design.phase_deg[on], ".", color=COLOURS[1])
         upper.set(ylabel="amplitude")
         lower.set(xlabel="element", ylabel="phase (°)", ylim=(-195, 195), xlim=upper.get_xlim())
+        for axes in (upper, lower):
+            axes.locator_params(axis="x", integer=True)
         lower.set_yticks(range(-180, 181, 90))
         return
-    axes = figure.add_subplot(1, 2, 2)
+    axes = figure.subplots()
     rings = np.array_split(np.argsort(radius), min(count // 40, 60))
     middles = [radius[ring].mean() for ring in rings]
     axes.plot(middles, [design.amplitude[ring].mean() for ring in rings], ".-", color=COLOURS[0])
@@ -248,7 +251,8 @@ def _draw_excitation(figure: Figure, design: Design, radius: np.ndarray) -> None
 def layout_figure(design: Design) -> Figure:
     """Where the elements are, and how they are driven."""
     figure, count, on = new_figure(11, 5), len(design.amplitude), design.amplitude > 0
-    axes, (x, y, _) = figure.add_subplot(1, 2, 1), design.positions.T
+    left, right = figure.subfigures(1, 2)
+    axes, (x, y, _) = left.subplots(), design.positions.T
     line = np.ptp(y) < 1e-9
     size = min(90.0, (300 / count) ** 2 * 0.8 if line else 4.5e4 / count)
     style: dict[str, Any] = {
@@ -260,12 +264,12 @@ def layout_figure(design: Design) -> Figure:
     axes.scatter(x[~on], y[~on], color="#dddddd", **style)
     if np.ptp(design.amplitude[on]) > 0:
         dots = axes.scatter(x[on], y[on], c=design.amplitude[on], vmin=0, **style)
-        figure.colorbar(dots, label="amplitude", shrink=0.8)
+        left.colorbar(dots, label="amplitude", shrink=0.8)
     else:
         axes.scatter(x[on], y[on], color=COLOURS[0], **style)
     for n in range(count if count <= 24 else 0):
         axes.annotate(str(n + 1), (x[n], y[n]), xytext=(5, 5), textcoords="offset points", size=8)
     axes.set(xlabel="x (λ)", ylabel="y (λ)", title=f"{on.sum():,} of {count:,} elements on")
     axes.set_aspect("equal", adjustable="datalim")
-    _draw_excitation(figure, design, np.hypot(x - x.mean(), y - y.mean()))
+    _draw_excitation(right, design, np.hypot(x - x.mean(), y - y.mean()))
     return figure

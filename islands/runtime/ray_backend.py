@@ -88,7 +88,8 @@ class RayBackend:
             if island not in self._actors:
                 node = min(nodes, key=lambda n: (load[n] + shares[island]) / nodes[n]["CPU"])
                 load[node] += shares[island]
-                place = NodeAffinitySchedulingStrategy(node, soft=True)
+                # Ray ignores a soft affinity of an actor that claims nothing.
+                place = NodeAffinitySchedulingStrategy(node, soft=False)
                 self._actors[island] = (
                     self._remote.options(scheduling_strategy=place).remote(),
                     node,

@@ -35,7 +35,7 @@ class Verdict:
 
 def _verdict(name: str, value: float, relation: str, limit: float, price: float = 0.0) -> Verdict:
     """`price` is the shortfall for each unit past the limit; by default it is relative."""
-    past = value - limit if relation == "<=" else limit - value
+    past = {"<=": value - limit, ">=": limit - value, "=": abs(value - limit)}[relation]
     price = price or PER_RELATIVE / abs(limit)
     return Verdict(
         name, relation, limit, value, price * past * (past > _ROUNDING * max(abs(limit), 1)) + 0.0
@@ -113,9 +113,10 @@ def hardware_verdicts(design: Design, scenario: Scenario, drr: float, on: int) -
         length = 2 * np.pi * float(np.hypot(*design.positions[:, :2].T).mean())
         yield _verdict("circumference", length, "<=", limits.circumference)
     if scenario.on_range:
-        if scenario.on_range[0] > 1:
-            yield _verdict("on", on, ">=", scenario.on_range[0])
-        yield _verdict("on", on, "<=", scenario.on_range[1])
+        least, most = scenario.on_range
+        if 1 < least < most:
+            yield _verdict("on", on, ">=", least)
+        yield _verdict("on", on, "<=" if least < most else "=", most)
     if spec.array.failed and len(design.amplitude) == len(scenario.positions):
         driven = np.count_nonzero(design.amplitude[np.array(spec.array.failed) - 1])
         yield _verdict("failed elements driven", int(driven), "<=", 0, PER_RELATIVE)
