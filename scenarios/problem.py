@@ -20,6 +20,7 @@ from scenarios.transforms import DIRECT_NS, Transform, choose_transform, wave_ta
 # Past this size a table leaves the cache, and a transform over the whole array is quicker.
 _MOST_FUSED_TABLE_BYTES = 3e6
 _INFEASIBLE = 1e9
+_NO_CEILINGS = np.zeros(0)
 T = TypeVar("T")
 
 
@@ -77,7 +78,9 @@ class Problem:
 
     @cached_property
     def _fused(self) -> Callable[..., None]:
-        return entry_point(k.evaluate, np.zeros((2, 2)), *self._arguments, np.zeros((2, 2)))
+        return entry_point(
+            k.evaluate, np.zeros((2, 2)), _NO_CEILINGS, *self._arguments, np.zeros((2, 2))
+        )
 
     def shared(self, key: Hashable, build: Callable[[], T]) -> T:
         """Tables that every island in this process can use, built on first request."""
@@ -85,14 +88,21 @@ class Problem:
             self._shared[key] = build()
         return self._shared[key]
 
-    def evaluate(self, genomes: np.ndarray) -> np.ndarray:
-        """A row of figures for each row of `genomes`; see `objective.COST`."""
+    def evaluate(self, genomes: np.ndarray, ceilings: np.ndarray | None = None) -> np.ndarray:
+        """A row of figures for each row of `genomes`; see `objective.COST`.
+
+        A genome that cannot cost less than its entry in `ceilings` may be dropped early.
+        """
         genomes = np.ascontiguousarray(genomes, dtype=float)
         if genomes.ndim != 2 or genomes.shape[1] != self.dimension:
             raise ValueError(f"genomes have shape {genomes.shape}, not (n, {self.dimension})")
         figures = np.empty((len(genomes), k.FIGURES))
         if self.transform is None:
-            self._fused(genomes, *self._arguments, figures)
+            if ceilings is None or not self.plain or ceilings.shape != (len(genomes),):
+                ceilings = _NO_CEILINGS
+            self._fused(
+                genomes, np.ascontiguousarray(ceilings, dtype=float), *self._arguments, figures
+            )
         else:
             for genome, row in zip(genomes, figures, strict=True):
                 self._evaluate_large(self.transform, genome, row)

@@ -245,12 +245,16 @@ def sample(
 
     starts = np.cumsum([0, *(padded(len(run)) for run in runs.values())])
     at = dict(zip(runs, starts.tolist(), strict=False))
-    points, extra = aligned_zeros((5, starts[-1])), np.zeros((4, starts[-1]), dtype=np.float32)
+    points, extra = aligned_zeros((6, starts[-1])), np.zeros((4, starts[-1]), dtype=np.float32)
     for name, run in runs.items():
         if len(run):
             place, columns = slice(at[name], at[name] + len(run)), np.concatenate(run.extra).T
             points[:3, place] = np.concatenate(run.q).T
-            points[k.GAIN :, place], extra[:, place] = columns[:2], columns[2:]
+            points[k.GAIN : k.SURE, place], extra[:, place] = columns[:2], columns[2:]
+    # A lopsided main lobe may take the whole of its width on one side.
+    beyond = 0.0 if scenario.beam_edges_deg(first) else limits.fnbw_deg or np.inf
+    points[k.SURE] = points[k.OPEN] * points[k.GAIN] ** 2 * (extra[0] > beyond)
+    points[k.SURE, at["near"] : at["far"]] = 0
     cuts = np.array(build.cuts, dtype=float).reshape(-1, 7)
     cuts[:, k.PROBES] += at["probes"]
     near = extra[:2, at["near"] : at["far"]].astype(float)

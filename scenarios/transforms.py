@@ -73,7 +73,7 @@ class DirectTransform:
         complex_weights = np.iscomplexobj(weights)
         self._single[AMPLITUDE, : self._size] = np.abs(weights) if complex_weights else weights
         self._single[PHASE, : self._size] = np.angle(weights) / (2 * pi) if complex_weights else 0
-        fields.direct_field(self._single, self._size, self._q, 0, field)
+        fields.direct_field(self._single, self._size, self._q, field)
 
     def adjoint(self, pull: np.ndarray, real: bool) -> np.ndarray:
         fields.direct_adjoint(self._single, self._size, self._q, pull, self._out)

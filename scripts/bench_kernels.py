@@ -80,7 +80,7 @@ def arithmetic() -> None:
     genomes = np.random.default_rng(0).random((COUNT, problem.dimension))
     peak, loop, whole = fastest(
         lambda: _only_arithmetic(np.ones(32, dtype=np.float32), 100_000),
-        lambda: fields.direct_field(single, 32, points, 0, field),
+        lambda: fields.direct_field(single, 32, points, field),
         lambda: problem.evaluate(genomes),
         rounds=200,
     )
@@ -90,7 +90,7 @@ def arithmetic() -> None:
         f"Peak {peak / 1e9:.0f} GFLOP/s; field loop {loop / peak:.0%}; whole objective {whole / peak:.0%}"
     )
     fresh = numba.njit(fastmath=jit.FASTMATH, _nrt=False)(fields.direct_field.py_func)
-    fresh(single, 32, points, 0, field)
+    fresh(single, 32, points, field)
     kinds = re.findall(
         r"v(?:fn?madd\d+|mul|add|sub)([ps])s", fresh.inspect_asm(fresh.signatures[0])
     )

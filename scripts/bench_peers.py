@@ -152,7 +152,7 @@ def _with_fcmaes(referee: Referee, size: int, seed: int, kind: str) -> None:
                 size, bounds, rng.random(size), 0.25, popsize=64, max_evaluations=10**9, rg=rng
             )
         else:
-            solver = decpp.DE_C(size, bounds, popsize=96, rg=rng)
+            solver = decpp.DE_C(size, bounds, popsize=128, rg=rng)
         lowest, idle = np.inf, 0
         while idle < (40 + 2 * size) * (1 if kind == "cma" else 3):  # our CMA-ES's restart rule
             costs = referee(solver.ask())

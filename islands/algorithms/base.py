@@ -46,6 +46,8 @@ class Algorithm(Stateful):
 
     name: ClassVar[str]
     Params: ClassVar[Any] = Params
+    # Whether a candidate matters only if it beats its parent, so that scoring may give up on it.
+    _GREEDY: ClassVar[bool] = False
 
     def __init__(
         self,

@@ -39,6 +39,7 @@ class BacktrackingSearch(Algorithm):
 
     name = "bsa"
     Params = BsaParams
+    _GREEDY = True
 
     def start(self) -> None:
         self.old = self.rng.random(self.x.shape)  # equation 10

@@ -11,7 +11,7 @@ from islands.algorithms.base import Algorithm, Params, Positive, Probability, Si
 class DeParams(Params):
     """Each trial draws its weight from `weight` × [1, 1 + `dither`]."""
 
-    population: Size = 96
+    population: Size = 128
     strategy: Literal["pbest", "rand"] = "pbest"
     weight: Positive = 0.45
     dither: Probability = 0.9
@@ -66,6 +66,7 @@ class DifferentialEvolution(Algorithm):
 
     name = "de"
     Params = DeParams
+    _GREEDY = True
 
     def propose(self) -> np.ndarray:
         p, count = self.params, len(self.x)

@@ -18,6 +18,7 @@ class DifferentialSearch(Algorithm):
 
     name = "ds"
     Params = DsParams
+    _GREEDY = True
 
     def propose(self) -> np.ndarray:
         rng, x, (count, size) = self.rng, self.x, self.x.shape

@@ -56,6 +56,7 @@ class Firefly(Algorithm):
 
     name = "firefly"
     Params = FireflyParams
+    _GREEDY = True
 
     def start(self) -> None:
         self.alpha = self.params.alpha

@@ -43,6 +43,7 @@ class FlowerPollination(Algorithm):
 
     name = "fpa"
     Params = FpaParams
+    _GREEDY = True
 
     def propose(self) -> np.ndarray:
         u, v = self.rng.standard_normal((2, *self.x.shape), dtype=np.float32)

@@ -27,6 +27,7 @@ class ParticleSwarm(Algorithm):
 
     name = "pso"
     Params = PsoParams
+    _GREEDY = True
 
     def start(self) -> None:
         self.place, self.velocity = self.x.copy(), np.zeros_like(self.x)

@@ -19,6 +19,7 @@ class SelfAdaptiveDe(Algorithm):
 
     name = "sade"
     Params = SadeParams
+    _GREEDY = True
 
     def start(self) -> None:
         shape = (self.params.learning_period, len(self.x))

@@ -135,7 +135,8 @@ class Island:
             if order.final and ledger.evaluations + len(trials) > order.quota:
                 ledger.evaluate(trials[: int(order.quota - ledger.evaluations)])
                 return
-            algorithm.tell(trials, ledger.evaluate(trials))
+            ceilings = algorithm.cost if algorithm._GREEDY else None
+            algorithm.tell(trials, ledger.evaluate(trials, ceilings))
 
     def _refine(self, refiner: Refiner, order: Order) -> None:
         ledger = self._ledger

@@ -43,11 +43,13 @@ class Ledger(Stateful):
         worked = self.evaluations + nanoseconds / self.problem.nanoseconds
         self.evaluations = min(worked, max(self._ceiling, self.evaluations))
 
-    def evaluate(self, genomes: np.ndarray, own: bool = True) -> np.ndarray:
+    def evaluate(
+        self, genomes: np.ndarray, ceilings: np.ndarray | None = None, own: bool = True
+    ) -> np.ndarray:
         """Search costs. Only the island's `own` candidates can become its best."""
         costs = np.empty(len(genomes))
         rank = self.leader_rank if own else np.full(2, -np.inf)
-        keep_best(genomes, self.problem.evaluate(genomes), self.leader, rank, costs)
+        keep_best(genomes, self.problem.evaluate(genomes, ceilings), self.leader, rank, costs)
         self.evaluations += len(genomes)
         return costs
 

@@ -80,7 +80,7 @@ def loopback_environment(home: Path, token: str) -> dict[str, str]:
 def _embedded() -> Iterator[None]:
     # Ray's socket paths must stay under 108 bytes.
     folder = None if len(tempfile.gettempdir()) < 20 else "/tmp"
-    home = Path(tempfile.mkdtemp(prefix="islands-", dir=folder))
+    home = Path(tempfile.mkdtemp(prefix="islands-", dir=folder)).resolve()
     environment = loopback_environment(home, _TOKEN)
     only_children = {"HOME": environment.pop("HOME")}
     script = str(Path(__file__).with_name("reaper.py"))

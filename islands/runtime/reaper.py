@@ -13,11 +13,14 @@ import psutil
 
 
 def reap(folder: str) -> None:
-    """End the processes whose command line has a path inside `folder`, and their children."""
+    """End the processes that Ray started with paths inside `folder`, and their children."""
     doomed = []
     for process in psutil.process_iter():
         with contextlib.suppress(psutil.Error):
-            if any(f"={folder}/session_" in word for word in process.cmdline()):
+            words = process.cmdline()
+            if process.name().startswith("ray::"):  # it has overwritten its command line
+                words = [f"={file.path}" for file in process.open_files()]
+            if any(f"={folder}/session_" in word for word in words):
                 doomed += [process, *process.children(recursive=True)]
     for process in doomed:
         with contextlib.suppress(psutil.Error):

@@ -6,8 +6,21 @@ import numpy as np
 
 from af_kernels.coding import AMPLITUDE, PHASE, X, Y, Z
 from af_kernels.jit import inner, kernel
-from af_kernels.samples import GAIN, IM, POWER, QX, QY, QZ, RE, Samples
-from af_kernels.simd import LANES, LANES64, add, cis, fma, load, mul, store, sub, total, zeros
+from af_kernels.samples import GAIN, IM, POWER, QX, QY, QZ, RE, SURE, Samples
+from af_kernels.simd import (
+    LANES,
+    LANES64,
+    add,
+    cis,
+    fma,
+    lanes_above,
+    load,
+    mul,
+    store,
+    sub,
+    total,
+    zeros,
+)
 
 # Rows of the float32 copy of the elements, after the five element rows.
 WEIGHT_RE, WEIGHT_IM = 5, 6
@@ -31,20 +44,44 @@ def to_single(el: np.ndarray, size: int, single: np.ndarray) -> tuple[float, flo
     return total(re), total(im)
 
 
-@kernel
-def direct_field(
-    single: np.ndarray, size: int, points: np.ndarray, start: int, field: np.ndarray
+@inner
+def _direct_block(
+    single: np.ndarray, size: int, points: np.ndarray, m: int, field: np.ndarray
 ) -> None:
-    """The array factor at points[:, start:], with no table."""
+    qx, qy, qz = load(points, (QX, m)), load(points, (QY, m)), load(points, (QZ, m))
+    re = im = zeros(field)
+    for n in range(size):
+        turns = fma(qx, single[X, n], fma(qy, single[Y, n], single[PHASE, n]))
+        cos, sin = cis(fma(qz, single[Z, n], turns))
+        re, im = fma(cos, single[AMPLITUDE, n], re), fma(sin, single[AMPLITUDE, n], im)
+    store(field, (RE, m), re)
+    store(field, (IM, m), im)
+
+
+@kernel
+def direct_field(single: np.ndarray, size: int, points: np.ndarray, field: np.ndarray) -> None:
+    """The array factor at each of `points`, with no table."""
+    for m in range(0, points.shape[1], LANES):
+        _direct_block(single, size, points, m, field)
+
+
+@inner
+def _passes(field: np.ndarray, points: np.ndarray, m: int, ceiling: float) -> bool:
+    """Whether a sample of this vector that is surely sidelobe has more power than `ceiling`."""
+    re, im = load(field, (RE, m)), load(field, (IM, m))
+    return lanes_above(mul(fma(re, re, mul(im, im)), load(points, (SURE, m))), ceiling) != 0
+
+
+@inner
+def moving_field(
+    single: np.ndarray, size: int, points: np.ndarray, start: int, ceiling: float, field: np.ndarray
+) -> bool:
+    """`direct_field` from sample `start`. Like the two below, it gives up at `ceiling`: False."""
     for m in range(start, points.shape[1], LANES):
-        qx, qy, qz = load(points, (QX, m)), load(points, (QY, m)), load(points, (QZ, m))
-        re = im = zeros(field)
-        for n in range(size):
-            turns = fma(qx, single[X, n], fma(qy, single[Y, n], single[PHASE, n]))
-            cos, sin = cis(fma(qz, single[Z, n], turns))
-            re, im = fma(cos, single[AMPLITUDE, n], re), fma(sin, single[AMPLITUDE, n], im)
-        store(field, (RE, m), re)
-        store(field, (IM, m), im)
+        _direct_block(single, size, points, m, field)
+        if _passes(field, points, m, ceiling):
+            return False
+    return True
 
 
 @kernel
@@ -65,7 +102,9 @@ def direct_adjoint(
 
 
 @inner
-def circle_field(single: np.ndarray, size: int, s: Samples, field: np.ndarray) -> None:
+def circle_field(
+    single: np.ndarray, size: int, s: Samples, ceiling: float, field: np.ndarray
+) -> bool:
     """A whole azimuth circle. Opposite directions share their sines and cosines."""
     points, half = s.points, s.half_circle
     for n in range(0, size, LANES):
@@ -85,15 +124,24 @@ def circle_field(single: np.ndarray, size: int, s: Samples, field: np.ndarray) -
         store(field, (IM, m), add(im_cos, re_sin))
         store(field, (RE, m + half), add(re_cos, im_sin))
         store(field, (IM, m + half), sub(im_cos, re_sin))
+        if _passes(field, points, m, ceiling) | _passes(field, points, m + half, ceiling):
+            return False
     for row in range(2):  # one vector of overlap at each end hides the seam
         store(field, (row, 0), load(field, (row, 2 * half)))
         store(field, (row, LANES + 2 * half), load(field, (row, LANES)))
+    return True
 
 
 @inner
 def table_field(
-    single: np.ndarray, size: int, table: np.ndarray, phased: bool, field: np.ndarray
-) -> None:
+    single: np.ndarray,
+    size: int,
+    table: np.ndarray,
+    points: np.ndarray,
+    phased: bool,
+    ceiling: float,
+    field: np.ndarray,
+) -> bool:
     """The array factor of fixed elements from table[vector of samples, element, 32 floats]."""
     for block in range(table.shape[0]):
         re = im = zeros(field)
@@ -108,6 +156,9 @@ def table_field(
                 im = fma(load(table, (block, n, LANES)), single[AMPLITUDE, n], im)
         store(field, (RE, block * LANES), re)
         store(field, (IM, block * LANES), im)
+        if _passes(field, points, block * LANES, ceiling):
+            return False
+    return True
 
 
 @inner

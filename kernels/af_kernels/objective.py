@@ -1,11 +1,11 @@
 """The search's objective, from genomes to costs, in one call and with no allocation."""
 
-from math import ceil, floor, isnan, log10
+from math import ceil, exp, floor, isnan, log10
 
 import numpy as np
 
 from af_kernels.coding import AMPLITUDE, AS_CODED, Coding, crowding, decode
-from af_kernels.fields import circle_field, direct_field, table_field, to_power, to_single
+from af_kernels.fields import circle_field, moving_field, table_field, to_power, to_single
 from af_kernels.jit import inner, kernel, plain_int
 from af_kernels.lobes import first_minimum, half_power, highest_between, largest, refine_minimum
 from af_kernels.samples import (
@@ -157,6 +157,7 @@ def excitation_figures(el: np.ndarray, size: int, out: np.ndarray) -> None:
 @kernel
 def evaluate(
     genomes: np.ndarray,
+    ceilings: np.ndarray,
     c: Coding,
     s: Samples,
     table: np.ndarray,
@@ -166,21 +167,27 @@ def evaluate(
     work: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """One row of figures a genome. An empty `table` means that the field is summed directly."""
+    """One row of figures a genome. An empty `table` means that the field is summed directly.
+
+    If there are `ceilings`, a genome whose cost must pass its own is dropped: its cost is infinite.
+    """
     phased = c.phase_at >= 0 or c.phase_step > 0
     for i in range(len(genomes)):
         figures = out[i]
         length = decode(genomes[i], c, plain_int(AS_CODED), el, work)
         re, im = to_single(el, c.size, single)
+        beam_power = re * re + im * im
+        ceiling = beam_power * exp(min(ceilings[i], 100.0) * 0.2302585) if len(ceilings) else np.inf
         if len(table):
-            table_field(single, c.size, table, phased, field)
+            below = table_field(single, c.size, table, s.points, phased, ceiling, field)
         else:
-            start = 0
-            if s.half_circle > 0:
-                circle_field(single, c.size, s, field)
-                start = 2 * s.half_circle + 2 * LANES
-            direct_field(single, c.size, s.points, start, field)
-        score(field, s, re * re + im * im, work, figures)
+            below = s.half_circle == 0 or circle_field(single, c.size, s, ceiling, field)
+            start = 2 * s.half_circle + 2 * LANES if s.half_circle else 0
+            below = below and moving_field(single, c.size, s.points, start, ceiling, field)
+        if not below:
+            figures[COST] = figures[VIOLATION] = np.inf
+            continue
+        score(field, s, beam_power, work, figures)
         broken = crowding(c, el, 0.0, el)[0] if c.min_spacing > 0 else 0.0
         if length > c.circumference > 0:
             broken += length / c.circumference - 1

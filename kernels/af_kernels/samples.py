@@ -6,7 +6,8 @@ import numpy as np
 
 # Rows of `Samples.points`. Q is frequency × (direction - steered direction); GAIN is the element's
 # field relative to the steered direction; OPEN is 1 where a sample may count as sidelobe.
-QX, QY, QZ, GAIN, OPEN = range(5)
+# SURE is GAIN² where no main lobe within the limits can reach, and else 0.
+QX, QY, QZ, GAIN, OPEN, SURE = range(6)
 # Columns of `Samples.cuts`: positions are fractional sample indices, STEP is in degrees.
 # EDGE is where a fixed main beam ends, or -1. PROBES is the first of six samples, or -1: on the
 # left and then the right, the half-power limit, and just inside and outside the first-null limit.

@@ -80,3 +80,18 @@ def test_nan_is_never_best_and_feasible_comes_first():
     k.keep_best(np.arange(3.0)[:, None], figures, best, rank, costs)
     assert best[0] == 2
     assert costs.argmax() == 0
+
+
+@pytest.mark.parametrize(
+    "name", ["circle-12-nonuniform", "circle-20-spacing-steer0", "rings-fig21", "free"]
+)
+def test_only_candidates_that_would_lose_are_dropped_early(name):
+    problem = Problem(scenario(name))
+    genomes = np.random.default_rng(5).random((2000, problem.dimension))
+    figures = problem.evaluate(genomes)
+    costs, ceilings = figures[:, k.COST], figures[::-1, k.SLL]
+    early = problem.evaluate(genomes, ceilings)[:, k.COST]
+    dropped = early == np.inf
+    assert dropped.any() and not dropped.all()
+    assert (costs[dropped] > ceilings[dropped] - 1e-4).all()
+    assert (early[~dropped] == costs[~dropped]).all()

@@ -39,7 +39,7 @@ def test_the_field_loop_is_vectorised_and_allocates_nothing():
     # Cached code cannot be inspected, so compile afresh with the same flags.
     fresh = numba.njit(fastmath=jit.FASTMATH, _nrt=False)(fields.direct_field.py_func)
     array = np.zeros((7, 16), dtype=np.float32)
-    fresh(array, 1, array, 0, array.copy())
+    fresh(array, 1, array, array.copy())
     assembly = fresh.inspect_asm(fresh.signatures[0])
     assert len(re.findall(r"v?(fmadd\d+|mul)ps|fml[as]\S*\s+v\d+", assembly)) >= 10
     assert "NRT_MemInfo_alloc" not in assembly
