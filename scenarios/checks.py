@@ -45,7 +45,7 @@ def _check_positions(scenario: "Scenario") -> None:
         )
     _refuse_if(
         moves and count > MOST_MOVING,
-        f"vary: moving {count:,} elements is past the limit of {MOST_MOVING:,}; thin a grid instead",
+        f"vary: moving {count:,} elements is past the limit of {MOST_MOVING:,}; thin a grid",
     )
     rings = len(array.counts or ())
     _refuse_if(

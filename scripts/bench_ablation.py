@@ -19,17 +19,26 @@ HERE = Path(__file__).parent / "ablation"
 # Defaults were tuned on the first set only. Cases go by the refiner that applies to them.
 CASES = {
     "tuning": {
-        "polish": ["circle-12-nonuniform", "ellipse-20-angles", "circle-20-spacing-steer0", HERE / "quantised-line.toml"],
+        "polish": [
+            "circle-12-nonuniform",
+            "ellipse-20-angles",
+            "circle-20-spacing-steer0",
+            HERE / "quantised-line.toml",
+        ],
         "swap": ["thinned-line-200", "thinned-disc-25"],
     },
     "held-out": {
         "polish": [
-            "rings-fig20", "circle-10-nonuniform", "circle-40-spacing-steer15", "two-ring-case4",
-            HERE / "quantised-circle.toml", HERE / "sparse-plane.toml",
+            "rings-fig20",
+            "circle-10-nonuniform",
+            "circle-40-spacing-steer15",
+            "two-ring-case4",
+            HERE / "quantised-circle.toml",
+            HERE / "sparse-plane.toml",
         ],
         "swap": [HERE / "thinned-line-120.toml", HERE / "thinned-square-40.toml"],
     },
-}  # fmt: skip
+}
 
 
 def main(out: Path, options: argparse.Namespace) -> None:

@@ -87,16 +87,15 @@ def arithmetic() -> None:
     peak, loop = 100_000 * 8 * 2 * LANES / peak, FLOPS * 32 * 4096 / loop
     whole = FLOPS * COUNT * problem.encoding.size * problem.sampling.count / whole
     print(
-        f"Peak {peak / 1e9:.0f} GFLOP/s; field loop {loop / peak:.0%}; whole objective {whole / peak:.0%}"
+        f"Peak {peak / 1e9:.0f} GFLOP/s; field loop {loop / peak:.0%}; "
+        f"whole objective {whole / peak:.0%}"
     )
     fresh = numba.njit(fastmath=jit.FASTMATH, _nrt=False)(fields.direct_field.py_func)
     fresh(single, 32, points, field)
     kinds = re.findall(
         r"v(?:fn?madd\d+|mul|add|sub)([ps])s", fresh.inspect_asm(fresh.signatures[0])
     )
-    print(
-        f"Field loop arithmetic: {kinds.count('p')} packed and {kinds.count('s')} scalar instructions"
-    )
+    print(f"Field loop: {kinds.count('p')} packed and {kinds.count('s')} scalar instructions")
 
 
 def start_up() -> None:
@@ -112,9 +111,7 @@ def start_up() -> None:
             fastest(lambda: subprocess.run(run, **options), rounds=1)[0] for _ in range(2)
         )
         helped = fastest(lambda: subprocess.run([*ISLANDS, "--help"], **options), rounds=5)[0]
-    print(
-        f"First compilation {cold - warm:.0f} s; a tiny run after it {warm:.1f} s; --help {helped:.2f} s"
-    )
+    print(f"First compilation {cold - warm:.0f} s; a tiny run {warm:.1f} s; --help {helped:.2f} s")
 
 
 if __name__ == "__main__":

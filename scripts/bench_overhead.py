@@ -1,4 +1,4 @@
-"""What a second core gives, what Ray and the logs cost, and how many islands one coordinator serves."""
+"""What a second core gives, what Ray and the logs cost, and how many islands a run can have."""
 
 import argparse
 import json

@@ -1,4 +1,4 @@
-"""Installs the last commit as a wheel and by git+file, and runs the main job on Ray from elsewhere."""
+"""Installs the last commit as a wheel and by git+file, and runs the main job from each."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""Differential evolution with restarts: Storn and Price 1997; pbest from Zhang and Sanderson 2009."""
+"""Differential evolution: Storn and Price 1997, with pbest from Zhang and Sanderson 2009."""
 
 from typing import Literal
 

@@ -1,6 +1,6 @@
 """A genetic algorithm, real or binary: Haupt and Haupt, Practical Genetic Algorithms, 2004.
 
-Real genes cross by BLX-α (Eshelman and Schaffer 1993); binary genes, in Gray code, by uniform crossover.
+Real genes cross by BLX-α (Eshelman and Schaffer 1993); binary genes, in Gray code, uniformly.
 """
 
 from typing import Annotated, Literal

@@ -93,7 +93,10 @@ def _values(_: Any, __: Any, text: str) -> list[float]:
 @click.option("--islands", help=options.ISLANDS_HELP)
 @options.backend
 def sweep(scenario: str, out: Path | None, **given: Any) -> None:
-    """Trace the sidelobe level against one limit. The budget, 4s unless given, is for each value."""
+    """Trace the sidelobe level against one limit.
+
+    The budget, 4s unless given, is for each value.
+    """
     out = out or options.default_folder("sweep")
     api.sweep(scenario, out=out, progress=click.echo, **given)
     _show(out)

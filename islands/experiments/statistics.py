@@ -33,7 +33,7 @@ def grouped(trials: pa.Table) -> dict[str, dict[str, list[Trial]]]:
 def _scores(trials: list[Trial], best: float) -> np.ndarray:
     """For ranking: whole steps above the best level, and after those the infeasible trials."""
     return np.array([
-        np.floor((t["objective"] - best) / RESOLUTION_DB) if t["feasible"] else 1e12 + t["shortfall"]
+        (t["objective"] - best) // RESOLUTION_DB if t["feasible"] else 1e12 + t["shortfall"]
         for t in trials
     ])  # fmt: skip
 

@@ -251,7 +251,7 @@ def _draw_excitation(figure: SubFigure, design: Design, radius: np.ndarray) -> N
 def layout_figure(design: Design) -> Figure:
     """Where the elements are, and how they are driven."""
     figure, count, on = new_figure(11, 5), len(design.amplitude), design.amplitude > 0
-    left, right = figure.subfigures(1, 2)
+    left, right = figure.subfigures(1, 2, squeeze=False)[0]
     axes, (x, y, _) = left.subplots(), design.positions.T
     line = np.ptp(y) < 1e-9
     size = min(90.0, (300 / count) ** 2 * 0.8 if line else 4.5e4 / count)

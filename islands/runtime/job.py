@@ -65,8 +65,8 @@ def check_size(scenario: Scenario, aperture: Aperture | None = None) -> None:
             remedy = f"lower array.frequency_hz to {0.95 * shrink * frequency:.2g}"
         raise InputError(
             f"array: it is {across:,.0f} wavelengths across, so its pattern needs {samples:,} "
-            f"samples and about {_table_bytes(scenario, aperture) / 1e9:,.1f} GB an island; the limit is "
-            f"{MOST_SAMPLES:,} samples. Check the unit, {remedy}"
+            f"samples and about {_table_bytes(scenario, aperture) / 1e9:,.1f} GB an island; "
+            f"the limit is {MOST_SAMPLES:,} samples. Check the unit, {remedy}"
             + (', or design one cut with pattern.region = "elevation"' if sky else "")
         )
 

@@ -103,7 +103,7 @@ def positions_in(
     columns: Sequence[object] | None = None,
     unmarked: str | None = None,
 ) -> np.ndarray:
-    """Positions in wavelengths. By default, unmarked lengths are metres if there is a wavelength."""
+    """Positions in wavelengths. Unmarked lengths default to metres if there is a wavelength."""
     if unit is not None and _unit(unit) is None:
         raise InputError(
             f"array.unit: '{unit}' is unknown; {suggest(unit, [*METRES, WAVELENGTHS])}"

@@ -26,7 +26,8 @@ def test_run_status_and_evaluate_agree(cli):
 
 
 def test_unmet_limits_exit_3_with_the_nearest_design_saved(cli, tmp_path):
-    text = '[array]\nkind = "linear"\ncount = 8\n[vary]\namplitude = [0.5, 1]\n[limits]\nhpbw_deg = 2\n'
+    text = '[array]\nkind = "linear"\ncount = 8\n[vary]\namplitude = [0.5, 1]\n'
+    text += "[limits]\nhpbw_deg = 2\n"
     (tmp_path / "s.toml").write_text(text)
     assert "MISSED" in cli("run", "s.toml", "--out", "a", *LOCAL, code=3)
     assert json.loads((tmp_path / "a/summary.json").read_text())["feasible"] is False

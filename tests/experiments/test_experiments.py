@@ -25,11 +25,18 @@ def test_holm():
 def test_the_summary_of_known_trials():
     levels = {"a": [-20, -19.95, -19, -18], "b": [-17, -16, -15, -30]}
     trials = [
-        {"scenario": "s", "configuration": name, "feasible": level > -30, "objective": level, "shortfall": 1.0,
-         "curve_seconds": [2.0] * (level > -30), "curve_objective": [level] * (level > -30)}
+        {
+            "scenario": "s",
+            "configuration": name,
+            "feasible": level > -30,
+            "objective": level,
+            "shortfall": 1.0,
+            "curve_seconds": [2.0] * (level > -30),
+            "curve_objective": [level] * (level > -30),
+        }
         for name, group in levels.items()
         for level in map(float, group)
-    ]  # fmt: skip
+    ]
     a, b = statistics.summarise(pa.Table.from_pylist(trials), None).to_pylist()
     assert (a["best_db"], a["median_db"], a["success_rate"], a["mean_rank"]) == (
         -20,

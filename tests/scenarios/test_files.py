@@ -27,7 +27,8 @@ SAME = {
     "no header": b"0.5, -1.25\n2, 0.75\n-3.5, 4",
     "whitespace": b"% made by us\n 0.5   -1.25 0\n 2\t0.75 0\n-3.5 4 0 # last\n",
     "commented header": b"# n y x\n1 -1.25 0.5\n2 0.75 2\n3 4 -3.5\n",
-    "among others": b"Name\tNumber\tE\t   N\tU\n\nA\t0\t0.5\t  -1.25\t0\nB\t1\t2\t0.75\t0\nC\t2\t-3.5\t4\t0\n",
+    "among others": b"Name\tNumber\tE\t   N\tU\n\nA\t0\t0.5\t  -1.25\t0\n"
+    b"B\t1\t2\t0.75\t0\nC\t2\t-3.5\t4\t0\n",
     "names without a header": b"A,0.5,-1.25\nB,2,0.75\nC,-3.5,4\n",
     "units": b"East (mm),North (mm)\n500,-1250\n2000,750\n-3500,4000\n",
     "a row of units": b"x;y\n[cm];[cm]\n50;-125\n200;75\n-350;400\n",
