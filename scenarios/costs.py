@@ -10,9 +10,10 @@ from scenarios.design import Design
 from scenarios.errors import InputError, suggest
 from scenarios.schema import Spec
 
-# BBO's weights are the paper's. The two BSA papers print none, so these are our choice.
+# BBO's weights are the paper's. The two BSA papers print none, so these are our choice;
+# the null term is a square of tens of dB, and at a weight near 1 it drowns the others.
 WEIGHTS: dict[str, dict[str, float]] = {
-    "bsa-rings": {"sidelobe": 1.0, "beamwidth": 1.0, "drr": 1.0, "null": 1.0},
+    "bsa-rings": {"sidelobe": 1.0, "beamwidth": 1.0, "drr": 1.0, "null": 2e-4},
     "bsa-ellipse": {"sidelobe": 1.0, "beamwidth": 1.0},
     "bbo": {"sidelobe": 70.0, "beamwidth": 1.0},
 }

@@ -202,7 +202,13 @@ class Encoding:
     def design(self, genome: np.ndarray) -> Design:
         """The design that a genome means."""
         el = self.blank_elements()
-        k.decode(np.array(genome), self.coding, k.AS_CODED, el, np.empty(self.slots))
+        k.decode(
+            np.array(genome, dtype=float).reshape(self.dimension),
+            self.coding,
+            k.AS_CODED,
+            el,
+            np.empty(self.slots),
+        )
         positions, steer = el[:3, : self.size].T, self.scenario.views[0].steer
         turns = el[k.PHASE, : self.size] - (positions * steer).sum(axis=1)
         if step := self.coding.phase_step:

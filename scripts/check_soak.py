@@ -44,7 +44,7 @@ def main(minutes: float, folder: Path) -> None:
     show(head, *([i + 1, *(f"{value:.0f}" for value in row[1:])] for i, row in enumerate(quarters)))
     print(f"{islands.status(folder)['epochs']:,} epochs")
     # The open history part fills and is sealed in turn, so saves vary within a bound.
-    if (quarters[3, 1:5] > quarters[1, 1:5] * [2, 1.1, 1.15, 1.05]).any() or saves[-1][-1] > 40:
+    if (quarters[3, 1:5] > quarters[1, 1:5] * [1.5, 1.1, 1.05, 1.05]).any() or saves[-1][-1] > 40:
         sys.exit("something grew with the run's length")
 
 

@@ -57,6 +57,9 @@ class StoredRun:
     def read(cls, folder: Path) -> "StoredRun":
         """Read and check `run.json` and the scenario."""
         manifest = read_manifest(folder)
+        for path in folder.iterdir():
+            if path.is_symlink() and path.is_dir():
+                raise InputError(f"{path}: is a link, and writing through it is unsafe; remove it")
         scenario = load(folder / "scenario.toml")
         try:
             scenario = replace(scenario, name=str(manifest["name"]))

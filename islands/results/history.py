@@ -49,7 +49,7 @@ MIGRATIONS = pa.schema(
     metadata=_VERSION,
 )
 # The open part is rewritten at each flush, so its size bounds the cost of a checkpoint.
-_PART_ROWS, _PART_BYTES = 100_000, 24e6
+_PART_ROWS, _PART_BYTES = 16_000, 16e6
 Cursor = tuple[int, int]  # the open part's number and its rows
 
 

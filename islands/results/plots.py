@@ -106,7 +106,7 @@ def _finish_levels(axes: Axes, floor_db: float, sll_db: float | None, xlabel: st
     handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     figure = axes.get_figure(root=True)
     assert isinstance(figure, Figure)
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=3, frameon=False)
 
 
 def _floor_db(scenario: Scenario, sll_db: float | None) -> float:

@@ -33,7 +33,8 @@ def write_atomically(path: Path, content: bytes | str, keep_old_as: Path | None 
     draft = path.with_name(f".{path.name}.draft")
     with explained(path):
         try:
-            with draft.open("wb") as file:
+            draft.unlink(missing_ok=True)  # a stranger's folder may have a link there
+            with draft.open("xb") as file:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())

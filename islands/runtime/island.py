@@ -12,8 +12,7 @@ from filelock import FileLock
 
 import af_kernels
 from af_kernels.jit import cache_root, fingerprint
-from islands import algorithms
-from islands.algorithms.base import Algorithm
+from islands.algorithms.base import Algorithm, Stateful
 from islands.refiners.base import Refiner
 from islands.refiners.starts import starting_genomes
 from islands.runtime.job import Job
@@ -48,6 +47,7 @@ class Report:
     emigrants: tuple[np.ndarray, ...]
     arrivals: tuple[tuple[float, bool], ...]  # each migrant's cost here, and if it was accepted
     seconds: float
+    cpu_seconds: float
 
 
 class Island:
@@ -56,7 +56,8 @@ class Island:
     def __init__(self, job: Job, index: int, problem: Problem | None = None) -> None:
         self._job, self._index, self._spec = job, index, job.islands[index]
         self._problem = problem or Problem(job.scenario, job.objective)
-        self._kind = kind_of(self._spec.algorithm, load_plugins(job.plugins))
+        self._plugins = load_plugins(job.plugins)
+        self._kind = kind_of(self._spec.algorithm, self._plugins)
         self._reset()
 
     def _reset(self) -> None:
@@ -108,10 +109,28 @@ class Island:
             "searcher": self._searcher.state(),
         }
 
+    def _check(self, part: Stateful, saved: State) -> None:
+        """Kernels check no index, so the arrays of a forged checkpoint must not reach them."""
+        encoding = self._problem.encoding
+        switches = encoding.slots - (encoding.coding.centre_slot >= 0)
+        for name, fresh in part.state().items():
+            value = saved.get(name, fresh)
+            fits = isinstance(value, np.ndarray) == isinstance(fresh, np.ndarray)
+            if fits and isinstance(fresh, np.ndarray):
+                # What starts empty later holds genomes, or a value for each switch.
+                length = encoding.dimension if fresh.dtype == float else switches
+                filled = not fresh.size and value.shape[-1:] == (length,)
+                fits = value.dtype == fresh.dtype and (value.shape == fresh.shape or filled)
+            if not fits:
+                raise ValueError(f"the checkpoint's '{name}' does not fit this scenario")
+
     def restore(self, state: State) -> None:
         """Continue from a saved state. The empty state is the start."""
         self._reset()
         if state:
+            self._check(self._ledger, state["ledger"])
+            if self._spec.algorithm not in self._plugins:
+                self._check(self._searcher, state["searcher"])
             self._ledger.restore(state["ledger"])
             self._searcher.restore(state["searcher"])
             self._rng.bit_generator.state = state["rng"]
@@ -127,7 +146,7 @@ class Island:
         return cost, bool(self._searcher.take(genome, cost, self._job.settings.replacement))
 
     def _evolve(self, algorithm: Algorithm, order: Order) -> None:
-        ledger, foreign = self._ledger, self._spec.algorithm not in algorithms.NAMES
+        ledger, foreign = self._ledger, self._spec.algorithm in self._plugins
         while ledger.evaluations < order.quota:
             trials = algorithm.ask()
             if foreign:
@@ -160,7 +179,7 @@ class Island:
     def run_epoch(self, order: Order) -> Report:
         """Take the migrants, work to the quota, and measure any new best."""
         started, ledger, searcher = time.perf_counter(), self._ledger, self._searcher
-        before = ledger.best
+        before, cpu_before = ledger.best, time.thread_time()
         ledger.limit(order.quota if order.final else np.inf)
         if order.restart and isinstance(searcher, Algorithm):
             searcher.restart()
@@ -181,6 +200,7 @@ class Island:
             emigrants=self._emigrants(),
             arrivals=arrivals,
             seconds=time.perf_counter() - started,
+            cpu_seconds=time.thread_time() - cpu_before,
         )
 
 

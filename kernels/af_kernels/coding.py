@@ -98,7 +98,7 @@ def _switch(genome: np.ndarray, c: Coding, on_count: int, on: np.ndarray) -> Non
         on[s] = above
         wanted -= above
     s = 0
-    while wanted > 0:
+    while wanted > 0 and s < ranked:
         if genome[c.keys_at + s] == threshold:
             on[s] = 1.0
             wanted -= 1

@@ -77,6 +77,24 @@ def test_a_checkpoint_cannot_hold_objects(tmp_path):
     assert checkpoint.decode(checkpoint.encode([2**100, np.inf]), tmp_path) == [2**100, np.inf]
 
 
+def test_a_forged_checkpoint_does_not_reach_the_kernels(folder):
+    state = checkpoint.load(folder / "checkpoints")
+    state["director"]["states"][0]["ledger"]["leader"] = np.zeros(9999)
+    checkpoint.save(folder / "checkpoints", state)
+    with pytest.raises(islands.RunError, match="'leader' does not fit"):
+        islands.resume(folder, backend="local")
+
+
+def test_links_in_a_folder_are_not_written_through(folder, tmp_path):
+    (mine := tmp_path / "mine").write_text("mine")
+    (folder / ".summary.json.draft").symlink_to(mine)
+    islands.resume(folder, backend="local")
+    assert mine.read_text() == "mine"
+    (folder / "figures").symlink_to(tmp_path)
+    with pytest.raises(islands.InputError, match="is a link"):
+        islands.report(folder)
+
+
 def test_a_full_disk_leaves_a_resumable_folder(tmp_path, finished, monkeypatch):
     def fill(progress):
         def refuse(_):
