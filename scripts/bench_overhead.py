@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from harness import finish, job, show, start
 from islands.results.folder import Recorder
@@ -22,7 +23,7 @@ from islands.runtime.job import Job
 from scenarios.problem import Problem
 
 CASE = "circle-12-nonuniform"
-EPOCH_SECONDS, EPOCHS = 0.1, 200
+EPOCH_SECONDS, EPOCHS = 0.2, 200
 
 
 def rate_on_ray(cores: set[int], seconds: float, folder: Path) -> float:
@@ -53,13 +54,22 @@ def recorded(backend: Any, folder: Path, **search: Any) -> tuple[Iterator[Epoch]
     return Coordinator(planned, director, backend).epochs(), recorder
 
 
+def stolen_seconds() -> float:
+    """How long this process's cores have been withheld from the machine, if it is virtual."""
+    times = psutil.cpu_times(percpu=True)
+    return sum(times[core].steal for core in os.sched_getaffinity(0))
+
+
 def overhead(backend: Any, seconds: float, folder: Path) -> None:
     """Whatever part of two cores' time the islands do not spend computing, idling included."""
     (epochs, recorder), busy = recorded(backend, folder, time=seconds), 0.0
+    before = stolen_seconds()
     for epoch in epochs:
         recorder.add(epoch)
         busy += sum(report.cpu_seconds for report in epoch.reports)
-    print(f"Ray, migration, logging and waiting cost {1 - busy / (2 * epoch.seconds):.1%}")
+    whole, stolen = 2 * epoch.seconds, stolen_seconds() - before
+    print(f"Ray, migration, logging and waiting cost {1 - busy / (whole - stolen):.1%}")
+    print(f"Left out: {stolen / whole:.1%} of the time, which a hypervisor gave to other machines")
 
 
 class Simulated(LocalBackend):
@@ -83,7 +93,7 @@ def epoch_seconds(count: int, backend: Any, folder: Path, clock: Any) -> float:
     (epochs, recorder), began = recorded(backend, folder, **search), clock()
     for number, epoch in zip(range(1, EPOCHS + 1), epochs, strict=False):
         recorder.add(epoch)
-        if number % 50 == 0:  # at 100 ms an epoch, the default of every 5 s
+        if number % round(5 / EPOCH_SECONDS) == 0:  # the default of every 5 s
             recorder.save()
     return (clock() - began) / EPOCHS
 
@@ -97,9 +107,8 @@ def capacity(backend: Any, folder: Path) -> None:
     call = (real - own[8]) / 8
     rows = [[n, f"{own[n] * 1e3:.2f}", f"{(own[n] + n * call) * 1e3:.0f}"] for n in own]
     show(["Islands", "Own work (ms an epoch)", "With Ray's calls (ms)"], *rows)
-    print(
-        f"It serves about {EPOCH_SECONDS / (own[512] / 512 + call):.0f} islands at 100 ms an epoch"
-    )
+    served = EPOCH_SECONDS / (own[512] / 512 + call)
+    print(f"It serves about {served:.0f} islands at {EPOCH_SECONDS} s an epoch")
 
 
 if __name__ == "__main__":

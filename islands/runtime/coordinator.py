@@ -16,7 +16,7 @@ from scenarios.problem import Problem
 
 log = logging.getLogger("islands")
 
-_EPOCH_NS = 1e8  # a Ray call costs about 2 ms
+_EPOCH_NS = 2e8  # a Ray call costs about 3 ms of processor time
 # Tries at one epoch. An error in the code will repeat; a lost process may be bad luck.
 _MOST_ERRORS, _MOST_LOSSES = 2, 5
 _EPOCHS_FOR_A_DESIGN = 20  # a very short time budget stretches this far, to have one to show

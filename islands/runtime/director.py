@@ -19,7 +19,7 @@ from islands.runtime.job import Job
 LAG = 2
 # Epochs start this much shorter and grow, so that an easy problem is over in milliseconds
 # and a time budget cuts off little.
-_FIRST_EPOCH, _GROWTH = 1 / 100, 1.12
+_FIRST_EPOCH, _GROWTH = 1 / 200, 1.12
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,6 +69,10 @@ def loopback_environment(home: Path, token: str) -> dict[str, str]:
         _CLUSTER_SWITCH: "0",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": token,
+        # Nothing reads these here, and gathering them takes a few percent of each core.
+        "RAY_enable_metrics_collection": "0",
+        "RAY_task_events_report_interval_ms": "0",
+        "RAY_event_stats": "0",
         "RAY_worker_niceness": "0",  # else any other program starves the islands
         "NUMBA_CACHE_DIR": str(cache_root()),
         "PYTHONUSERBASE": site.getuserbase(),
