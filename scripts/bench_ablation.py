@@ -16,7 +16,7 @@ from islands.experiments import statistics
 from islands.experiments.tables import number
 
 HERE = Path(__file__).parent / "ablation"
-# Defaults were tuned on the first set only. Cases go by the refiner that applies to them.
+# Defaults were never tuned on the second set. Cases go by the refiner that applies to them.
 CASES = {
     "tuning": {
         "polish": [
@@ -24,8 +24,9 @@ CASES = {
             "ellipse-20-angles",
             "circle-20-spacing-steer0",
             HERE / "quantised-line.toml",
+            HERE / "two-bit-line.toml",
         ],
-        "swap": ["thinned-line-200", "thinned-disc-25"],
+        "swap": ["thinned-line-200", "thinned-disc-25", HERE / "thinned-half-power.toml"],
     },
     "held-out": {
         "polish": [
@@ -34,9 +35,14 @@ CASES = {
             "circle-40-spacing-steer15",
             "two-ring-case4",
             HERE / "quantised-circle.toml",
+            HERE / "two-bit-circle.toml",
             HERE / "sparse-plane.toml",
         ],
-        "swap": [HERE / "thinned-line-120.toml", HERE / "thinned-square-40.toml"],
+        "swap": [
+            HERE / "thinned-line-120.toml",
+            HERE / "thinned-square-40.toml",
+            HERE / "thinned-rings-half-power.toml",
+        ],
     },
 }
 

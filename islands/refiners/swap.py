@@ -87,7 +87,7 @@ class SwapSearch(Refiner):
         self.falling = not len(self.elite)
         # About the peak field, so that its powers stay within float32.
         field = max(self.on_count, 1) * 10 ** (np.clip(self.elite_cost, -60, 0) / 20)
-        self.level = float(2 ** np.rint(np.log2(field if self.elite_cost < 0 else field**0.5 + 1)))
+        self.level = float(field if self.elite_cost < 0 else field**0.5 + 1)
 
     def _walk(self, steps: int) -> tuple[np.ndarray, float]:
         course = Course(self.on_count, self.guard_deg, self.level, self.squarings, self.falling)

@@ -11,6 +11,7 @@ from scenarios.sampling import aligned_zeros
 
 _MOST_TABLE_BYTES = 2e7
 _WINDOW_SLOTS, _WINDOW_SAMPLES = 48, 8192
+_MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
 
 
 class Course(NamedTuple):
@@ -40,11 +41,12 @@ class _Walk:
             return False
         self._key, limits = course[:3], self._thinning.limits(course.guard_deg)
         ceiling = limits[fourier.CEILING]
-        capped = np.minimum(1 / (ceiling * max(course.on_count, 1)), 30 / course.level) * (
-            ceiling < 1
-        )
+        capped = (ceiling < 1) / (ceiling * max(course.on_count, 1))
+        capped = np.minimum(capped, _MOST_NULL_WEIGHT / course.level)
         sidelobe = limits[fourier.SIDELOBE] / course.level
         self._weights = limits[fourier.FIELD_GAIN] * np.maximum(sidelobe, capped)
+        # In a null only a few elements' fields deep, the gradient does not foretell a swap.
+        self._rough = capped > max(0.25, 2 / course.level)
         return True
 
     def _table(self, slots: np.ndarray, samples: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -73,6 +75,7 @@ class _Walk:
         self,
         table: np.ndarray,
         held: np.ndarray,
+        samples: np.ndarray,
         course: Course,
         on: np.ndarray,
         banned: np.ndarray,
@@ -84,7 +87,9 @@ class _Walk:
             np.empty((2, len(on))),
             np.empty((2, self._shortlist), int),
         )
-        shape = width // self._parts, course.squarings, self._shortlist
+        smooth = np.zeros(width // self._parts, dtype=np.float32)
+        smooth[: len(samples)] = ~self._rough[samples]
+        shape = smooth, course.squarings, self._shortlist
         return best, swaps.tabu_search(
             table, held, *shape, tenures, on, banned, best, np.inf, *work
         )
@@ -125,13 +130,15 @@ class TableWalk(_Walk):
         """Advance `on` and `banned`. Returns the best state passed and its peak power."""
         if self._reweigh(course):
             samples = self._distinct(np.flatnonzero(self._weights))
+            # Nulls first: they rule out most swaps, whose scoring then stops early.
+            self._samples = samples = samples[np.argsort(~self._rough[samples], kind="stable")]
             self._whole = self._table(np.arange(len(on)), samples, self._weights[samples])
             self._forward(np.zeros(len(on)), course)
             self._held = self._as_row(
                 self._field[:2, samples] * self._weights[samples], self._whole
             )
         tenures = rng.integers(1, self._tenure + 1, size=(steps, 2))
-        return self._search(self._whole, self._held, course, on, banned, tenures)
+        return self._search(self._whole, self._held, self._samples, course, on, banned, tenures)
 
 
 class WindowWalk(_Walk):
@@ -168,17 +175,21 @@ class WindowWalk(_Walk):
         """Advance `on` and `banned`. Returns the best state passed and its peak power."""
         self._reweigh(course)
         thinning, weights, best, lowest = self._thinning, self._weights, on.copy(), np.inf
+        rough = np.flatnonzero(self._rough)
         for _ in range(steps):
             self._forward(on, course)
             re, im = self._field[:2, : len(weights)]
             power = (re * re + im * im) * weights**2
             if (peak := float(power.max()) + 1e-20) < lowest:
                 best, lowest = on.copy(), peak
-            hot = np.flatnonzero(power > 0.45 * peak)
+            power[rough] = 0
+            hot = np.flatnonzero(power > 0.45 * (top := float(power.max())))
+            peak = max(top, peak / 12)  # so that a null's powers stay within float32
             if len(hot) > _WINDOW_SAMPLES:
                 hot = hot[
                     power[hot] >= np.partition(power[hot], -_WINDOW_SAMPLES)[-_WINDOW_SAMPLES]
                 ]
+            hot = np.concatenate([rough, hot])
             scaled = weights[hot] / np.float32(peak**0.5)
             field = self._field[:2, hot] * scaled
             self._field[:2] = 0
@@ -190,7 +201,7 @@ class WindowWalk(_Walk):
             held = self._as_row(field, table)
             held -= table[state].sum(axis=0)
             tenures = rng.integers(1, self._tenure + 1, size=(8 if course.falling else 2, 2)) + 1
-            self._search(table, held, course, state, rests, tenures)
+            self._search(table, held, hot, course, state, rests, tenures)
             on[slots], banned[slots] = state, rests
         return best, lowest
 

@@ -7,7 +7,9 @@ import numpy as np
 from islands.algorithms.base import Stateful
 from islands.runtime.island import Report
 
-_MEMORY = 0.85  # the part of an island's credit that outlasts an epoch
+# The part of an island's credit that outlasts an epoch with a new best, and one without.
+_MEMORY, _IDLE_MEMORY = 0.85, 0.97
+_REWARD = 1.5  # the weight of full credit, where all first shares together weigh 1
 _LEAST_GAIN = 1e-3
 _PATIENCE_EPOCHS = 8
 _PATIENCE_PER_GENE = 1000  # evaluations
@@ -26,8 +28,9 @@ class Effort(Stateful):
 
     def shares(self) -> np.ndarray:
         """Each island's part of an epoch's work."""
-        weights = self._first * (0.15 + self.standing + 2 * self.credit)
         first = self._first / self._first.sum()
+        weights = first * (0.15 + self.standing)
+        weights = weights / weights.sum() + _REWARD * self.credit
         # An island works on one core, so a share far above its first would leave others idle.
         most = np.maximum(first, min(0.48, max(4 / len(first), first.max())))
         shares = weights / weights.sum()
@@ -44,7 +47,8 @@ class Effort(Stateful):
         known = np.isfinite(levels)
         if known.any():
             gains = known & (levels < sum(best_before) - _LEAST_GAIN) & (levels <= levels.min())
-            self.credit = _MEMORY * self.credit + (1 - _MEMORY) * gains
+            memory = _MEMORY if gains.any() else _IDLE_MEMORY
+            self.credit = memory * self.credit + (1 - memory) * gains / max(gains.sum(), 1)
             self.standing = np.where(known, 1 / (1 + np.abs(levels - levels.min())), 1.0)
         current = np.array([report.current_cost for report in reports])
         evaluations = np.array([report.evaluations for report in reports])

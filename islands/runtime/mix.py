@@ -89,9 +89,16 @@ def default_mix(encoding: Encoding, plain: bool) -> list[tuple[str, float]]:
         helpers = (
             [("ift", 20.0)] if large else [*papers, ("ift", 4 if encoding.slots < 400 else 20)]
         )
+        # Swaps cannot steer by these limits, and populations can.
+        limits = encoding.scenario.spec.limits
+        if not large and (limits.hpbw_deg or limits.directivity_dbi):
+            helpers += [("de", 80), ("ga", 80)]
         return [("swap", 120), ("swap", 120), *helpers]
     if applies("polish"):
-        helpers = papers[3:] if large else [*papers, ("de", 2), ("cmaes", 2)]
+        # Gradients say little about weights that have only a few levels.
+        vary = encoding.scenario.spec.vary
+        coarse = min(vary.amplitude_bits or 99, vary.phase_bits or 99) <= 2
+        helpers = papers[3:] if large else [*papers, ("de", 120 if coarse else 2), ("cmaes", 2)]
         return [("polish", 120), ("polish", 120), *helpers]
     return [
         ("bbo", 1),

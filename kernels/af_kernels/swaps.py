@@ -40,14 +40,15 @@ def rebuild(table: np.ndarray, held: np.ndarray, on: np.ndarray, field: np.ndarr
 
 
 @inner
-def _survey(field: np.ndarray, count: int, squarings: int, pull: np.ndarray) -> float:
+def _survey(field: np.ndarray, smooth: np.ndarray, squarings: int, pull: np.ndarray) -> float:
     """Fill `pull` with the cost's gradient by the field, and return the peak power."""
+    count = len(smooth)
     top, twice = zeros(field), len(field) > count
     for m in range(0, count, LANES):
         re = load(field, m)
         im = load(field, count + m) if twice else zeros(field)
         power = larger(fma(re, re, mul(im, im)), 0.02)
-        top, term = larger(top, power), power
+        top, term = larger(top, power), mul(power, load(smooth, m))
         for _ in range(squarings - 1):
             power = mul(power, power)
             term = mul(term, power)
@@ -102,7 +103,7 @@ def _shortlist(merit: np.ndarray, count: int, chosen: np.ndarray) -> int:
 def tabu_search(
     table: np.ndarray,
     held: np.ndarray,
-    count: int,
+    smooth: np.ndarray,
     squarings: int,
     shortlist: int,
     tenures: np.ndarray,
@@ -116,14 +117,15 @@ def tabu_search(
 ) -> float:
     """Take one best swap for each row of `tenures`, the steps for which its two slots then rest.
 
-    Only the `shortlist` slots on each side that the gradient favours are paired. Keeps in `best`
-    the state whose peak power is lowest, if below `best_peak`, and returns that power.
+    Only the `shortlist` slots on each side that the gradient favours are paired; it counts the
+    samples where `smooth` is 1. Keeps in `best` the state whose peak power is lowest, if below
+    `best_peak`, and returns that power.
     """
-    field, rest, pull = work[0], work[1], work[2]
+    field, rest, pull, count = work[0], work[1], work[2], len(smooth)
     for step in range(len(tenures) + 1):
         if step % REBUILD_EVERY == 0:
             rebuild(table, held, on, field)
-        peak = _survey(field, count, squarings, pull)
+        peak = _survey(field, smooth, squarings, pull)
         if peak < best_peak:
             best_peak = peak
             for slot in range(len(on)):
@@ -149,7 +151,7 @@ def tabu_search(
                 store(rest, m, sub(load(field, m), load(table, (chosen[0, i], m))))
             for j in range(min(joining, shortlist - i)):
                 cost = swap_cost(rest, table, chosen[1, j], count, squarings, lowest)
-                if cost < lowest:
+                if cost < lowest or out < 0:  # move on even if every cost overflows
                     lowest, out, into = cost, chosen[0, i], chosen[1, j]
         if out >= 0:
             on[out], on[into] = False, True

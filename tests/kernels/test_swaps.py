@@ -20,8 +20,9 @@ def _power(table, on):
 
 def _search(table, on, steps):
     work, best = np.zeros((3, 2 * COUNT), dtype=np.float32), on.copy()
+    smooth = np.ones(COUNT, dtype=np.float32)
     peak = swaps.tabu_search(
-        table, work[0].copy(), COUNT, 3, 2 * len(on), np.full((steps, 2), 2), on,
+        table, work[0].copy(), smooth, 3, 2 * len(on), np.full((steps, 2), 2), on,
         np.zeros(len(on), dtype=np.int64), best, np.inf, work, np.empty((2, len(on))),
         np.empty((2, 2 * len(on)), dtype=np.int64),
     )  # fmt: skip

@@ -152,6 +152,21 @@ def test_each_feature_is_designed_within_its_limits(name):
     assert result.figures.sll_db <= level
 
 
+@pytest.mark.parametrize(("side", "beam_deg", "budget"), [(14, 22, 15_000), (50, 6.6, 4000)])
+def test_deep_nulls_cost_swaps_little(side, beam_deg, budget):
+    case = {
+        "array": GRID | {"shape": [side, side]},
+        "vary": {"on": 0.5},
+        "limits": {"main_beam_deg": beam_deg},
+    }
+    nulls = [{"at_deg": [35, 20], "depth_db": -55}, {"at_deg": [50, 100], "depth_db": -45}]
+    free, bound = (
+        quick(case | {"nulls": n}, evaluations=budget, islands="swap").figures for n in ([], nulls)
+    )
+    assert bound.feasible
+    assert bound.sll_db < free.sll_db + 2
+
+
 def test_masks_and_deep_nulls_survive_an_independent_check():
     design = quick(FEATURES["cosecant"][1], evaluations=600_000).design
     angles = np.linspace(10, 40, 3001)
