@@ -133,6 +133,8 @@ def _conduct(
     try:
         running = backend()
         running.open(job, problem)
+        if recorder:
+            recorder.warm_up()
         coordinator = Coordinator(job, director, running, recorder.seconds if recorder else 0.0)
         _search(job, coordinator, recorder, progress)
         stack.close()

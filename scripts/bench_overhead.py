@@ -51,6 +51,7 @@ def recorded(backend: Any, folder: Path, **search: Any) -> tuple[Iterator[Epoch]
     folder.mkdir()
     backend.open(planned, problem)
     recorder = Recorder(folder, planned, problem.encoding, director)
+    recorder.warm_up()
     return Coordinator(planned, director, backend).epochs(), recorder
 
 

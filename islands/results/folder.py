@@ -8,6 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from islands.results import checkpoint
 from islands.results.history import Cursor, Logs
 from islands.results.storage import explained, read_json, to_json, write_atomically
@@ -182,6 +184,13 @@ class Recorder:
             )
             self._written = figures or best.figures, best.rank
             self.write_summary("running")
+
+    def warm_up(self) -> None:
+        """Load the decoding kernel now, or every island would wait for that in the first epoch.
+
+        Call it once the backend is open, so that islands on this machine have filled the cache.
+        """
+        self._encoding.design(np.full(self._encoding.dimension, 0.5))
 
     def add(self, epoch: Epoch) -> None:
         """Record an epoch, and save if it is time."""

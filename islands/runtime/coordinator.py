@@ -39,7 +39,7 @@ def with_defaults(job: Job, problem: Problem) -> Job:
         epoch_ns = max(_EPOCH_NS, 100 * each)
         update["epoch_evaluations"] = int(min(epoch_ns, max(1e9, 10 * each)) / each)
     if all(getattr(settings, budget) is None for budget in BUDGETS):
-        core_seconds = 36 if each < 1e5 else 120 if each < 2e6 else 360
+        core_seconds = 24 if each < 1e5 else 120 if each < 2e6 else 360
         update["evaluations"] = max(int(float(f"{core_seconds * 1e9 / each:.2g}")), 1000)
     return replace(job, settings=settings.model_copy(update=update))
 

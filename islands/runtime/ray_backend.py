@@ -36,9 +36,9 @@ class Host:
             return Failure(describe(error))
         return None
 
-    def epoch(self, order: Order, state: State | None) -> Outcome:
-        """Run one epoch."""
-        return attempt(self._island, order, state)
+    def epoch(self, request: bytes) -> bytes:
+        """Run one epoch. Ray passes bytes as they are, and is slow with many small arrays."""
+        return ray.cloudpickle.dumps(attempt(self._island, *ray.cloudpickle.loads(request)))
 
 
 def _ship_by_value(function: Any) -> None:
@@ -120,7 +120,7 @@ class RayBackend:
             self._start([island])
             return
         patience = self._job.settings.epoch_timeout or max(120.0, 50 * self._slowest)
-        call = self._actors[island][0].epoch.remote(order, state)
+        call = self._actors[island][0].epoch.remote(ray.cloudpickle.dumps((order, state)))
         self._pending[call] = island, time.monotonic() + patience
 
     def _finished(self) -> list[Any]:
@@ -139,6 +139,8 @@ class RayBackend:
                 result = ray.get(call)
             except ray.exceptions.RayError as error:  # out of memory is no RayActorError
                 result = _lost(error)
+            if isinstance(result, bytes):
+                result = ray.cloudpickle.loads(result)
             if result is None:
                 self._loaded.add(island)
                 if island in self._waiting:

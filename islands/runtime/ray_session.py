@@ -104,6 +104,8 @@ def _embedded() -> Iterator[None]:
                     logging_level=logging.ERROR,
                     _temp_dir=str(home),
                 )
+            # It would poll log files that nothing reads, and ray.init has no switch for it.
+            ray._private.worker._global_node.kill_log_monitor(check_alive=False)
             yield
         finally:
             ray.shutdown(wait_for_processes=True)
