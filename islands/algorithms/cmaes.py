@@ -4,7 +4,9 @@ It samples through a Cholesky factor (Krause, Arbonès and Igel 2016). Past `FUL
 keeps only the diagonal (Ros and Hansen 2008). The search space is folded smoothly into the cube.
 """
 
+import functools
 from math import exp, log, sqrt
+from statistics import NormalDist
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from islands.algorithms.base import Algorithm, Params, Positive, Size
 FULL_UP_TO = 200
 # Rows of `vectors`.
 _MEAN, _PATH_SIGMA, _PATH_C = range(3)
+_QUANTILES = 4096
 
 
 class CmaParams(Params):
@@ -22,6 +25,19 @@ class CmaParams(Params):
     population: Size = 64
     sigma: Positive = 0.25
     restarts: bool = True
+
+
+@functools.cache
+def _normal_table() -> np.ndarray:
+    """Equally likely normal values. NumPy's own draws would cost a fifth of a whole generation."""
+    table = np.array([NormalDist().inv_cdf((i + 0.5) / _QUANTILES) for i in range(_QUANTILES)])
+    return table / table.std()
+
+
+@kernel
+def _look_up(table: np.ndarray, bits: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = table[bits[i] & (_QUANTILES - 1)]
 
 
 @kernel
@@ -69,6 +85,25 @@ def _follow(
     return sqrt(square)
 
 
+@kernel
+def _cholesky(covariance: np.ndarray, upper: np.ndarray) -> bool:
+    """Fill `upper` so that upperᵀ upper is the covariance. False if there is no such factor."""
+    size = len(upper)
+    for i in range(size):
+        for j in range(size):  # whole rows, which vectorise
+            upper[i, j] = covariance[i, j]
+        for k in range(i):
+            above = upper[k, i]
+            for j in range(size):
+                upper[i, j] -= above * upper[k, j]
+        if not upper[i, i] > 0:
+            return False
+        scale = 1 / sqrt(upper[i, i])
+        for j in range(size):
+            upper[i, j] = upper[i, j] * scale if j >= i else 0.0
+    return True
+
+
 class CmaEs(Algorithm):
     """Adapts a Gaussian. A migrant that beats the whole run becomes the next restart's mean."""
 
@@ -89,6 +124,7 @@ class CmaEs(Algorithm):
         self._gain = c_sigma / (1 + 2 * max(0, sqrt((mu_eff - 1) / (n + 1)) - 1) + c_sigma)
         self._expected = sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
         self._refactor_every = max(int(0.2 / (c_1 + c_mu)), 1)
+        self._normals, self._scaled = np.empty(self.x.shape), np.empty((parents + 1, n))
         self.guest, self.guest_cost, self.lowest_ever = self.x[0].copy(), np.inf, np.inf
         self._begin(self.x[0], self.params.sigma)
 
@@ -100,17 +136,17 @@ class CmaEs(Algorithm):
         self.sigma, self.lowest, self.idle = sigma, np.inf, 0
 
     def propose(self) -> np.ndarray:
-        self._normals = self.rng.standard_normal(self.x.shape)
+        bits = self.rng.bit_generator.random_raw(self.x.size // 4 + 1).view(np.uint16)
+        _look_up(_normal_table(), bits, self._normals.ravel())
         full = self.factor.ndim == 2
-        self._steps = self._normals @ self.factor if full else self._normals * self.factor
+        self._steps = self._normals.dot(self.factor) if full else self._normals * self.factor
         trials = np.empty_like(self.x)
         _fold(self.vectors[_MEAN], self.sigma, self._steps, trials)
         return trials
 
     def select(self, trials: np.ndarray, costs: np.ndarray) -> None:
         self.x, self.cost = trials, costs
-        order = np.argsort(costs, kind="stable")
-        scaled = np.empty((len(self._weights) + 1, self.dimension))
+        order, scaled = costs.argsort(kind="stable"), self._scaled
         path = _follow(
             self.vectors,
             self.sigma,
@@ -124,19 +160,16 @@ class CmaEs(Algorithm):
         self.sigma = min(self.sigma * exp(self._gain * (path / self._expected - 1)), 1.0)  # 44
         full = self.factor.ndim == 2
         self.covariance *= self._kept
-        self.covariance += scaled.T @ scaled if full else (scaled**2).sum(axis=0)  # 47
+        self.covariance += scaled.T.dot(scaled.copy()) if full else (scaled**2).sum(axis=0)  # 47
         best = float(costs[order[0]])
         self.idle = 0 if best < self.lowest - 1e-3 else self.idle + 1
         self.lowest = best if self.idle == 0 else self.lowest
         self.lowest_ever = min(self.lowest_ever, best)
         spent = self.params.restarts and self.idle > 40 + 2 * min(self.dimension, FULL_UP_TO)
         if self.generation % self._refactor_every == 0:
-            try:
-                self.factor = (
-                    np.linalg.cholesky(self.covariance).T if full else self.covariance**0.5
-                )
-                self.factor = np.ascontiguousarray(self.factor)
-            except np.linalg.LinAlgError:
+            if not full:
+                self.factor = self.covariance**0.5
+            elif not _cholesky(self.covariance, self.factor):
                 spent = True
         if spent and self.guest_cost < np.inf:
             self._begin(self.guest, self.params.sigma / 5)
