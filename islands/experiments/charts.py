@@ -19,6 +19,7 @@ def comparison_figure(scenario: str, groups: dict[str, list[Trial]], by_time: bo
     everyone = [trial for group in groups.values() for trial in group]
     last = max(trial[end] for trial in everyone)
     grid = np.geomspace(min([last / 2, *(t[key][0] for t in everyone if t[key])]), last, 200)
+    top = max((level for t in everyone for level in t["curve_objective"]), default=0.0)
     for i, (name, group) in enumerate(groups.items()):
         levels = [
             np.array([np.inf, *t["curve_objective"]])[np.searchsorted(t[key], grid * (1 + 1e-9))]
@@ -27,7 +28,8 @@ def comparison_figure(scenario: str, groups: dict[str, list[Trial]], by_time: bo
         low, middle, high = np.quantile(levels, [0.25, 0.5, 0.75], axis=0, method="nearest")
         colour, dashes = COLOURS[i % len(COLOURS)], _DASHES[i // len(COLOURS) % len(_DASHES)]
         curves.plot(grid, middle, color=colour, ls=dashes, label=plain(name))
-        curves.fill_between(grid, low, high, color=colour, alpha=0.15, lw=0)
+        # While a quarter of the runs still miss the limits, the band reaches the top.
+        curves.fill_between(grid, low, np.minimum(high, top), color=colour, alpha=0.15, lw=0)
     curves.set(xscale="log", xlabel="search time (s)" if by_time else "evaluations")
     curves.set(ylabel="best level within the limits (dB)", title="median and quartiles")
     if any(trial["feasible"] for trial in everyone):
