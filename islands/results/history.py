@@ -49,7 +49,7 @@ MIGRATIONS = pa.schema(
     metadata=_VERSION,
 )
 # The open part is rewritten at each flush, so its size bounds the cost of a checkpoint.
-_PART_ROWS, _PART_BYTES = 16_000, 16e6
+_PART_ROWS, _PART_BYTES = 48_000, 16e6
 Cursor = tuple[int, int]  # the open part's number and its rows
 
 
@@ -75,7 +75,8 @@ class Dataset:
 
     def _write(self) -> None:
         sink = pa.BufferOutputStream()
-        pq.write_table(self._table, sink, compression="zstd")
+        # Few values repeat, so dictionaries would double the size and slow the write.
+        pq.write_table(self._table, sink, compression="zstd", use_dictionary=False)
         write_atomically(self._path(), sink.getvalue().to_pybytes())
 
     def flush(self) -> Cursor:
