@@ -8,39 +8,41 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from af_scenarios.design import Design
+    from af_scenarios.errors import InputError
+    from af_scenarios.measurement.figures import Figures
+    from af_scenarios.objectives.base import Batch
     from islands.algorithms.base import Algorithm, Params
     from islands.api import Progress, Result, evaluate, load_scenario, resume, run
     from islands.errors import Interrupted, RunError
+    from islands.experiments.codebooks import codebook
     from islands.experiments.comparison import compare
     from islands.experiments.reproduction import reproduce
     from islands.experiments.tradeoff import sweep
     from islands.results.exports import export
     from islands.results.report import report
     from islands.results.summary import status
-    from scenarios.costs import Batch
-    from scenarios.design import Design
-    from scenarios.errors import InputError
-    from scenarios.measurement.figures import Figures
 
 _HOMES = {
     "islands.algorithms.base": ("Algorithm", "Params"),
     "islands.api": ("Progress", "Result", "evaluate", "load_scenario", "resume", "run"),
     "islands.errors": ("Interrupted", "RunError"),
+    "islands.experiments.codebooks": ("codebook",),
     "islands.experiments.comparison": ("compare",),
     "islands.experiments.reproduction": ("reproduce",),
     "islands.experiments.tradeoff": ("sweep",),
     "islands.results.exports": ("export",),
     "islands.results.report": ("report",),
     "islands.results.summary": ("status",),
-    "scenarios.costs": ("Batch",),
-    "scenarios.design": ("Design",),
-    "scenarios.errors": ("InputError",),
-    "scenarios.measurement.figures": ("Figures",),
+    "af_scenarios.objectives.base": ("Batch",),
+    "af_scenarios.design": ("Design",),
+    "af_scenarios.errors": ("InputError",),
+    "af_scenarios.measurement.figures": ("Figures",),
 }
 __all__ = [
     "Algorithm", "Batch", "Design", "Figures", "InputError", "Interrupted", "Params", "Progress",
-    "Result", "RunError", "compare", "evaluate", "export", "load_scenario", "report", "reproduce",
-    "resume", "run", "status", "sweep",
+    "Result", "RunError", "codebook", "compare", "evaluate", "export", "load_scenario", "report",
+    "reproduce", "resume", "run", "status", "sweep",
 ]  # fmt: skip
 
 

@@ -2,31 +2,36 @@
 
 import contextlib
 import functools
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from af_scenarios.aperture import Aperture
+from af_scenarios.design import Design
+from af_scenarios.errors import InputError
+from af_scenarios.files.designs import read_design
+from af_scenarios.loading import load
+from af_scenarios.measurement.figures import Figures, measure
+from af_scenarios.objectives.base import BatchObjective
+from af_scenarios.problem import Problem
+from af_scenarios.scenario import Scenario
 from islands.errors import Interrupted, RunError
 from islands.results.folder import Recorder, StoredRun
-from islands.results.storage import locked, require_unused, write_atomically
+from islands.results.storage import locked, require_unused
 from islands.runtime import signals
-from islands.runtime.backend import Backend, usable_cpus
+from islands.runtime.backend import Backend
 from islands.runtime.coordinator import Coordinator, with_defaults
 from islands.runtime.director import Director
-from islands.runtime.engine import best_of, check_backend, open_backend
-from islands.runtime.job import Job, available_bytes, check_memory, check_size, plan_job
-from islands.runtime.mix import kind_of, load_plugins, read_plugins
-from islands.runtime.settings import settings_for
-from scenarios.aperture import Aperture
-from scenarios.costs import BatchObjective
-from scenarios.design import Design, read_design
-from scenarios.errors import InputError, validated
-from scenarios.measurement.figures import Figures, measure
-from scenarios.problem import Problem
-from scenarios.scenario import Scenario, load
+from islands.runtime.engine import best_of, check_backend, on_cluster, open_backend
+from islands.runtime.job import USUAL_CORES, Job, check_memory, check_size, plan_job
+from islands.runtime.kinds import Kind, load_plugins, read_plugins
+from islands.runtime.machine import available_bytes, usable_cpus
+from islands.runtime.settings import Settings, settings_for
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
+log = logging.getLogger("islands")
 
 
 @dataclass(frozen=True)
@@ -52,25 +57,36 @@ class Result:
     seed: int
     stopped_by: str
     folder: Path | None
+    bound_db: float | None = None  # no design within the limits can be lower
+    conflict: tuple[str, ...] = ()  # limits that are proved impossible together
+    limit_costs_db: Mapping[str, float] | None = None  # what lifting each limit would gain
+
+
+def say_what_was_read(scenario: Scenario) -> Scenario:
+    """Log which columns and units its files gave, and what looks implausible."""
+    for note in scenario.notes:
+        text = note.removeprefix("warning: ")
+        log.log(logging.INFO if text == note else logging.WARNING, "%s", text)
+    return scenario
 
 
 def load_scenario(source: ScenarioSource) -> Scenario:
     """Read and check a scenario: a file, a catalogue name, or a dict with the file's tables."""
-    return load(source)
+    return say_what_was_read(load(source))
 
 
 def _design(source: str | Path | Design, scenario: Scenario, unit: str | None = None) -> Design:
     if isinstance(source, Design):
         return source
     path = Path(source, "design.csv") if Path(source).is_dir() else Path(source)
-    return read_design(path, unit, scenario.wavelength_m)
+    return read_design(path, unit, scenario.wavelength_m, scenario.positions)
 
 
 def evaluate(
     design: str | Path | Design, scenario: ScenarioSource, *, unit: str | None = None
 ) -> Figures:
     """Measure a design exactly, and hold it against a scenario's limits."""
-    scenario = load(scenario)
+    scenario = load_scenario(scenario)
     design = _design(design, scenario, unit)
     check_size(scenario, Aperture(design.positions))
     return measure(design, scenario)
@@ -119,6 +135,19 @@ def _search(
             recorder.save()
 
 
+def _write_result(
+    recorder: Recorder, scenario: Scenario, design: Design, figures: Figures, stopped_by: str | None
+) -> None:
+    from islands.results import plots
+
+    recorder.write_design(figures.to_dict())
+    recorder.publish(
+        "pattern.png", plots.render(plots.pattern_figure(scenario, design, figures)), last=True
+    )
+    recorder.publish("layout.png", plots.render(plots.layout_figure(design, scenario)), last=True)
+    recorder.write_summary("finished", stopped_by=stopped_by)
+
+
 def _conduct(
     job: Job,
     problem: Problem,
@@ -140,14 +169,8 @@ def _conduct(
         stack.close()
         design = problem.encoding.design(best_of(director).genome)
         figures = measure(design, job.scenario)
-        if folder and recorder:
-            from islands.results import plots
-
-            recorder.write_design(figures.to_dict())
-            pattern = plots.pattern_figure(job.scenario, design, figures)
-            write_atomically(folder / "pattern.png", plots.render(pattern))
-            write_atomically(folder / "layout.png", plots.render(plots.layout_figure(design)))
-            recorder.write_summary("finished", stopped_by=coordinator.stopped_by)
+        if recorder:
+            _write_result(recorder, job.scenario, design, figures, coordinator.stopped_by)
     except KeyboardInterrupt:
         if recorder:
             recorder.write_summary("interrupted")
@@ -157,14 +180,49 @@ def _conduct(
         raise
     evaluations, stopped_by = sum(director.evaluations), coordinator.stopped_by or ""
     seconds, seed = coordinator.seconds, job.settings.seed
-    return Result(design, figures, evaluations, seconds, seed, stopped_by, folder)
+    proved = director.proved()
+    proved["conflict"] = tuple(proved["conflict"] or ())
+    return Result(design, figures, evaluations, seconds, seed, stopped_by, folder, **proved)
+
+
+def _starts(start_from: Any, problem: Problem) -> list[Any]:
+    genomes = []
+    for start in [start_from] if isinstance(start_from, str | Path | Design) else start_from:
+        design = _design(start, problem.scenario)
+        try:
+            genomes.append(problem.encoding.genome(design))
+        except InputError as error:
+            raise InputError(f"start_from: the design {error}; give one of this array") from None
+    return genomes
+
+
+def _fitted(job: Job, settings: Settings, processes: bool) -> Job:
+    """The job, or if the default mix is too large for the memory, one for fewer cores."""
+    while True:
+        try:
+            check_memory(job, processes, available_bytes())
+        except InputError:
+            if settings.cores or settings.islands != ("auto",) or job.cores <= USUAL_CORES:
+                raise
+            fewer = max(3 * job.cores // 4, USUAL_CORES)
+            job = plan_job(job.scenario, settings, job.objective, job.plugins, fewer)
+        else:
+            return job
+
+
+def _say_if_cores_are_left(job: Job, settings: Settings, cpus: int) -> None:
+    if settings.cores is None and job.cores < cpus and len(job.islands) < cpus:
+        log.info(
+            "A budget of evaluations plans for %d cores, so that a seed gives one design on any "
+            "machine. Add --cores all to use all %d.", job.cores, cpus,
+        )  # fmt: skip
 
 
 def run(
     scenario: ScenarioSource,
     out: str | Path | None = None,
     *,
-    backend: str = "ray",
+    backend: str = "auto",
     address: str | None = None,
     start_from: Sequence[str | Path | Design] | str | Path | Design = (),
     objective: BatchObjective | None = None,
@@ -175,29 +233,31 @@ def run(
     """Search for a design, and keep a resumable run folder if `out` is given.
 
     Further keywords are those of the `[search]` table, such as `seed`, `evaluations`, `time`,
-    `target`, `islands` and `topology`.
+    `target`, `cores`, `islands` and `topology`.
     """
     check_backend(backend, address)
-    scenario, folder = load(scenario), None if out is None else Path(out)
+    scenario, folder = load_scenario(scenario), None if out is None else Path(out)
     settings, sources = settings_for(scenario, search), read_plugins(plugins)
-    job = plan_job(scenario, settings, objective, sources, usable_cpus())
-    if address is None:
-        check_memory(job, backend == "ray", available_bytes())
+    # The local backend has one core, which many islands would only divide.
+    cpus = USUAL_CORES if backend == "local" and settings.cores is None else usable_cpus()
+    job, joining = (
+        plan_job(scenario, settings, objective, sources, cpus),
+        on_cluster(backend, address),
+    )
+    if not joining:
+        job = _fitted(job, settings, processes=backend != "local")
     if folder:
         require_unused(folder)
-    problem, starts = Problem(scenario, objective), []
-    for start in [start_from] if isinstance(start_from, str | Path | Design) else start_from:
-        design = _design(start, scenario)
-        try:
-            starts.append(problem.encoding.genome(design))
-        except InputError as error:
-            raise InputError(f"start_from: the design {error}; give one of this array") from None
-
+    problem = Problem(scenario, objective)
+    starts = _starts(start_from, problem)
     with signals.immediate(), contextlib.ExitStack() as held, contextlib.ExitStack() as stack:
         opened = functools.cache(lambda: stack.enter_context(open_backend(backend, address)))
-        if address is not None:  # a cluster's size shapes the job, so join it first
-            job = plan_job(scenario, settings, objective, sources, opened().cpus())
+        if joining and not isinstance(settings.cores, int):  # the cluster's size shapes the job
+            job = plan_job(scenario, settings, objective, sources, cpus := opened().cpus())
             check_memory(job, True, opened().memory_bytes())
+        elif joining:
+            opened()  # a cluster that does not answer must leave no folder
+        _say_if_cores_are_left(job, settings, cpus)
         job = with_defaults(job, problem)
         director = Director(job, problem.dimension, starts)
         if folder:
@@ -216,7 +276,7 @@ def resume(
     evaluations: int | None = None,
     time: float | str | None = None,
     target: float | None = None,
-    backend: str = "ray",
+    backend: str = "auto",
     address: str | None = None,
     objective: BatchObjective | None = None,
     plugins: Sequence[str | Path] = (),
@@ -237,12 +297,12 @@ def resume(
         raise InputError(f"{folder}: the run uses {', '.join(stored.plugins)}; give --plugin again")
     classes = load_plugins(sources)
     for spec in stored.job.islands:
-        validated(kind_of(spec.algorithm, classes).Params, spec.params, f"{folder}/run.json")
+        Kind.named(spec.algorithm, classes).checked(spec.params, 0, f"{folder}/run.json")
     budgets = {"evaluations": evaluations, "time": time, "target": target}
     settings = stored.job.settings.overridden(budgets)
     job = replace(stored.job, settings=settings, objective=objective, plugins=sources)
     check_size(job.scenario)
-    if address is None:
+    if not on_cluster(backend, address):
         check_memory(job, backend == "ray", available_bytes())
     problem = Problem(job.scenario, objective)
     with signals.immediate(), locked(folder), contextlib.ExitStack() as stack:

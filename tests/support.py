@@ -47,6 +47,46 @@ ENCODINGS = {
         "vary": {"x": [0, 2], "y": [-1, 1]},
         "limits": {"min_spacing": 0.4, "main_beam_deg": 60},
     },
+    "disc": {
+        "array": {
+            "kind": "free",
+            "count": 9,
+            "radius": 1.5,
+            "keep_out": [{"radius": 0.5, "centre": [0.6, 0]}],
+        },
+        "limits": {"min_spacing": 0.6, "main_beam_deg": 50},
+    },
+    "sectors": {
+        "array": {"kind": "free", "count": 13, "polygon": [[0, 0], [4, 0], [2, 1], [2, 3.4]]},
+        "vary": AMPLITUDE | {"symmetry": 3},
+        "limits": {"min_spacing": 0.4, "main_beam_deg": 40, "efficiency": 0.95},
+    },
+    "free line": {
+        "array": {"kind": "free", "count": 11, "length": 8},
+        "vary": {"symmetry": "mirror"},
+        "limits": {"min_spacing": 0.5, "fnbw_deg": 11},
+    },
+    "ring counts": {
+        "array": RINGS,
+        "vary": {
+            "counts": [[3, 6], [6, 10], [8, 14]],
+            "radius": [[0.4, 0.6], [0.9, 1.2], [1.5, 2]],
+        },
+        "limits": {"min_spacing": 0.55},
+    },
+    "subarrays": {
+        "array": GRID | {"shape": [6, 4], "subarrays": [2, 2], "shared_phase": True},
+        "vary": AMPLITUDE | {"phase_deg": [-60, 60]},
+        "pattern": {"steer_deg": [10, 30]},
+        "limits": {"main_beam_deg": 60},
+    },
+    "cone and band": {
+        "array": GRID,
+        "element": {"pattern": "cosine"},
+        "vary": AMPLITUDE | {"move": 0.2},
+        "pattern": {"scan_cone_deg": 30, "band_ratios": [0.8, 1.2]},
+        "limits": {"main_beam_deg": 70},
+    },
     "views": {
         "array": LINE
         | {"failed": [3], "fixed": [{"element": 8, "amplitude": 0.9, "phase_deg": 10}]},

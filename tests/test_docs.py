@@ -6,10 +6,11 @@ import shlex
 import pytest
 
 import islands
+from af_scenarios import arrays, elements, limits, objectives, schema
 from islands import algorithms, refiners
-from islands.runtime.mix import kind_of
+from islands.runtime.kinds import Kind
 from islands.runtime.settings import Settings
-from scenarios import schema
+from solvers import solve_folder
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,16 +30,28 @@ def test_examples(page, cli, tmp_path):
             exec(text, {})
         else:
             for line in text.splitlines():
+                if "nec2c" in line:  # PyNEC stands in for it
+                    solve_folder(tmp_path)
+                    continue
                 program, verb, *rest = shlex.split(line, comments=True)
                 assert program == "islands"
-                if verb in ("run", "resume", "sweep", "compare"):  # Ray has its own tests
-                    rest += ["--backend", "local"]
+                if verb in (
+                    "run",
+                    "resume",
+                    "sweep",
+                    "compare",
+                    "codebook",
+                ):  # Ray has its own tests
+                    rest += ["--backend", "local", *(["--time", "1s"] if "--time" in rest else [])]
                 cli(verb, *rest)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        if target.endswith((".png", ".toml")):
+            assert (page.parent / target).exists()
+            continue
         headings = re.findall(
             r"^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.MULTILINE
         )
@@ -56,23 +69,31 @@ def test_the_references_are_complete():
         schema.Element,
         schema.Vary,
         schema.Pattern,
-        schema.Limits,
+        schema.Zone,
         schema.Null,
         schema.Mask,
         schema.Objective,
     ]
-    assert not [
-        key
-        for table in tables
-        for key in table.model_fields
-        if f"`{key}" not in page("scenarios.md")
-    ]
-    assert not [key for key in Settings.model_fields if f"`{key}`" not in page("searching.md")]
-    assert not [
-        name
-        for name in islands.__all__
-        if name not in page("python-api.md") or not hasattr(islands, name)
-    ]
+
+    def quoted(*names):
+        """The whole words inside backticks."""
+        return {
+            word
+            for name in names
+            for code in re.findall(r"`([^`\n]+)`", page(name))
+            for word in re.findall(r"[\w-]+", code)
+        }
+
+    keys = {key for table in tables for key in table.model_fields}
+    keys |= {*limits.KEYS, *arrays.KINDS, *elements.KINDS, *objectives.KINDS}
+    assert keys - quoted("scenarios.md") == set()
+    assert set(Settings.model_fields) - quoted("searching.md") == set()
+    assert set(islands.__all__) - quoted("python-api.md") == set()
+    assert all(getattr(islands, name) for name in islands.__all__)
     for name in (*algorithms.NAMES, *refiners.NAMES):
         row = re.search(rf"^\| `{name}` \|.*", page("searching.md"), re.MULTILINE)[0]
-        assert all(f"`{key}={value}`" in row for key, value in kind_of(name, {}).Params())
+        assert [
+            f"{k}={v}"
+            for k, v in Kind.named(name, {}).checked({}, 1, "").items()
+            if f"`{k}={v}`" not in row
+        ] == []

@@ -19,14 +19,14 @@ class Params(BaseModel):
 
 
 class Stateful:
-    """Attributes that do not start with `_` are the state: numbers, strings or NumPy arrays."""
+    """Attributes that do not start with `_` are the state: numbers, strings, arrays or parts."""
 
     _NOT_STATE: tuple[str, ...] = ("dimension", "params", "rng")
 
     def state(self) -> dict[str, Any]:
         """A copy of the state. The caller owns the random generator and saves that."""
         return {
-            name: value.copy() if isinstance(value, np.ndarray) else value
+            name: value.state() if isinstance(value, Stateful) else _copied(value)
             for name, value in vars(self).items()
             if not name.startswith("_") and name not in self._NOT_STATE
         }
@@ -34,8 +34,16 @@ class Stateful:
     def restore(self, state: dict[str, Any]) -> None:
         """Continue from a saved state."""
         for name, value in state.items():
-            if not name.startswith("_") and name not in self._NOT_STATE:
-                setattr(self, name, np.array(value) if isinstance(value, np.ndarray) else value)
+            if name.startswith("_") or name in self._NOT_STATE:
+                continue
+            if isinstance(part := getattr(self, name, None), Stateful):
+                part.restore(value)
+            else:
+                setattr(self, name, _copied(value))
+
+
+def _copied(value: Any) -> Any:
+    return np.array(value) if isinstance(value, np.ndarray) else value
 
 
 class Algorithm(Stateful):

@@ -1,18 +1,27 @@
 """Bacterial foraging without swarming: Passino 2002, IEEE Control Systems Magazine 22(3)."""
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import Field
 
 from islands.algorithms.base import Algorithm, Params, Positive, Probability, Size, Whole
 
 
 class BfoParams(Params):
-    """The loop counts and run length are those of Guney, Durmus and Basbug 2014."""
+    """The loop counts are those of Guney, Durmus and Basbug 2014.
+
+    A run is this part of a gene's range. Their 0.4 is in other units, and would cross the cube.
+    It falls by `shrink` at each reproduction until the next dispersal; at 1 it is Passino's fixed
+    step, with which bacteria never settle.
+    """
 
     population: Size = 50
     chemotactic_steps: Whole = 175
     swim: Whole = 4
     reproductions: Whole = 4
-    run_length: Positive = 0.4
+    run_length: Positive = 0.02
+    shrink: Annotated[float, Field(gt=0, le=1)] = 0.3
     dispersal: Probability = 0.25
 
 
@@ -38,7 +47,8 @@ class BacterialForaging(Algorithm):
                 self.x[dispersed] = self.rng.random((dispersed.sum(), self.dimension))
                 self.cost[dispersed] = np.inf
         heading = self.rng.uniform(-1, 1, self.x.shape)
-        self.heading = heading * p.run_length / np.linalg.norm(heading, axis=1, keepdims=True)
+        length = p.run_length * p.shrink ** (self.tumbles // p.chemotactic_steps % p.reproductions)
+        self.heading = heading * length / np.linalg.norm(heading, axis=1, keepdims=True)
         self.swimming[:] = True
         self.strokes, self.tumbles = 0, self.tumbles + 1
 

@@ -15,12 +15,15 @@ class FireflyParams(Params):
 
     Equation 10 multiplies α by δ^(1/k). We read k as the run's length, `generations`: read as the
     current generation (`generations = 0`), α is spent after two steps.
+
+    Equation 6 takes `beta_min` off the attraction and does not add it back, as Yang's own code does
+    with 0.2. Without that floor, the attraction over a hundred genes is about 3e-8.
     """
 
     population: Size = 50
     alpha: Probability = 0.25
     beta: Probability = 1.0
-    beta_min: Probability = 0.0
+    beta_min: Probability = 0.2
     gamma: Annotated[float, Field(ge=0)] = 1.0
     delta: Annotated[float, Field(gt=0, le=1)] = 5.6e-3
     generations: Annotated[int, Field(ge=0)] = 500
@@ -32,6 +35,7 @@ def _trials(
     order: np.ndarray,
     alpha: float,
     beta: float,
+    floor: float,
     gamma: float,
     draws: np.ndarray,
     out: np.ndarray,
@@ -43,7 +47,7 @@ def _trials(
         square = 0.0
         for j in range(size):
             square += (x[brighter, j] - x[i, j]) ** 2
-        attraction = beta * exp(-gamma * square)  # equation 6
+        attraction = (beta - floor) * exp(-gamma * square) + floor  # equation 6
         upward = draws[rank, size + 1] < 0.5
         for j in range(size):
             wander = alpha * draws[rank, j] * (upward - x[i, j])  # equation 9
@@ -65,6 +69,6 @@ class Firefly(Algorithm):
         p = self.params
         draws = self.rng.random((len(self.x), self.dimension + 2))
         order, trials = np.argsort(self.cost, kind="stable"), np.empty_like(self.x)
-        _trials(self.x, order, self.alpha, p.beta - p.beta_min, p.gamma, draws, trials)
+        _trials(self.x, order, self.alpha, p.beta, p.beta_min, p.gamma, draws, trials)
         self.alpha *= p.delta ** (1 / (p.generations or self.generation))  # equation 10
         return trials

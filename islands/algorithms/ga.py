@@ -12,13 +12,16 @@ from islands.algorithms.base import Algorithm, Params, Probability, Size
 
 
 class GaParams(Params):
-    """`mutations` is the expected number of mutated genes, or bits, in a child."""
+    """`mutations` is the expected number of mutated genes, or bits, in a child.
+
+    A real gene is drawn afresh, so at 1 most children would be spoilt and the search would stall.
+    """
 
     population: Size = 64
     coding: Literal["real", "binary"] = "real"
     bits: Annotated[int, Field(ge=1, le=24)] = 10
     crossover: Probability = 0.9
-    mutations: Annotated[float, Field(ge=0)] = 1.0
+    mutations: Annotated[float, Field(ge=0)] = 0.3
     elites: Annotated[int, Field(ge=1, le=5)] = 2
 
 

@@ -13,9 +13,10 @@ from islands.cli import designs, experiments, runs
 FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-class _Warnings(logging.Handler):
+class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"warning: {record.getMessage()}", file=sys.stderr)
+        lead = "warning: " if record.levelno >= logging.WARNING else ""
+        click.echo(lead + record.getMessage(), err=True)
 
 
 def _leave(code: int, message: str, error: BaseException) -> None:
@@ -32,8 +33,8 @@ class _Commands(click.Group):
     """Turns the API's exceptions into messages and exit codes."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        from af_scenarios.errors import InputError
         from islands.errors import RunError
-        from scenarios.errors import InputError
 
         try:
             return super().invoke(ctx)
@@ -51,13 +52,15 @@ def main() -> None:
     """Design antenna arrays with an island-model optimiser.
 
     \b
-    Try:  islands run circle-12-nonuniform --out runs/first
+    Try:  islands run thinned-disc-25 --time 30s --out runs/first
     Exit: 0 done, 1 failure, 2 bad input, 3 limits not met, 130 interrupted.
     """
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):  # before NumPy is imported
+        os.environ.setdefault(name, "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
-    logging.getLogger("islands").handlers = [_Warnings()]
+    logging.getLogger("islands").handlers = [_Messages()]
+    logging.getLogger("islands").setLevel(logging.INFO)
 
 
 for _command in (*runs.COMMANDS, *designs.COMMANDS, *experiments.COMMANDS):

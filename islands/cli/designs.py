@@ -23,12 +23,17 @@ class _Hertz(click.ParamType):
 _frequency = click.option("--frequency", "frequency_hz", type=_Hertz(), help="Such as 2.4GHz.")
 
 
+def _columns(_: Any, __: Any, text: str | None) -> list[int | str] | None:
+    parts = [part.strip() for part in text.split(",")] if text else []
+    return [int(part) if part.isdecimal() else part for part in parts] or None
+
+
 @click.command("list")
 def list_() -> None:
     """List the scenarios in the catalogue."""
     import tomllib
 
-    from scenarios import catalogue
+    from af_scenarios import catalogue
 
     printing.table(
         (name, tomllib.loads(catalogue.case_path(name).read_text(encoding="utf-8"))["description"])
@@ -43,16 +48,24 @@ def list_() -> None:
 @_frequency
 @click.option("--unit", help="Of a layout file: m, cm, mm, km, in, ft or wavelength.")
 @click.option("--wave-speed", "wave_speed_m_s", type=float, help="In m/s: 343 for sound in air.")
+@click.option(
+    "--columns", callback=_columns, help="Of x, y and z in a layout file: 2,3,4 or names."
+)
+@click.option("--touchstone", type=options.PATH, help="The S-matrix of a solver's export.")
 @click.option("--region", help="azimuth, elevation or hemisphere.")
 def new(source: str, out: Path | None, **given: Any) -> None:
     """Write a commented, runnable scenario.
 
-    SOURCE is linear, circle, rings, ellipse, grid, or a layout file.
+    SOURCE is linear, circle, rings, ellipse, grid, free, a layout file, or a solver's export:
+    its folder, its index, or a quoted glob such as 'ports/*.ffe'.
     """
     from islands.results.storage import write_new
     from islands.templates import new_scenario
 
-    out = out or Path(f"{Path(source).stem}.toml")
+    named = (
+        Path(source).absolute().parent if re.search(r"[*?]", source) else Path(source).absolute()
+    )
+    out = out or Path(f"{named.stem}.toml")
     text, remark = new_scenario(source, out.parent, **given)
     write_new(out, text)
     click.echo(f"Wrote {out}: {remark}\nEdit its limits, then: islands run {out}")
@@ -86,14 +99,26 @@ def report(folder: Path, out: Path | None) -> None:
 
 @click.command()
 @click.argument("folder", type=options.PATH)
-@click.option("--format", required=True, help="csv, mat, hfss, hfss-terminal, cst or nec.")
+@click.option(
+    "--format", required=True, help="csv, mat, hfss, hfss-terminal, cst, nec or nec-ports."
+)
 @click.option("--out", type=options.PATH, help="A new file.  [default: in FOLDER/exports]")
 @_frequency
 @click.option("--source-name", help="For HFSS, with {n} for the element.  [default: Port{n}:1]")
+@click.option("--ground", type=float, help="For NEC: the height over ground, in wavelengths.")
+@click.option("--load-ohms", type=float, help="For NEC: each port's load.  [nec-ports: 50]")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def export(folder: Path, **given: Any) -> None:
     """Write a run's design for another program."""
+    from islands.results.exports.tables import MATLAB_USAGE
+
     click.echo(f"Wrote {api.export(folder, **given)}")
+    hints = {
+        "mat": f"In MATLAB: {MATLAB_USAGE}",
+        "hfss-terminal": "The voltages are incident; in Edit Sources choose Incident Voltage.",
+    }
+    if hint := hints.get(given["format"]):
+        click.echo(hint)
 
 
 COMMANDS = (list_, new, evaluate, report, export)

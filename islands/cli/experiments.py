@@ -1,6 +1,7 @@
-"""reproduce, compare and sweep."""
+"""reproduce, compare, sweep and codebook."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import click
 
 import islands as api
 from islands.cli import options
+from islands.cli.runs import LIMITS_NOT_MET
 
 _out = click.option("--out", type=options.PATH, help="The output folder.  [default: under runs/]")
 
@@ -73,7 +75,9 @@ def compare(
     _show(out)
 
 
-def _values(_: Any, __: Any, text: str) -> list[float]:
+def _values(_: Any, __: Any, text: str | None) -> list[float]:
+    if text is None:
+        return []
     try:
         if found := re.fullmatch(r"([^:]+):([^:]+):(\d{1,4})", text):
             low, high, count = float(found[1]), float(found[2]), int(found[3])
@@ -102,4 +106,36 @@ def sweep(scenario: str, out: Path | None, **given: Any) -> None:
     _show(out)
 
 
-COMMANDS = (reproduce, compare, sweep)
+@click.command()
+@click.argument("scenario")
+@click.option("--theta", callback=_values, help="Angles from +z: 0,15,30 or LOW:HIGH:COUNT.")
+@click.option("--phi", callback=_values, help="Angles from +x. With --theta, every pair is a beam.")
+@_out
+@options.seed
+@options.budget
+@click.option("--islands", help=options.ISLANDS_HELP)
+@options.backend
+def codebook(
+    scenario: str, theta: list[float], phi: list[float], out: Path | None, **given: Any
+) -> None:
+    """Find each steering direction's own weights.
+
+    A cut takes one of --theta and --phi; with neither, the directions are the scenario's steer_deg
+    and scan_deg. The budget, 2s unless given, is for each beam. Repeat the command with the same
+    --out to resume.
+    """
+    from itertools import product
+
+    out = out or options.default_folder("codebook")
+    directions = list(product(*filter(None, (theta, phi)))) if theta or phi else None
+    try:
+        table = api.codebook(scenario, out, directions, progress=click.echo, **given)
+    except KeyboardInterrupt:
+        click.echo(f"Finished beams are saved. Repeat the command with --out {out}", err=True)
+        raise
+    _show(out)
+    if not all(table["feasible"].to_pylist()):
+        sys.exit(LIMITS_NOT_MET)
+
+
+COMMANDS = (reproduce, compare, sweep, codebook)

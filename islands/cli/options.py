@@ -25,17 +25,22 @@ budget = _all_of(
 )
 target = click.option("--target", type=float, metavar="DB", help="Stop at this sidelobe level.")
 seed = click.option("--seed", type=int, help="Random seed.  [default: 0]")
+cores = click.option("--cores", metavar="N", help="The cores to plan for, or all.")
 backend = _all_of(
     click.option(
-        "--backend", type=click.Choice(["ray", "local"]), default="ray", show_default=True
+        "--backend",
+        type=click.Choice(["auto", "ray", "local"]),
+        default="auto",
+        show_default=True,
+        help="auto starts in this process, and moves to Ray if the run is long.",
     ),
     click.option("--address", metavar="HOST:PORT", help="Join this Ray cluster (or auto)."),
 )
 plugins = click.option(
     "--plugin", "plugins", type=PATH, multiple=True, help="A Python file with your own algorithm."
 )
-ISLANDS_HELP = "Such as bsa,fpa:population=40*2; or auto, auto*4, per-cpu."
-TOPOLOGY_HELP = "ring, full, star, random or none."
+ISLANDS_HELP = "Such as polish,bsa+polish,fpa:population=40*2; or auto."
+TOPOLOGY_HELP = "leaders, ring, full, star, random or none."
 
 
 def default_folder(stem: str) -> Path:

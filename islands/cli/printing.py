@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from islands.results.wording import figure_rows, level, limit_rows, outside_notes
+from islands.results.wording import figure_rows, level, limit_rows, notes
 
 if TYPE_CHECKING:
     from rich.live import Live
@@ -39,7 +39,7 @@ def figures(data: Mapping[str, Any]) -> None:
     if data["limits"]:
         click.echo("Limits")
         table(limit_rows(data))
-    for note in outside_notes(data):
+    for note in notes(data):
         click.echo(note)
 
 

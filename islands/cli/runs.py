@@ -21,10 +21,12 @@ def _conclude(result: "Result") -> None:
         f"Stopped by {result.stopped_by}: {result.evaluations:,} evaluations in "
         f"{result.search_seconds:.1f} s ({rate:,.0f}/s), seed {result.seed}"
     )
-    printing.figures(result.figures.to_dict())
+    assert result.folder is not None
+    printing.figures(api.status(result.folder) | result.figures.to_dict())
     click.echo(f"Files are in {result.folder}: design.csv, summary.json, pattern.png, layout.png")
     if not result.figures.feasible:
-        click.echo("No design met the limits; the nearest is saved. Relax them or search longer.")
+        remedy = "Relax one." if result.conflict else "Relax them or search longer."
+        click.echo(f"No design met the limits; the nearest is saved. {remedy}")
         sys.exit(LIMITS_NOT_MET)
 
 
@@ -34,6 +36,7 @@ def _conclude(result: "Result") -> None:
 @options.seed
 @options.budget
 @options.target
+@options.cores
 @click.option("--islands", help=options.ISLANDS_HELP)
 @click.option("--topology", help=options.TOPOLOGY_HELP)
 @click.option("--interval", type=int, help="Epochs between migrations.")

@@ -60,3 +60,56 @@ def sweep_figure(scenario: str, limit: str, rows: list[Trial]) -> Figure:
     axes.grid(alpha=0.25)
     axes.legend(frameon=False)
     return figure
+
+
+def convergence_figure(scenario: str, curves: dict[str, list[np.ndarray]]) -> Figure:
+    """A paper's own cost against evaluations: each run faintly, and each algorithm's median."""
+    figure = new_figure(7, 4.5)
+    axes = figure.subplots()
+    grid = np.linspace(0, max(curve[-1, 0] for runs in curves.values() for curve in runs), 400)
+    for colour, (name, runs) in zip(COLOURS, curves.items(), strict=False):
+        costs = np.array(
+            [np.append(np.nan, run[:, 3])[np.searchsorted(run[:, 0], grid)] for run in runs]
+        )
+        axes.plot(grid, costs.T, color=colour, lw=0.5, alpha=0.3)
+        axes.plot(grid, np.median(costs, axis=0), color=colour, lw=1.8, label=plain(name))
+    if (
+        everything := np.concatenate([run[:, 3] for runs in curves.values() for run in runs])
+    ).min() >= 0:
+        axes.set_yscale("symlog", linthresh=max(everything.min(), 1e-3))
+    else:  # a cost in dB, which starts at the price of a beam that is too wide
+        axes.set_ylim(everything.min() - 0.5, everything[everything < 0].max() + 0.5)
+    axes.set(xlabel="evaluations", ylabel="the paper's cost", title=plain(scenario))
+    axes.grid(alpha=0.25)
+    axes.legend(frameon=False)
+    return figure
+
+
+def codebook_figure(scenario: str, rows: list[Trial]) -> Figure:
+    """Gain and sidelobes against the scan angle, with a line for each plane of scan."""
+    figure = new_figure(7, 6)
+    upper, lower = figure.subplots(2, sharex=True)
+    angle = "theta_deg" if "theta_deg" in rows[0] else "phi_deg"
+    gain = "directivity_dbi" if rows[0]["gain_dbi"] is None else "gain_dbi"
+    planes: dict[float | None, list[Trial]] = {}
+    for row in sorted(rows, key=lambda row: row[angle]):
+        planes.setdefault(row.get("phi_deg") if angle == "theta_deg" else None, []).append(row)
+    for axes, key in ((upper, gain), (lower, "sll_db")):
+        for i, (phi, beams) in enumerate(planes.items()):
+            points = np.array([(row[angle], row[key]) for row in beams], dtype=float)
+            axes.plot(
+                *points.T, "o-", ms=4, color=COLOURS[i % len(COLOURS)], label=f"φ = {phi or 0:g}°"
+            )
+            axes.plot(
+                *points[[not row["feasible"] for row in beams]].T, "x", ms=11, color="#c1272d"
+            )
+        axes.grid(alpha=0.25)
+    if 1 < len(planes) <= len(COLOURS):
+        upper.legend(frameon=False)
+    missed = "" if all(row["feasible"] for row in rows) else "; × misses a limit"
+    upper.set(
+        ylabel="realised gain (dBi)" if gain == "gain_dbi" else "directivity (dBi)",
+        title=plain(scenario) + missed,
+    )
+    lower.set(xlabel="scan angle (°)", ylabel="sidelobe level (dB)")
+    return figure

@@ -1,27 +1,27 @@
 """Scenarios × configurations × seeds. Each trial is a whole search on one core."""
 
-import hashlib
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from af_scenarios.errors import InputError, refuse_if
+from af_scenarios.loading import load
 from islands.api import ScenarioSource
-from islands.experiments import charts, statistics, tables
-from islands.experiments.tables import FORMAT_VERSION, number
+from islands.experiments import charts, fingerprints, statistics, tables
+from islands.experiments.tables import number
 from islands.results import storage
 from islands.results.plots import render
 from islands.runtime.engine import Outcome, check_backend, open_backend, search_alone
-from islands.runtime.job import Job, available_bytes, check_memory, plan_job
-from islands.runtime.mix import read_plugins
+from islands.runtime.job import Job, check_memory, plan_job
+from islands.runtime.kinds import read_plugins
+from islands.runtime.machine import available_bytes
 from islands.runtime.settings import BUDGETS, settings_for
-from scenarios.errors import InputError
-from scenarios.scenario import load
 
 TRIALS = pa.schema({
     "scenario": pa.string(),
@@ -65,33 +65,23 @@ def _jobs(
     return jobs
 
 
-def _fingerprint(job: Job) -> str:
-    parts = [
-        job.scenario.files(),
-        job.settings.model_dump(),
-        [*map(asdict, job.islands)],
-        job.plugins,
-    ]
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
-
-
-def _earlier_trials(out: Path, jobs: dict[tuple[str, str], Job]) -> dict[Key, statistics.Trial]:
-    """The trials in `out`, which may be continued only by the same or a wider experiment."""
-    prints = {json.dumps(key): _fingerprint(job) for key, job in jobs.items()}
-    manifest, trials = out / "experiment.json", out / "trials.parquet"
-    if manifest.exists():
-        before = storage.read_json(manifest, FORMAT_VERSION).get("jobs", {})
-        if changed := [key for key in before if prints.get(key) != before[key]]:
-            raise InputError(
-                f"{out}: holds another experiment ({changed[0]} differs); use a new --out"
-            )
-    storage.write_atomically(
-        manifest, storage.to_json({"format_version": FORMAT_VERSION, "jobs": prints})
-    )
+def _earlier_trials(out: Path, evaluations: int | None) -> dict[Key, statistics.Trial]:
+    trials = out / "trials.parquet"
     try:
         rows = pq.read_table(trials).to_pylist() if trials.exists() else []
     except pa.ArrowException:
         raise InputError(f"{trials}: is damaged; delete it to run the trials again") from None
+    if (
+        evaluations
+        and rows
+        and not 0.5 < max(row["evaluations"] for row in rows) / evaluations <= 1
+    ):
+        version = storage.read_json(out / "experiment.json", fingerprints.FORMAT_VERSION)[
+            "format_version"
+        ]
+        refuse_if(
+            version == 1, f"{out}: holds another experiment (the budget differs); use a new --out"
+        )
     return {(row["scenario"], row["configuration"], row["seed"]): row for row in rows}
 
 
@@ -140,7 +130,7 @@ def compare(
     time: float | str | None = None,
     target: float | None = None,
     plugins: Sequence[str | Path] = (),
-    backend: str = "ray",
+    backend: str = "auto",
     address: str | None = None,
     progress: Callable[[str], None] = lambda line: None,
 ) -> pa.Table:
@@ -153,10 +143,12 @@ def compare(
         raise InputError(f"seeds: should be 1 or more, not {seeds}")
     budget, out = {"evaluations": evaluations, "time": time}, Path(out)
     jobs = _jobs(scenarios, configurations, budget, read_plugins(plugins))
-    if not (out / "experiment.json").exists():
-        storage.new_folder(out)
-    with storage.locked(out):
-        done = _earlier_trials(out, jobs)
+    prints = {json.dumps(key): fingerprints.fingerprint(job) for key, job in jobs.items()}
+    done: dict[Key, statistics.Trial] = {}
+    counted = next(iter(jobs.values())).settings.evaluations
+    with fingerprints.claim_folder(
+        out, "experiment.json", prints, lambda: done.update(_earlier_trials(out, counted))
+    ):
         # Seed by seed, so that a drift in the machine's speed touches all configurations alike.
         missing = [
             (*key, seed) for seed in range(seeds) for key in jobs if (*key, seed) not in done

@@ -3,10 +3,11 @@
 import re
 from typing import Any
 
+from af_scenarios import catalogue
+from af_scenarios.loading import changed
+from af_scenarios.scenario import Scenario
 from islands.runtime.job import Job, plan_job
 from islands.runtime.settings import Settings
-from scenarios import catalogue
-from scenarios.scenario import Scenario
 
 # By paper, the pattern of its cases' names.
 PAPERS = {
@@ -17,6 +18,15 @@ PAPERS = {
     "firefly": r"two-ring-.*",
 }
 _ELLIPSE_GENERATIONS = {8: 1200, 12: 1300, 20: 1400}
+_CURVE_POINTS = 40
+# Table 14 of the firefly paper, on its case 2: the islands of table 15, and the printed mean and
+# deviation in dB over 20 runs.
+FIREFLY_TABLE_CASE, FIREFLY_TABLE_RUNS = "two-ring-case2", 20
+FIREFLY_TABLE = {
+    "PSO": ("pso:population=50:form=inertia:pull=1.49", -17.93, 0.29),
+    "DE": ("de:population=60:strategy=rand:weight=0.8:dither=0:restarts=false", -18.07, 0.24),
+    "firefly": ("firefly:population=50", -18.33, 0.22),
+}
 _FPA_GENERATIONS = 5000  # the paper prints none
 
 
@@ -30,10 +40,24 @@ def algorithm_of(paper: str) -> str:
     return paper.partition("-")[0]
 
 
-def paper_job(paper: str, scenario: Scenario, printed_db: float, seed: int) -> Job:
+def without_count(scenario: Scenario) -> dict[str, Any]:
+    """`[vary]` for the firefly paper's cases 1 to 3, whose counts are outcomes and no limits."""
+    return {"on": [1, len(scenario.positions)]}
+
+
+def as_in_paper(paper: str, scenario: Scenario) -> Scenario:
+    """The scenario that the paper's own designs are held against."""
+    free = paper == "firefly" and not scenario.name.endswith("4")
+    return changed(scenario, vary=without_count(scenario)) if free else scenario
+
+
+def paper_job(
+    paper: str, scenario: Scenario, printed_db: float, seed: int, island: str = ""
+) -> Job:
     """One lone population, as in the paper. Limits that its cost does not know are lifted."""
     objective: dict[str, Any] = {"kind": paper}
     lifted: tuple[str, ...] = ()
+    vary: dict[str, Any] = {}
     if paper == "bsa-rings":  # neither BSA paper prints the level that it aimed at
         population, generations, objective["desired_db"] = 30, 5000, printed_db
     elif paper == "bsa-ellipse":
@@ -48,10 +72,15 @@ def paper_job(paper: str, scenario: Scenario, printed_db: float, seed: int) -> J
         population, generations = 50, 500
         if scenario.name.endswith("4"):
             objective = {"kind": "firefly-thinning", "thinning_percent": 50}
+        else:
+            vary = without_count(scenario)
     settings = Settings(
         seed=seed,
         evaluations=population * (generations + 1),
-        islands=(f"{algorithm_of(paper)}:population={population}",),
+        islands=(island or f"{algorithm_of(paper)}:population={population}",),
         adaptive=False,
+        epoch_evaluations=population * generations // _CURVE_POINTS,
     )
-    return plan_job(scenario.changed(objective=objective, limits=dict.fromkeys(lifted)), settings)
+    return plan_job(
+        changed(scenario, objective=objective, limits=dict.fromkeys(lifted), vary=vary), settings
+    )

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from af_scenarios.errors import InputError, validated
+from af_scenarios.loading import read_toml
+from af_scenarios.schema import Count, Number, Table
 from islands.experiments.tables import FORMAT_VERSION
 from islands.results.storage import check_version
 from islands.runtime.settings import Duration, Evaluations
-from scenarios.errors import InputError, validated
-from scenarios.scenario import read_toml
-from scenarios.schema import Count, Number, Table
 
 
 class _Experiment(Table):

@@ -4,21 +4,33 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from islands.experiments import tables
-from islands.experiments.papers import PAPERS, algorithm_of, cases_of, paper_job
+from af_scenarios.catalogue import literature
+from af_scenarios.design import Design
+from af_scenarios.errors import InputError, suggest
+from af_scenarios.files.designs import read_design
+from af_scenarios.loading import load
+from af_scenarios.measurement.figures import measure
+from af_scenarios.scenario import Scenario
+from islands.experiments import charts, tables
+from islands.experiments.papers import (
+    FIREFLY_TABLE,
+    FIREFLY_TABLE_CASE,
+    FIREFLY_TABLE_RUNS,
+    PAPERS,
+    algorithm_of,
+    as_in_paper,
+    cases_of,
+    paper_job,
+)
 from islands.experiments.tables import number
 from islands.results import plots, storage
 from islands.runtime.backend import Backend
-from islands.runtime.engine import check_backend, open_backend, search, search_alone
-from islands.runtime.job import plan_job
+from islands.runtime.engine import Outcome, check_backend, open_backend, search, search_alone
+from islands.runtime.job import USUAL_CORES, plan_job
 from islands.runtime.settings import Settings
-from scenarios.catalogue import literature
-from scenarios.design import read_design
-from scenarios.errors import InputError, suggest
-from scenarios.measurement.figures import measure
-from scenarios.scenario import load
 
 _PAPER_RUNS = 3  # papers print their best run; one of the five says of how many, and says three
 _LABELS = {"ours": "our search", "paper": "the paper's algorithm", "published": "published design"}
@@ -34,44 +46,104 @@ def _select(names: Sequence[str]) -> dict[str, str]:
     return {case: paper for case, paper in known.items() if not names or {case, paper} & set(names)}
 
 
-def _case(case: str, paper: str, settings: Settings, running: Backend, out: Path) -> dict[str, Any]:
+def _paper_runs(
+    case: str, paper: str, seeds: range, running: Backend, island: str = ""
+) -> list[Outcome]:
     scenario, printed = load(case), literature.printed_levels()[case]
-    jobs = [
-        paper_job(paper, scenario, printed, _PAPER_RUNS * settings.seed + i)
-        for i in range(_PAPER_RUNS)
+    jobs = [paper_job(paper, scenario, printed, seed, island) for seed in seeds]
+    return [
+        outcome for _, outcome in sorted(running.map(search_alone, jobs), key=lambda item: item[0])
     ]
-    theirs = min(running.map(search_alone, jobs), key=lambda item: (item[1].rank, item[0]))[1]
-    designs = {"ours": search(plan_job(scenario, settings), running).design, "paper": theirs.design}
+
+
+def _firefly_table(seed: int, running: Backend, out: Path) -> None:
+    case, runs = FIREFLY_TABLE_CASE, FIREFLY_TABLE_RUNS
+    cells, curves = [["Algorithm", "Printed mean", "Printed deviation", "Mean", "Deviation"]], {}
+    for name, (island, mean, deviation) in FIREFLY_TABLE.items():
+        outcomes = _paper_runs(
+            case, "firefly", range(runs * seed, runs * (seed + 1)), running, island
+        )
+        levels = np.array([measure(o.design, load(case), complete=False).rank[1] for o in outcomes])
+        cells.append([name, *map(number, (mean, deviation, levels.mean(), levels.std(ddof=1)))])
+        curves[name] = [outcome.curve for outcome in outcomes]
+    note = f"\nSidelobe levels in dB on {case}, over {runs} runs, by exact measurement.\n"
+    storage.write_atomically(out / "firefly-table-14.md", tables.markdown(cells) + note)
+    storage.write_atomically(
+        out / "firefly-table-14.png", plots.render(charts.convergence_figure(case, curves))
+    )
+
+
+def _draw(scenario: Scenario, designs: dict[str, Design], out: Path) -> None:
+    levels = {
+        label: measure(design, scenario, complete=False).rank[1]
+        for label, design in designs.items()
+    }
+    labelled = {f"{label}, {number(levels[label])} dB": design for label, design in designs.items()}
+    figure = plots.overlay_figure(scenario, labelled, max(min(levels.values()), -60))
+    storage.write_atomically(out / f"{scenario.name}.png", plots.render(figure))
+
+
+def _case(case: str, paper: str, settings: Settings, running: Backend, out: Path) -> dict[str, Any]:
+    scenario, first = load(case), _PAPER_RUNS * settings.seed
+    theirs = _paper_runs(case, paper, range(first, first + _PAPER_RUNS), running)
+    ours = search(plan_job(scenario, settings, cpus=max(running.cpus(), USUAL_CORES)), running)
+    designs = {"ours": ours.design, "paper": min(theirs, key=lambda outcome: outcome.rank).design}
     for name, design in designs.items():
         storage.write_atomically(out / f"{case}.{name}.csv", design.to_csv())
-    for entry in literature.published():
-        if (entry.case, entry.algorithm) == (case, algorithm_of(paper)):
-            designs["published"] = read_design(entry.path)
-    row: dict[str, Any] = {"case": case, "paper": paper, "printed_db": printed}
-    for name in _LABELS:
-        figures = measure(designs[name], scenario, complete=False) if name in designs else None
-        for key in ("sll_db", "fnbw_deg", "feasible"):
-            row[f"{name}_{key}"] = getattr(figures, key, None)
-    row["best_known_db"] = literature.best_known_levels()[case]
-    labelled = {
-        f"{_LABELS[name]}, {number(row[f'{name}_sll_db'])} dB": d for name, d in designs.items()
+    published = {e.algorithm: read_design(e.path) for e in literature.published() if e.case == case}
+    if algorithm_of(paper) in published:
+        designs["published"] = published.pop(algorithm_of(paper))
+    row: dict[str, Any] = {
+        "case": case,
+        "paper": paper,
+        "printed_db": literature.printed_levels()[case],
     }
-    figure = plots.overlay_figure(scenario, labelled, row["ours_sll_db"] or printed)
-    storage.write_atomically(out / f"{case}.png", plots.render(figure))
+    for name in _LABELS:
+        judged = scenario if name == "ours" else as_in_paper(paper, scenario)
+        figures = measure(designs[name], judged, complete=False) if name in designs else None
+        row |= {
+            f"{name}_{key}": getattr(figures, key, None)
+            for key in ("sll_db", "fnbw_deg", "hpbw_deg", "feasible")
+        }
+    row |= {
+        "best_known_db": literature.best_known_levels()[case],
+        "bound_db": ours.proof.get("bound_db"),
+    }
+    rivals = {f"published rival ({name})": design for name, design in published.items()}
+    _draw(scenario, {_LABELS[name]: design for name, design in designs.items()} | rivals, out)
+    figure = charts.convergence_figure(
+        case, {algorithm_of(paper): [outcome.curve for outcome in theirs]}
+    )
+    storage.write_atomically(out / f"{case}.convergence.png", plots.render(figure))
+    if case == FIREFLY_TABLE_CASE:
+        _firefly_table(settings.seed, running, out)
     return row
+
+
+def _cell(row: dict[str, Any], name: str) -> str:
+    """BBO's cost trades level for width, so its cells show both."""
+    width = row[f"{name}_hpbw_deg"]
+    text = number(row[f"{name}_sll_db"]) + (
+        f" at {width:.1f}°" if row["paper"] == "bbo" and width else ""
+    )
+    return text + (" †" if row[f"{name}_feasible"] is False else "")
 
 
 def _write(out: Path, rows: list[dict[str, Any]]) -> None:
     tables.write_parquet(out / "results.parquet", pa.Table.from_pylist(rows))
-    cells = [["Case", "Printed", "Published design", "Paper's algorithm", "Best known", "Ours"]]
+    cells = [
+        ["Case", "Printed", "Published design", "Paper's algorithm", "Baseline", "Ours", "Bound"]
+    ]
     for row in rows:
-        published, paper, ours = (
-            number(row[f"{name}_sll_db"]) + (" †" if row[f"{name}_feasible"] is False else "")
-            for name in ("published", "paper", "ours")
+        published, paper, ours = (_cell(row, name) for name in ("published", "paper", "ours"))
+        printed, known, bound = (
+            number(row[f"{key}_db"]) for key in ("printed", "best_known", "bound")
         )
-        printed, known = number(row["printed_db"]), number(row["best_known_db"])
-        cells.append([row["case"], printed, published, paper, known, ours])
-    note = "\nSidelobe levels in dB. † misses one of the case's limits, by however little.\n"
+        cells.append([row["case"], printed, published, paper, known, ours, bound])
+    note = (
+        "\nSidelobe levels in dB, some with their half-power width. † misses one of the "
+        "case's limits, by however little.\n"
+    )
     storage.write_atomically(out / "results.md", tables.markdown(cells) + note)
 
 
@@ -82,7 +154,7 @@ def reproduce(
     seed: int | None = None,
     evaluations: int | None = None,
     time: float | str | None = None,
-    backend: str = "ray",
+    backend: str = "auto",
     address: str | None = None,
     progress: Callable[[str], None] = lambda line: None,
 ) -> pa.Table:

@@ -7,19 +7,20 @@ from typing import Any
 
 import pyarrow as pa
 
+from af_scenarios.errors import InputError, suggest
+from af_scenarios.loading import changed, load
+from af_scenarios.measurement.figures import measure
+from af_scenarios.scenario import Scenario
 from islands.api import ScenarioSource
 from islands.experiments import charts, tables
 from islands.experiments.tables import number
 from islands.results import storage
 from islands.results.plots import render
-from islands.runtime.backend import usable_cpus
 from islands.runtime.engine import Outcome, check_backend, open_backend
 from islands.runtime.engine import search as run_search
-from islands.runtime.job import Job, available_bytes, check_memory, plan_job
+from islands.runtime.job import Job, check_memory, plan_job
+from islands.runtime.machine import available_bytes, usable_cpus
 from islands.runtime.settings import Settings, settings_for
-from scenarios.errors import InputError, suggest
-from scenarios.measurement.figures import measure
-from scenarios.scenario import Scenario, load
 
 LIMITS = ("fnbw_deg", "hpbw_deg", "main_beam_deg", "drr", "on")
 _FIGURES = ("feasible", "sll_db", "fnbw_deg", "hpbw_deg", "drr", "on", "directivity_dbi")
@@ -28,9 +29,9 @@ _FIGURES = ("feasible", "sll_db", "fnbw_deg", "hpbw_deg", "drr", "on", "directiv
 def _job_at(scenario: Scenario, settings: Settings, limit: str, value: float) -> Job:
     try:
         if limit == "on":
-            scenario = scenario.changed(vary={"on": float(value) if value <= 1 else round(value)})
+            scenario = changed(scenario, vary={"on": float(value) if value <= 1 else round(value)})
         else:
-            scenario = scenario.changed(limits={limit: value})
+            scenario = changed(scenario, limits={limit: value})
         return plan_job(scenario, settings, cpus=usable_cpus())
     except InputError as error:
         raise InputError(f"at {limit} = {value:g}: {error}") from None
@@ -55,7 +56,7 @@ def sweep(
     values: Sequence[float],
     out: str | Path,
     *,
-    backend: str = "ray",
+    backend: str = "auto",
     address: str | None = None,
     progress: Callable[[str], None] = lambda line: None,
     **search: Any,

@@ -1,13 +1,20 @@
-"""Searches that use an array's structure: gradients, swaps and the Fourier transform."""
+"""Searches that use an array's structure. A new one is a file or a folder, and a line below."""
 
 from importlib import import_module
 
 from islands.refiners.base import Refiner
 
-_CLASSES = {"ift": "IterativeFourier", "polish": "Polish", "swap": "SwapSearch"}
+_CLASSES = {
+    "convex": "convex.island.Convex",
+    "ift": "thinning.ift.IterativeFourier",
+    "layout": "layout.island.LayoutSearch",
+    "polish": "polish.island.Polish",
+    "swap": "thinning.swap.SwapSearch",
+}
 NAMES = tuple(_CLASSES)
 
 
 def refiner_class(name: str) -> type[Refiner]:
     """Import one refiner by name."""
-    return getattr(import_module(f"{__name__}.{name}"), _CLASSES[name])
+    module, _, kind = _CLASSES[name].rpartition(".")
+    return getattr(import_module(f"{__name__}.{module}"), kind)

@@ -4,9 +4,12 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from af_scenarios.encoding import Encoding
+from af_scenarios.problem import Problem
+from af_scenarios.terms import Term
 from islands.algorithms.base import Params, Stateful
-from scenarios.encoding import Encoding
-from scenarios.problem import Problem
+
+NONE = np.zeros(0)  # stands for a genome that there is not
 
 
 class Ledger(Protocol):
@@ -27,16 +30,43 @@ class Ledger(Protocol):
         """How many steps of this cost, up to `wanted`, the run's budget still allows."""
 
 
+class Scored(Stateful):
+    """A genome with its cost, or none."""
+
+    def __init__(self) -> None:
+        self.genome, self.cost = NONE, np.inf
+
+    def __bool__(self) -> bool:
+        return len(self.genome) > 0
+
+    def put(self, genome: np.ndarray, cost: float) -> None:
+        """Hold a copy of this one."""
+        self.genome, self.cost = genome.copy(), float(cost)
+
+    def pop(self) -> np.ndarray:
+        """Give the genome up. Its cost stays, so that it is known if it comes again."""
+        genome, self.genome = self.genome, NONE
+        return genome
+
+
 class Refiner(Stateful):
-    """Works in steps of well under a second, and keeps `elite`, the best design that it made."""
+    """Works in steps of well under a second. A trial is one descent from one start.
+
+    It keeps its `elite`, the best design that it made, and the `migrant` that it will try next.
+    A hybrid island sets `child` as the next trial's start, and reads its end from `reached`.
+    """
 
     name: ClassVar[str]
     Params: ClassVar[Any] = Params
+    # The kinds of term that it steers by. By the others it can only select.
+    steers_by: ClassVar[tuple[type[Term], ...]] = ()
+    breeds: ClassVar[bool] = True  # whether it can serve a hybrid island
 
     def __init__(self, ledger: Ledger, params: Any, rng: np.random.Generator) -> None:
         self._ledger, self.params, self.rng = ledger, params, rng
-        self._problem = ledger.problem
-        self.elite, self.elite_cost = np.zeros(0), np.inf
+        self._problem, self._encoding = ledger.problem, ledger.problem.encoding
+        self.elite, self.migrant, self.child, self.reached = Scored(), Scored(), Scored(), Scored()
+        self.reached_from_migrant = False
         self.restart()
 
     @staticmethod
@@ -53,15 +83,27 @@ class Refiner(Stateful):
         raise NotImplementedError
 
     def step(self) -> bool:
-        """Do some work. False if the budget allows none."""
+        """Do some work. False if the budget allows none, or none is left."""
         raise NotImplementedError
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
         """Offer a migrant as a starting point."""
         raise NotImplementedError
 
+    def emigrant(self) -> Scored:
+        """What other islands are offered. Its cost compares with that of this refiner's kin."""
+        return self.elite
+
+    def finished(self) -> bool:
+        """Whether more work would be of no use."""
+        return False
+
+    def proof(self) -> dict[str, Any]:
+        """What it has proved about the problem, as keys of `summary.json`."""
+        return {}
+
     def _submit(self, genome: np.ndarray) -> float:
         cost = self._ledger.submit(genome)
-        if cost < self.elite_cost:
-            self.elite, self.elite_cost = genome.copy(), cost
+        if cost < self.elite.cost:
+            self.elite.put(genome, cost)
         return cost

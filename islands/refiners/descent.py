@@ -1,103 +1,154 @@
-"""L-BFGS on the smooth cost: compiled whole for small arrays, through a transform for large."""
+"""L-BFGS on the smooth cost: compiled whole for small arrays, through an operator for large."""
 
-from math import pi
+from collections.abc import Callable
+from math import log
+from typing import NamedTuple
 
 import numpy as np
 
-from af_kernels import coding, lbfgs
+from af_kernels import lbfgs
+from af_kernels.coding import CIRCLE_GAPS, Coding
+from af_kernels.decoding import decode, pull_back
 from af_kernels.descent import descend
 from af_kernels.fields import SINGLE_ROWS
 from af_kernels.simd import LANES, padded
 from af_kernels.smooth import smooth_cost
-from scenarios.encoding import Encoding
-from scenarios.problem import complex_weights
-from scenarios.sampling import aligned_zeros, sample
-from scenarios.transforms import Transform, choose_transform
+from af_scenarios import cost_model
+from af_scenarios.encoding import Encoding
+from af_scenarios.operators.base import Operator
+from af_scenarios.operators.general import LayoutPenalty, operator_for
+from af_scenarios.sampling.tables import aligned_zeros, sample
 
-_MOST_FUSED_PAIRS = 100_000
+_DB = 10 / log(10)
+
+
+class Stage(NamedTuple):
+    """What one descent minimises, and when it ends."""
+
+    squarings: int  # the norm's order is 2 to this power
+    weight: float  # of the penalties on the pattern
+    firmness: float  # of those on spacing and the outline
+    tolerance: float
+    most_steps: int = 600
+    per_lobe: float = 4.0
+    slack: float = 0.0  # how much wider, relatively, the spacing is taken
+
+
+class Minimiser:
+    """L-BFGS on any function of a genome. `memory` lets a descent go on where it paused."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        self._encoding, self._genes = encoding, encoding.dimension
+        self.work = np.zeros((lbfgs.ROWS, padded(self._genes)))
+        self.state = np.zeros(lbfgs.STATE)
+
+    def start(
+        self, genome: np.ndarray, bounds: np.ndarray, memory: np.ndarray | None = None
+    ) -> None:
+        """Begin at a genome, or go on from what `memory()` returned."""
+        if memory is not None and len(memory):
+            self.state[:], self.work.ravel()[:] = memory[: lbfgs.STATE], memory[lbfgs.STATE :]
+            return
+        work, genes = self.work, self._genes
+        self.state[:], work[:], work[lbfgs.SCALE] = 0.0, 0.0, 1.0
+        work[lbfgs.SCALE, :genes], work[lbfgs.TRIAL, :genes] = self._encoding.scale, genome
+        work[lbfgs.LOW : lbfgs.HIGH + 1, :genes] = bounds
+
+    def memory(self) -> np.ndarray:
+        """All that it has learnt, in one array."""
+        return np.concatenate([self.state, self.work.ravel()])
+
+    def run(
+        self, cost: Callable[[np.ndarray, np.ndarray], float], tolerance: float, most_steps: int
+    ) -> int:
+        """`cost(genome, gradient)` fills the gradient. Returns the number of its calls."""
+        for step in range(most_steps):
+            value = cost(self.work[lbfgs.TRIAL], self.work[lbfgs.TRIAL_GRADIENT])
+            if not np.isfinite(value) or not lbfgs.advance(self.work, self.state, value, tolerance):
+                return step + 1
+        return most_steps
+
+    def reached(self, fallback: np.ndarray) -> np.ndarray:
+        """The best genome so far, unless it is broken."""
+        point = self.work[lbfgs.POINT, : self._genes]
+        whole = np.isfinite(point).all() and self.state.any()
+        return self._encoding.wrapped(point) if whole else fallback
 
 
 class Descent:
-    """Work arrays for one problem. Nothing carries over from one `run` to the next."""
+    """Tables and work arrays for one problem at one fineness of sampling."""
 
-    def __init__(self, encoding: Encoding) -> None:
-        self._encoding, size = encoding, encoding.size
-        # A moving array is sampled for its largest possible aperture, which it seldom fills.
-        roomy = encoding.coding.placement == coding.CIRCLE_GAPS and encoding.coding.place_span > 1
-        per_lobe = 3.0 if roomy else 4.0
-        sampling = sample(encoding, per_lobe, probes=True)
+    def __init__(self, encoding: Encoding, per_lobe: float) -> None:
+        self._encoding, size, c = encoding, encoding.size, encoding.coding
+        # A circle is sampled for its largest possible size, which it seldom has.
+        roomy = c.placement == CIRCLE_GAPS and c.place_span > 1
+        sampling = sample(encoding, per_lobe * (0.75 if roomy else 1), smooth=True)
         self._samples, count = sampling.samples, sampling.count
-        self._work = np.zeros((lbfgs.ROWS, padded(encoding.dimension)))
-        self._work[lbfgs.SCALE] = 1.0
-        self._work[lbfgs.SCALE, : encoding.dimension] = encoding.scale
+        self.minimiser = Minimiser(encoding)
         self._elements = np.zeros((2, 5, padded(size)))
         self._fields = aligned_zeros((2, *sampling.blank_field().shape))
         self._spare = np.zeros(max(size, 2 * len(self._samples.cuts)))
-        self._transform: Transform | None = None
-        self.nanoseconds = 1100 + 30 * encoding.dimension + 20 * size + 1.5 * count
-        if encoding.scenario.moving or size * count <= _MOST_FUSED_PAIRS:
+        self._operator: Operator | None = None
+        self._penalty = LayoutPenalty(encoding)
+        self.nanoseconds = cost_model.descent_step(encoding.dimension, size, count)
+        moving = encoding.scenario.moving
+        most = cost_model.MOST_FUSED_MOVING_PAIRS if moving else cost_model.MOST_FUSED_FIXED_PAIRS
+        if size * count <= most and encoding.scenario.element.shared:
             self._single = aligned_zeros((SINGLE_ROWS, padded(size)))
             self._waves = aligned_zeros((count // LANES, size, 2 * LANES))
-            self.nanoseconds += 0.55 * size * count + size**2 * (encoding.coding.min_spacing > 0)
+            self.nanoseconds += cost_model.fused_gradient(size, count, c.min_spacing > 0)
         else:
-            self._transform = choose_transform(encoding.envelope, sampling)
-            self.nanoseconds += 3e4 + 2 * self._transform.nanoseconds
+            self._operator = operator_for(encoding, sampling)
+            self.nanoseconds += cost_model.operator_gradient(self._operator.nanoseconds)
+            self.nanoseconds += self._penalty.nanoseconds
 
     def run(
         self,
         genome: np.ndarray,
         bounds: np.ndarray,
         on_count: int,
-        stage: tuple[int, float, float],
+        stage: Stage,
         most_steps: int,
+        memory: np.ndarray | None = None,
     ) -> tuple[np.ndarray, float, int]:
-        """Returns the genome reached, its smooth cost in dB and the gradients used.
-
-        A stage is the norm's order as a power of two, the penalties' weight and the tolerance.
-        """
-        work, state, genes = self._work, np.zeros(lbfgs.STATE), len(genome)
-        work[lbfgs.TRIAL, :genes], work[lbfgs.LOW : lbfgs.HIGH + 1, :genes] = genome, bounds
-        if self._transform is None:
+        """Returns the genome reached, its smooth cost in dB and the gradients used."""
+        minimiser, c = self.minimiser, self._encoding.coding
+        if stage.slack:
+            c = c._replace(min_spacing=c.min_spacing * (1 + stage.slack))
+        minimiser.start(genome, bounds, memory)
+        if (operator := self._operator) is None:
             steps = descend(
-                self._encoding.coding,
-                self._samples,
-                on_count,
-                *stage,
-                most_steps,
-                work,
-                state,
-                self._elements,
-                self._single,
-                self._waves,
-                self._fields,
-                self._spare,
-            )
+                c, self._samples, self._encoding.outline, on_count, stage.squarings, stage.weight,
+                stage.firmness, stage.tolerance, most_steps, minimiser.work, minimiser.state,
+                self._elements, self._single, self._waves, self._fields, self._spare,
+            )  # fmt: skip
         else:
-            steps, going = 0, True
-            while going and steps < most_steps:
-                cost = self._gradient(self._transform, on_count, stage[0], stage[1])
-                steps, going = steps + 1, lbfgs.advance(work, state, cost, stage[2])
-        reached = work[lbfgs.POINT, :genes]
-        reached = np.where(self._encoding.periodic, reached % 1, reached)
-        return reached, float(state[lbfgs.VALUE]) * 4.342944819, steps
+            steps = minimiser.run(
+                lambda x, gradient: self._cost(operator, c, on_count, stage, x, gradient),
+                stage.tolerance,
+                most_steps,
+            )
+        level = float(minimiser.state[lbfgs.VALUE]) * _DB
+        return minimiser.reached(genome), level if np.isfinite(level) else np.inf, steps
 
-    def _gradient(
-        self, transform: Transform, on_count: int, squarings: int, weight: float
+    def _cost(
+        self,
+        operator: Operator,
+        c: Coding,
+        on_count: int,
+        stage: Stage,
+        genome: np.ndarray,
+        gradient: np.ndarray,
     ) -> float:
-        c, (el, d_el), (field, pull) = self._encoding.coding, self._elements, self._fields
-        genome, gradient = self._work[lbfgs.TRIAL], self._work[lbfgs.TRIAL_GRADIENT]
-        coding.decode(genome, c, on_count, el, self._spare)
-        weights = complex_weights(el, c.size)
-        transform.forward(weights, field)
-        beam = complex(weights.sum())
+        (el, d_el), (field, pull), weight = self._elements, self._fields, stage.weight
+        length = decode(genome, c, on_count, el, self._spare)
+        beam_power = operator.forward(el, field)
         cost, by_beam, _ = smooth_cost(
-            field, self._samples, abs(beam) ** 2, squarings, weight, self._spare, pull
+            field, self._samples, beam_power, stage.squarings, weight, self._spare, pull
         )
-        real = c.phase_at < 0 and not np.iscomplexobj(weights)
-        by_weight = transform.adjoint(pull, real) + 2 * by_beam * beam / (abs(beam) ** 2 + 1e-20)
-        if not real:
-            by_weight = by_weight * np.exp(-2j * pi * el[coding.PHASE, : c.size])
-        d_el[coding.AMPLITUDE, : c.size] = by_weight.real
-        d_el[coding.PHASE, : c.size] = 2 * pi * el[coding.AMPLITUDE, : c.size] * by_weight.imag
-        coding.pull_back(genome, c, el, 0.0, d_el, 0.0, gradient)
-        return cost
+        cost += weight * operator.reflection_penalty(weight)[1]
+        operator.backward(el, pull, by_beam, d_el)
+        cost += stage.firmness * self._penalty(c, el, stage.firmness, d_el)[1]
+        over = max(length / c.circumference - 1, 0.0) if c.circumference else 0.0
+        pull_back(genome, c, el, length, d_el, 2 * weight * over / (c.circumference or 1), gradient)
+        return cost + weight * over * over

@@ -3,7 +3,7 @@
 import numpy as np
 
 from af_kernels import coding as k
-from scenarios.encoding import Encoding
+from af_scenarios.encoding import Encoding
 
 
 def density_taper(encoding: Encoding, rng: np.random.Generator) -> np.ndarray:
@@ -12,7 +12,7 @@ def density_taper(encoding: Encoding, rng: np.random.Generator) -> np.ndarray:
     reach = np.abs(points).max(axis=0) + 1e-9
     radius = np.linalg.norm(points / reach, axis=1)
     edge = rng.uniform(0.15, 0.6)
-    taper = edge + (1 - edge) * (1 - (radius / radius.max()) ** 2) ** rng.uniform(1, 2.5)
+    taper = edge + (1 - edge) * (1 - (radius / (radius.max() + 1e-300)) ** 2) ** rng.uniform(1, 2.5)
     slot = encoding.coding.genes[k.WEIGHT_SLOT]
     density = np.zeros(encoding.slots)
     density[slot[slot >= 0]] = taper[slot >= 0]
@@ -30,6 +30,17 @@ def starting_genomes(encoding: Encoding, rng: np.random.Generator, count: int) -
             draws = genome[c.keys_at : c.keys_at + c.slots]
             draws[:] = chance * draws / (chance * draws + (1 - chance) * (1 - draws) + 1e-300)
     return genomes
+
+
+def near_plain_phases(
+    encoding: Encoding, genome: np.ndarray, rng: np.random.Generator, spread: float | None = None
+) -> None:
+    """Draw a genome's phases in toward those of the plain steered beam."""
+    if (c := encoding.coding).phase_at >= 0:
+        plain = np.clip(-c.phase_low / c.phase_span, 0, 1) if c.phase_span < 1 else -c.phase_low
+        phases = genome[c.phase_at : c.phase_at + c.phase_slots]
+        phases[:] = plain + (phases - 0.5) * (spread or rng.uniform(0.05, 0.5))
+        genome[:] = encoding.wrapped(genome)
 
 
 def _reseat(encoding: Encoding, genome: np.ndarray, rng: np.random.Generator) -> None:
@@ -60,4 +71,4 @@ def shaken(encoding: Encoding, genome: np.ndarray, rng: np.random.Generator) -> 
         genome[genes] = rng.random(len(genes))
     else:
         genome += rng.uniform(0.1, 0.7) * encoding.scale * rng.standard_normal(len(genome))
-    return np.where(encoding.periodic, genome % 1, genome.clip(0, 1))
+    return encoding.wrapped(genome)

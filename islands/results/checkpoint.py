@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from af_scenarios.errors import InputError
 from islands.errors import RunError
 from islands.results.storage import check_version, write_atomically
-from scenarios.errors import InputError
+from islands.results.upgrades import from_format_1
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LATEST, _PREVIOUS = "latest.ckpt", "previous.ckpt"
 _ARRAY = "$array"
 log = logging.getLogger("islands")
@@ -57,7 +58,8 @@ def decode(data: bytes, path: Path) -> Any:
             raise ValueError("it holds an array that is not numeric")
         return np.frombuffer(arrays, kind, int(np.prod(shape)), offset).reshape(shape).copy()
 
-    return json.loads(tree, object_hook=revive)
+    state = json.loads(tree, object_hook=revive)
+    return from_format_1(state) if header["format_version"] == 1 else state
 
 
 def save(folder: Path, state: Any) -> None:

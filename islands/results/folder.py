@@ -1,31 +1,45 @@
 """A run folder: made whole or not at all, kept up to date, and read back."""
 
+import logging
 import os
 import shutil
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from af_scenarios.design import Design
+from af_scenarios.encoding import Encoding
+from af_scenarios.errors import InputError, validated
+from af_scenarios.files.designs import read_design
+from af_scenarios.loading import load, scenario_files
+from af_scenarios.measurement.figures import Figures
+from af_scenarios.scenario import Scenario
 from islands.results import checkpoint
 from islands.results.history import Cursor, Logs
-from islands.results.storage import explained, read_json, to_json, write_atomically
+from islands.results.storage import (
+    FileInUse,
+    explained,
+    read_json,
+    sync_folder,
+    to_json,
+    write_atomically,
+)
 from islands.results.summary import FORMAT_VERSION, read_manifest
+from islands.results.wording import level
 from islands.runtime.coordinator import Epoch
 from islands.runtime.director import Director
 from islands.runtime.job import Job
 from islands.runtime.mix import IslandSpec
 from islands.runtime.settings import BUDGETS, Settings
-from scenarios.design import Design, read_design
-from scenarios.encoding import Encoding
-from scenarios.errors import InputError, validated
-from scenarios.scenario import Scenario, load
 
+_FIGURE_KEYS = ("feasible", *(part.name for part in fields(Figures)))
 _FIGURES = ("sll_db", "fnbw_deg", "hpbw_deg", "drr")
 _MOST_SAVING_SHARE = 0.05
+log = logging.getLogger("islands")
 
 
 def _manifest(job: Job) -> str:
@@ -103,13 +117,17 @@ class Recorder:
             (folder / "checkpoints").mkdir(exist_ok=True)
             self._logs = Logs(folder, job, encoding, cursors or [(0, 0), (0, 0)])
         self._due = 0.0
-        self._extendable = True
+        self._extendable, self._blocked = True, set[str]()
+        self._kept: list[dict[str, Any]] = []  # designs of shorter budgets that were better
+        self._earlier_evaluations = 0
         # The design on disk may be newer than the checkpoint, and is kept until it is matched.
         self._written: tuple[dict[str, Any], tuple[float, ...]] = ({}, (float("inf"),))
         if cursors and (folder / "design.csv").exists():
             try:
                 summary = read_json(folder / "summary.json", FORMAT_VERSION)
-                keys = director.best.figures if director.best else ()
+                self._kept = summary.get("kept_designs", [])
+                self._earlier_evaluations = int(summary["evaluations"])
+                keys = [key for key in _FIGURE_KEYS if key in summary]
                 self._written = (
                     {key: summary[key] for key in keys},
                     tuple(map(float, summary["rank"])),
@@ -125,12 +143,13 @@ class Recorder:
         try:
             with explained(folder):
                 draft.mkdir(parents=True, exist_ok=True)
-            for name, text in job.scenario.files().items():
+            for name, text in scenario_files(job.scenario).items():
                 write_atomically(draft / name, text)
             cls(draft, job, encoding, director).save()
             with explained(folder):
                 if draft != folder:
                     draft.rename(folder)
+                    sync_folder(folder.parent)
         finally:
             if draft != folder:
                 shutil.rmtree(draft, ignore_errors=True)
@@ -154,7 +173,9 @@ class Recorder:
     def write_summary(self, status: str, **more: Any) -> None:
         """`summary.json`, with the figures of the design on disk."""
         director, settings, (figures, rank) = self._director, self._job.settings, self._written
-        islands = zip(self._job.islands, director.levels, director.evaluations, strict=True)
+        islands = zip(
+            self._job.islands, director.levels, director.evaluations, director.cores(), strict=True
+        )
         summary = {
             "format_version": FORMAT_VERSION,
             "scenario": self._job.scenario.name,
@@ -169,19 +190,61 @@ class Recorder:
             "seed": settings.seed,
             "budget": settings.model_dump(include=set(BUDGETS), exclude_none=True),
             "islands": [
-                {"algorithm": spec.algorithm, "sll_db": sll, "feasible": met, "evaluations": count}
-                for spec, (sll, met), count in islands
+                {
+                    "algorithm": spec.algorithm,
+                    "sll_db": sll,
+                    "feasible": met,
+                    "evaluations": count,
+                    "cores": cores,
+                }
+                for spec, (sll, met), count, cores in islands
             ],
+            "cores": self._job.cores,
+            **director.proved(),
+            "incidents": director.incidents,
+            "kept_designs": self._kept,
         }
-        write_atomically(self._folder / "summary.json", to_json(summary | more))
+        self.publish("summary.json", to_json(summary | more))
+
+    def publish(self, name: str, content: bytes | str, last: bool = False) -> bool:
+        """Write a file that the user may hold open. If it is the `last` time, write beside it."""
+        path = self._folder / name
+        try:
+            write_atomically(path, content)
+        except FileInUse as error:
+            if last:
+                write_atomically(beside := path.with_stem(f"{path.stem}-new"), content)
+                log.warning("%s; the result is in %s", error, beside.name)
+            elif name not in self._blocked:
+                log.warning("%s; the search goes on, and writes it once it is closed", error)
+            self._blocked.add(name)
+            return last
+        return True
+
+    def _keep_earlier_design(self) -> None:
+        """A shorter budget cut its last epoch short, and that led to a better design."""
+        figures, name = self._written[0], f"design-at-{self._earlier_evaluations}.csv"
+        with explained(self._folder / name):
+            write_atomically(self._folder / name, (self._folder / "design.csv").read_bytes())
+        self._kept.append(
+            {"file": name, "sll_db": figures.get("sll_db"), "feasible": figures.get("feasible")}
+        )
+        log.warning(
+            "the design found earlier (%s) was better, and is kept as %s",
+            level(figures.get("sll_db")),
+            name,
+        )
 
     def write_design(self, figures: dict[str, Any] | None = None) -> None:
         """Put the best design on disk if it is better than the one there, or is the final one."""
         best = self._director.best
-        if best and (figures or best.rank < self._written[1]):
-            write_atomically(
-                self._folder / "design.csv", self._encoding.design(best.genome).to_csv()
-            )
+        if not best or not (figures or best.rank < self._written[1]):
+            return
+        if best.rank > self._written[1]:
+            self._keep_earlier_design()
+        if self.publish(
+            "design.csv", self._encoding.design(best.genome).to_csv(), last=bool(figures)
+        ):
             self._written = figures or best.figures, best.rank
             self.write_summary("running")
 

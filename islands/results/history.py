@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from af_scenarios.encoding import Encoding
+from af_scenarios.errors import InputError
 from islands.results.storage import write_atomically
 from islands.runtime.coordinator import Epoch
 from islands.runtime.island import OUTSIDE
 from islands.runtime.job import Job
-from scenarios.encoding import Encoding
-from scenarios.errors import InputError
 
 _VERSION = {"format_version": "1"}
 _NUMBERS = pa.list_(pa.float64())
@@ -77,7 +77,8 @@ class Dataset:
         sink = pa.BufferOutputStream()
         # Few values repeat, so dictionaries would double the size and slow the write.
         pq.write_table(self._table, sink, compression="zstd", use_dictionary=False)
-        write_atomically(self._path(), sink.getvalue().to_pybytes())
+        # Some readers take every file in a dataset's folder, so no draft may lie there.
+        write_atomically(self._path(), sink.getvalue().to_pybytes(), drafts=self._folder.parent)
 
     def flush(self) -> Cursor:
         """Write the rows added since the last flush."""
@@ -102,11 +103,11 @@ class Logs:
         """Only what varies: an on/off design takes one bit an element."""
         design, scenario = self._encoding.design(genome), self._encoding.scenario
         vary, columns = scenario.spec.vary, dict[str, Any]()
-        if vary.on:
+        if scenario.on_range:
             columns["on_bits"] = np.packbits(design.amplitude > 0).tobytes()
         if vary.amplitude:
             columns["amplitude"] = design.amplitude
-        if vary.phase_deg or vary.phase_bits or scenario.moving:
+        if not scenario.real_weights or scenario.moving:
             columns["phase_deg"] = design.phase_deg
         if scenario.moving:
             columns["x"], columns["y"] = design.positions[:, :2].T

@@ -2,17 +2,21 @@
 
 import io
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from scenarios.design import Design
-from scenarios.directions import from_chart, mask_levels, on_cut, on_sphere
-from scenarios.measurement.figures import Figures
-from scenarios.measurement.pattern import Pattern
-from scenarios.scenario import Scenario
+from af_scenarios.design import Design
+from af_scenarios.directions import View, from_chart, on_sphere
+from af_scenarios.encoding import uniform_design
+from af_scenarios.limits.masks import mask_levels
+from af_scenarios.measurement.figures import Figures
+from af_scenarios.measurement.pattern import Pattern, pattern_of
+from af_scenarios.scenario import Scenario
+from islands.results.wording import spelt_view
 
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#b8a900"]
@@ -41,23 +45,20 @@ def _decibels(power: np.ndarray) -> np.ndarray:
     return 10 * np.log10(power + 1e-30)
 
 
-def uniform_design(scenario: Scenario) -> Design:
-    """The nominal layout with every element on and steered."""
-    phase = -360 * scenario.positions @ scenario.views[0].steer
-    return Design(scenario.positions, np.ones(len(phase)), phase)
-
-
 def _cut_range(scenario: Scenario) -> tuple[float, float]:
     view = scenario.views[0]
     middle = sum(view.span_deg) / 2 if view.span_deg else view.steer_deg[0]
-    return (-90.0, 90.0) if view.region == "elevation" else (middle - 180, middle + 180)
+    if view.region == "azimuth":
+        return middle - 180, middle + 180
+    low, high = view.span_deg or (-180.0, 180.0)
+    return min(low, -90.0), max(high, 90.0)
 
 
 def _draw_cut(axes: Axes, pattern: Pattern, **style: Any) -> None:
     low, high = _cut_range(pattern.scenario)
     group = int((high - low) / pattern.step_deg(8) / 6000) + 1  # too many lobes: draw their peaks
     angles = np.linspace(low, high, 6000 * group + 1)[: 6000 * group]
-    levels = _decibels(pattern.power(on_cut(pattern.view.region, angles)))
+    levels = _decibels(pattern.power(pattern.view.on_cut(angles)))
     axes.plot(angles[::group], levels.reshape(-1, group).max(axis=1), **style)
 
 
@@ -73,12 +74,12 @@ def _draw_cut_limits(axes: Axes, scenario: Scenario) -> None:
             if side[1] > side[0]:
                 axes.axvspan(*side, color="#eeeeee", zorder=0, label="outside the span")
     edges = scenario.beam_edges_deg(view)
-    if edges or spec.limits.fnbw_deg:
-        half = (spec.limits.fnbw_deg or 0) / 2
+    if edges or scenario.limit("fnbw_deg"):
+        half = (scenario.limit("fnbw_deg") or 0) / 2
         for edge in edges or (-half, half):
             label = "main beam" if edges else "first-null limit"
             axes.axvline(float(steer + edge), color=_LIMIT, lw=0.9, ls=":", label=label)
-    if width := spec.limits.hpbw_deg:
+    if width := scenario.limit("hpbw_deg"):
         ends = steer + np.array([-width, width]) / 2
         axes.plot(ends, [-3.01] * 2, "|-", color=_LIMIT, label="half-power limit")
     for null in spec.nulls:
@@ -120,7 +121,7 @@ def overlay_figure(scenario: Scenario, designs: Mapping[str, Design], lowest_db:
     figure = new_figure()
     axes = figure.subplots()
     for i, (label, design) in enumerate(designs.items()):
-        pattern = Pattern(design, scenario, scenario.views[0])
+        pattern = pattern_of(design, scenario, scenario.views[0])
         style = {"lw": 1.0 if i else 1.6, "zorder": 9 - i, "color": COLOURS[i % len(COLOURS)]}
         _draw_cut(axes, pattern, label=plain(label), **style)
     _draw_cut_limits(axes, scenario)
@@ -155,11 +156,14 @@ def _draw_envelope(
     axes.plot([*angles, *ticks[outer > -np.inf]], [*tops, *outer[outer > -np.inf]], **style)
 
 
-def _sky_figure(scenario: Scenario, design: Design, sll_db: float | None) -> Figure:
-    figure, view = new_figure(11, 5), scenario.views[0]
+def _sky_figure(scenario: Scenario, design: Design, sll_db: float | None, view: View) -> Figure:
+    figure = new_figure(11, 5)
     chart, axes = figure.subplots(1, 2, width_ratios=[1, 1.05])
-    pattern = Pattern(design, scenario, view)
-    group = min(int(8 * pattern.aperture.diameter), _MOST_SKY_SIDE - 1) // _MOST_PIXELS + 1
+    pattern = pattern_of(design, scenario, view)
+    group = (
+        min(int(8 * pattern.aperture.diameter * view.frequency), _MOST_SKY_SIDE - 1) // _MOST_PIXELS
+        + 1
+    )
     sky = _sky(pattern, group * _MOST_PIXELS)
     pixels = sky[0].reshape(_MOST_PIXELS, group, -1, group).max(axis=(1, 3))
     floor = max(sll_db or -20, -150) - 15
@@ -179,51 +183,85 @@ def _sky_figure(scenario: Scenario, design: Design, sll_db: float | None) -> Fig
         chart.plot(
             *outline[:, :2].T, "o" if null.at_deg else "-", color="#56e9d5", mfc="none", lw=1
         )
-    uniform = Pattern(uniform_design(scenario), scenario, view)
+    uniform = pattern_of(uniform_design(scenario), scenario, view)
     _draw_envelope(
         axes, uniform, _sky(uniform, group * _MOST_PIXELS), color=_GREY, lw=1, label="uniform"
     )
     _draw_envelope(axes, pattern, sky, color=COLOURS[0], lw=1.4, label="design")
-    limits = scenario.spec.limits
     for width, label in (
-        (limits.main_beam_deg, "main beam"),
-        (limits.fnbw_deg, "first-null limit"),
+        (scenario.limit("main_beam_deg"), "main beam"),
+        (scenario.limit("fnbw_deg"), "first-null limit"),
     ):
         if width:
             axes.axvline(width / 2, color=_LIMIT, lw=0.9, ls=":", label=label)
-    if limits.hpbw_deg:
-        axes.plot(
-            [0, limits.hpbw_deg / 2], [-3.01] * 2, "|-", color=_LIMIT, label="half-power limit"
-        )
+    if half_power := scenario.limit("hpbw_deg"):
+        axes.plot([0, half_power / 2], [-3.01] * 2, "|-", color=_LIMIT, label="half-power limit")
     if pattern.aperture.diameter > 12:
         axes.set_xscale("symlog", linthresh=12 * pattern.step_deg(4), linscale=1.0)
         axes.set_xticks([t for t in (0, 1, 3, 10, 30, 90) if t == 0 or t > 2 * pattern.step_deg(4)])
         axes.xaxis.set_major_formatter("{x:g}")
     axes.set(xlim=(0, np.nanmax(sky[1])), title="highest level at each angle from the beam")
     _finish_levels(axes, floor, sll_db, "angle from the beam (°)")
-    figure.suptitle(plain(scenario.name))
+    several = len(scenario.views) > 1 or scenario.swept
+    figure.suptitle(
+        plain(scenario.name)
+        + several * f", at its worst: {spelt_view(view.steer_deg, view.frequency)}"
+    )
     return figure
+
+
+def worst_view(scenario: Scenario, figures: Figures) -> View:
+    """The one with the highest sidelobe."""
+    own = scenario.views[0]
+    return replace(
+        own,
+        steer_deg=figures.worst_steer_deg or own.steer_deg,
+        frequency=figures.worst_frequency_ratio or 1.0,
+    )
 
 
 def pattern_figure(scenario: Scenario, design: Design, figures: Figures) -> Figure:
     """The pattern with its limits, beside the uniform array's."""
+    worst = worst_view(scenario, figures)
     if scenario.region == "hemisphere":
-        return _sky_figure(scenario, design, figures.sll_db)
+        return _sky_figure(scenario, design, figures.sll_db, worst)
+    views = list(dict.fromkeys([*scenario.views, worst]))
     figure = new_figure()
     axes = figure.subplots()
-    uniform = Pattern(uniform_design(scenario), scenario, scenario.views[0])
+    uniform = pattern_of(uniform_design(scenario), scenario, scenario.views[0])
     _draw_cut(axes, uniform, color=_GREY, lw=0.8, label="uniform")
-    for i, view in enumerate(scenario.views):
+    for i, view in enumerate(views):
         label = f"{view.steer_deg[0]:g}°, frequency × {view.frequency:.3g}"
         style = {"color": COLOURS[i % len(COLOURS)], "lw": 0.9 if i else 1.4}
-        pattern = Pattern(design, scenario, view)
-        _draw_cut(axes, pattern, label=label if len(scenario.views) > 1 else "design", **style)
+        pattern = pattern_of(design, scenario, view)
+        _draw_cut(axes, pattern, label=label if len(views) > 1 else "design", **style)
     _draw_cut_limits(axes, scenario)
     axes.set(title=plain(scenario.name), xlim=_cut_range(scenario))
     symbol = "φ" if scenario.region == "azimuth" else "θ"
     floor = _floor_db(scenario, figures.sll_db)
     _finish_levels(axes, floor, figures.sll_db, f"{scenario.region} cut, {symbol} (°)")
     return figure
+
+
+def _draw_outline(axes: Axes, scenario: Scenario) -> None:
+    if scenario.outline and not scenario.outline.length:
+        border = scenario.outline.room.boundary
+        for line in getattr(border, "geoms", [border]):
+            axes.plot(*line.xy, color=_GREY, lw=0.8)
+
+
+def _draw_density(figure: SubFigure, radius: np.ndarray, dimensions: int) -> None:
+    """For equal weights, where the layout is all there is to see."""
+    edges = np.linspace(0, radius.max() * (1 + 1e-9), min(max(len(radius) // 25, 4), 24) + 1)
+    room = np.diff(np.pi * edges**2 if dimensions == 2 else 2 * edges)
+    axes = figure.subplots()
+    axes.stairs(
+        np.histogram(radius, edges)[0] / room, edges, color=COLOURS[0], fill=True, alpha=0.8
+    )
+    axes.set(
+        xlabel="distance from the centre (λ)", ylabel=f"elements per λ{'²' * (dimensions - 1)}"
+    )
+    axes.grid(alpha=0.25)
 
 
 def _draw_excitation(figure: SubFigure, design: Design, radius: np.ndarray) -> None:
@@ -248,7 +286,7 @@ def _draw_excitation(figure: SubFigure, design: Design, radius: np.ndarray) -> N
     axes.grid(alpha=0.25)
 
 
-def layout_figure(design: Design) -> Figure:
+def layout_figure(design: Design, scenario: Scenario) -> Figure:
     """Where the elements are, and how they are driven."""
     figure, count, on = new_figure(11, 5), len(design.amplitude), design.amplitude > 0
     left, right = figure.subfigures(1, 2, squeeze=False)[0]
@@ -269,7 +307,12 @@ def layout_figure(design: Design) -> Figure:
         axes.scatter(x[on], y[on], color=COLOURS[0], **style)
     for n in range(count if count <= 24 else 0):
         axes.annotate(str(n + 1), (x[n], y[n]), xytext=(5, 5), textcoords="offset points", size=8)
+    _draw_outline(axes, scenario)
     axes.set(xlabel="x (λ)", ylabel="y (λ)", title=f"{on.sum():,} of {count:,} elements on")
     axes.set_aspect("equal", adjustable="datalim")
-    _draw_excitation(right, design, np.hypot(x - x.mean(), y - y.mean()))
+    radius = np.hypot(x - x.mean(), y - y.mean())
+    if scenario.outline and scenario.real_weights and np.ptp(design.amplitude) == 0:
+        _draw_density(right, radius, 1 if line else 2)
+    else:
+        _draw_excitation(right, design, radius)
     return figure

@@ -11,16 +11,16 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from matplotlib.figure import Figure
 
+from af_scenarios.aperture import Aperture
+from af_scenarios.design import Design
+from af_scenarios.errors import InputError
+from af_scenarios.measurement.figures import Figures, measure
+from af_scenarios.scenario import Scenario
 from islands.results import plots, tolerance
 from islands.results.folder import StoredRun
 from islands.results.storage import explained, write_atomically, write_new
 from islands.results.summary import status
-from islands.results.wording import figure_rows, limit_rows, outside_notes
-from scenarios.aperture import Aperture
-from scenarios.design import Design
-from scenarios.errors import InputError
-from scenarios.measurement.figures import measure
-from scenarios.scenario import Scenario
+from islands.results.wording import figure_rows, limit_rows, notes
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -33,6 +33,7 @@ th, td { padding: .25rem 1.5rem .25rem 0; text-align: left; border-bottom: 1px s
 .note { background: #fff6dd; padding: .5rem .8rem; border-left: 4px solid #e69f00 }
 """
 _MOST_LINES = 64
+_RUN_KEYS = ("bound_db", "conflict", "limit_costs_db", "kept_designs", "incidents")
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -89,11 +90,14 @@ def _migrations(folder: Path) -> str:
     return note + _table(["From", "To", "Sent", "Accepted", "Helped"], rows)
 
 
-def _errors(design: Design, scenario: Scenario, sll_db: float | None) -> tuple[str, Figure]:
-    aperture = Aperture(design.positions)
-    samples = sum(aperture.sample_count(view, 4) for view in scenario.views)
+def _errors(design: Design, scenario: Scenario, figures: Figures) -> tuple[str, Figure]:
+    aperture, sll_db = Aperture(design.positions), figures.sll_db
+    views = [plots.worst_view(scenario, figures)] if scenario.swept else [*scenario.views]
+    samples = sum(aperture.sample_count(view, 4) for view in views)
     trials = int(np.clip(2e6 / samples, 10, 60 if scenario.region == "hemisphere" else 300))
-    levels = [tolerance.spread(design, scenario, error, trials) for error in tolerance.ERRORS]
+    levels = [
+        tolerance.spread(design, scenario, views, error, trials) for error in tolerance.ERRORS
+    ]
     levels = [row[~np.isnan(row)] for row in levels]
     labels = [f"{gain:g} dB, {phase:g}°" for gain, phase in tolerance.ERRORS]
     figure = plots.new_figure(9, 3.6)
@@ -113,14 +117,23 @@ def _errors(design: Design, scenario: Scenario, sll_db: float | None) -> tuple[s
     return text + _table(["Errors (rms)", "Median", "90th percentile", "Worst"], rows), figure
 
 
+def _ports(scenario: Scenario, figures: Figures) -> str:
+    if not figures.port_vswr:
+        return ""
+    rows = zip(
+        scenario.element.port_names, (f"{vswr:.2f}" for vswr in figures.port_vswr), strict=True
+    )
+    return "<h2>Ports</h2>" + _table(["Port", "Highest active VSWR"], rows)
+
+
 def report(folder: str | Path, out: str | Path | None = None) -> Path:
     """Write `report.html` and `figures/` in a run folder, or the page alone to a new file."""
     folder = Path(folder)
     run, summary = StoredRun.read(folder), status(folder)
     scenario, design = run.scenario, run.design()
     figures = measure(design, scenario)
-    data = figures.to_dict()
-    errors, error_figure = _errors(design, scenario, figures.sll_db)
+    data, proved = figures.to_dict(), {key: summary.get(key) for key in _RUN_KEYS}
+    errors, error_figure = _errors(design, scenario, figures)
 
     def image(name: str, figure: Figure) -> str:
         png = plots.render(figure)
@@ -142,13 +155,14 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
         f"<title>{escape(scenario.name)}</title><style>{_STYLE}</style>",
         f"<h1>{escape(scenario.name)}</h1><p>{escape(scenario.spec.description)}</p>",
         f'<p><span class="{verdict[0]}">The design {verdict[1]}.</span> {escape(facts)}</p>',
-        _table(["Figure", "Measured"], figure_rows(data)),
+        _table(["Figure", "Measured"], figure_rows(data | proved)),
         _table(["Limit", "Required", "Measured", "Verdict"], limit_rows(data))
         if data["limits"]
         else "",
-        *(f'<p class="note">{escape(note)}</p>' for note in outside_notes(data)),
+        *(f'<p class="note">{escape(note)}</p>' for note in notes(data | proved)),
         "<h2>Pattern</h2>" + image("pattern", plots.pattern_figure(scenario, design, figures)),
-        "<h2>Layout and excitation</h2>" + image("layout", plots.layout_figure(design)),
+        "<h2>Layout and excitation</h2>" + image("layout", plots.layout_figure(design, scenario)),
+        _ports(scenario, figures),
         "<h2>Amplitude and phase errors</h2>" + errors + image("errors", error_figure),
         "<h2>Convergence</h2><p>Each island's own best; dotted while it misses a limit.</p>",
         image("convergence", _convergence(folder, summary["evaluations"])),

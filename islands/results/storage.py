@@ -5,16 +5,18 @@ import errno
 import json
 import math
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
+from af_scenarios.errors import InputError
 from islands.errors import RunError
-from scenarios.errors import InputError
 
 LOCK = ".lock"
+_RETRY_SECONDS = (0.02, 0.1)  # a virus scanner or a reader holds a file only briefly
 
 
 @contextlib.contextmanager
@@ -28,9 +30,36 @@ def explained(path: Path) -> Iterator[None]:
         raise RunError(f"cannot write {path}: {cause}") from None
 
 
-def write_atomically(path: Path, content: bytes | str, keep_old_as: Path | None = None) -> None:
-    """Replace a file in one step. Parquet readers skip the draft, whose name starts with a dot."""
-    draft = path.with_name(f".{path.name}.draft")
+class FileInUse(RunError):
+    """Another program holds a file, as a spreadsheet does on Windows."""
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a rename in this folder outlast a loss of power, where the system can."""
+    with contextlib.suppress(OSError):  # Windows opens no folder, and some mounts sync none
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def _replace(source: Path, target: Path) -> None:
+    for pause in (*_RETRY_SECONDS, None):
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            if pause is None:
+                raise FileInUse(f"cannot write {target}: another program holds it open") from None
+            time.sleep(pause)
+
+
+def write_atomically(
+    path: Path, content: bytes | str, keep_old_as: Path | None = None, drafts: Path | None = None
+) -> None:
+    """Replace a file in one step. The draft is written in `drafts`, by default beside it."""
+    draft = (drafts or path.parent) / f".{path.name}.draft"
     with explained(path):
         try:
             draft.unlink(missing_ok=True)  # a stranger's folder may have a link there
@@ -39,8 +68,9 @@ def write_atomically(path: Path, content: bytes | str, keep_old_as: Path | None 
                 file.flush()
                 os.fsync(file.fileno())
             if keep_old_as and path.exists():
-                path.replace(keep_old_as)
-            draft.replace(path)
+                _replace(path, keep_old_as)
+            _replace(draft, path)
+            sync_folder(path.parent)
         finally:
             draft.unlink(missing_ok=True)
 

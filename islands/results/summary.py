@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+from af_scenarios.errors import InputError
 from islands.results.storage import is_locked, read_json
-from scenarios.errors import InputError
 
 FORMAT_VERSION = 1  # of the run folder as a whole
 

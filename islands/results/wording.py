@@ -1,7 +1,21 @@
 """Figures in words, for the terminal and the report alike. Input is `Figures.to_dict()`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from math import log10
 from typing import Any
+
+_SUPERDIRECTIVE = 0.1  # efficiency over the elements that are on
+_ERROR_POWER = 4.4e-4  # the relative variance of errors of 0.1 dB and 1°
+_PEAK_OVER_MEAN, _FRAGILE_DB = 3.0, 3.0  # of a random field's power; a rise that is worth a warning
+
+
+def spelt_view(steer_deg: Sequence[float], frequency_ratio: float) -> str:
+    """A steering direction and a frequency."""
+    names = ("θ = ", "φ = ") if len(steer_deg) == 2 else ("",)
+    angles = ", ".join(f"{name}{angle:.1f}°" for name, angle in zip(names, steer_deg, strict=True))
+    return f"steered to {angles}" + (
+        f", at {frequency_ratio:.3g} × the frequency" if frequency_ratio != 1 else ""
+    )
 
 
 def level(sll_db: float | None) -> str:
@@ -12,10 +26,18 @@ def level(sll_db: float | None) -> str:
 def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Name and value of each figure that is known."""
     rows = [("Sidelobe level", level(figures["sll_db"]))]
+    if (bound := figures.get("bound_db")) is not None:
+        known = figures["feasible"] and figures["sll_db"] is not None
+        gap = f", a gap of {figures['sll_db'] - bound:.2f} dB" if known else ""
+        rows.append(("Proved bound", f"no design is below {level(bound)}{gap}"))
     for key, name, form in (
         ("fnbw_deg", "First-null beamwidth", "{:.3f}°"),
         ("hpbw_deg", "Half-power beamwidth", "{:.3f}°"),
         ("directivity_dbi", "Directivity", "{:.2f} dBi"),
+        ("gain_dbi", "Realised gain", "{:.2f} dBi"),
+        ("efficiency", "Taper efficiency", "{:.3g}"),
+        ("cross_polar_db", "Cross-polar level", "{:.2f} dB"),
+        ("active_vswr", "Highest active VSWR", "{:.3g}"),
         ("drr", "Dynamic range ratio", "{:.4g}"),
     ):
         if figures.get(key) is not None:
@@ -36,7 +58,7 @@ def limit_rows(figures: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
     ]
 
 
-def outside_notes(figures: Mapping[str, Any]) -> list[str]:
+def _outside_notes(figures: Mapping[str, Any]) -> list[str]:
     """What a scenario that looks at one cut or span does not see."""
     notes = []
     if figures.get("outside_span_db") is not None:
@@ -48,6 +70,60 @@ def outside_notes(figures: Mapping[str, Any]) -> list[str]:
             f"at θ = {theta:.1f}°, φ = {phi:.1f}°."
         )
     return notes
+
+
+def _robustness_notes(figures: Mapping[str, Any]) -> Iterator[str]:
+    if not figures.get("efficiency"):
+        return
+    gain = figures["efficiency"] * figures["elements"]  # |Σw|² / Σ|w|²
+    if gain < _SUPERDIRECTIVE * figures["on"]:
+        yield (
+            f"Warning: the weights give {10 * log10(figures['on'] / gain):.0f} dB less "
+            "gain than equal ones: the "
+            "design is superdirective, or leaves most elements idle. Set limits.efficiency."
+        )
+    if figures["sll_db"] is not None:
+        built = 20 * log10(
+            10 ** (figures["sll_db"] / 20) + (_PEAK_OVER_MEAN * _ERROR_POWER / gain) ** 0.5
+        )
+        if built > figures["sll_db"] + _FRAGILE_DB:
+            yield (
+                "Warning: errors of 0.1 dB and 1° would raise the sidelobes to about "
+                f"{built:.0f} dB."
+            )
+
+
+def _run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
+    if conflict := summary.get("conflict"):
+        yield f"It is proved that no design meets {' together with '.join(conflict)}."
+    if costs := summary.get("limit_costs_db"):
+        yield (
+            "Each limit costs: "
+            + ", ".join(f"{name} {db:.2f} dB" for name, db in costs.items())
+            + "."
+        )
+    for kept in summary.get("kept_designs") or ():
+        yield (
+            f"A shorter budget found {level(kept['sll_db'])}; that design is kept as "
+            f"{kept['file']}."
+        )
+    if incidents := summary.get("incidents"):
+        yield f"Islands started afresh after {len(incidents)} error(s); summary.json lists them."
+
+
+def notes(figures: Mapping[str, Any]) -> list[str]:
+    """What a reader should know besides the figures. Keys of a run's summary may be among them."""
+    found = []
+    if figures.get("worst_steer_deg"):
+        found.append(
+            "Sidelobes are highest "
+            f"{spelt_view(figures['worst_steer_deg'], figures['worst_frequency_ratio'])}."
+        )
+    if figures.get("width_cut_short"):
+        found.append(
+            "The main lobe runs into the region's border, so its width is cut short there."
+        )
+    return [*found, *_outside_notes(figures), *_robustness_notes(figures), *_run_notes(figures)]
 
 
 def spreadsheet_text(text: str) -> str:

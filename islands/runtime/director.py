@@ -17,9 +17,11 @@ from islands.runtime.island import OUTSIDE, Order, Report, State
 from islands.runtime.job import Job
 
 LAG = 2
+_NOTES = ("finished", "gained_at", "proof", "incidents")
 # Epochs start this much shorter and grow, so that an easy problem is over in milliseconds
 # and a time budget cuts off little.
-_FIRST_EPOCH, _GROWTH = 1 / 200, 1.12
+_FIRST_EPOCH, _GROWTH = 1 / 100, 1.08
+_LEAST_GAIN = 0.01  # of the objective, for a search to count as unsettled
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,31 +40,39 @@ class Director:
 
     def __init__(self, job: Job, genes: int, starts: Sequence[np.ndarray] = ()) -> None:
         self._job, count = job, len(job.islands)
+        self._kin = [spec.algorithm.rpartition("+")[2] for spec in job.islands]
         # CMA-ES and DE restart themselves, as the refiners do.
         self._effort = Effort(
             [spec.share for spec in job.islands],
             [
-                spec.algorithm not in refiners.NAMES and not spec.params.get("restarts")
-                for spec in job.islands
+                kin not in refiners.NAMES and not spec.params.get("restarts")
+                for kin, spec in zip(self._kin, job.islands, strict=True)
             ],
             genes,
+            job.cores,
         )
         self.epoch = 0  # the number completed
         self.states: list[State] = [{} for _ in range(count)]
         self.evaluations = [0] * count
         self.levels: list[tuple[float | None, bool]] = [(None, False)] * count
         self.best: Best | None = None
+        self.finished, self.gained_at = [False] * count, 0  # the work done at the last clear gain
+        self.proof: dict[str, Any] = {}
+        self.incidents: list[dict[str, Any]] = []
         self.orders: list[list[Order]] = []  # for the next LAG epochs
         seeds = [tuple((OUTSIDE, genome) for genome in starts)] * count
         for ahead in range(LAG):
             self._plan(ahead, seeds if ahead == 0 else [()] * count, np.zeros(count, dtype=bool))
 
     def _plan(self, epoch: int, migrants: Sequence[tuple], restarts: np.ndarray) -> None:
-        size: float = len(restarts) * (self._job.settings.epoch_evaluations or 1)
+        size: float = max(self.finished.count(False), 1) * (
+            self._job.settings.epoch_evaluations or 1
+        )
         size *= min(_FIRST_EPOCH * _GROWTH ** min(epoch, 100), 1.0)
-        quotas = np.ceil(size * self._effort.shares()).astype(np.int64)
+        quotas = np.ceil(size * self._effort.shares(self.finished)).astype(np.int64)
         if self.orders:
             quotas += [order.quota for order in self.orders[-1]]
+        quotas = np.where(self.finished, self.evaluations, quotas)
         parts = zip(quotas.tolist(), migrants, restarts.tolist(), strict=True)
         self.orders.append([Order(epoch, *part) for part in parts])
 
@@ -70,11 +80,25 @@ class Director:
         """The next epoch's orders, cut to end exactly at a budget."""
         orders, done = self.orders[0], np.array(self.evaluations)
         wanted = np.maximum([order.quota for order in orders] - done, 0) + 1e-9
+        wanted[np.array(self.finished) & ~np.all(self.finished)] = 0
         marks = np.rint(np.cumsum(wanted) / wanted.sum() * (budget - done.sum()))
         quotas = done + np.diff(marks, prepend=0).astype(np.int64)
         return [
             Order(order.epoch, quota, order.migrants, order.restart, final=True)
             for order, quota in zip(orders, quotas.tolist(), strict=True)
+        ]
+
+    def _note(self, reports: Sequence[Report], before: tuple[float, float]) -> None:
+        """Keep what the reports say about the run as a whole."""
+        self.finished = [report.finished for report in reports]
+        if self.best and sum(self.best.rank) < sum(before) - _LEAST_GAIN:
+            self.gained_at = sum(self.evaluations)
+        proofs = [report.proof for report in reports if report.proof and not report.retired]
+        self.proof = max(proofs, key=lambda proof: proof.get("bound_db") or -np.inf, default={})
+        self.incidents += [
+            {"island": island, "epoch": self.epoch, "error": error, "retired": report.retired}
+            for island, report in enumerate(reports)
+            for error in report.errors
         ]
 
     def complete(self, states: list[State], reports: Sequence[Report]) -> None:
@@ -87,6 +111,7 @@ class Director:
                 self.best = Best(genome, report.rank, figures, island, self.epoch)
         self.states, self.evaluations = states, [report.evaluations for report in reports]
         self.levels = [(report.sll_db, report.rank[0] == 0) for report in reports]
+        self._note(reports, before)
         restarts = np.zeros(count, dtype=bool)
         if settings.adaptive:
             self._effort.restarted(np.array([order.restart for order in self.orders[0]]))
@@ -94,11 +119,26 @@ class Director:
         topology = settings.topology if (self.epoch + 1) % settings.interval == 0 else "none"
         migrants = [
             tuple((source, genome) for source in heard for genome in reports[source].emigrants)
-            for heard in migration.sources(topology, count, settings.seed, self.epoch)
+            for heard in migration.sources(
+                topology, self._kin, [r.current_cost for r in reports], settings.seed, self.epoch
+            )
         ]
         self._plan(self.epoch + LAG, migrants, restarts)
         self.orders.pop(0)
         self.epoch += 1
+
+    def cores(self) -> list[float]:
+        """Each island's part of the cores that are planned for, by its part of the work so far."""
+        work = (
+            np.array(self.evaluations)
+            if any(self.evaluations)
+            else self._effort.shares(self.finished)
+        )
+        return (self._job.cores * work / work.sum()).round(4).tolist()
+
+    def proved(self) -> dict[str, Any]:
+        """The keys of `summary.json` that a proof gives."""
+        return {key: self.proof.get(key) for key in ("bound_db", "conflict", "limit_costs_db")}
 
     def state(self) -> dict[str, Any]:
         """Everything that a checkpoint needs, migrants in flight included."""
@@ -110,6 +150,7 @@ class Director:
             "best": asdict(self.best) if self.best else None,
             "orders": [[vars(order) for order in orders] for orders in self.orders],
             "effort": self._effort.state(),
+            **{name: getattr(self, name) for name in _NOTES},
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -120,3 +161,5 @@ class Director:
             self.best = Best(**best | {"rank": tuple(best["rank"])})
         self.orders = [[Order(**order) for order in orders] for orders in state["orders"]]
         self._effort.restore(state["effort"])
+        for name in _NOTES:
+            setattr(self, name, state[name])

@@ -18,25 +18,28 @@ _PATIENCE_PER_GENE = 1000  # evaluations
 class Effort(Stateful):
     """An island's share is its first share, scaled by how it has done."""
 
-    def __init__(self, shares: Sequence[float], restartable: Sequence[bool], genes: int) -> None:
+    def __init__(
+        self, shares: Sequence[float], restartable: Sequence[bool], genes: int, cores: int
+    ) -> None:
         self._first, self._restartable = np.array(shares, dtype=float), np.array(restartable)
-        self._patience = _PATIENCE_PER_GENE * genes
+        self._patience, self._cores = _PATIENCE_PER_GENE * genes, cores
         count = len(shares)
         self.credit, self.standing = np.zeros(count), np.ones(count)
         self.lowest = np.full(count, np.inf)
         self.idle_epochs, self.gained_at = np.zeros(count), np.zeros(count)
 
-    def shares(self) -> np.ndarray:
-        """Each island's part of an epoch's work."""
-        first = self._first / self._first.sum()
+    def shares(self, finished: Sequence[bool]) -> np.ndarray:
+        """Each island's part of an epoch's work. Those that have `finished` get none."""
+        working = ~np.array(finished) | all(finished)
+        first = self._first * working / (self._first @ working)
         weights = first * (0.15 + self.standing)
-        weights = weights / weights.sum() + _REWARD * self.credit
-        # An island works on one core, so a share far above its first would leave others idle.
-        most = np.maximum(first, min(0.48, max(4 / len(first), first.max())))
+        weights = weights / weights.sum() + _REWARD * self.credit * working
+        # An island works on one core, so a share above a core's would leave other cores idle.
+        most = np.maximum(first, 1 / self._cores)
         shares = weights / weights.sum()
-        for _ in range(3):
-            full = shares >= most
-            if full.all():
+        for _ in range(len(shares)):
+            full = shares >= most * (1 - 1e-12)
+            if not (shares > most * (1 + 1e-12)).any() or not shares[~full].any():
                 break
             shares = np.where(full, most, shares * (1 - most[full].sum()) / shares[~full].sum())
         return shares / shares.sum()

@@ -3,7 +3,7 @@
 import hashlib
 import socket
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,13 @@ from filelock import FileLock
 
 import af_kernels
 from af_kernels.jit import cache_root, fingerprint
-from islands.algorithms.base import Algorithm, Stateful
+from af_scenarios.problem import Problem
+from islands.algorithms.base import Algorithm
 from islands.refiners.base import Refiner
 from islands.refiners.starts import starting_genomes
 from islands.runtime.job import Job
+from islands.runtime.kinds import Kind, load_plugins
 from islands.runtime.ledger import Ledger
-from islands.runtime.mix import kind_of, load_plugins
-from scenarios.problem import Problem
 
 State = dict[str, Any]
 OUTSIDE = -1  # the source of a design that the user gave as a start
@@ -48,6 +48,23 @@ class Report:
     arrivals: tuple[tuple[float, bool], ...]  # each migrant's cost here, and if it was accepted
     seconds: float
     cpu_seconds: float
+    finished: bool = False  # it has nothing left to do, or has been retired
+    retired: bool = False
+    proof: dict[str, Any] = field(default_factory=dict)
+    errors: tuple[str, ...] = ()  # each made it start afresh
+
+
+def _check(fresh: State, saved: State) -> None:
+    """Kernels check no index, so the arrays of a forged checkpoint must not reach them."""
+    for name, blank in fresh.items():
+        value: Any = saved.get(name, blank)
+        fits = isinstance(value, np.ndarray) == isinstance(blank, np.ndarray)
+        if fits and isinstance(blank, np.ndarray):  # what starts empty is checked where it is used
+            fits = value.dtype == blank.dtype and (value.shape == blank.shape or not blank.size)
+        elif isinstance(blank, dict) and (fits := isinstance(value, dict)):
+            _check(blank, value)
+        if not fits:
+            raise ValueError(f"the checkpoint's '{name}' does not fit this scenario")
 
 
 class Island:
@@ -56,42 +73,42 @@ class Island:
     def __init__(self, job: Job, index: int, problem: Problem | None = None) -> None:
         self._job, self._index, self._spec = job, index, job.islands[index]
         self._problem = problem or Problem(job.scenario, job.objective)
-        self._plugins = load_plugins(job.plugins)
-        self._kind = kind_of(self._spec.algorithm, self._plugins)
+        self._kind = Kind.named(self._spec.algorithm, load_plugins(job.plugins))
         self._reset()
 
-    def _reset(self) -> None:
-        problem, kind = self._problem, self._kind
-        self._rng = rng = np.random.default_rng([self._job.settings.seed, self._index])
-        self._ledger, params = Ledger(problem), kind.Params(**self._spec.params)
-        self._searcher: Algorithm | Refiner
-        if issubclass(kind, Refiner):
-            self._searcher = kind(self._ledger, params, rng)
-        else:
-            self._searcher = kind(
-                problem.dimension, params, rng, lambda n: starting_genomes(problem.encoding, rng, n)
-            )
+    def _reset(self, *stream: int) -> None:
+        self._rng = np.random.default_rng([self._job.settings.seed, self._index, *stream])
+        self._ledger = Ledger(self._problem)
+        self._searcher = self._kind.build(self._spec.params, self._ledger, self._rng)
+        self.crashes: list[int] = []  # the epochs in which it had to start afresh
+        self.retired = False
 
     def _exercise(self) -> None:
-        genomes = starting_genomes(self._problem.encoding, self._rng, 1)
-        self._ledger.evaluate(genomes)
-        self._ledger.settle(final=True)
-        if isinstance(self._searcher, Refiner):
-            self._searcher.warm_up()
-        else:
-            for _ in range(2):
-                trials = self._searcher.ask()
-                self._searcher.tell(trials, self._rng.random(len(trials)))
-        self._reset()
+        try:
+            self._ledger.evaluate(starting_genomes(self._problem.encoding, self._rng, 1))
+            self._ledger.settle(final=True)
+            if isinstance(self._searcher, Refiner):
+                self._searcher.warm_up()
+            else:
+                for _ in range(2):
+                    trials = self._searcher.ask()
+                    self._searcher.tell(trials, self._rng.random(len(trials)))
+        finally:
+            self._reset()
 
     def warm_up(self) -> None:
         """Compile or load every kernel that this island uses, so that no search time goes on it.
 
         Numba does not lock its cache, so on each machine one process compiles while others wait.
         """
-        sources = sorted(Path(af_kernels.__file__).parent.glob("*.py"))
+        sources = sorted(Path(af_kernels.__file__).parent.rglob("*.py"))
         stamp = [socket.gethostname(), *map(fingerprint, sources)]
-        key = repr((stamp, self._spec.algorithm, type(self._problem.transform).__name__))
+        operator = self._problem.operator
+        path = (
+            type(getattr(operator, "transform", operator)).__name__,
+            self._problem.encoding.outline is None,
+        )
+        key = repr((stamp, self._spec.algorithm, path))
         marker = cache_root() / f"warm-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
         if not marker.exists():
             with FileLock(cache_root() / "warm.lock"):
@@ -107,37 +124,34 @@ class Island:
             "rng": self._rng.bit_generator.state,
             "ledger": self._ledger.state(),
             "searcher": self._searcher.state(),
+            "crashes": list(self.crashes),
+            "retired": self.retired,
         }
-
-    def _check(self, part: Stateful, saved: State) -> None:
-        """Kernels check no index, so the arrays of a forged checkpoint must not reach them."""
-        encoding = self._problem.encoding
-        switches = encoding.slots - (encoding.coding.centre_slot >= 0)
-        for name, fresh in part.state().items():
-            value = saved.get(name, fresh)
-            fits = isinstance(value, np.ndarray) == isinstance(fresh, np.ndarray)
-            if fits and isinstance(fresh, np.ndarray):
-                # What starts empty later holds genomes, or a value for each switch.
-                length = encoding.dimension if fresh.dtype == float else switches
-                filled = not fresh.size and value.shape[-1:] == (length,)
-                fits = value.dtype == fresh.dtype and (value.shape == fresh.shape or filled)
-            if not fits:
-                raise ValueError(f"the checkpoint's '{name}' does not fit this scenario")
 
     def restore(self, state: State) -> None:
         """Continue from a saved state. The empty state is the start."""
         self._reset()
         if state:
-            self._check(self._ledger, state["ledger"])
-            if self._spec.algorithm not in self._plugins:
-                self._check(self._searcher, state["searcher"])
+            _check(self._ledger.state(), state["ledger"])
+            if not getattr(self._kind.population, "_IS_PLUGIN", False):
+                _check(self._searcher.state(), state["searcher"])
             self._ledger.restore(state["ledger"])
             self._searcher.restore(state["searcher"])
             self._rng.bit_generator.state = state["rng"]
+            self.crashes, self.retired = list(state["crashes"]), state["retired"]
+
+    def start_afresh(self, state: State, crashes: list[int], retire: bool) -> None:
+        """Keep the count of work and the best design, and search anew with another stream."""
+        self._reset(len(crashes), *crashes[-1:])
+        self._ledger.restore(state.get("ledger", {}))
+        self._ledger.forget_leader()
+        self.crashes, self.retired = crashes, retire
 
     def _welcome(self, source: int, genome: np.ndarray) -> tuple[float, bool]:
         """Score a migrant here, so that it never carries another's fitness."""
-        if source != OUTSIDE and not self._ledger.affordable(self._problem.nanoseconds, 1):
+        if source != OUTSIDE and (
+            self._finished or not self._ledger.affordable(self._problem.nanoseconds, 1)
+        ):
             return np.nan, False
         genome = np.array(genome)  # what arrives through Ray is read-only
         cost = float(self._ledger.evaluate(genome[None], own=source == OUTSIDE)[0])
@@ -146,11 +160,9 @@ class Island:
         return cost, bool(self._searcher.take(genome, cost, self._job.settings.replacement))
 
     def _evolve(self, algorithm: Algorithm, order: Order) -> None:
-        ledger, foreign = self._ledger, self._spec.algorithm in self._plugins
+        ledger = self._ledger
         while ledger.evaluations < order.quota:
             trials = algorithm.ask()
-            if foreign:
-                trials = _checked(trials, self._problem.dimension, self._spec.algorithm)
             if order.final and ledger.evaluations + len(trials) > order.quota:
                 ledger.evaluate(trials[: int(order.quota - ledger.evaluations)])
                 return
@@ -162,53 +174,58 @@ class Island:
         while ledger.evaluations < order.quota and refiner.step():
             pass
         empty = not len(ledger.best) and ledger.leader_rank[0] == np.inf
-        if empty and ledger.affordable(self._problem.nanoseconds, 1):  # something to show meanwhile
+        if empty and order.final:
+            ledger.submit(starting_genomes(self._problem.encoding, self._rng, 1)[0])
+        elif empty:  # something to show meanwhile
             ledger.evaluate(starting_genomes(self._problem.encoding, self._rng, 1))
 
-    def _emigrants(self) -> tuple[np.ndarray, ...]:
+    def _emigrants(self) -> tuple[float, tuple[np.ndarray, ...]]:
+        """The searcher's present cost, and the genomes that it offers."""
         searcher, settings = self._searcher, self._job.settings
         if isinstance(searcher, Refiner):
-            return (searcher.elite.copy(),) if len(searcher.elite) else ()
+            offered = searcher.emigrant()
+            return offered.cost, (offered.genome.copy(),) if offered else ()
         members = np.flatnonzero(searcher.cost < np.inf)
         if settings.selection != "best":
             entrants = settings.migrants * (1 if settings.selection == "random" else 3)
             members = self._rng.permutation(members)[:entrants]
         chosen = members[np.argsort(searcher.cost[members], kind="stable")[: settings.migrants]]
-        return tuple(searcher.x[chosen])
+        return float(searcher.cost.min()), tuple(searcher.x[chosen])
 
-    def run_epoch(self, order: Order) -> Report:
-        """Take the migrants, work to the quota, and measure any new best."""
-        started, ledger, searcher = time.perf_counter(), self._ledger, self._searcher
-        before, cpu_before = ledger.best, time.thread_time()
-        ledger.limit(order.quota if order.final else np.inf)
+    @property
+    def _finished(self) -> bool:
+        return self.retired or (isinstance(self._searcher, Refiner) and self._searcher.finished())
+
+    def _work(self, order: Order) -> tuple[tuple[float, bool], ...]:
+        searcher = self._searcher
+        self._ledger.limit(order.quota if order.final else np.inf)
         if order.restart and isinstance(searcher, Algorithm):
             searcher.restart()
         arrivals = tuple(self._welcome(*migrant) for migrant in order.migrants)
         if isinstance(searcher, Refiner):
             self._refine(searcher, order)
-            current = searcher.elite_cost
         else:
             self._evolve(searcher, order)
-            current = float(searcher.cost.min())
-        ledger.settle(order.final)
+        self._ledger.settle(order.final)
+        return arrivals
+
+    def run_epoch(self, order: Order) -> Report:
+        """Take the migrants, work to the quota, and measure any new best."""
+        started, cpu_before, ledger = time.perf_counter(), time.thread_time(), self._ledger
+        before = ledger.best
+        arrivals = () if self.retired else self._work(order)
+        current, emigrants = (np.inf, ()) if self.retired else self._emigrants()
         return Report(
             evaluations=int(ledger.evaluations),
             rank=(float(ledger.best_rank[0]), float(ledger.best_rank[1])),
             sll_db=ledger.best_figures.get("sll_db"),
             improved=None if ledger.best is before else (ledger.best, ledger.best_figures),
             current_cost=current,
-            emigrants=self._emigrants(),
+            emigrants=emigrants,
             arrivals=arrivals,
             seconds=time.perf_counter() - started,
             cpu_seconds=time.thread_time() - cpu_before,
+            finished=self._finished,
+            retired=self.retired,
+            proof=self._searcher.proof() if isinstance(self._searcher, Refiner) else {},
         )
-
-
-def _checked(trials: Any, dimension: int, name: str) -> np.ndarray:
-    """A user's candidates, made safe for kernels that check no index."""
-    trials = np.array(trials, dtype=float, order="C")
-    if trials.ndim != 2 or trials.shape[1] != dimension or not len(trials):
-        raise ValueError(f"'{name}' proposed shape {trials.shape}, not (candidates, {dimension})")
-    if np.isnan(trials).any():
-        raise ValueError(f"'{name}' proposed NaN")
-    return trials.clip(0, 1)

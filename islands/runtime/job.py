@@ -1,20 +1,23 @@
 """A job is everything that decides a run's result, checked before any process starts."""
 
-import resource
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
-import psutil
+import numpy as np
 
-from islands.runtime.mix import IslandSpec, load_plugins, resolve_islands
+from af_scenarios.aperture import Aperture, quadrature_shape
+from af_scenarios.encoding import Encoding
+from af_scenarios.errors import InputError
+from af_scenarios.objectives import terms_of
+from af_scenarios.objectives.base import BatchObjective
+from af_scenarios.scenario import Scenario
+from af_scenarios.sweep import sweep_of
+from af_scenarios.terms import Power, QuadraticForm
+from islands.runtime.kinds import load_plugins
+from islands.runtime.mix import IslandSpec, resolve_islands
 from islands.runtime.settings import Settings
-from scenarios.aperture import Aperture, quadrature_shape
-from scenarios.costs import BatchObjective
-from scenarios.encoding import Encoding
-from scenarios.errors import InputError
-from scenarios.scenario import Scenario
 
+USUAL_CORES = 2  # planned for where the design must not depend on the machine
 MOST_SAMPLES = 12_000_000
 _PROCESS_BYTES = 2.6e8
 
@@ -29,29 +32,25 @@ class Job:
     objective: BatchObjective | None = None
     plugins: Mapping[str, str] = field(default_factory=dict)
 
-
-def available_bytes() -> float:
-    """The memory that this process and its children may still take."""
-    limits = [float(psutil.virtual_memory().available)]
-    if (own := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-        limits.append(own)
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # a container's limit
-        path = Path("/sys/fs/cgroup", name)
-        if path.is_file() and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return min(limits)
+    @property
+    def cores(self) -> int:
+        """The cores that the mix is planned for."""
+        return self.settings.cores if isinstance(self.settings.cores, int) else USUAL_CORES
 
 
 def _sample_estimate(scenario: Scenario, aperture: Aperture) -> int:
     count = sum(aperture.sample_count(view, 4.0) for view in scenario.views)
-    if scenario.spec.limits.directivity_dbi is not None:
+    if scenario.swept:
+        count *= int(np.ceil(sweep_of(scenario).reach ** (1 if scenario.views[0].is_cut else 2)))
+    if any(form.power is Power.RADIATED for form in terms_of(scenario).of(QuadraticForm)):
         _, along, around = quadrature_shape(aperture.points, scenario.isotropic)
-        count += 3 * along * around * len(scenario.views)
+        count += 3 * along * around * len(scenario.beam_views)
     return count
 
 
 def _table_bytes(scenario: Scenario, aperture: Aperture) -> float:
-    return 260.0 * _sample_estimate(scenario, aperture) + 400.0 * len(scenario.positions)
+    each = 260.0 if scenario.element.shared else 260.0 + 48 * len(scenario.positions)
+    return each * _sample_estimate(scenario, aperture) + 400.0 * len(scenario.positions)
 
 
 def check_size(scenario: Scenario, aperture: Aperture | None = None) -> None:
@@ -87,17 +86,31 @@ def check_memory(job: Job, processes: bool, available: float) -> None:
         )
 
 
+def planned_cores(settings: Settings, cpus: int) -> int:
+    """A budget of evaluations plans for two cores unless more are asked for."""
+    if isinstance(settings.cores, int):
+        return settings.cores
+    for_each = any(isinstance(entry, str) and entry.endswith("cpu") for entry in settings.islands)
+    for_each |= any(
+        isinstance(entry, Mapping) and "cpu" in str([*entry.values()]) for entry in settings.islands
+    )
+    return USUAL_CORES if settings.evaluations and not (settings.cores or for_each) else cpus
+
+
 def plan_job(
     scenario: Scenario,
     settings: Settings,
     objective: BatchObjective | None = None,
     plugins: Mapping[str, str] | None = None,
-    cpus: int = 1,
+    cpus: int = USUAL_CORES,
 ) -> Job:
-    """Check a search against its scenario."""
+    """Check a search against its scenario. `cpus` is what the machine or the cluster has."""
     encoding = Encoding(scenario)
     check_size(scenario, Aperture(encoding.envelope))
-    plain = objective is None and scenario.spec.objective.kind == "sidelobe"
-    classes = load_plugins(plugins or {})
-    islands = resolve_islands(settings.islands, encoding, plain, classes, cpus)
-    return Job(scenario, settings, islands, objective, plugins or {})
+    cores = planned_cores(settings, cpus)
+    islands = resolve_islands(
+        settings.islands, encoding, objective is not None, load_plugins(plugins or {}), cores
+    )
+    return Job(
+        scenario, settings.model_copy(update={"cores": cores}), islands, objective, plugins or {}
+    )

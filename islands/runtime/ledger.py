@@ -5,13 +5,19 @@ from typing import Any
 import numpy as np
 
 from af_kernels.objective import NO_BEAM, keep_best
+from af_scenarios.measurement.figures import Figures
+from af_scenarios.measurement.pattern import NoBeamError
+from af_scenarios.problem import Problem
 from islands.algorithms.base import Stateful
-from scenarios.errors import InputError
-from scenarios.measurement.figures import measure
-from scenarios.problem import Problem
 
 # Added to the cost of a design that misses a limit at all, when refiners compare designs.
 _MISSED_DB = 0.5
+
+
+def refiners_cost(figures: Figures) -> float:
+    """The sidelobe level, raised if the design misses a limit."""
+    shortfall, level = figures.rank
+    return level + shortfall + _MISSED_DB * (shortfall > 0)
 
 
 class Ledger(Stateful):
@@ -33,6 +39,10 @@ class Ledger(Stateful):
         """Never count past this many evaluations."""
         self._ceiling = ceiling
 
+    def forget_leader(self) -> None:
+        """Drop the design that awaits measurement, which may be what broke a search."""
+        self.leader_rank, self.measured_rank = np.full(2, np.inf), np.full(2, np.inf)
+
     def affordable(self, nanoseconds: float, wanted: int) -> int:
         """How many steps of this cost, up to `wanted`, fit under the ceiling."""
         steps = (self._ceiling - self.evaluations) * self.problem.nanoseconds / nanoseconds
@@ -53,18 +63,18 @@ class Ledger(Stateful):
         self.evaluations += len(genomes)
         return costs
 
-    def _measure(self, genome: np.ndarray, objective: float | None = None) -> float:
+    def _measure(self, genome: np.ndarray, search_cost: float = np.inf) -> float:
         problem = self.problem
         try:
-            figures = measure(problem.encoding.design(genome), problem.scenario, complete=False)
-        except InputError:  # no beam at all
+            figures = problem.measure(genome)
+        except NoBeamError:
             return NO_BEAM
-        shortfall, level = figures.rank
-        rank = (shortfall, level if objective is None else objective)
+        exact = None if problem.objective else problem.goal.rank(figures)
+        rank = (figures.rank[0], search_cost if exact is None else exact)
         if rank < tuple(self.best_rank):
             self.best, self.best_rank = genome.copy(), np.array(rank)
             self.best_figures = figures.to_dict()
-        return level + shortfall + _MISSED_DB * (shortfall > 0)
+        return refiners_cost(figures)
 
     def submit(self, genome: np.ndarray) -> float:
         """Measure a refiner's design exactly, and count that as work."""
@@ -85,4 +95,4 @@ class Ledger(Stateful):
                 and cost - violation > self.best_rank[1] + 0.02
             )
             if not beaten:
-                self._measure(self.leader, None if problem.plain else float(cost))
+                self._measure(self.leader, float(cost))

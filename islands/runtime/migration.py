@@ -1,11 +1,35 @@
 """Topologies: which islands each island hears from."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+_TOURNAMENT_PART = 0.5  # of an island's kin
 
-def sources(topology: str, count: int, seed: int, epoch: int) -> list[list[int]]:
+
+def _leaders(
+    kin: Sequence[str], costs: Sequence[float], rng: np.random.Generator
+) -> list[list[int]]:
+    """The best of a random half of an island's kin, and its neighbour on the ring if that is none.
+
+    Kin share a refiner, so their costs compare. Good designs spread within a few epochs, and the
+    halves keep runners-up alive.
+    """
+    heard, names, levels = [], np.array([*kin]), np.array(costs)
+    for island, name in enumerate(kin):
+        others = rng.permutation(np.flatnonzero((names == name) & (np.arange(len(kin)) != island)))
+        entrants = others[: max(int(_TOURNAMENT_PART * len(others)), 1)]
+        before = (island - 1) % len(kin)
+        sources = [int(entrants[levels[entrants].argmin()])] if len(entrants) else []
+        heard.append(sources + [before] * (kin[before] != name))
+    return heard
+
+
+def sources(
+    topology: str, kin: Sequence[str], costs: Sequence[float], seed: int, epoch: int
+) -> list[list[int]]:
     """For each island, the islands whose emigrants it receives in this epoch."""
-    islands = range(count)
+    count, islands = len(kin), range(len(kin))
     if topology == "none" or count < 2:
         return [[] for _ in islands]
     if topology == "ring":
@@ -14,5 +38,9 @@ def sources(topology: str, count: int, seed: int, epoch: int) -> list[list[int]]
         return [list(islands[1:]), *([0] for _ in islands[1:])]
     if topology == "full":
         return [[j for j in islands if j != i] for i in islands]
-    shifts = np.random.default_rng([seed, count, epoch]).integers(1, count, size=count)
-    return [[(i + int(shift)) % count] for i, shift in enumerate(shifts)]
+    rng = np.random.default_rng([seed, count, epoch])
+    if topology == "leaders":
+        return _leaders(kin, costs, rng)
+    return [
+        [(i + int(shift)) % count] for i, shift in enumerate(rng.integers(1, count, size=count))
+    ]

@@ -1,23 +1,20 @@
-"""Which islands a run has: the user's list, or a default that suits the problem."""
+"""Which islands a run has: the user's list, or a default that suits the problem and the cores."""
 
-import re
-import sys
-import types
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from islands import algorithms, refiners
-from islands.algorithms.base import Algorithm
-from islands.refiners.base import Refiner
-from scenarios.encoding import Encoding
-from scenarios.errors import InputError, suggest, validated
-from scenarios.files.text import read_text
+from af_scenarios.encoding import Encoding
+from af_scenarios.errors import InputError, refuse_if
+from islands import refiners
+from islands.runtime.kinds import Kind, Plugins, objection
 
 MOST_ISLANDS = 4096
-_MANY_GENES = 2000  # past this, default populations shrink to fit in memory
-Kind = type[Algorithm] | type[Refiner]
+_PAPERS = ("bsa", "bbo", "fpa", "firefly")
+_FEW_SLOTS, _MANY_SLOTS = 400, 5000  # the more switches, the better the Fourier technique does
+_FEW_MOVERS = 60  # below this, SQP finishes a layout better than a high norm does
+_HELPER_SHARE = 0.1  # of a core
+Weighted = list[tuple[str, float]]
 
 
 @dataclass(frozen=True)
@@ -29,86 +26,58 @@ class IslandSpec:
     share: float = 1.0
 
 
-def read_plugins(paths: Sequence[str | Path]) -> dict[str, str]:
-    """The texts of users' algorithm files by name; texts travel to a cluster, paths do not."""
-    paths = [paths] if isinstance(paths, str) else paths
-    return {Path(path).name: read_text(Path(path)) for path in paths}
-
-
-def load_plugins(sources: Mapping[str, str]) -> dict[str, type[Algorithm]]:
-    """Run users' algorithm files, given as texts by file name, and collect their classes."""
-    found: dict[str, type[Algorithm]] = {}
-    for file, source in sources.items():
-        module = types.ModuleType(f"_islands_plugin_{re.sub(r'[^0-9A-Za-z]', '_', file)}")
-        sys.modules[module.__name__] = module
-        try:
-            exec(compile(source, file, "exec"), module.__dict__)
-        except Exception as error:
-            raise InputError(f"{file}: cannot be loaded: {type(error).__name__}: {error}") from None
-        classes = {
-            value.name: value
-            for value in vars(module).values()
-            if isinstance(value, type) and issubclass(value, Algorithm)
-            if value.__module__ == module.__name__ and "name" in vars(value)
-        }
-        if not classes:
-            raise InputError(f"{file}: defines no subclass of islands.Algorithm with a `name`")
-        for name in classes.keys() & {*algorithms.NAMES, *refiners.NAMES, *found, "auto"}:
-            raise InputError(f"{file}: the name '{name}' is taken; choose another")
-        found |= classes
-    return found
-
-
-def kind_of(name: str, plugins: Mapping[str, type[Algorithm]]) -> Kind:
-    """The class behind an island's name."""
-    if name in plugins:
-        return plugins[name]
-    if name in algorithms.NAMES:
-        return algorithms.algorithm_class(name)
-    if name in refiners.NAMES:
-        return refiners.refiner_class(name)
-    known = [*algorithms.NAMES, *refiners.NAMES, *plugins, "auto", "per-cpu"]
-    raise InputError(f"search.islands: unknown algorithm '{name}'; {suggest(name, known)}")
-
-
-def _objection(kind: Kind, encoding: Encoding, plain: bool) -> str | None:
-    if not issubclass(kind, Refiner):
-        return None
-    return kind.objection(encoding) if plain else "lowers the sidelobe level, not other objectives"
-
-
-def default_mix(encoding: Encoding, plain: bool) -> list[tuple[str, float]]:
-    """Names and shares in ring order. Two equal leaders keep two cores busy."""
-
-    def applies(name: str) -> bool:
-        return _objection(refiners.refiner_class(name), encoding, plain) is None
-
-    large = encoding.dimension > 1000
-    papers = [("firefly", 1.0), ("fpa", 1.0), ("bbo", 1.0), ("bsa", 1.0)]
-    if applies("swap"):
-        helpers = (
-            [("ift", 20.0)] if large else [*papers, ("ift", 4 if encoding.slots < 400 else 20)]
-        )
-        # Swaps cannot steer by these limits, and populations can.
-        limits = encoding.scenario.spec.limits
-        if not large and (limits.hpbw_deg or limits.directivity_dbi):
-            helpers += [("de", 80), ("ga", 80)]
-        return [("swap", 120), ("swap", 120), *helpers]
-    if applies("polish"):
-        # Gradients say little about weights that have only a few levels.
-        vary = encoding.scenario.spec.vary
-        coarse = min(vary.amplitude_bits or 99, vary.phase_bits or 99) <= 2
-        helpers = papers[3:] if large else [*papers, ("de", 120 if coarse else 2), ("cmaes", 2)]
-        return [("polish", 120), ("polish", 120), *helpers]
+def _with_hybrids(refiner: str, following: str = "") -> Weighted:
+    """The refiner alone, and its hybrids with the papers' algorithms."""
     return [
-        ("bbo", 1),
-        ("bsa", 2),
-        ("de", 4),
-        ("cmaes", 4),
-        ("firefly", 1),
-        ("fpa", 1),
-        ("cmaes", 4),
+        (refiner, 4.0),
+        *((f"{paper}+{refiner}{following}", 2.1 - 0.3 * i) for i, paper in enumerate(_PAPERS)),
     ]
+
+
+def _weighted_kinds(encoding: Encoding, usable: set[str]) -> Weighted:
+    vary = encoding.scenario.spec.vary
+    if "swap" in usable:
+        fourier = (
+            1.0 if encoding.slots < _FEW_SLOTS else 3.9 if encoding.slots < _MANY_SLOTS else 7.9
+        )
+        return [*_with_hybrids("swap"), ("ift", fourier)]
+    if "layout" in usable:
+        return [*_with_hybrids("layout"), ("polish", 3.0 if encoding.size < _FEW_MOVERS else 0.0)]
+    if "polish" in usable:
+        # Gradients say little about weights that have only a few levels.
+        coarse = min(vary.amplitude_bits or 99, vary.phase_bits or 99) <= 2
+        return [*_with_hybrids("polish", ":follow=true"), ("de", 3.9 if coarse else 0.0)]
+    return [("cmaes", 8.0), ("de", 5.0), ("bsa", 3.0), ("bbo", 1.0), ("firefly", 1.0), ("fpa", 1.0)]
+
+
+def _seated(kinds: Weighted, cores: int) -> list[str]:
+    """One island a core, in numbers that follow the weights, by d'Hondt's method."""
+    seats, order = [0] * len(kinds), []
+    for _ in range(cores):
+        i = max(range(len(kinds)), key=lambda i: kinds[i][1] / (seats[i] + 1))
+        seats[i] += 1
+        order.append(kinds[i][0])
+    return order
+
+
+def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Weighted:
+    """Entries and shares: one island for each core, and `convex` besides where it applies."""
+    usable = {
+        name
+        for name in refiners.NAMES
+        if not objection(refiners.refiner_class(name), encoding, own_objective)
+    }
+    kinds = _weighted_kinds(encoding, usable)
+    searchers = usable - {"convex"}
+    # Populations differ more than refiners do, so even two cores get several.
+    mix = [(entry, 1.0) for entry in _seated(kinds, max(cores, 1 if searchers else 4))]
+    if "convex" not in usable:
+        return mix
+    from islands.refiners.convex.model import is_exact
+
+    if is_exact(encoding):  # the others only show something meanwhile, and take over if it fails
+        return [("convex", 1.0), *((entry, 1.0) for entry, _ in mix[:-1] or mix)]
+    return [*mix, ("convex", 2 * _HELPER_SHARE)]
 
 
 def _parse(entry: str | Mapping[str, Any]) -> dict[str, Any]:
@@ -120,8 +89,7 @@ def _parse(entry: str | Mapping[str, Any]) -> dict[str, Any]:
     table: dict[str, Any] = {"algorithm": name.strip(), "copies": copies if star else 1}
     for pair in pairs:
         key, equals, value = pair.partition("=")
-        if not equals:
-            raise InputError(f"search.islands: '{entry}' should look like bsa:population=50*4")
+        refuse_if(not equals, f"search.islands: '{entry}' should look like bsa:population=50*4")
         table[key.strip()] = value.strip()
     return table
 
@@ -136,49 +104,39 @@ def _positive(table: dict[str, Any], key: str, kind: type) -> Any:
     raise InputError(f"search.islands: {key} should be a positive number, not {value!r}")
 
 
-def _one_for_each(mix: list[tuple[str, float]], cpus: int) -> list[tuple[str, float]]:
-    """Islands of equal share whose numbers follow the mix's shares, by d'Hondt's method."""
-    seats = [0] * len(mix)
-    order = []
-    for _ in range(cpus):
-        i = max(range(len(mix)), key=lambda i: mix[i][1] / (seats[i] + 1))
-        seats[i] += 1
-        order.append((mix[i][0], 1.0))
-    return order
-
-
 def resolve_islands(
-    entries: Sequence[Any],
-    encoding: Encoding,
-    plain: bool,
-    plugins: Mapping[str, type[Algorithm]],
-    cpus: int,
+    entries: Sequence[Any], encoding: Encoding, own_objective: bool, plugins: Plugins, cores: int
 ) -> tuple[IslandSpec, ...]:
     """Check a list of islands, and spell out `auto`, `per-cpu`, copies and defaults."""
     specs: list[IslandSpec] = []
-    for entry in entries:
-        table = _parse(entry)
-        name = str(table.pop("algorithm", ""))
+    objections: dict[Any, str | None] = {}
+
+    def spec_of(table: dict[str, Any], share: float, plugins: Plugins) -> IslandSpec:
+        kind = Kind.named(str(table.pop("algorithm", "")), plugins)
+        if kind.refiner and kind.refiner not in objections:
+            objections[kind.refiner] = objection(kind.refiner, encoding, own_objective)
+        reason = objections.get(kind.refiner)
+        refuse_if(reason, f"search.islands: '{kind.name}' {reason}; remove it")
+        table.pop("copies", None)
+        return IslandSpec(
+            kind.name, kind.checked(table, encoding.dimension, f"search.islands.{kind.name}"), share
+        )
+
+    for table in map(_parse, entries):
         if table.get("copies") == "cpu":
-            table["copies"] = cpus
+            table["copies"] = cores
         copies, share = _positive(table, "copies", int), _positive(table, "share", float)
-        group = [(name, 1.0)]
-        if name in ("auto", "per-cpu"):
-            if table:
-                raise InputError(f"search.islands: '{name}' takes no parameters; list the islands")
-            group = default_mix(encoding, plain)
-            group = _one_for_each(group, cpus) if name == "per-cpu" else group
-        if len(specs) + len(group) * copies > MOST_ISLANDS:
-            raise InputError(f"search.islands: the limit is {MOST_ISLANDS} islands; ask for fewer")
-        made = []
-        for member, weight in group:
-            kind = kind_of(member, plugins)
-            if reason := _objection(kind, encoding, plain):
-                raise InputError(f"search.islands: '{member}' {reason}; remove it")
-            many = encoding.dimension > _MANY_GENES and "population" in kind.Params.model_fields
-            given = ({"population": 12} if many else {}) | table
-            params = validated(kind.Params, given, f"search.islands.{member}").model_dump()
-            mean = sum(weight for _, weight in group) / len(group)
-            made.append(IslandSpec(member, params, share * weight / mean))
-        specs += made * copies
+        if (name := table.get("algorithm")) in ("auto", "per-cpu"):
+            refuse_if(
+                len(table) > 1, f"search.islands: '{name}' takes no parameters; list the islands"
+            )
+            mix = default_mix(encoding, own_objective, min(cores, MOST_ISLANDS - 1))
+            group = [spec_of(_parse(entry), share * weight, {}) for entry, weight in mix]
+        else:
+            group = [spec_of(table, share, plugins)]
+        refuse_if(
+            len(specs) + len(group) * copies > MOST_ISLANDS,
+            f"search.islands: the limit is {MOST_ISLANDS} islands; ask for fewer",
+        )
+        specs += group * copies
     return tuple(specs)

@@ -4,7 +4,11 @@ Ray never restarts an actor here: that would rerun its constructor and evolve a 
 The coordinator holds every state, and a lost actor is replaced and given that.
 """
 
+import contextlib
 import inspect
+import logging
+import pickle
+import re
 import sysconfig
 import time
 from collections import defaultdict
@@ -14,31 +18,37 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from af_scenarios.problem import Problem
 from islands.errors import RunError
-from islands.runtime.backend import Failure, Outcome, attempt, cannot_start, describe
-from islands.runtime.island import Island, Order, State
+from islands.runtime import host, signals
+from islands.runtime.backend import Outlook, cannot_start
+from islands.runtime.island import Order, State
 from islands.runtime.job import Job
-from scenarios.problem import Problem
+from islands.runtime.keeper import Failure, Keeper, Outcome, describe
+from islands.runtime.machine import ONE_THREAD
+from islands.runtime.shipping import code_archive, code_folders
+
+log = logging.getLogger("islands")
 
 _POLL_SECONDS = 0.1
 _START_SECONDS = 600.0  # a new actor may have to compile on a busy node
+_LOOK_SECONDS = 2.0  # between looks for new nodes
+_REMINDER_SECONDS = 30.0
+_MOST_LOSSES = 4  # of one item of a `map`
 
 
-class Host:
-    """The actor. It keeps an island's tables and latest state between epochs."""
+def load_island(job: Any, index: int) -> tuple[Keeper | None, Failure | None]:
+    """What an actor does first. A large array in the job stays in the node's shared memory."""
+    try:
+        import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be pinned)
+        from threadpoolctl import threadpool_limits
 
-    def load(self, job: Job, index: int) -> Failure | None:
-        """Build and warm up the island."""
-        try:
-            self._island = Island(job, index)
-            self._island.warm_up()
-        except Exception as error:
-            return Failure(describe(error))
-        return None
-
-    def epoch(self, request: bytes) -> bytes:
-        """Run one epoch. Ray passes bytes as they are, and is slow with many small arrays."""
-        return ray.cloudpickle.dumps(attempt(self._island, *ray.cloudpickle.loads(request)))
+        threadpool_limits(1)
+        keeper = Keeper(ray.get(job), index)
+        keeper.warm_up()
+    except Exception as error:
+        return None, Failure(describe(error))
+    return keeper, None
 
 
 def _ship_by_value(function: Any) -> None:
@@ -50,51 +60,91 @@ def _ship_by_value(function: Any) -> None:
 
 
 def _lost(error: Exception) -> Failure:
-    return Failure(f"its process was lost ({type(error).__name__})", lost=True)
+    """Ray's messages run to many lines, of which the last ones hold the cause."""
+    if isinstance(cause := getattr(error, "cause", None), Exception):
+        return Failure(f"{type(cause).__name__}: {cause}", lost=False)
+    lines = [
+        line.strip() for line in re.sub(r"\x1b\[\d+m", "", str(error)).splitlines() if line.strip()
+    ]
+    telling = [line for line in lines[1:] if re.search(r"Error|because|killed|memory|node", line)]
+    detail = (
+        (telling or lines or [""])[-1]
+        .partition(" Some common causes")[0]
+        .partition(" There are some")[0]
+    )
+    return Failure(f"its process was lost ({type(error).__name__}: {detail[:400]})", lost=True)
 
 
 class RayBackend:
     """Actors outlive a job, so a series of runs pays for their start once."""
 
-    def __init__(self) -> None:
-        self._remote = ray.remote(num_cpus=0, max_restarts=0)(Host)
+    def __init__(self, embedded: bool) -> None:
+        ray.cloudpickle.register_pickle_by_value(host)
+        self._remote, self._embedded = ray.remote(num_cpus=0, max_restarts=0)(host.Host), embedded
+        self._code = code_folders() if embedded else ray.put(code_archive())
         self._actors: dict[int, tuple[Any, str]] = {}  # by island: the handle and its node
         self._pending: dict[Any, tuple[int, float]] = {}  # by call: the island and its deadline
         self._waiting: dict[int, tuple[Order, State | None]] = {}  # until the actor has loaded
         self._loaded: set[int] = set()
+        self._shares: list[float] = []
+        self._requested, self._next_look, self._known_nodes = 0, 0.0, set[str]()
 
-    @staticmethod
-    def _nodes() -> dict[str, dict[str, float]]:
-        nodes = [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
-        if not nodes:
-            raise RunError("the Ray cluster has no live node with a CPU; start one")
+    def request(self, cores: int) -> None:
+        """Ask an autoscaler for cores. It would never grow for actors that claim none."""
+        if not self._embedded and cores != self._requested:
+            from ray.autoscaler.sdk import request_resources
+
+            self._requested = cores
+            with contextlib.suppress(RuntimeError):  # a cluster without an autoscaler
+                request_resources(num_cpus=cores)
+
+    def _nodes(self) -> dict[str, dict[str, float]]:
+        """The live nodes that have cores. It waits for one, for as long as it takes."""
+        reminder = 0.0
+        while not (
+            nodes := [
+                node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")
+            ]
+        ):
+            self.request(max(self._requested, 1))
+            if time.monotonic() > reminder:
+                log.warning("waiting for a node with CPUs to join the Ray cluster; Ctrl-C stops")
+                reminder = time.monotonic() + _REMINDER_SECONDS
+            time.sleep(5 * _POLL_SECONDS)
+            signals.check()
         return {node["NodeID"]: node["Resources"] for node in nodes}
 
     def cpus(self) -> int:
         """Over all live nodes."""
-        return int(sum(resources["CPU"] for resources in self._nodes().values()))
+        return max(int(sum(resources["CPU"] for resources in self._nodes().values())), 1)
 
     def memory_bytes(self) -> float:
         """Over all live nodes."""
         return sum(resources.get("memory", 0) for resources in self._nodes().values())
 
-    def _start(self, islands: Sequence[int]) -> None:
-        """Actors claim no CPU, so none stays pending; each goes where work per CPU is least."""
-        nodes, shares = self._nodes(), [spec.share for spec in self._job.islands]
-        load: dict[str, float] = defaultdict(float)
+    def _loads(self) -> dict[str, float]:
+        loads: dict[str, float] = defaultdict(float)
         for island, (_, node) in self._actors.items():
-            load[node] += shares[island] if island < len(shares) else 0
-        for island in sorted(islands, key=lambda i: -shares[i]):
-            if island not in self._actors:
-                node = min(nodes, key=lambda n: (load[n] + shares[island]) / nodes[n]["CPU"])
-                load[node] += shares[island]
-                # Ray ignores a soft affinity of an actor that claims nothing.
-                place = NodeAffinitySchedulingStrategy(node, soft=False)
-                self._actors[island] = (
-                    self._remote.options(scheduling_strategy=place).remote(),
-                    node,
-                )
-            call = self._actors[island][0].load.remote(self._job_ref, island)
+            loads[node] += self._shares[island] if island < len(self._shares) else 0
+        return loads
+
+    def _place(self, islands: Sequence[int]) -> None:
+        """Actors claim no CPU, so none stays pending; each goes where work per CPU is least."""
+        nodes, shares = self._nodes(), self._shares
+        loads, self._known_nodes = self._loads(), self._known_nodes or set(nodes)
+        for island in sorted(set(islands) - set(self._actors), key=lambda i: (-shares[i], i)):
+            node = min(nodes, key=lambda n: (loads[n] + shares[island]) / nodes[n]["CPU"])
+            loads[node] += shares[island]
+            # Ray ignores a soft affinity of an actor that claims nothing.
+            options = self._remote.options(
+                scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False)
+            )
+            self._actors[island] = options.remote(self._code, ONE_THREAD), node
+
+    def _start(self, islands: Sequence[int]) -> None:
+        self._place(islands)
+        for island in islands:
+            call = self._actors[island][0].load.remote([self._job_ref], island)
             self._pending[call] = island, time.monotonic() + _START_SECONDS
 
     def _drop(self, island: int) -> None:
@@ -107,12 +157,37 @@ class RayBackend:
             _ship_by_value(job.objective)
         self.abandon()
         self._job, self._job_ref, self._slowest = job, ray.put(job), 0.0
+        self._shares = [spec.share for spec in job.islands]
+        self.request(min(job.cores, len(job.islands)))
         self._loaded.clear()
         self._start(range(len(job.islands)))
         while self._pending:
+            signals.check()
             for island, outcome in self.collect():
                 if isinstance(outcome, Failure) and not outcome.lost:
                     raise cannot_start(job, island, outcome.error)
+
+    def regroup(self, outlook: Outlook) -> bool:
+        """When nodes have joined, end the actors of the busiest, which then start on those."""
+        if self._embedded or time.monotonic() < self._next_look:
+            return False
+        self._next_look, nodes = time.monotonic() + _LOOK_SECONDS, self._nodes()
+        joined, self._known_nodes = set(nodes) - self._known_nodes, set(nodes)
+        loads, moved = self._loads(), False
+        for island, (_, node) in list(self._actors.items()) if joined else ():
+            share = self._shares[island] if island < len(self._shares) else 0
+            target = min(joined, key=lambda n: (loads[n] + share) / nodes[n]["CPU"])
+            if (
+                node in nodes
+                and (loads[target] + share) / nodes[target]["CPU"]
+                < loads[node] / nodes[node]["CPU"]
+            ):
+                loads[node], loads[target], moved = loads[node] - share, loads[target] + share, True
+                self._drop(island)
+        if moved:
+            log.info("Moving islands to %d new node(s).", len(joined))
+            self.abandon()
+        return moved
 
     def submit(self, island: int, order: Order, state: State | None) -> None:
         if island not in self._loaded:
@@ -124,39 +199,40 @@ class RayBackend:
         self._pending[call] = island, time.monotonic() + patience
 
     def _finished(self) -> list[Any]:
-        calls = list(self._pending)
-        ready, rest = ray.wait(calls, timeout=_POLL_SECONDS)
+        ready, rest = ray.wait(list(self._pending), timeout=_POLL_SECONDS)
         if ready and len(rest) > 16:  # with many islands, take all that are ready in one go
             ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
         return ready
 
+    def _result(self, call: Any, island: int) -> Any:
+        try:
+            result = ray.get(call)
+        except ray.exceptions.RayError as error:  # out of memory is no RayActorError
+            self._drop(island)
+            return _lost(error)
+        return pickle.loads(result) if isinstance(result, bytes) else result
+
+    def _overdue(self) -> Iterator[tuple[int, Outcome]]:
+        for call, (island, deadline) in list(self._pending.items()):
+            if time.monotonic() > deadline:
+                del self._pending[call]
+                self._drop(island)
+                yield island, Failure("it stopped answering", lost=True)
+
     def collect(self) -> list[tuple[int, Outcome]]:
-        outcomes: list[tuple[int, Outcome]] = []
-        ready = self._finished()
+        if not (ready := self._finished()):
+            return list(self._overdue())
+        outcomes = []
         for call in ready:
             island, _ = self._pending.pop(call)
-            try:
-                result = ray.get(call)
-            except ray.exceptions.RayError as error:  # out of memory is no RayActorError
-                result = _lost(error)
-            if isinstance(result, bytes):
-                result = ray.cloudpickle.loads(result)
-            if result is None:
+            if (result := self._result(call, island)) is None:
                 self._loaded.add(island)
                 if island in self._waiting:
                     self.submit(island, *self._waiting.pop(island))
                 continue
             if not isinstance(result, Failure):
                 self._slowest = max(self._slowest, result[1].seconds)
-            elif result.lost:
-                self._drop(island)
             outcomes.append((island, result))
-        now = time.monotonic()
-        for call, (island, deadline) in [] if ready else list(self._pending.items()):
-            if now > deadline:
-                del self._pending[call]
-                self._drop(island)
-                outcomes.append((island, Failure("it stopped answering", lost=True)))
         return outcomes
 
     def abandon(self) -> None:
@@ -164,22 +240,30 @@ class RayBackend:
         self._waiting.clear()
 
     def close(self) -> None:
-        """End the actors."""
+        """End the actors, and let an autoscaler shrink."""
         for island in list(self._actors):
             self._drop(island)
+        self.request(0)
 
     def map(
         self, function: Callable[[Any], Any], items: Sequence[Any]
     ) -> Iterator[tuple[int, Any]]:
         """Apply a function to each item on a CPU of its own; yields (index, result) as they end."""
-        task, calls = ray.remote(num_cpus=1, max_retries=3)(function), dict[Any, int]()
-        queue, width = list(enumerate(items))[::-1], 2 * self.cpus()
+        queue, losses = list(range(len(items)))[::-1], defaultdict[int, int](int)
+        calls: dict[Any, tuple[int, int]] = {}  # by call: the actor and the item
         while queue or calls:
-            while queue and len(calls) < width:
-                index, item = queue.pop()
-                calls[task.remote(item)] = index
-            for call in ray.wait(list(calls), timeout=_POLL_SECONDS)[0]:
-                try:
-                    yield calls.pop(call), ray.get(call)
-                except ray.exceptions.RayError as error:
-                    raise RunError(str(getattr(error, "cause", error))) from None
+            self._shares = [1.0] * min(self.cpus(), len(items))
+            idle = sorted(set(range(len(self._shares))) - {actor for actor, _ in calls.values()})
+            for actor in idle[: len(queue)]:
+                self._place([actor])
+                request = ray.cloudpickle.dumps((function, items[queue[-1]]))
+                calls[self._actors[actor][0].call.remote(request)] = actor, queue.pop()
+            for call in ray.wait(list(calls), timeout=10 * _POLL_SECONDS)[0]:
+                actor, index = calls.pop(call)
+                if not isinstance(result := self._result(call, actor), Failure):
+                    yield index, result
+                    continue
+                losses[index] += 1
+                if not result.lost or losses[index] >= _MOST_LOSSES:
+                    raise RunError(result.error)
+                queue.append(index)

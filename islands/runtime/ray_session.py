@@ -11,15 +11,13 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import af_kernels
-import islands
-import scenarios
 from af_kernels.jit import cache_root
 from islands.errors import RunError
-from islands.runtime.backend import ONE_THREAD, usable_cpus
+from islands.runtime.machine import ONE_THREAD, usable_cpus
 
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -30,6 +28,7 @@ _CLUSTER_SWITCH = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # 0 binds to loopback, on
 # Ray reads the token once a process, so every embedded Ray of this process shares one.
 _TOKEN = secrets.token_hex(32)
 _CONNECT_SECONDS = 4
+_GUARDED_VERSIONS = ("2.61.",)
 
 
 @contextlib.contextmanager
@@ -80,10 +79,23 @@ def loopback_environment(home: Path, token: str) -> dict[str, str]:
     }
 
 
+def _require_known_ray() -> None:
+    """Start no Ray that has not been seen to stay on loopback."""
+    if sys.platform == "win32":
+        raise RunError("Islands starts no Ray on Windows; use --backend local, WSL, or --address")
+    if not (version := metadata.version("ray")).startswith(_GUARDED_VERSIONS):
+        raise RunError(
+            "Islands can keep only Ray "
+            f"{' and '.join(v + 'x' for v in _GUARDED_VERSIONS)} off the network, and this "
+            f"is {version}; install that, or use --backend local or --address"
+        )
+
+
 @contextlib.contextmanager
 def _embedded() -> Iterator[None]:
+    _require_known_ray()
     # Ray's socket paths must stay under 108 bytes.
-    folder = None if len(tempfile.gettempdir()) < 20 else "/tmp"
+    folder = None if len(tempfile.gettempdir()) < 20 or not os.access("/tmp", os.W_OK) else "/tmp"
     home = Path(tempfile.mkdtemp(prefix="islands-", dir=folder)).resolve()
     environment = loopback_environment(home, _TOKEN)
     only_children = {"HOME": environment.pop("HOME")}
@@ -145,14 +157,10 @@ def _joined(address: str) -> Iterator[None]:
         environment["RAY_AUTH_MODE"] = os.environ.get("RAY_AUTH_MODE", "token")
     with _environment(environment):
         ray = _import_ray()
-        code = [
-            str(Path(package.__file__ or "").parent) for package in (af_kernels, scenarios, islands)
-        ]
         try:
             try:
                 ray.init(
                     address=address,
-                    runtime_env={"py_modules": code, "env_vars": ONE_THREAD, "excludes": ["*.pyc"]},
                     log_to_driver=False,
                     logging_level=logging.ERROR,
                 )

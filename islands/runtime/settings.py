@@ -7,11 +7,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from scenarios.errors import validated
-from scenarios.scenario import Scenario
-from scenarios.schema import Count, Number, Positive, Table
+from af_scenarios.errors import validated
+from af_scenarios.scenario import Scenario
+from af_scenarios.schema import Count, Number, Positive, Table
 
 _SECONDS = {"ms": 1e-3, "s": 1, "": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+MOST_CORES = 4096
 BUDGETS = ("evaluations", "time", "target")
 
 
@@ -30,6 +31,13 @@ def _count(value: Any) -> Any:
     except ValueError:
         raise ValueError(f"'{value}' is not a count; write 200000 or 2e5") from None
     return int(number) if number.is_integer() else value
+
+
+def _cores(value: Any) -> Any:
+    count = int(value) if isinstance(value, str) and value.isdecimal() else value
+    if count not in (None, "all") and not (type(count) is int and 1 <= count <= MOST_CORES):
+        raise ValueError(f"should be a count from 1 to {MOST_CORES}, or 'all', not {value!r}")
+    return count
 
 
 def _islands(value: Any) -> Any:
@@ -51,8 +59,10 @@ class Settings(Table):
     evaluations: Evaluations | None = None
     time: Duration | None = None
     target: Number | None = None
+    settle: StrictBool = False
+    cores: Annotated[Any, BeforeValidator(_cores)] = None
     islands: Annotated[tuple[Any, ...], BeforeValidator(_islands), Field(min_length=1)] = ("auto",)
-    topology: Literal["ring", "full", "star", "random", "none"] = "ring"
+    topology: Literal["ring", "full", "star", "random", "leaders", "none"] = "leaders"
     interval: Count = 1
     migrants: Count = 1
     selection: Literal["best", "tournament", "random"] = "best"
@@ -65,7 +75,9 @@ class Settings(Table):
     def overridden(self, given: Mapping[str, Any]) -> "Settings":
         """These settings with other values. Giving any budget lifts the earlier ones."""
         given = {key: value for key, value in given.items() if value is not None}
-        kept = self.model_dump(exclude=set(BUDGETS) if given.keys() & set(BUDGETS) else None)
+        kept = self.model_dump(
+            exclude={*BUDGETS, "settle"} if given.keys() & set(BUDGETS) else None
+        )
         return validated(Settings, kept | given, "search")
 
 

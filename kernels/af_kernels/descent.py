@@ -4,9 +4,11 @@ from math import pi
 
 import numpy as np
 
-from af_kernels.coding import AMPLITUDE, PHASE, Coding, X, Y, Z, crowding, decode, pull_back
-from af_kernels.fields import WEIGHT_IM, WEIGHT_RE, to_single
+from af_kernels.coding import AMPLITUDE, PHASE, Coding, X, Y, Z
+from af_kernels.decoding import decode, pull_back
+from af_kernels.fields import WEIGHT_IM, WEIGHT_RE, fill_drives, to_single
 from af_kernels.jit import inner, kernel
+from af_kernels.layout import confinement, crowding
 from af_kernels.lbfgs import TRIAL, TRIAL_GRADIENT, advance
 from af_kernels.samples import IM, QX, QY, QZ, RE, Samples
 from af_kernels.simd import LANES, cis, fma, load, mul, store, sub, total, zeros
@@ -60,9 +62,11 @@ def _backward(
 def descend(
     c: Coding,
     s: Samples,
+    outline: np.ndarray | None,
     on_count: int,
     squarings: int,
     weight: float,
+    firmness: float,
     tolerance: float,
     most_steps: int,
     work: np.ndarray,
@@ -73,7 +77,10 @@ def descend(
     fields: np.ndarray,
     spare: np.ndarray,
 ) -> int:
-    """Run L-BFGS from work[TRIAL] and return the number of gradients that it took."""
+    """Run L-BFGS from work[TRIAL] and return the number of gradients that it took.
+
+    `firmness` weighs spacing and the outline, and `weight` the other penalties.
+    """
     el, d_el, field, pull = elements[0], elements[1], fields[0], fields[1]
     genome, gradient = work[TRIAL], work[TRIAL_GRADIENT]
     for step in range(most_steps):
@@ -81,11 +88,16 @@ def descend(
         re, im = to_single(el, c.size, single)
         beam = re * re + im * im
         _forward(single, c.size, s.points, waves, field)
+        drive = fill_drives(el, s.drives, field) if len(s.drives) else 1.0
         cost, by_beam, _ = smooth_cost(field, s, beam, squarings, weight, spare, pull)
+        by_drive = 0.0
+        for m in s.drives:
+            by_drive, pull[RE, m] = by_drive + pull[RE, m] / drive, 0.0
         _backward(el, c.size, s.points, waves, pull, d_el)
         by_beam *= 2 / (beam + 1e-20)
         for n in range(c.size):
-            if c.phase_at >= 0:
+            d_el[AMPLITUDE, n] += by_drive * el[AMPLITUDE, n]
+            if el[PHASE, n] != 0 or im != 0:
                 angle = 2 * pi * el[PHASE, n]
                 d_el[AMPLITUDE, n] += by_beam * (re * np.cos(angle) + im * np.sin(angle))
                 turn = im * single[WEIGHT_RE, n] - re * single[WEIGHT_IM, n]
@@ -93,7 +105,9 @@ def descend(
             else:
                 d_el[AMPLITUDE, n] += by_beam * re
         if c.min_spacing > 0:
-            cost += weight / 4 * crowding(c, el, weight / 4, d_el)[1]
+            cost += firmness * crowding(c, el, firmness, d_el)[1]
+        if outline is not None:  # without one, Numba compiles none of this
+            cost += firmness * confinement(c, outline, el, 0.0, firmness, d_el)[1]
         by_length = 0.0
         if length > c.circumference > 0:
             over = length / c.circumference - 1

@@ -162,6 +162,17 @@ def table_field(
 
 
 @inner
+def fill_drives(el: np.ndarray, drives: np.ndarray, field: np.ndarray) -> float:
+    """Put √Σ|weight|² at the samples that stand for it, and return it."""
+    squares = 1e-300
+    for n in range(el.shape[1]):
+        squares += el[AMPLITUDE, n] * el[AMPLITUDE, n]
+    for m in drives:
+        field[RE, m], field[IM, m] = squares**0.5, 0.0
+    return squares**0.5
+
+
+@inner
 def to_power(field: np.ndarray, points: np.ndarray, beam_power: float) -> None:
     """Apply the element's gain, scale to 1 in the beam and fill the POWER row."""
     scale = beam_power**-0.5

@@ -1,5 +1,6 @@
 """The one place that names compiler flags and decides where compiled code is cached."""
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -21,17 +22,33 @@ F = TypeVar("F", bound=Callable[..., Any])
 FASTMATH = {"contract"}
 
 
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _fallback_cache() -> Path:
+    """One temporary folder for all of a user's processes, if no one else can have filled it."""
+    user = os.getuid() if hasattr(os, "getuid") else None  # Windows gives each user their own
+    folder = Path(tempfile.gettempdir(), f"array-islands-cache-{user}")
+    with contextlib.suppress(OSError):
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+        if user is None or (status.st_uid == user and not status.st_mode & 0o077):
+            return folder
+    return Path(tempfile.mkdtemp(prefix="array-islands-"))
+
+
 @functools.cache
 def cache_root() -> Path:
     """The folder for compiled code: `NUMBA_CACHE_DIR`, else the user's cache, else a temporary."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(home, "array-islands"))
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="array-islands-"))
-    return root
+    return root if _writable(root) else _fallback_cache()
 
 
 @functools.cache
@@ -41,8 +58,9 @@ def fingerprint(source: Path) -> str:
     Numba checks only a function's own file, so a changed callee would leave its callers stale.
     """
     text = source.read_text(encoding="utf-8")
-    callees = re.findall(r"^from af_kernels\.(\w+) import", text, re.MULTILINE)
-    parts = [fingerprint(Path(__file__).with_name(f"{name}.py")) for name in callees]
+    callees = re.findall(r"^from af_kernels\.([\w.]+) import", text, re.MULTILINE)
+    root = Path(__file__).parent
+    parts = [fingerprint(root / f"{name.replace('.', '/')}.py") for name in callees]
     return hashlib.sha256("".join([text, *parts]).encode()).hexdigest()[:16]
 
 

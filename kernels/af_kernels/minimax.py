@@ -8,7 +8,8 @@ from math import acos, atan2, cos, pi, sin
 
 import numpy as np
 
-from af_kernels.coding import AMPLITUDE, PHASE, Coding, X, Y, Z, pull_back
+from af_kernels.coding import AMPLITUDE, PHASE, Coding, X, Y, Z
+from af_kernels.decoding import pull_back
 from af_kernels.fields import field_at
 from af_kernels.jit import inner, kernel
 from af_kernels.simd import LANES64, cis, fma, load, mul, store, sub

@@ -4,18 +4,27 @@ from math import ceil, exp, floor, isnan, log10
 
 import numpy as np
 
-from af_kernels.coding import AMPLITUDE, AS_CODED, Coding, crowding, decode
-from af_kernels.fields import circle_field, moving_field, table_field, to_power, to_single
+from af_kernels.coding import AMPLITUDE, AS_CODED, Coding
+from af_kernels.decoding import decode
+from af_kernels.fields import (
+    circle_field,
+    fill_drives,
+    moving_field,
+    table_field,
+    to_power,
+    to_single,
+)
 from af_kernels.jit import inner, kernel, plain_int
+from af_kernels.layout import crowding
 from af_kernels.lobes import first_minimum, half_power, highest_between, largest, refine_minimum
 from af_kernels.samples import (
     CENTRE,
     LEFT_EDGE,
     LEFT_END,
     LOWER,
-    MASK,
     OPEN,
     POWER,
+    PRICE,
     RADIUS,
     RIGHT_EDGE,
     RIGHT_END,
@@ -27,11 +36,12 @@ from af_kernels.samples import (
 from af_kernels.simd import LANES, fma, load, total, zeros
 
 # Columns of the figures of a candidate. Those after SLL are filled only if they are needed.
-COST, VIOLATION, SLL, FNBW, HPBW, EXCESS, NULL_EXCESS, DRR, ON = range(9)
-FIGURES = 9
+# FORM is the highest value of the forms that have no price.
+COST, VIOLATION, SLL, FNBW, HPBW, EXCESS, NULL_EXCESS, FORM, DRR, ON = range(10)
+FIGURES = 10
 # A violation is priced in dB of sidelobe level, above what breaking the limit could gain.
 # It is never capped: a cap lets a search collapse the array until no sidelobe exists.
-PER_RELATIVE, PER_NULL_DB, PER_MASK_DB, PER_DIRECTIVITY_DB = 150.0, 1.0, 8.0, 20.0
+PER_RELATIVE, PER_NULL_DB, PER_MASK_DB, PER_FORM_DB = 150.0, 1.0, 8.0, 20.0
 # The level of a pattern without sidelobes, and the cost of one without a beam.
 NO_SIDELOBE_DB = -150.0
 NO_BEAM = 1e6
@@ -114,33 +124,31 @@ def score(
         violation += PER_RELATIVE * (out[FNBW] / s.fnbw_deg - 1)
     if out[HPBW] > s.hpbw_deg > 0:
         violation += PER_RELATIVE * (out[HPBW] / s.hpbw_deg - 1)
-    if s.quadrature_at > s.bounds_at:
-        null = mask = 1.0
-        for i in range(s.bounds.shape[1]):
-            power = field[POWER, s.bounds_at + i] + 1e-30
-            ratio = max(power / s.bounds[UPPER, i], s.bounds[LOWER, i] / power)
-            if s.bounds[MASK, i] > 0:
-                mask = max(mask, ratio)
-            else:
-                null = max(null, ratio)
-        out[NULL_EXCESS] = 10 * log10(null)
-        violation += PER_NULL_DB * out[NULL_EXCESS] + PER_MASK_DB * 10 * log10(mask)
-    for view in range(len(s.quadrature) if s.directivity > 0 else 0):
-        shortfall = radiated(field, s, view) * s.directivity
-        violation += PER_DIRECTIVITY_DB * 10 * log10(max(shortfall, 1.0))
+    worst = 1.0
+    for i in range(s.bounds.shape[1]):
+        power, price = field[POWER, s.bounds_at + i] + 1e-30, s.bounds[PRICE, i]
+        worst = max(worst, power / s.bounds[UPPER, i], s.bounds[LOWER, i] / power)
+        if i + 1 == s.bounds.shape[1] or s.bounds[PRICE, i + 1] != price:
+            excess, worst = 10 * log10(worst), 1.0  # the worst of each price counts
+            violation += price * excess
+            out[NULL_EXCESS] += excess * (price == PER_NULL_DB)
+    for i in range(len(s.form_prices)):
+        value = form_value(field, s, i)
+        violation += s.form_prices[i] * 10 * log10(max(value, 1.0))
+        out[FORM] = max(out[FORM], value * (s.form_prices[i] == 0))
     out[SLL] = max(10 * log10(peak + 1e-30), NO_SIDELOBE_DB)
+    violation += PER_MASK_DB * max(out[SLL] - s.sidelobe_db, 0.0)
     out[VIOLATION] = violation
     out[COST] = violation + (10 * log10(skirt) if skirt > peak else out[SLL])
 
 
 @inner
-def radiated(field: np.ndarray, s: Samples, view: int) -> float:
-    """Relative power averaged over the sphere: the reciprocal of directivity."""
-    mean, count = zeros(field), s.quadrature.shape[1]
-    for i in range(0, count, LANES):
-        power = load(field, (POWER, s.quadrature_at + view * count + i))
-        mean = fma(load(s.quadrature, (view, i)), power, mean)
-    return total(mean)
+def form_value(field: np.ndarray, s: Samples, form: int) -> float:
+    """A form's weighted sum of relative powers."""
+    terms = zeros(field)
+    for m in range(s.form_ends[form], s.form_ends[form + 1], LANES):
+        terms = fma(load(s.form_weights, m - s.forms_at), load(field, (POWER, m)), terms)
+    return total(terms)
 
 
 @kernel
@@ -187,6 +195,8 @@ def evaluate(
         if not below:
             figures[COST] = figures[VIOLATION] = np.inf
             continue
+        if len(s.drives):
+            fill_drives(el, s.drives, field)
         score(field, s, beam_power, work, figures)
         broken = crowding(c, el, 0.0, el)[0] if c.min_spacing > 0 else 0.0
         if length > c.circumference > 0:

@@ -1,4 +1,7 @@
-"""A smooth stand-in for the objective: a p-norm of the sidelobes plus quadratic penalties."""
+"""A smooth stand-in for the objective: a p-norm of the sidelobes plus quadratic penalties.
+
+Each part adds to `pull`, the gradient by the field relative to the beam.
+"""
 
 from math import ceil, floor, log
 
@@ -7,7 +10,7 @@ import numpy as np
 from af_kernels.fields import to_power
 from af_kernels.jit import inner, kernel
 from af_kernels.lobes import HALF_POWER, first_minimum
-from af_kernels.objective import NO_BEAM, radiated
+from af_kernels.objective import NO_BEAM, form_value
 from af_kernels.samples import (
     CENTRE,
     GAIN,
@@ -31,11 +34,17 @@ from af_kernels.simd import LANES, add, div, fma, highest, larger, load, mul, st
 
 # Bounds are penalised in field relative to their level, but never to less than this.
 _SMALLEST_SCALE = 0.05
+_BOUND_WEIGHT = 1 / 16  # against a width's, since a bound has many samples
+# A Gaussian beam that is too wide by a part e has ln(P₁P₂ / 0.25) = 4 ln 2 · e at the limit.
+_LOG_POWER_PER_WIDTH = 2.8
+_SHORTEST_CHORD = 2e-5
 
 
 @inner
-def _close_main_lobe(field: np.ndarray, s: Samples, sides: np.ndarray) -> None:
-    """Note each first minimum in `sides`, and clear SPARE out to it or to the width limit."""
+def _mark_sidelobes(field: np.ndarray, s: Samples, sides: np.ndarray) -> None:
+    """Fill SPARE with the power of sidelobe samples, and `sides` with each first minimum."""
+    for m in range(0, s.points.shape[1], LANES):
+        store(field, (SPARE, m), mul(load(field, (POWER, m)), load(s.points, (OPEN, m))))
     guard = s.fnbw_deg / 2 if s.fnbw_deg > 0 else np.inf
     for side in range(2 * len(s.cuts)):
         k, way = side // 2, 2 * (side % 2) - 1
@@ -53,42 +62,105 @@ def _close_main_lobe(field: np.ndarray, s: Samples, sides: np.ndarray) -> None:
 
 
 @inner
-def _width_penalty(
-    field: np.ndarray, s: Samples, sides: np.ndarray, weight: float, pull: np.ndarray
+def _norm(field: np.ndarray, count: int, squarings: int, pull: np.ndarray) -> tuple[float, float]:
+    """ln of the 2^squarings-norm of SPARE, and its highest value. This part sets `pull`."""
+    top = terms = zeros(field)
+    for m in range(0, count, LANES):
+        top = larger(top, load(field, (SPARE, m)))
+    peak, order = highest(top) + 1e-15, 2.0**squarings
+    least = 2.0 ** (-50 / order)  # below this a term is nothing, and would turn denormal
+    for m in range(0, count, LANES):
+        term = larger(mul(load(field, (SPARE, m)), 1 / peak), least)
+        for _ in range(squarings):
+            term = mul(term, term)
+        terms = add(terms, term)
+        store(field, (SPARE, m), term)
+    norm = total(terms)
+    for m in range(0, count, LANES):
+        share = mul(load(field, (SPARE, m)), 2 / norm)
+        share = div(share, larger(load(field, (POWER, m)), least * peak))
+        store(pull, (RE, m), mul(share, load(field, (RE, m))))
+        store(pull, (IM, m), mul(share, load(field, (IM, m))))
+    return log(peak) + log(norm) / order, peak
+
+
+@inner
+def _pull_outward(field: np.ndarray, m: int, by_power: float, pull: np.ndarray) -> None:
+    """Add the gradient of a term whose derivative by one sample's power is `by_power`."""
+    pull[RE, m] += 2 * by_power * field[RE, m]
+    pull[IM, m] += 2 * by_power * field[IM, m]
+
+
+@inner
+def _half_power_penalty(field: np.ndarray, at: int, weight: float, pull: np.ndarray) -> float:
+    over = log(field[POWER, at] * field[POWER, at + 3] / HALF_POWER**2 + 1e-30)
+    over = over / _LOG_POWER_PER_WIDTH
+    if over <= 0:
+        return 0.0
+    for m in range(at, at + 4, 3):
+        _pull_outward(field, m, 2 * weight * over / (_LOG_POWER_PER_WIDTH * field[POWER, m]), pull)
+    return weight * over * over
+
+
+@inner
+def _dip(field: np.ndarray, m: int) -> tuple[float, float]:
+    """Where the line through two probes passes closest to zero, in half steps from their middle.
+
+    Also returns the squared length of the chord between them.
+    """
+    d_re, d_im = field[RE, m + 1] - field[RE, m], field[IM, m + 1] - field[IM, m]
+    chord = d_re * d_re + d_im * d_im + _SHORTEST_CHORD
+    return (field[POWER, m] - field[POWER, m + 1]) / chord, chord
+
+
+@inner
+def _first_null_penalty(
+    field: np.ndarray, s: Samples, k: int, sides: np.ndarray, weight: float, pull: np.ndarray
 ) -> float:
-    """Penalise wide beams. Adds to `pull`, the gradient by the relative field."""
+    """Quadratic at first and then linear, on the sides whose minimum is near the limit."""
+    at, near_limit, over = int(s.cuts[k, PROBES]) + 1, s.fnbw_deg / 2 - s.cuts[k, STEP], 0.0
+    for side in range(2):
+        if sides[2 * k + side] >= near_limit:
+            over += _dip(field, at + 3 * side)[0] * PROBE_OFFSET / 2
+    if over <= 0:
+        return 0.0
+    for side in range(2):
+        if sides[2 * k + side] >= near_limit:
+            m = at + 3 * side
+            offset, chord = _dip(field, m)
+            slope = 2 * weight * over / (1 + over) * PROBE_OFFSET / chord
+            for row in range(2):
+                stretch = offset * (field[row, m + 1] - field[row, m])
+                pull[row, m] += slope * (field[row, m] + stretch)
+                pull[row, m + 1] -= slope * (field[row, m + 1] + stretch)
+    return 2 * weight * (over - log(1 + over))
+
+
+@inner
+def _bound_penalty(field: np.ndarray, s: Samples, weight: float, pull: np.ndarray) -> float:
     cost = 0.0
-    for k in range(len(s.cuts)):
-        at = int(s.cuts[k, PROBES])
-        if s.hpbw_deg > 0:
-            over = log(field[POWER, at] * field[POWER, at + 3] / HALF_POWER**2 + 1e-30) / 2.8
-            if over > 0:  # for a Gaussian beam, about the relative excess of width
-                cost += weight * over * over
-                for m in (at, at + 3):
-                    for row in range(2):
-                        pull[row, m] += 4 * weight * over * field[row, m] / (2.8 * field[POWER, m])
-        if s.fnbw_deg > 0:
-            # Where the line through two probes comes closest to zero, relative to the limit.
-            over = 0.0
-            for stage in range(2):
-                for side in range(2):
-                    found = sides[2 * k + side] + s.cuts[k, STEP]
-                    if found < s.fnbw_deg / 2:
-                        continue
-                    m = at + 3 * side + 1
-                    d_re, d_im = field[RE, m + 1] - field[RE, m], field[IM, m + 1] - field[IM, m]
-                    chord = d_re * d_re + d_im * d_im + 2e-5
-                    offset = (field[POWER, m] - field[POWER, m + 1]) / chord
-                    if stage == 0:
-                        over += offset * PROBE_OFFSET / 2
-                    elif over > 0:
-                        slope = 2 * weight * over / (1 + over) * PROBE_OFFSET / chord
-                        for row in range(2):
-                            stretch = offset * (field[row, m + 1] - field[row, m])
-                            pull[row, m] += slope * (field[row, m] + stretch)
-                            pull[row, m + 1] -= slope * (field[row, m + 1] + stretch)
-            if over > 0:  # quadratic at first, then linear
-                cost += 2 * weight * (over - log(1 + over))
+    for i in range(s.bounds.shape[1]):
+        m = s.bounds_at + i
+        bound = min(max(field[POWER, m], s.bounds[LOWER, i]), s.bounds[UPPER, i])
+        if bound != field[POWER, m]:
+            level, scale = field[POWER, m] ** 0.5 + 1e-12, max(bound**0.5, _SMALLEST_SCALE)
+            miss = (level - bound**0.5) / scale
+            cost += weight * miss * miss
+            _pull_outward(field, m, weight * miss / (scale * level), pull)
+    return cost
+
+
+@inner
+def _form_penalty(field: np.ndarray, s: Samples, weight: float, pull: np.ndarray) -> float:
+    cost = 0.0
+    for i in range(len(s.form_prices)):
+        value = form_value(field, s, i)
+        if value > 1:
+            over = log(value)
+            cost += weight * over * over
+            for m in range(s.form_ends[i], s.form_ends[i + 1]):
+                share = s.form_weights[m - s.forms_at] / value
+                _pull_outward(field, m, 2 * weight * over * share, pull)
     return cost
 
 
@@ -107,56 +179,21 @@ def smooth_cost(
     Fills `pull` with the gradient by the array factor. Returns the cost, its derivative by
     ln(beam power), and the highest sampled sidelobe power.
     """
-    points, count = s.points, s.points.shape[1]
-    alive = beam_power > 1e-20
-    to_power(field, points, beam_power if alive else 1.0)
-    for m in range(0, count, LANES):
-        store(field, (SPARE, m), mul(load(field, (POWER, m)), load(points, (OPEN, m))))
-    _close_main_lobe(field, s, sides)
-    top = zeros(field)
-    for m in range(0, count, LANES):
-        top = larger(top, load(field, (SPARE, m)))
-    peak, power = highest(top) + 1e-15, 2.0**squarings
-    least = 2.0 ** (-50 / power)  # below this a term is nothing, and would turn denormal
-    terms = zeros(field)
-    for m in range(0, count, LANES):
-        term = larger(mul(load(field, (SPARE, m)), 1 / peak), least)
-        for _ in range(squarings):
-            term = mul(term, term)
-        terms = add(terms, term)
-        store(field, (SPARE, m), term)
-    norm = total(terms)
-    cost = log(peak) + log(norm) / power
-    for m in range(0, count, LANES):
-        share = mul(load(field, (SPARE, m)), 2 / norm)
-        share = div(share, larger(load(field, (POWER, m)), least * peak))
-        store(pull, (RE, m), mul(share, load(field, (RE, m))))
-        store(pull, (IM, m), mul(share, load(field, (IM, m))))
-
-    if s.fnbw_deg > 0 or s.hpbw_deg > 0:
-        cost += _width_penalty(field, s, sides, weight, pull)
-    for i in range(s.bounds.shape[1]):
-        m = s.bounds_at + i
-        bound = min(max(field[POWER, m], s.bounds[LOWER, i]), s.bounds[UPPER, i])
-        if bound != field[POWER, m]:
-            level, scale = field[POWER, m] ** 0.5 + 1e-12, max(bound**0.5, _SMALLEST_SCALE)
-            miss = (level - bound**0.5) / scale
-            cost += weight / 16 * miss * miss
-            for row in range(2):
-                pull[row, m] += weight / 8 * miss * field[row, m] / (scale * level)
-    for view in range(len(s.quadrature) if s.directivity > 0 else 0):
-        mean, nodes = radiated(field, s, view), s.quadrature.shape[1]
-        short = log(mean * s.directivity)
-        if short > 0:
-            cost += weight * short * short
-            for i in range(nodes):
-                m, push = s.quadrature_at + view * nodes + i, 4 * weight * short / mean
-                for row in range(2):
-                    pull[row, m] += push * s.quadrature[view, i] * field[row, m]
+    count, alive = s.points.shape[1], beam_power > 1e-20
+    to_power(field, s.points, beam_power if alive else 1.0)
+    _mark_sidelobes(field, s, sides)
+    cost, peak = _norm(field, count, squarings, pull)
+    for k in range(len(s.cuts)):
+        if s.hpbw_deg > 0:
+            cost += _half_power_penalty(field, int(s.cuts[k, PROBES]), weight, pull)
+        if s.fnbw_deg > 0:
+            cost += _first_null_penalty(field, s, k, sides, weight, pull)
+    cost += _bound_penalty(field, s, weight * _BOUND_WEIGHT, pull)
+    cost += _form_penalty(field, s, weight, pull)
 
     radial, scale = zeros(field), beam_power**-0.5 if alive else 0.0
-    for m in range(0, count, LANES):
-        gain = mul(load(points, (GAIN, m)), scale)
+    for m in range(0, count, LANES):  # back through `to_power`
+        gain = mul(load(s.points, (GAIN, m)), scale)
         for row in range(2):
             radial = fma(load(pull, (row, m)), load(field, (row, m)), radial)
             store(pull, (row, m), mul(load(pull, (row, m)), gain))

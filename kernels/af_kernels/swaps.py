@@ -4,6 +4,8 @@ table[slot] is what a slot adds to the field, real parts and then (unless the fi
 imaginary parts. The cost is Σ |field|^(2^(squarings + 1)).
 """
 
+from math import exp
+
 import numpy as np
 
 from af_kernels.jit import inner, kernel
@@ -26,6 +28,7 @@ from af_kernels.simd import (
 # the drift stays below 1e-5 of the peak.
 REBUILD_EVERY = 64
 BLOCK = 4 * LANES  # samples between looks at whether a swap has already lost
+_MOST_EXCESS = 600.0  # its exponential is still finite
 
 
 @kernel
@@ -85,6 +88,25 @@ def swap_cost(
 
 
 @inner
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    terms = zeros(a)
+    for m in range(0, len(a), LANES):
+        terms = fma(load(a, m), load(b, m), terms)
+    return total(terms)
+
+
+@inner
+def _limit_factor(
+    slopes: np.ndarray, excess: np.ndarray, out: int, into: int, squarings: int
+) -> float:
+    """What the worst linear limit multiplies the cost by, after a swap."""
+    over = 0.0
+    for limit in range(len(excess)):
+        over = max(over, excess[limit] + slopes[limit, into] - slopes[limit, out])
+    return exp(min(over * 2**squarings, _MOST_EXCESS)) if over > 0 else 1.0
+
+
+@inner
 def _shortlist(merit: np.ndarray, count: int, chosen: np.ndarray) -> int:
     """The slots of highest finite merit, best first. Returns how many there are."""
     found = 0
@@ -107,6 +129,8 @@ def tabu_search(
     squarings: int,
     shortlist: int,
     tenures: np.ndarray,
+    slopes: np.ndarray,
+    excess: np.ndarray,
     on: np.ndarray,
     banned: np.ndarray,
     best: np.ndarray,
@@ -120,12 +144,21 @@ def tabu_search(
     Only the `shortlist` slots on each side that the gradient favours are paired; it counts the
     samples where `smooth` is 1. Keeps in `best` the state whose peak power is lowest, if below
     `best_peak`, and returns that power.
+
+    Limits that are linear in the switches have a row of `slopes` and an `excess`, which this
+    keeps up to date. Each unit of positive excess counts as a factor of e in power.
     """
     field, rest, pull, count = work[0], work[1], work[2], len(smooth)
     for step in range(len(tenures) + 1):
         if step % REBUILD_EVERY == 0:
             rebuild(table, held, on, field)
-        peak = _survey(field, smooth, squarings, pull)
+        peak, worst, over = _survey(field, smooth, squarings, pull), 0, 0.0
+        for limit in range(len(excess)):
+            if excess[limit] > over:
+                worst, over = limit, excess[limit]
+        peak *= exp(min(over, _MOST_EXCESS))
+        # Half the cost's own slope, if it were multiplied by the factor of the worst limit.
+        lean = 0.5 * _dot(pull, field) if over > 0 else 0.0
         if peak < best_peak:
             best_peak = peak
             for slot in range(len(on)):
@@ -141,7 +174,7 @@ def tabu_search(
             for m in range(0, len(field), 2 * LANES):
                 even = fma(load(pull, m), load(table, (slot, m)), even)
                 odd = fma(load(pull, m + LANES), load(table, (slot, m + LANES)), odd)
-            slope = total(add(even, odd))
+            slope = total(add(even, odd)) + (lean * slopes[worst, slot] if over > 0 else 0.0)
             merits[0 if on[slot] else 1, slot] = slope if on[slot] else -slope
         leaving = _shortlist(merits[0], shortlist, chosen[0])
         joining = _shortlist(merits[1], shortlist, chosen[1])
@@ -150,11 +183,15 @@ def tabu_search(
             for m in range(0, len(field), LANES):
                 store(rest, m, sub(load(field, m), load(table, (chosen[0, i], m))))
             for j in range(min(joining, shortlist - i)):
-                cost = swap_cost(rest, table, chosen[1, j], count, squarings, lowest)
+                factor = _limit_factor(slopes, excess, chosen[0, i], chosen[1, j], squarings)
+                cost = swap_cost(rest, table, chosen[1, j], count, squarings, lowest / factor)
+                cost *= factor
                 if cost < lowest or out < 0:  # move on even if every cost overflows
                     lowest, out, into = cost, chosen[0, i], chosen[1, j]
         if out >= 0:
             on[out], on[into] = False, True
+            for limit in range(len(excess)):
+                excess[limit] += slopes[limit, into] - slopes[limit, out]
             banned[out], banned[into] = tenures[step, 0], tenures[step, 1]
             for m in range(0, len(field), LANES):
                 change = sub(load(table, (into, m)), load(table, (out, m)))

@@ -9,8 +9,7 @@ import pytest
 from islands.algorithms import NAMES, algorithm_class
 from islands.results import checkpoint
 
-# The run length that the papers give bacteria is too coarse to settle in a unit cube.
-VARIANTS = [(name, {"run_length": 0.02} if name == "bfo" else {}) for name in NAMES]
+VARIANTS = [(name, {}) for name in NAMES]
 VARIANTS += [
     ("pso", {"form": "inertia"}),
     ("ga", {"coding": "binary"}),
@@ -48,6 +47,16 @@ def test_it_minimises_within_the_bounds(name, params):
 
 
 @every
+def test_it_converges_on_a_sphere(name, params):
+    algorithm, used, best = make(name, params, dimension=12), 0, np.inf
+    while used < 60_000:
+        trials = algorithm.ask()
+        algorithm.tell(trials, 1000 * bowl(trials))
+        used, best = used + len(trials), min(best, bowl(trials).min())
+    assert best < 3e-4  # random search reaches 0.06
+
+
+@every
 def test_the_seed_decides_everything_even_in_a_tie(name, params):
     def flat(x):
         return np.zeros(len(x))
@@ -74,11 +83,15 @@ def test_saving_after_each_generation_changes_nothing(name, params):
 def test_it_takes_a_good_migrant_once_and_keeps_its_elite(name, params, replacement):
     algorithm = make(name, params)
     evolve(algorithm, 3)
-    elite, migrant = algorithm.cost.min(), np.full(6, 0.3)
+    elite = algorithm.x[algorithm.cost.argmin()].copy()
+    migrant = 0.3 + (elite - 0.3) * (1 + 1e-6)
+    cost = float(bowl(migrant[None])[0])
     assert not algorithm.take(np.ones(6), 1e9, replacement)
-    assert algorithm.take(migrant, 0.0, replacement)
-    assert not algorithm.take(migrant, 0.0, replacement)
-    assert algorithm.cost.min() <= elite
+    # It is worse than the elite and better than all others, and stands beside the elite.
+    assert algorithm.take(migrant, cost, replacement) or replacement == "nearest" or name == "cmaes"
+    assert not algorithm.take(migrant, cost, replacement)
+    assert (algorithm.x == elite).all(axis=1).any()
+    assert algorithm.take(np.full(6, 0.3), 0.0, replacement)
     assert algorithm.cost == pytest.approx(bowl(algorithm.x))
 
 

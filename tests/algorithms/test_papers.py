@@ -53,3 +53,8 @@ def test_a_converged_search_restarts(name):
         spreads.append(trials.std(axis=0).max())
     narrow = np.argmax(np.array(spreads) < 0.01)
     assert narrow > 0 and max(spreads[narrow:]) > 0.1
+
+
+def test_firefly_attraction_has_a_floor():
+    algorithm = started("firefly", 400, alpha=0)
+    assert algorithm.ask()[1] == pytest.approx(0.8 * algorithm.x[1] + 0.2 * algorithm.x[0])

@@ -80,7 +80,9 @@ def test_bad_input_exits_2(cli, line, message):
     assert message in cli(*line.split(), code=2)
 
 
-@pytest.mark.parametrize("source", ["linear", "circle", "rings", "ellipse", "grid", "layout.csv"])
+@pytest.mark.parametrize(
+    "source", ["linear", "circle", "rings", "ellipse", "grid", "free", "layout.csv"]
+)
 def test_new_scenarios_run(cli, source, tmp_path):
     (tmp_path / "layout.csv").write_text(
         "x,y\n" + "".join(f"{i % 3 / 16},{i // 3 / 16}\n" for i in range(9))

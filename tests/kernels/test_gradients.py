@@ -1,11 +1,17 @@
 import numpy as np
 import pytest
 
-from af_kernels import coding, lbfgs
+import islands
+from af_kernels import lbfgs
+from af_kernels.decoding import decode
 from af_kernels.minimax import constraint_rows
-from islands.refiners import descent
-from islands.refiners.minimax_rows import Rows
-from scenarios.encoding import Encoding
+from af_scenarios import cost_model
+from af_scenarios.encoding import Encoding
+from af_scenarios.operators.gridded import GriddedTransform
+from islands.refiners.descent import Descent, Stage
+from islands.refiners.polish.side_limits import SideLimits
+from islands.refiners.polish.view_rows import rows_for
+from solvers import coupled_case
 from support import ENCODINGS, scenario
 
 
@@ -14,54 +20,100 @@ def _differences(function, genome, step):
     return np.array([function(genome + s) - function(genome - s) for s in steps]).T / (2 * step)
 
 
-def _check_smooth_gradient(name):
-    encoding = Encoding(scenario(name))
-    solver, size = descent.Descent(encoding), encoding.dimension
+def _check_smooth_gradient(case):
+    encoding = Encoding(case)
+    solver, size = Descent(encoding, 4.0), encoding.dimension
     bounds = np.array([np.zeros(size), np.ones(size)])
 
     def cost(genome):
-        return solver.run(genome, bounds, 0, (2, 3.0, 1e-9), 1)[1] / (10 / np.log(10))
+        return solver.run(genome, bounds, 0, Stage(2, 3.0, 2.0, 1e-9), 1)[1] / (10 / np.log(10))
 
     errors = []
     for genome in np.random.default_rng(0).uniform(0.2, 0.8, (5, size)):
         numeric = _differences(cost, genome, 1e-3)
         cost(genome)
-        analytic = solver._work[lbfgs.GRADIENT, :size]
+        analytic = solver.minimiser.work[lbfgs.GRADIENT, :size]
         errors.append(np.linalg.norm(analytic - numeric) / np.linalg.norm(numeric))
     assert np.median(errors) < 0.01
 
 
 @pytest.mark.parametrize("name", ENCODINGS)
-def test_the_smooth_gradient(name):
-    _check_smooth_gradient(name)
+@pytest.mark.parametrize("fused", [True, False])
+def test_the_smooth_gradient(name, fused, monkeypatch):
+    for limit in ("MOST_FUSED_FIXED_PAIRS", "MOST_FUSED_MOVING_PAIRS"):
+        monkeypatch.setattr(cost_model, limit, 1e9 * fused)
+    _check_smooth_gradient(scenario(name))
 
 
-@pytest.mark.parametrize("name", ["amplitudes", "complex"])
-def test_the_smooth_gradient_through_a_transform(name, monkeypatch):
-    monkeypatch.setattr(descent, "_MOST_FUSED_PAIRS", 0)
-    _check_smooth_gradient(name)
+def test_the_smooth_gradient_with_a_pattern_for_each_port(tmp_path):
+    limits = {"main_beam_deg": 50, "gain_dbi": 20, "active_vswr": 1.05, "hpbw_deg": 10}
+    case = coupled_case(tmp_path) | {"limits": limits}
+    case["pattern"] |= {"scan_deg": [20]}
+    _check_smooth_gradient(islands.load_scenario(case))
+
+
+@pytest.mark.parametrize("height", [0, 7])
+def test_the_gridded_transform_matches_the_plain_sum_with_its_slopes(height):
+    rng = np.random.default_rng(0)
+    points = rng.uniform(-1, 1, (300, 3)) * [20, height, 0]
+    q = (rng.uniform(-1, 1, (3, 512)) * [[1], [0.5], [1]] + [[0.3], [0.5], [0]]).astype(np.float32)
+    weights, field = rng.random(300).astype(np.float32), np.zeros((4, 512), dtype=np.float32)
+    transform, waves = GriddedTransform(points, 300, q), np.exp(2j * np.pi * points @ q)
+    transform.place(points.T)
+    transform.forward(weights, field)
+    ours = field[0] + 1j * field[1]
+    assert np.abs(ours - weights @ waves).max() < 10 ** (-60 / 20) * np.linalg.norm(weights)
+    factors = [1, -2j * np.pi * q[0], -2j * np.pi * q[1]][: 3 if height else 2]
+    for found, factor in zip(transform.adjoint_with_slopes(field), factors, strict=False):
+        expected = waves.conj() @ (ours * factor)
+        assert np.abs(found - expected).max() < 3e-3 * np.abs(expected).max()
+
+
+def _decoded(encoding, genome):
+    el = encoding.blank_elements()
+    return el, decode(genome, encoding.coding, 0, el, np.empty(encoding.slots))
 
 
 @pytest.mark.parametrize("name", ["complex", "circle gaps", "angles", "free", "rings-fig20"])
-def test_the_minimax_jacobian(name):
+def test_the_minimax_jacobian_by_genes_and_by_edges(name):
     encoding = Encoding(scenario(name))
     genome = np.random.default_rng(0).uniform(0.2, 0.8, encoding.dimension)
-    rows = Rows(encoding.scenario, encoding.design(genome), 0.1)
-    edges, count = np.array([edge[0] for edge in rows.edges] or [0.0]), len(rows.table)
-    jacobian = np.empty((count, len(genome)))
+    rows = rows_for(encoding, encoding.design(genome), 0.1)
+    table, edges = rows.table()[0], np.array([edge[0] for edge in rows.edges] or [0.0])
+    by_genes, by_edge = np.empty((len(table), len(genome))), np.empty(len(table))
 
-    def values(genome):
-        el, out = encoding.blank_elements(), np.empty(count)
-        length = coding.decode(genome, encoding.coding, 0, el, np.empty(encoding.slots))
+    def values(genome, edges):
+        (el, length), out = _decoded(encoding, genome), np.empty(len(table))
         constraint_rows(
-            genome, edges, encoding.coding, el, length, rows.table, np.ones((1, 1)), el.copy(), out,
-            jacobian, np.empty(count),
+            genome, edges, encoding.coding, el, length, table, np.ones((1, 1)), el.copy(), out,
+            by_genes, by_edge,
         )  # fmt: skip
         return out
 
-    numeric = _differences(values, genome, 1e-6)
-    values(genome)
-    assert np.quantile(np.abs(jacobian - numeric).max(axis=1), 0.9) < 2e-3 * np.abs(numeric).max()
+    numeric = _differences(lambda g: values(g, edges), genome, 1e-6)
+    numeric_by_edge = _differences(lambda e: values(genome, e), edges, 1e-5).sum(axis=1)
+    values(genome, edges)
+    assert np.quantile(np.abs(by_genes - numeric).max(axis=1), 0.9) < 2e-3 * np.abs(numeric).max()
+    assert (
+        np.quantile(np.abs(by_edge - numeric_by_edge), 0.9) <= 0.01 * np.abs(numeric_by_edge).max()
+    )
+
+
+@pytest.mark.parametrize("name", ["ring spacing", "circle gaps", "disc", "sectors"])
+def test_the_gradients_of_directivity_efficiency_and_layout(name):
+    encoding = Encoding(scenario(name))
+    genome, limits = (
+        np.random.default_rng(1).uniform(0.1, 0.9, encoding.dimension),
+        SideLimits(encoding),
+    )
+    pairs = limits.close_pairs(genome, 0)
+
+    def slacks(genome):
+        return list(zip(*limits.slacks(genome, *_decoded(encoding, genome), pairs), strict=True))
+
+    numeric = _differences(lambda g: np.array(slacks(g)[0]), genome, 1e-6)
+    assert np.abs(numeric).max() > 0.1
+    assert np.array(slacks(genome)[1]) == pytest.approx(numeric, abs=1e-5)
 
 
 def test_lbfgs_finds_a_bounded_minimum():

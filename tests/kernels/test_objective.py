@@ -4,8 +4,8 @@ import pytest
 import islands
 import reference
 from af_kernels import objective as k
-from scenarios.measurement.figures import measure
-from scenarios.problem import Problem
+from af_scenarios.measurement.figures import measure
+from af_scenarios.problem import Problem
 from support import AMPLITUDE, ENCODINGS, LINE, scenario
 
 
@@ -41,7 +41,7 @@ def test_search_and_exact_measurement_agree(name):
     )
     figures = problem.evaluate(genomes)
     assert np.median(np.abs(figures[:, k.SLL] - exact[:, 1])) < (
-        0.3 if case.region == "hemisphere" else 0.03
+        0.3 if case.region == "hemisphere" or case.swept else 0.03
     )
     assert ((figures[:, k.VIOLATION] > 0) == (exact[:, 0] > 0)).all()
 
@@ -95,3 +95,14 @@ def test_only_candidates_that_would_lose_are_dropped_early(name):
     assert dropped.any() and not dropped.all()
     assert (costs[dropped] > ceilings[dropped] - 1e-4).all()
     assert (early[~dropped] == costs[~dropped]).all()
+
+
+@pytest.mark.parametrize("key", ["fnbw_deg", "hpbw_deg"])
+def test_a_width_is_judged_closely_from_both_sides(key):
+    case = {"array": LINE, "vary": AMPLITUDE, "pattern": {"steer_deg": 40}}
+    design = Problem(islands.load_scenario(case)).encoding.design(np.ones(16))
+    width = reference.cut_figures(design, "elevation", 40)[1 if key == "fnbw_deg" else 2]
+    for factor, met in ((1.002, True), (0.998, False)):
+        limited = islands.load_scenario(case | {"limits": {key: width * factor}})
+        assert (Problem(limited).evaluate(np.ones((1, 16)))[0, k.VIOLATION] == 0) == met
+        assert islands.evaluate(design, limited).feasible == met

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from af_kernels import fields, jit
-from af_kernels.coding import kth_largest
+from af_kernels.decoding import kth_largest
 from af_kernels.simd import cis, load, store
 
 
@@ -37,12 +37,21 @@ def test_selection_with_ties(values, data):
 
 def test_the_field_loop_is_vectorised_and_allocates_nothing():
     # Cached code cannot be inspected, so compile afresh with the same flags.
-    fresh = numba.njit(fastmath=jit.FASTMATH, _nrt=False)(fields.direct_field.py_func)
+    fresh = numba.jit(**fields.direct_field.targetoptions)(fields.direct_field.py_func)
     array = np.zeros((7, 16), dtype=np.float32)
     fresh(array, 1, array, array.copy())
     assembly = fresh.inspect_asm(fresh.signatures[0])
     assert len(re.findall(r"v?(fmadd\d+|mul)ps|fml[as]\S*\s+v\d+", assembly)) >= 10
-    assert "NRT_MemInfo_alloc" not in assembly
+    assert "NRT_" not in assembly
+
+
+def _allocating():
+    return np.zeros(3).sum()
+
+
+def test_a_kernel_that_allocates_does_not_compile():
+    with pytest.raises(Exception, match=r"NRT|zeros"):
+        jit.kernel(_allocating)()
 
 
 def test_a_changed_callee_changes_the_cache_key(tmp_path, monkeypatch):

@@ -22,7 +22,8 @@ def _search(table, on, steps):
     work, best = np.zeros((3, 2 * COUNT), dtype=np.float32), on.copy()
     smooth = np.ones(COUNT, dtype=np.float32)
     peak = swaps.tabu_search(
-        table, work[0].copy(), smooth, 3, 2 * len(on), np.full((steps, 2), 2), on,
+        table, work[0].copy(), smooth, 3, 2 * len(on), np.full((steps, 2), 2),
+        np.zeros((0, len(on)), dtype=np.float32), np.zeros(0), on,
         np.zeros(len(on), dtype=np.int64), best, np.inf, work, np.empty((2, len(on))),
         np.empty((2, 2 * len(on)), dtype=np.int64),
     )  # fmt: skip
@@ -56,5 +57,6 @@ def test_clipping_keeps_only_the_excess():
     limits[fourier.CEILING, 0] = 0.01
     before, size = field.copy(), np.hypot(*field)
     excess = np.maximum(size - np.array([0.1, *[np.inf] * 7, *[1.0] * 24]), 0)
-    assert fourier.clip_excess(field, limits, 10.0, 1.0) == pytest.approx(size[8:].max())
+    assert fourier.clip_excess(field, limits, 10.0, 1.0, 0.5) == pytest.approx(size[8:].max())
     assert field == pytest.approx(before * excess / size, abs=1e-5)
+    assert limits[fourier.SIDELOBE, 7:] == pytest.approx([0, *(1 + excess[8:] / 2)])

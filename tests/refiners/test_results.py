@@ -5,7 +5,7 @@ import pytest
 
 import islands
 import reference
-from scenarios.catalogue.literature import best_known_levels
+from af_scenarios.catalogue.literature import best_known_levels
 from support import AMPLITUDE, GRID, LINE, RINGS, quick
 
 PHASE = {"phase_deg": [-180, 180]}

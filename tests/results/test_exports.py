@@ -2,11 +2,11 @@ import csv
 import shutil
 
 import numpy as np
-import PyNEC
 import pytest
 from scipy.io import loadmat
 
 import islands
+from solvers import solve
 from support import AMPLITUDE, LINE, quick
 
 CASE = {
@@ -37,6 +37,9 @@ def test_matlab(result):
         @ data["weights"]
     )
     assert beam == pytest.approx([result.design.amplitude.sum()])
+    assert data["pattern_weights"] == pytest.approx(data["weights"].conj())
+    again = islands.evaluate(result.folder / "exports" / "design.mat", CASE)
+    assert again.sll_db == pytest.approx(result.figures.sll_db)
 
 
 @pytest.mark.parametrize(("kind", "unit", "power"), [("hfss", "W", 2), ("hfss-terminal", "V", 1)])
@@ -61,24 +64,31 @@ def test_cst(result):
     assert np.loadtxt(path, delimiter="\t")[:, 4] == pytest.approx(result.design.amplitude)
 
 
-def test_a_nec_solver_puts_the_beam_where_we_say(result):
-    solver = PyNEC.nec_context()
-    for card in islands.export(result.folder, "nec").read_text().splitlines():
-        assert len(card) <= 80
-        name, *words = card.split()
-        f = [] if name == "CM" else [int(w) if w.lstrip("-").isdigit() else float(w) for w in words]
-        if name == "GW":
-            solver.get_geometry().wire(*f, 1.0, 1.0)
-        elif name == "GE":
-            solver.geometry_complete(*f)
-        elif name == "FR":
-            solver.fr_card(f[0], f[1], f[4], f[5])
-        elif name == "EX":
-            solver.ex_card(*f, 0, 0, 0, 0)
-        elif name == "RP":
-            solver.rp_card(*f[:3], 1, 0, 0, 0, *f[4:], 0, 0)
-    pattern = solver.get_radiation_pattern(0)
-    assert pattern.get_theta_angles()[np.argmax(pattern.get_gain())] == pytest.approx(25, abs=1)
+@pytest.mark.parametrize("frequency_hz", [1e9, 28e9, 3e5])
+def test_a_nec_solver_that_reads_80_columns_puts_the_beam_where_we_say(
+    result, frequency_hz, tmp_path
+):
+    deck = islands.export(
+        result.folder, "nec", tmp_path / "d.nec", frequency_hz=frequency_hz
+    ).read_text()
+    assert max(map(len, deck.splitlines())) <= 80
+    theta, _, fields = solve(deck)
+    assert theta[np.linalg.norm(fields, axis=1).argmax()] == pytest.approx(25, abs=1)
+
+
+def test_nec_cards_of_an_irregular_array_fit(tmp_path):
+    array = {"kind": "free", "count": 12, "radius": 3, "frequency_hz": 28e9}
+    design = quick(
+        {"array": array, "limits": {"min_spacing": 0.8, "main_beam_deg": 30}}, tmp_path, 3000
+    ).design
+    wires = [
+        c[:80].split()[3:]
+        for c in islands.export(tmp_path, "nec").read_text().splitlines()
+        if c[:2] == "GW"
+    ]
+    wires = np.array(wires, dtype=float) / (299_792_458 / 28e9)
+    assert (wires[:, :3] + wires[:, 3:6]) / 2 == pytest.approx(design.positions, abs=1e-4)
+    assert wires[:, 6] == pytest.approx(1e-3, rel=0.01)
 
 
 def test_metres_need_a_frequency(finished, tmp_path):

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 
 import numpy as np
@@ -64,9 +65,7 @@ def test_with_both_checkpoints_damaged_nothing_is_touched(folder, finished):
 @pytest.mark.parametrize("name", ["run.json", "checkpoints/latest.ckpt", "scenario.toml"])
 def test_a_newer_format_is_refused_by_name(name, folder):
     data = (folder / name).read_bytes()
-    (folder / name).write_bytes(
-        data.replace(b'version": 1', b'version": 7', 1).replace(b"version = 1", b"version = 7", 1)
-    )
+    (folder / name).write_bytes(re.sub(rb'(version(":| =)) \d', rb"\1 7", data, count=1))
     with pytest.raises(islands.InputError, match=r"format.version:? 7.*upgrade"):
         islands.resume(folder, backend="local")
 
@@ -144,11 +143,14 @@ def test_a_folder_keeps_the_files_that_its_scenario_names(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "stored", sorted((ROOT / "tests" / "stored").glob("*")), ids=lambda path: path.name
+    "stored", sorted((ROOT / "tests" / "stored").glob("version-*")), ids=lambda path: path.name
 )
 def test_folders_of_released_formats_still_open(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
     before, rows = islands.status(folder), epochs(folder)
     result = islands.resume(folder, evaluations=2 * before["evaluations"], backend="local")
     assert result.figures.sll_db <= before["sll_db"] + 0.01
+    assert (
+        result.evaluations > 1.9 * before["evaluations"] and not islands.status(folder)["incidents"]
+    )
     assert epochs(folder)[: len(rows)] == rows

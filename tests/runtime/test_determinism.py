@@ -7,9 +7,11 @@ import pytest
 import islands
 from islands import algorithms
 from islands.runtime import migration
-from islands.runtime.backend import Failure, LocalBackend, attempt
+from islands.runtime.backend import LocalBackend
 from islands.runtime.engine import one_thread, search
+from islands.runtime.island import Island, Order
 from islands.runtime.job import plan_job
+from islands.runtime.keeper import Failure
 from islands.runtime.settings import Settings
 from support import AMPLITUDE, LINE, quick, scenario
 
@@ -18,6 +20,8 @@ CASES = {
     "two-ring-case4": 100_000,
     "thinned-line-200": 20_000,
     "thinned-disc-25": 2500,
+    "disc": 15_000,
+    "subarrays": 60_000,
 }
 
 
@@ -29,7 +33,7 @@ class Unreliable(LocalBackend):
 
     def collect(self):
         _, island, order, state = self._queue.pop(self.chance.randrange(len(self._queue)))
-        outcome = attempt(self._islands[island], order, state)
+        outcome = self._keepers[island].epoch(order, state)
         return [(island, Failure("lost", lost=True) if self.chance.random() < 0.15 else outcome)]
 
 
@@ -50,8 +54,8 @@ def test_timing_and_lost_epochs_change_nothing(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_an_extended_and_moved_run_equals_one_never_stopped(name, tmp_path):
-    quick(name, tmp_path / "whole", CASES[name])
-    quick(name, tmp_path / "part", CASES[name] // 3)
+    quick(scenario(name), tmp_path / "whole", CASES[name])
+    quick(scenario(name), tmp_path / "part", CASES[name] // 3)
     moved = (tmp_path / "part").rename(tmp_path / "moved")
     islands.resume(moved, evaluations=CASES[name], backend="local")
     assert (moved / "design.csv").read_bytes() == (tmp_path / "whole" / "design.csv").read_bytes()
@@ -94,13 +98,39 @@ def test_every_population_island_thins(tmp_path):
         )
 
 
+def _sources(topology, count, epoch=0):
+    return migration.sources(topology, ["a"] * count, range(count), 0, epoch)
+
+
 def test_topologies():
-    assert migration.sources("ring", 3, 0, 0) == [[2], [0], [1]]
-    assert migration.sources("star", 3, 0, 0) == [[1, 2], [0], [0]]
-    assert migration.sources("full", 3, 0, 0) == [[1, 2], [0, 2], [0, 1]]
-    assert migration.sources("none", 2, 0, 0) == [[], []]
-    drawn = [migration.sources("random", 4, 0, epoch)[0][0] for epoch in range(40)]
-    assert set(drawn) == {1, 2, 3}
+    assert _sources("ring", 3) == [[2], [0], [1]]
+    assert _sources("star", 3) == [[1, 2], [0], [0]]
+    assert _sources("full", 3) == [[1, 2], [0, 2], [0, 1]]
+    assert _sources("none", 2) == [[], []]
+    assert {_sources("random", 4, epoch)[0][0] for epoch in range(40)} == {1, 2, 3}
+
+
+def test_islands_hear_from_the_leaders_of_their_kin():
+    heard = [source for epoch in range(20) for (source,) in _sources("leaders", 17, epoch)]
+    assert np.bincount(heard)[:2] / len(heard) == pytest.approx([0.47, 0.28], abs=0.07)
+    assert migration.sources("leaders", [*"aab"], [1, 2, -9], 0, 0) == [[1, 2], [0], [1]]
+
+
+def test_selection_decides_who_emigrates():
+    def mean_rank(selection):
+        settings = Settings(islands=("bsa",), selection=selection)
+        island, ranks = Island(plan_job(scenario("rings-fig03"), settings), 0), []
+        for epoch in range(60):
+            (emigrant,) = island.run_epoch(Order(epoch, 30)).emigrants
+            members = island.state()["searcher"]
+            ranks.append(
+                (members["cost"] < members["cost"][(members["x"] == emigrant).all(axis=1)]).sum()
+            )
+        return np.mean(ranks)
+
+    assert [*map(mean_rank, ("best", "tournament", "random"))] == pytest.approx(
+        [0, 6.75, 14.5], rel=0.3
+    )
 
 
 @pytest.mark.parametrize("selection", ["best", "tournament", "random"])

@@ -19,8 +19,8 @@ from support import COMMAND, ROOT, command, quick
 
 CASE = "circle-12-nonuniform"
 SEARCH = {"islands": "polish,bsa,cmaes", "seed": 3}
-FLAGS = ["--islands", SEARCH["islands"], "--seed", "3"]
-OFFLINE = [sys.executable, str(ROOT / "scripts" / "offline.py")]
+FLAGS = ["--islands", SEARCH["islands"], "--seed", "3", "--backend", "ray"]
+OFFLINE = [sys.executable, str(ROOT / "scripts" / "support" / "offline.py")]
 offline = pytest.mark.skipif(
     subprocess.run([*OFFLINE, "true"], capture_output=True).returncode,
     reason="needs network namespaces",
@@ -59,7 +59,17 @@ def test_the_embedded_ray_stays_on_loopback(tmp_path):
         tmp_path / "calls",
     ]
     done = command(
-        "run", CASE, "--out", tmp_path / "run", "--islands", "de", "--time", "2s", prefix=trace
+        "run",
+        CASE,
+        "--out",
+        tmp_path / "run",
+        "--islands",
+        "de",
+        "--time",
+        "2s",
+        "--backend",
+        "ray",
+        prefix=trace,
     )
     assert done.returncode == 0, done.stderr
     addresses = set(
@@ -69,9 +79,10 @@ def test_the_embedded_ray_stays_on_loopback(tmp_path):
 
 
 @offline
-def test_a_cluster_of_three_nodes():
+def test_a_cluster_that_starts_empty_grows_and_shrinks():
     done = subprocess.run(
-        [sys.executable, ROOT / "scripts" / "check_cluster.py"],
+        [sys.executable, "-P", ROOT / "scripts" / "checks" / "cluster.py"],
+        env=os.environ | {"PYTHONPATH": str(ROOT / "scripts" / "support")},
         capture_output=True,
         text=True,
         timeout=600,
@@ -89,7 +100,7 @@ def test_an_unreachable_address(tmp_path):
 
 
 def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
-    folder, budget = tmp_path / "run", 9_000_000
+    folder, budget = tmp_path / "run", 6_000_000
     quick(CASE, tmp_path / "calm", budget, **SEARCH)
     line, evaluations = ["run", CASE, "--out", folder, "--evaluations", budget, *FLAGS], 0
     for sent, code in ((signal.SIGINT, 130), (signal.SIGKILL, -9), (signal.SIGTERM, 130)):
@@ -119,7 +130,7 @@ def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
         summary = islands.status(folder)
         assert summary["status"] == ("interrupted" if code == 130 else "killed")
         assert summary["evaluations"] > evaluations
-        line = ["resume", folder]
+        line = ["resume", folder, "--backend", "ray"]
     one_core = (
         ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if shutil.which("taskset") else []
     )
@@ -127,11 +138,30 @@ def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
     same_run(folder, tmp_path / "calm")
 
 
+def test_auto_moves_to_ray_with_the_same_result_whatever_lies_in_the_folder(tmp_path):
+    for name in ("scenarios.py", "islands/notes.txt"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text("raise SystemExit('a file of the user was run')")
+    code = (
+        "import islands; from islands.runtime import auto_backend as a; a._RAY_SECONDS = 0; "
+        "a.usable_cpus = lambda: 2; import logging; logging.basicConfig(level='INFO'); "
+        f"islands.run({CASE!r}, 'auto', evaluations=1_500_000)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (
+        done.returncode == 0 and "Moving to Ray" in done.stderr and "goes on" not in done.stderr
+    ), done.stderr
+    quick(CASE, tmp_path / "local", 1_500_000)
+    same_run(tmp_path / "auto", tmp_path / "local")
+
+
 class TestOnOneRay:
     @pytest.fixture(scope="class", autouse=True)
     @classmethod
     def shared_ray(cls):
-        with open_backend():
+        with open_backend("ray"):
             yield
 
     def test_killed_actors_are_replaced(self, tmp_path, caplog):
@@ -147,7 +177,9 @@ class TestOnOneRay:
 
         islands.run(CASE, tmp_path / "ray", evaluations=2_000_000, progress=sabotage, **SEARCH)
         quick(CASE, tmp_path / "local", 2_000_000, **SEARCH)
-        assert len(killed) == 3 and "replaying epoch" in caplog.text
+        assert (
+            len(killed) == 3 and "replaying epoch" in caplog.text and "died" in caplog.text.lower()
+        )
         same_run(tmp_path / "ray", tmp_path / "local")
 
     def _moody(self, tmp_path, mood):

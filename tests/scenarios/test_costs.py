@@ -3,12 +3,13 @@ import pytest
 
 import reference
 from af_kernels.objective import COST
-from scenarios.problem import Problem
+from af_scenarios.loading import changed
+from af_scenarios.problem import Problem
 from support import scenario
 
 
 def _cost(name, objective, **limits):
-    case = scenario(name).changed(objective=objective, limits=limits)
+    case = changed(scenario(name), objective=objective, limits=limits)
     problem = Problem(case)
     genome = np.random.default_rng(4).uniform(0.3, 0.9, problem.dimension)
     design, view = problem.encoding.design(genome), case.views[0]
@@ -29,7 +30,7 @@ def test_bsa_rings():
     null = reference.level_db(design, reference.cut("azimuth", 70), reference.sphere(90, 0)) + 106.9
     drr = design.amplitude.max() / design.amplitude.min()
     assert cost == pytest.approx(
-        _excess(design, -30) + fnbw - 40 + 5 * (drr - 1.5) + 0.01 * null**2, rel=0.02
+        5 * _excess(design, -30) + fnbw - 40 + 5 * (drr - 1.5) + 0.01 * null**2, rel=0.02
     )
 
 
@@ -37,7 +38,7 @@ def test_bsa_ellipse():
     cost, design, _, _, hpbw = _cost(
         "ellipse-12-angles", {"kind": "bsa-ellipse", "desired_db": -15}, hpbw_deg=10
     )
-    assert cost == pytest.approx(_excess(design, -15) + hpbw - 10, rel=0.02)
+    assert cost == pytest.approx(5 * _excess(design, -15) + hpbw - 10, rel=0.02)
 
 
 def test_bbo():

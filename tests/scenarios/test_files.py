@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import islands
-from scenarios.design import read_design
-from scenarios.elements import read_gain_table
-from scenarios.files.layouts import open_table, positions_in
-from support import AMPLITUDE
+from af_scenarios.files.designs import read_design
+from af_scenarios.files.gains import read_gains
+from af_scenarios.files.layouts import read_layout
+from support import AMPLITUDE, LINE
 
 POSITIONS = np.array([[0.5, -1.25, 0], [2, 0.75, 0], [-3.5, 4, 0]])
 CLEAN = "x,y,z\n0.5,-1.25,0\n2,0.75,0\n-3.5,4,0\n"
@@ -59,14 +59,14 @@ AMBIGUOUS = {
 @pytest.mark.parametrize("name", SAME)
 def test_untidy_files_read_like_a_clean_one(name, tmp_path):
     (path := tmp_path / "layout").write_bytes(SAME[name])
-    assert positions_in(open_table(path), wavelength_m=2.0) == pytest.approx(POSITIONS / 2)
+    assert read_layout(path, wavelength_m=2.0).positions == pytest.approx(POSITIONS / 2)
 
 
 @pytest.mark.parametrize("text", AMBIGUOUS)
 def test_ambiguous_files_name_the_line_and_cause(text, tmp_path):
     (path := tmp_path / "layout").write_text(text)
     with pytest.raises(islands.InputError, match=AMBIGUOUS[text]):
-        positions_in(open_table(path))
+        read_layout(path)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -109,7 +109,9 @@ def test_a_design_reads_back_bit_for_bit(tmp_path):
 def test_an_element_table_is_a_field_and_must_be_whole(tmp_path):
     (path := tmp_path / "e.csv").write_text("Theta,Gain (dBi)\n0,0\n60,-6.0206\n90,-20\n")
     directions = np.array([[0.75**0.5, 0, 0.5], [0, 0.5, 0.75**0.5], [0, 0, -1]])
-    assert read_gain_table(path).field(directions) == pytest.approx([0.5, 0.75, 0])
+    element = {"pattern": "table", "path": str(path)}
+    case = islands.load_scenario({"array": LINE, "vary": AMPLITUDE, "element": element})
+    assert case.element.field(directions) == pytest.approx([0.5, 0.75, 0])
     path.write_text("theta_deg,phi_deg,gain_db\n0,0,0\n0,90,0\n90,0,-3\n")
     with pytest.raises(islands.InputError, match="no row for θ = 90, φ = 90"):
-        read_gain_table(path)
+        read_gains(path)

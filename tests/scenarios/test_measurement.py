@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import islands
 import reference
-from scenarios.catalogue import literature
-from scenarios.measurement.figures import measure
-from scenarios.measurement.pattern import Pattern
+from af_scenarios.catalogue import literature
+from af_scenarios.measurement.figures import measure
+from af_scenarios.measurement.pattern import Pattern
 from support import AMPLITUDE, GRID, LINE, quick, scenario, steered
 
 
@@ -23,7 +23,7 @@ def _agrees(design, case, **more):
         case.region,
         view.steer_deg[0],
         view.span_deg,
-        case.spec.limits.main_beam_deg,
+        case.limit("main_beam_deg"),
         **more,
     )
     assert figures.sll_db == (None if sll is None else pytest.approx(sll, abs=0.01))

@@ -1,0 +1,66 @@
+"""Lets a folder of results be continued only by the same searches, or by more of them."""
+
+import contextlib
+import hashlib
+import json
+import logging
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from af_scenarios.elements.embedded import Embedded
+from af_scenarios.errors import refuse_if
+from af_scenarios.loading import scenario_files
+from islands.results import storage
+from islands.runtime.job import Job
+
+FORMAT_VERSION = 2
+log = logging.getLogger("islands")
+
+
+def _digest(parts: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def fingerprint(job: Job) -> str:
+    """Of all that decides a job's result."""
+    scenario, element = job.scenario, job.scenario.element
+    if isinstance(element, Embedded):  # its file is large, and holds a date
+        content: Any = [scenario.spec.model_dump(mode="json"), zlib.crc32(element.ports.table.data)]
+    else:
+        content = scenario_files(scenario)
+    return _digest([content, job.settings.model_dump(), [*map(asdict, job.islands)], job.plugins])
+
+
+@contextlib.contextmanager
+def claim_folder(
+    out: Path,
+    manifest_name: str,
+    prints: Mapping[str, str],
+    check: Callable[[], None] = lambda: None,
+) -> Iterator[None]:
+    """Make or lock the folder, and record its jobs. Refuse one in which a job was another."""
+    manifest = out / manifest_name
+    if not manifest.exists():
+        storage.new_folder(out)
+    with storage.locked(out):
+        stored = storage.read_json(manifest, FORMAT_VERSION) if manifest.exists() else {}
+        before = stored.get("jobs", {})
+        if stored.get("format_version") == 1:  # its fingerprints hold defaults that are gone
+            before = {key: prints.get(key, "") for key in before}
+            log.warning(
+                "%s: its trials are an earlier release's; only their names and budget are checked",
+                out,
+            )
+        differing = [key for key in before if prints.get(key) != before[key]]
+        refuse_if(
+            differing,
+            f"{out}: holds another experiment ({[*differing, ''][0]} differs); use a new --out",
+        )
+        check()
+        storage.write_atomically(
+            manifest, storage.to_json({"format_version": FORMAT_VERSION, "jobs": prints})
+        )
+        yield

@@ -1,0 +1,1 @@
+"""Exact weights for fixed positions, and bounds that no design can pass."""

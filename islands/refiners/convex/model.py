@@ -1,0 +1,237 @@
+"""A scenario's weights as a convex set: exactly if they form one, and else a wider one.
+
+Weights are scaled so that the beam is 1. They are basis·x, and the unknowns x are real.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from af_kernels import coding as k
+from af_scenarios.directions import View
+from af_scenarios.encoding import Encoding
+from af_scenarios.operators.ports import port_waves
+from af_scenarios.terms import Edge, LevelBound, Power, QuadraticForm, Reflection, Width
+from islands.refiners.convex import symmetry
+
+MOST_WEIGHT = 1e3  # the largest ‖weights‖ that a bound speaks for, over the beam
+_FEW_UNKNOWNS = 150  # up to here a dense matrix is quicker than a sparse one
+_BRANCHES = 12
+_CHUNK_NUMBERS = 1_000_000
+
+
+def is_exact(encoding: Encoding) -> bool:
+    """Whether the convex set is the scenario's own, so that its optimum is a design."""
+    scenario, c, terms = encoding.scenario, encoding.coding, encoding.terms
+    vary, array = scenario.spec.vary, scenario.spec.array
+    if scenario.spec.objective.kind != "sidelobe" or not scenario.beam_edges_deg(scenario.views[0]):
+        return False
+    discrete = c.keys_at >= 0 or c.amplitude_step or c.phase_step
+    if discrete or any(isinstance(term, Width | Reflection) for term in terms):
+        return False
+    if any(bound.lower_db for bound in terms.of(LevelBound)) or not vary.amplitude:
+        return False
+    drr, own_phases = (
+        scenario.limit("drr"),
+        scenario.subarrays is not None and not array.shared_phase,
+    )
+    if c.phase_at < 0:
+        return not (drr and array.fixed)
+    return c.phase_span >= 1 and not (vary.amplitude[0] or drr or array.fixed or own_phases)
+
+
+def main_lobes(encoding: Encoding) -> list[tuple[float, float] | None]:
+    """Angles from the beam, of which every design's main lobe keeps within at least one pair.
+
+    None stands for the scenario's fixed beam. A first-null limit may be shared unevenly.
+    """
+    scenario, width = encoding.scenario, encoding.terms.width_deg(Edge.FIRST_NULL)
+    view = scenario.views[0]
+    if scenario.beam_edges_deg(view):
+        return [None]
+    flat = np.ptp(encoding.envelope[:, 2]) == 0 and all(v.steer[2] == 1 for v in scenario.views)
+    even = (
+        scenario.real_weights and flat and scenario.element.even and abs(sum(view.ends_deg)) < 1e-9
+    )
+    if even or not view.is_cut or len(scenario.views) > 1:
+        return [(-width / 2, width / 2) if even else (-width, width)]
+    parts = sorted(range(_BRANCHES), key=lambda part: abs(2 * part + 1 - _BRANCHES))
+    return [(-width * (part + 1) / _BRANCHES, width * (1 - part / _BRANCHES)) for part in parts]
+
+
+def _components(count: int, links: list[np.ndarray]) -> np.ndarray:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    starts = np.tile(np.arange(count), len(links))
+    graph = coo_array((np.ones(len(starts)), (starts, np.concatenate(links))), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+class Model:
+    """`real` weights have fixed phases and amplitudes x; others are any complex numbers."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        self.encoding, self.scenario, c = encoding, encoding.scenario, encoding.coding
+        self.real = c.phase_at < 0 and not c.phase_step
+        self.main_lobes = main_lobes(encoding)
+        edges = self.scenario.beam_edges_deg(self.scenario.views[0])
+        lopsided = len(self.main_lobes) > 1 or bool(edges and abs(sum(edges)) > 1e-9)
+        found = ((mirror, symmetry.element_images(encoding, mirror)) for mirror in symmetry.MIRRORS)
+        kept = [
+            (m, to)
+            for m, to in found
+            if to is not None and symmetry.keeps_region(encoding, m, lopsided)
+        ]
+        self.mirrors = [mirror for mirror, _ in kept]
+        # Conjugate weights at opposite elements keep every level, and make the field real.
+        self._opposites = symmetry.element_images(encoding, -np.eye(3))
+        self.real_field = self._opposites is not None
+        self._basis = self._build_basis([images for _, images in kept])
+        self.unknowns = self._basis.shape[1]
+
+    def _build_basis(self, links: list[np.ndarray]) -> Any:
+        from scipy.sparse import csc_array, hstack
+
+        c, scenario, opposites = self.encoding.coding, self.scenario, self._opposites
+        index, free = np.arange(c.size), c.genes[k.WEIGHT_SLOT] >= 0
+        tied = self.real or scenario.subarrays is None or scenario.spec.array.shared_phase
+        links = [
+            *links,
+            scenario.groups if tied else index,
+            *([opposites] if self.real and opposites is not None else []),
+        ]
+        base = np.exp(2j * np.pi * c.base[k.PHASE, : c.size]) / c.size  # so that x is about 1
+        held = np.where(free, 0, c.base[k.AMPLITUDE, : c.size])
+
+        def columns(labels: np.ndarray, values: np.ndarray, used: np.ndarray) -> Any:
+            inverse = np.unique(labels[used], return_inverse=True)[1]
+            return csc_array(
+                (values[used], (index[used], inverse)), shape=(c.size, inverse.max(initial=-1) + 1)
+            )
+
+        if self.real:  # the last unknown is the scale of the amplitudes' range
+            fixed = csc_array((held * base)[:, None])
+            return hstack([columns(_components(c.size, links), base, free), fixed]).tocsc()
+        # A rounded phase may differ from its group's, and a fixed element's group is its own.
+        loose = c.phase_step and scenario.spec.vary.symmetric
+        labels = _components(c.size, [index] if loose or held.any() else links)
+        used = free | (held > 0)
+        if opposites is None:
+            return hstack([columns(labels, base, used), columns(labels, 1j * base, used)]).tocsc()
+        pairs, sides = np.minimum(labels, labels[opposites]), np.sign(labels - labels[opposites])
+        return hstack(
+            [columns(pairs, base, used), columns(pairs, 1j * base * sides, used & (sides != 0))]
+        ).tocsc()
+
+    def weights(self, x: np.ndarray) -> np.ndarray:
+        """Of each element, apart from steering."""
+        return self._basis @ x
+
+    @cached_property
+    def norms(self) -> np.ndarray:
+        """Of each unknown's weights. They are orthogonal, so ‖weights‖ = ‖norms·x‖."""
+        return np.sqrt(np.asarray(abs(self._basis).power(2).sum(axis=0)).ravel())
+
+    def _fields(self, view: View, directions: np.ndarray, cross_polar: bool) -> np.ndarray:
+        """[direction, part, unknown], complex."""
+        if not self.scenario.element.shared:
+            waves = port_waves(self.encoding, view, directions, cross_polar).astype(complex)
+            return np.stack([part @ self._basis for part in waves], axis=1)
+        rows, basis = np.arange(self.encoding.size), self._basis
+        if self._opposites is not None:  # half of the elements give the whole real field
+            rows = np.flatnonzero(self._opposites >= rows)
+            basis = basis.tocsr()[rows].multiply(2.0 - (self._opposites[rows] == rows)[:, None])
+        angles = 2 * np.pi * self.encoding.envelope[rows] @ view.q(directions).T
+        fields = (
+            basis.real.T @ np.cos(angles)
+            if self.real and self.real_field
+            else basis.T @ np.exp(1j * angles)
+        )
+        return (fields * self.scenario.relative_field(directions, view)).T[:, None]
+
+    def tails(self, view: View, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
+        """[direction, part, unknown]: real numbers whose length is the level's field."""
+        step, parts = max(_CHUNK_NUMBERS // self.encoding.size, 1), []
+        for start in range(0, len(directions), step):
+            fields = self._fields(view, directions[start : start + step], cross_polar)
+            parts.append(
+                fields.real
+                if self.real_field
+                else np.concatenate([fields.real, fields.imag], axis=1)
+            )
+        return np.ascontiguousarray(np.concatenate(parts))
+
+    @cached_property
+    def _beam_fields(self) -> list[np.ndarray]:
+        views = self.scenario.views[: 1 if self.scenario.element.shared else None]
+        return [self._fields(view, view.steer[None], False)[0] for view in views]
+
+    @staticmethod
+    def _heading(fields: np.ndarray) -> np.ndarray:
+        """The polarisation and the phase that a beam with these fields mostly has."""
+        heading = np.linalg.svd(fields, full_matrices=False)[0][:, 0]
+        return heading * np.exp(1j * np.angle(heading.conj() @ fields.sum(axis=1)))
+
+    @cached_property
+    def beams(self) -> np.ndarray:
+        """Rows that must each give at least 1. None of them ever passes its beam's field."""
+        if self.scenario.element.shared:
+            return self._beam_fields[0].real
+        return np.array(
+            [(self._heading(fields).conj() @ fields).real for fields in self._beam_fields]
+        )
+
+    @cached_property
+    def least_beam(self) -> float:
+        """What `beams` gives at least, for any design whose beam is 1; 0 if nothing is known."""
+        fields, c = self._beam_fields[0], self.encoding.coding
+        if len(self._beam_fields) > 1:
+            return 0.0
+        if self.scenario.element.shared and (not self.real or not c.base[k.PHASE].any()):
+            return 1.0
+        if self.real:  # a sum of vectors within some angle of a heading keeps within that angle
+            sizes = np.linalg.norm(fields, axis=0)
+            return max(float((self.beams[0][sizes > 0] / sizes[sizes > 0]).min()), 0.0)
+        heading = self._heading(
+            fields
+        )  # any phase can be turned to it, which leaves the other polarisation
+        across = (
+            np.linalg.norm((fields - np.outer(heading, heading.conj() @ fields)) / self.norms)
+            / 2**0.5
+        )
+        return float(np.sqrt(max(1 - (across * self.most_weight) ** 2, 0.0)))
+
+    @cached_property
+    def most_weight(self) -> float:
+        """The largest ‖weights‖ within the limits, or that a bound speaks for."""
+        forms = (f for f in self.encoding.terms.of(QuadraticForm) if f.power is Power.DRIVEN)
+        return min([MOST_WEIGHT, *(form.factor(self.scenario.views[0]) ** -0.5 for form in forms)])
+
+    def ranges(self, with_drr: bool) -> Any:
+        """Rows that must not be negative: the range of real amplitudes, and how many are on."""
+        from scipy.sparse import csr_array, eye_array, hstack, vstack
+
+        scenario, c, count = self.scenario, self.encoding.coding, self.unknowns - 1
+        low, high = scenario.spec.vary.amplitude or (1.0, 1.0)
+        if with_drr and scenario.limit("drr") and not scenario.spec.array.fixed:
+            low = max(low, high / scenario.limit("drr"))
+        eye, ones = eye_array(count), np.ones((count, 1))
+        rows = [hstack([eye, -(low if c.keys_at < 0 else 0.0) * ones]), hstack([-eye, high * ones])]
+        if c.keys_at >= 0:
+            members = self.norms[:-1] ** 2 * c.size
+            rows.append(csr_array(np.append(members, -low * c.on_low / c.size)[None]))
+        return vstack(rows).tocsr() if count > _FEW_UNKNOWNS else vstack(rows).toarray()
+
+    @property
+    def reach(self) -> np.ndarray | float:
+        """How large x can be, in the form that `certify` takes."""
+        if self.real and (self.beams[0, :-1] > 0).all() and self.beams[0, -1] >= 0:
+            # The scale may be taken no larger than the weights need: a strong one, or a fixed one.
+            return np.append(self.beams[0, :-1], self._least_scale_weight()) / 2
+        return self.most_weight / float(self.norms[self.norms > 0].min())
+
+    def _least_scale_weight(self) -> float:
+        high = (self.scenario.spec.vary.amplitude or (1.0, 1.0))[1]
+        return float(self.beams[0, -1] or high * self.beams[0, :-1].min())

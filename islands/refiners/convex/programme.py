@@ -1,0 +1,145 @@
+"""The cone programmes of one scenario, on a given set of directions."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from af_scenarios.aperture import sphere_quadrature
+from af_scenarios.design import Design
+from af_scenarios.directions import View
+from af_scenarios.measurement.pattern import PortPattern, pattern_of
+from af_scenarios.terms import Power, QuadraticForm
+from islands.refiners.convex.cones import Block, Inequalities, Norms
+from islands.refiners.convex.model import MOST_WEIGHT, Model
+from islands.refiners.convex.regions import Region
+
+BEAM, RANGES, SIZE = "beam", "vary.amplitude", "size"
+DRR = "limits.drr"
+# Limits are tightened by these factors, so that a design keeps them between the directions too.
+BOUND_MARGIN, _FORM_MARGIN = 10 ** (0.01 / 20), 1 + 1e-4
+_CONSTANT, _BY_P, _BY_T = (1.0, (0.0, 0.0)), (0.0, (1.0, 0.0)), (0.0, (0.0, 1.0))  # heads of cones
+_NODES_AT_ONCE = 4000
+
+
+class Task(IntEnum):
+    """What t stands for."""
+
+    LIMITS = 0  # the factor by which the limits must be loosened
+    LEVEL = 1  # the sidelobes' field
+    POWER = 2  # the same, while ‖weights‖ has a small price
+
+
+class Programme:
+    """Rows are scaled so that every cone's head is about 1."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.forms = [form for form in model.encoding.terms.of(QuadraticForm) if form.price]
+
+    def _radiation(self, view: View) -> np.ndarray:
+        """A square matrix R for which ‖R·x‖² is the mean power over the sphere."""
+        model = self.model
+        nodes, shares = sphere_quadrature(model.encoding.envelope * view.frequency, isotropic=False)
+        power = np.zeros((model.unknowns, model.unknowns))
+        for start in range(0, len(nodes), _NODES_AT_ONCE):
+            part = slice(start, start + _NODES_AT_ONCE)
+            rows = (model.tails(view, nodes[part]) * np.sqrt(shares[part, None, None])).reshape(
+                -1, model.unknowns
+            )
+            power += rows.T @ rows
+        values, vectors = np.linalg.eigh(power)
+        return (vectors * np.sqrt(np.maximum(values, 0))).T
+
+    @cached_property
+    def _form_tails(self) -> list[tuple[str, np.ndarray]]:
+        found, views = [], self.model.scenario.views
+        for form in self.forms:
+            if form.power is Power.DRIVEN:
+                matrices = [np.diag(self.model.norms) * max(map(form.factor, views)) ** 0.5]
+            else:
+                matrices = [self._radiation(view) * form.factor(view) ** 0.5 for view in views]
+            found.append((form.source, np.array(matrices) * _FORM_MARGIN))
+        return found
+
+    def _tails(self, region: Region, directions: np.ndarray) -> np.ndarray:
+        cross_polar = bool(region.bound and region.bound.cross_polar)
+        tails = self.model.tails(region.view, directions, cross_polar)
+        return tails / region.allowed(directions)[:, None, None]
+
+    def blocks(
+        self,
+        task: Task,
+        regions: list[Region],
+        points: np.ndarray,
+        level: float,
+        size: float,
+        without: str = "",
+    ) -> list[Block]:
+        """`level` is about the sidelobes' field, and `size` about ‖weights‖."""
+        model, limit = self.model, _BY_T if task is Task.LIMITS else _CONSTANT
+        blocks: list[Block] = [Inequalities(BEAM, model.beams, -1.0)]
+        if model.real:
+            blocks.append(Inequalities(RANGES, model.ranges(with_drr=without != DRR), 0.0))
+        if task is Task.POWER:
+            blocks.append(Norms(SIZE, np.diag(model.norms / size)[None], *_BY_P))
+        elif not model.real and model.most_weight == MOST_WEIGHT:
+            blocks.append(Norms(SIZE, np.diag(model.norms / MOST_WEIGHT)[None], *_CONSTANT))
+        blocks += [
+            Norms(name, tails, *limit, _FORM_MARGIN)
+            for name, tails in self._form_tails
+            if name != without
+        ]
+        for number, region in enumerate(regions):
+            directions = points[points[:, 0] == number, 1:]
+            if (
+                not len(directions)
+                or region.source == without
+                or (task is Task.LIMITS and not region.bound)
+            ):
+                continue
+            tails = self._tails(region, directions)
+            tails *= BOUND_MARGIN if region.bound else 1 / level
+            heads = limit if region.bound else _BY_T
+            blocks.append(
+                Norms(region.source, tails, *heads, BOUND_MARGIN if region.bound else 1.0)
+            )
+        return blocks
+
+    def design(self, x: np.ndarray) -> Design:
+        """The weights of x, scaled to the top of the amplitudes' range."""
+        model, scenario = self.model, self.model.scenario
+        weights, high = model.weights(x), (scenario.spec.vary.amplitude or (1.0, 1.0))[1]
+        scale = (
+            x[-1] / len(weights)
+            if model.real and scenario.spec.array.fixed
+            else np.abs(weights).max() / high
+        )
+        steering = np.exp(-2j * np.pi * model.encoding.envelope @ scenario.views[0].steer)
+        return Design(
+            scenario.positions, weights * steering / (scale + 1e-300), np.zeros(len(weights))
+        )
+
+    def _excess(
+        self, design: Design, region: Region, level: float
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """The power in any directions, over what the region allows."""
+        pattern, bound = pattern_of(design, self.model.scenario, region.view), region.bound
+        power = pattern.power
+        if bound and bound.cross_polar and isinstance(pattern, PortPattern):
+            power = pattern.cross_power
+        return lambda at: power(at) / (region.allowed(at) * (1.0 if bound else level)) ** 2
+
+    def peaks(
+        self, x: np.ndarray, regions: list[Region], level: float, wanted: set[str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Points at the peaks of the regions `wanted`, and their fields over what is allowed."""
+        design, points, excesses = self.design(x), [np.zeros((0, 4))], [np.zeros(0)]
+        for number, region in enumerate(regions):
+            excess = self._excess(design, region, level)
+            for chart in region.charts if region.source in wanted else ():
+                directions, tops = chart.peaks(excess)
+                points.append(np.insert(directions, 0, number, axis=1))
+                excesses.append(np.sqrt(tops))
+        return np.vstack(points), np.concatenate(excesses)

@@ -1,0 +1,60 @@
+"""Symmetries of a problem. If it is convex, some optimum shares them, so fewer unknowns will do."""
+
+import numpy as np
+
+from af_kernels import coding as k
+from af_scenarios.directions import on_sphere
+from af_scenarios.encoding import Encoding
+from af_scenarios.terms import LevelBound
+
+MIRRORS = (
+    np.diag([-1.0, 1, 1]),
+    np.diag([1.0, -1, 1]),
+    np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]]),
+)
+_SAME = 1e-9
+
+
+def _matching(points: np.ndarray, images: np.ndarray) -> np.ndarray | None:
+    """For each image, the point that lies there; None unless all have one."""
+    from scipy.spatial import KDTree
+
+    distance, index = KDTree(points).query(images)
+    return index if distance.max() < _SAME else None
+
+
+def element_images(encoding: Encoding, matrix: np.ndarray) -> np.ndarray | None:
+    """Where a reflection takes each element, if it takes the array and its feeds to themselves."""
+    scenario, c = encoding.scenario, encoding.coding
+    if scenario.spec.array.fixed or scenario.subarrays is not None or not scenario.element.shared:
+        return None
+    images = _matching(encoding.envelope, encoding.envelope @ matrix)
+    if images is None or (images[images] != np.arange(c.size)).any():
+        return None
+    working = c.genes[k.WEIGHT_SLOT] >= 0
+    return images if (working[images] == working).all() else None
+
+
+def keeps_region(encoding: Encoding, mirror: np.ndarray, lopsided: bool) -> bool:
+    """Whether a mirror keeps every view, the element's pattern and the level bounds."""
+    scenario, sky = encoding.scenario, on_sphere(*np.mgrid[1:180:37j, 1:360:73j])
+    if not np.allclose(
+        scenario.element.field(sky), scenario.element.field(sky @ mirror), rtol=1e-12
+    ):
+        return False
+    for view in scenario.views:
+        if not np.allclose(view.steer @ mirror, view.steer, atol=1e-14):
+            return False
+        if view.is_cut and not np.allclose(view.cut_axes @ mirror, view.cut_axes, atol=1e-14):
+            flipped = np.allclose(view.frame[1] @ mirror, -view.frame[1], atol=1e-14)
+            if lopsided or not flipped or abs(sum(view.ends_deg)) > _SAME:
+                return False
+        for bound in encoding.terms.of(LevelBound):
+            directions, angles = bound.cover(view, 1.0)
+            images = _matching(directions, directions @ mirror)
+            if bound.upper_db and (
+                images is None
+                or np.ptp(bound.upper_db(angles) - bound.upper_db(angles[images])) > _SAME
+            ):
+                return False
+    return True

@@ -1,0 +1,1 @@
+"""Islands in which a population breeds local optima, and a refiner descends from each child."""

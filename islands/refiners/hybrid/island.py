@@ -1,0 +1,118 @@
+"""A hybrid island, named as `bsa+polish`: a memetic algorithm (Moscato, Caltech report 826, 1989).
+
+Members are local optima. The population proposes as it always does; each child takes a patch of
+its proposal, descends, and is handed back in place of the proposal.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from islands.algorithms.base import Algorithm, Stateful
+from islands.refiners.base import NONE, Refiner, Scored
+from islands.refiners.hybrid.geometry import Geometry
+
+_TWINS = 0.02  # members nearer than this, by `Geometry.distances`, are one design
+_WORST = 1e300
+_OWN_HOP_CHANCE = 0.5  # that a child is left to the refiner's own move, as a mutation
+
+
+class Brood(Stateful):
+    """One generation's proposals, which become its local optima one by one."""
+
+    def __init__(self) -> None:
+        self.genomes, self.costs, self.done = NONE, NONE, 0
+
+
+class Hybrid(Refiner):
+    """`population` and `refiner` share the island's random stream."""
+
+    name = "hybrid"
+
+    def __init__(self, population: Algorithm, refiner: Refiner) -> None:
+        self.population, self.refiner = population, refiner
+        self._problem, self.rng = refiner._problem, refiner.rng
+        self._geometry = self._problem.shared(Geometry, lambda: Geometry(self._problem.encoding))
+        self.brood, self.busy = Brood(), False
+
+    @property
+    def elite(self) -> Scored:  # type: ignore[override]
+        """The refiner's."""
+        return self.refiner.elite
+
+    def warm_up(self) -> None:
+        self.refiner.warm_up()
+        for _ in range(2):
+            trials = self.population.ask()
+            self.population.tell(trials, self.rng.random(len(trials)))
+        self._geometry.aligned(trials[0], trials[-1])
+
+    def emigrant(self) -> Scored:
+        return self.refiner.emigrant()
+
+    def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
+        return self.refiner.take(genome, cost, replacement)
+
+    def _best(self) -> np.ndarray:
+        return self.population.x[self.population.cost.argmin()]
+
+    def _admit(self, found: Scored) -> None:
+        """A design from outside the brood replaces its twin if it has one, and else the worst."""
+        population, cost = self.population, found.cost
+        if population.generation and np.isfinite(cost):
+            genome = self._geometry.aligned(found.genome, self._best())
+            twin = self._geometry.distances(genome, population.x).min() < _TWINS
+            population.take(genome, cost, "nearest" if twin else "worst")
+
+    def _ask(self) -> None:
+        brood = self.brood
+        brood.genomes = self.population.ask()
+        brood.costs, brood.done = np.full(len(brood.genomes), _WORST), 0
+
+    def _breed(self) -> None:
+        """Give the refiner the next child. Founders come from its own starts and hops."""
+        population, brood = self.population, self.brood
+        if not len(brood.genomes):
+            self._ask()
+        if population.generation and self.rng.random() >= _OWN_HOP_CHANCE:
+            parent = population.x[brood.done % len(population.x)]
+            self.refiner.child.put(
+                self._geometry.crossed(parent, brood.genomes[brood.done], self.rng), 0.0
+            )
+
+    def _raise(self, found: Scored) -> None:
+        """Put a descent's end in its proposal's place, and tell a brood that is whole."""
+        population, brood = self.population, self.brood
+        model = (
+            self._best()
+            if population.generation
+            else brood.genomes[0]
+            if brood.done
+            else found.genome
+        )
+        brood.genomes[brood.done] = self._geometry.aligned(found.genome, model)
+        brood.costs[brood.done] = min(found.cost, _WORST)
+        brood.done += 1
+        if brood.done == len(brood.genomes):
+            if not population.generation:
+                population.x = brood.genomes.copy()
+            population.tell(brood.genomes, brood.costs)
+            brood.genomes = NONE
+
+    def step(self) -> bool:
+        refiner = self.refiner
+        if not self.busy:
+            self._breed()
+            self.busy = True
+        going = refiner.step()
+        if refiner.reached:
+            if refiner.child or refiner.reached_from_migrant:  # the child still waits its turn
+                self._admit(refiner.reached)
+            else:
+                self._raise(refiner.reached)
+                self.busy = False
+            refiner.reached.pop()
+        return going
+
+    def proof(self) -> dict[str, Any]:
+        return {}

@@ -1,0 +1,1 @@
+"""Searches over the positions of many elements."""

@@ -1,0 +1,1 @@
+"""Gradient descent in amplitude, phase and position, finished by minimax refinement."""

@@ -1,0 +1,1 @@
+"""Searches over which elements are on."""

@@ -1,0 +1,121 @@
+"""What the two thinning refiners share: on/off states, and which samples are sidelobe."""
+
+import numpy as np
+
+from af_kernels import coding, fourier
+from af_kernels import samples as k
+from af_kernels.decoding import decode
+from af_scenarios.aperture import Aperture
+from af_scenarios.encoding import Encoding
+from af_scenarios.feeds.switches import count_gene, count_stride
+from af_scenarios.operators.transforms import choose_transform
+from af_scenarios.sampling.tables import aligned_zeros, sample
+from af_scenarios.terms import Edge, LevelBound, QuadraticForm, SidelobeBound, Width
+
+THINNING_TERMS = (LevelBound, SidelobeBound, Width, QuadraticForm)
+# Where a main lobe is taken to end: in lobes of the uniform array, whose own ends near 1.2, and
+# as parts of the limits on its widths.
+_GUARD_LOBES, _GUARD_PER_FNBW, _GUARD_PER_HPBW = 1.5, 0.45, 1.15
+
+
+def thinning_objection(encoding: Encoding) -> str | None:
+    """Why a problem is not pure thinning, if it is not."""
+    c = encoding.coding
+    if c.keys_at < 0:
+        return "needs vary.on"
+    if c.amplitude_at >= 0 or c.phase_at >= 0 or c.phase_step or encoding.scenario.moving:
+        return "only switches elements, and here more varies; use polish"
+    if c.slots <= (c.centre_slot >= 0):
+        return "has nothing to switch"
+    if not encoding.scenario.real_weights or not encoding.scenario.element.shared:
+        return "needs one element pattern, and no phases but those of steering"
+    return None
+
+
+class Thinning:
+    """A state is one boolean for each switchable slot; an unpaired centre follows the count."""
+
+    def __init__(self, encoding: Encoding, per_lobe: float) -> None:
+        self.encoding, c = encoding, encoding.coding
+        self.per_lobe = per_lobe
+        self.sampling = sample(encoding, per_lobe, smooth=True)
+        self.transform = choose_transform(encoding.envelope, self.sampling)
+        self.slots = c.slots - (c.centre_slot >= 0)
+        slot = c.genes[coding.WEIGHT_SLOT]
+        self.members = np.flatnonzero((slot >= 0) & (slot < self.slots))
+        self.slot_of = slot[self.members].astype(np.int64)
+        self._plain = len(self.members) == c.size and c.per_slot == 1
+        self._held = np.where(slot < 0, c.base[coding.AMPLITUDE, : c.size], 0).astype(np.float32)
+        self._centre = (slot == c.centre_slot) & (slot >= 0)
+        self._distances = self._guard_distances()
+        # The main lobe's edge moves with the design. A search holds it at a guard, a multiple of
+        # the expected distance, which it varies from run to run.
+        self.guard = 0.0 if self.sampling.samples.fixed_beam else 1.0
+
+    def _guard_distances(self) -> np.ndarray:
+        """Of each sample from its beam, over that of the main lobe's expected edge.
+
+        In q a main lobe has one shape in every view, however the angles stretch.
+        """
+        fnbw, hpbw = map(self.encoding.terms.width_deg, Edge)
+        guard_deg = min(_GUARD_PER_FNBW * fnbw or np.inf, _GUARD_PER_HPBW * hpbw or np.inf)
+        lobes = Aperture(self.encoding.envelope).in_lobes(self.sampling.samples.points[:3].T)
+        if self.encoding.scenario.region == "azimuth":  # a line's mirror beam has the same q
+            lobes[self.sampling.radius_deg > 90] = np.inf
+        return np.maximum(lobes / _GUARD_LOBES, self.sampling.radius_deg / guard_deg).astype(
+            np.float32
+        )
+
+    def check_length(self, *states: np.ndarray) -> None:
+        """Kernels check no index, so a forged checkpoint's arrays must not reach them."""
+        if {state.shape for state in states} not in ({(0,)}, {(self.slots,)}):
+            raise ValueError("the checkpoint's switches do not fit this scenario")
+
+    def weights(self, density: np.ndarray, on_count: int) -> np.ndarray:
+        """Each element's weight, from each slot's."""
+        if self._plain:
+            return density.astype(np.float32, copy=False)
+        weights = self._held + self._centre * np.float32(on_count % 2)
+        weights[self.members] = density[self.slot_of]
+        return weights
+
+    def by_slot(self, by_element: np.ndarray) -> np.ndarray:
+        """The mean over each slot's elements."""
+        if self._plain:
+            return by_element
+        sums = np.bincount(self.slot_of, by_element[self.members], self.slots)
+        return (sums / self.encoding.coding.per_slot).astype(np.float32)
+
+    def limits(self, guard: float) -> np.ndarray:
+        """The table that `fourier.clip_excess` takes."""
+        s = self.sampling.samples
+        table = aligned_zeros((4, self.sampling.count))
+        table[fourier.FIELD_GAIN], table[fourier.CEILING] = s.points[k.GAIN], 1e6
+        table[fourier.SIDELOBE] = s.points[k.OPEN] * (self._distances >= guard)
+        bounded = slice(s.bounds_at, s.bounds_at + s.bounds.shape[1])
+        table[fourier.CEILING :, bounded] = np.sqrt(s.bounds[: k.PRICE])
+        return table
+
+    def draw_count(self, rng: np.random.Generator, near: int) -> int:
+        """An allowed number of switchable elements on, near `near` if that is positive."""
+        c = self.encoding.coding
+        stride = count_stride(c)
+        near, spread = (near, 0.03) if near else (np.clip(0.65 * c.size, c.on_low, c.on_high), 0.1)
+        count = np.clip(near * (1 + spread * rng.standard_normal()), c.on_low, c.on_high)
+        return c.on_low + int(np.rint((count - c.on_low) / stride)) * stride
+
+    def genome(self, keys: np.ndarray, on_count: int) -> np.ndarray:
+        """The genome that has the slots with the highest keys on."""
+        genome, c = np.zeros(self.encoding.dimension), self.encoding.coding
+        genome[: self.slots] = 0.25
+        genome[np.argsort(-keys.astype(float), kind="stable")[: on_count // c.per_slot]] = 0.75
+        if c.count_at >= 0:
+            genome[c.count_at] = count_gene(c, on_count)
+        return genome
+
+    def state(self, genome: np.ndarray) -> tuple[np.ndarray, int]:
+        """The slots that a genome has on, and its count of switchable elements on."""
+        c, on = self.encoding.coding, np.empty(self.encoding.slots)
+        decode(genome, c, coding.AS_CODED, self.encoding.blank_elements(), on)
+        slots = on[: self.slots] > 0
+        return slots, int(slots.sum()) * c.per_slot + int(on[self.slots :].sum())

@@ -1,0 +1,131 @@
+"""The `swap` island: tabu search over swaps of one element that is on for one that is off."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from islands.algorithms.base import Params, Whole
+from islands.refiners.base import Refiner, Scored
+from islands.refiners.starts import starting_genomes
+from islands.refiners.thinning.states import THINNING_TERMS, Thinning, thinning_objection
+from islands.refiners.thinning.tabu import Course, TableWalk, WindowWalk, walker_for
+
+_STEP_NS = 1e7
+_MEASURING_SHARE = 0.15
+
+
+class SwapParams(Params):
+    """A step pairs the `shortlist` likeliest elements, which then rest up to `tenure` steps.
+
+    A walk ends after `patience` steps without gain.
+    """
+
+    shortlist: Annotated[int, Field(ge=1, le=200)] = 16
+    tenure: Whole = 4
+    patience: Whole = 600
+    per_lobe: Annotated[float, Field(ge=2, le=16)] = 4.0
+
+
+class SwapSearch(Refiner):
+    """Walks from density tapers, migrants and shaken elites, and measures the best of each."""
+
+    name = "swap"
+    Params = SwapParams
+    steers_by = THINNING_TERMS
+    objection = staticmethod(thinning_objection)
+
+    def restart(self) -> None:
+        p, encoding = self.params, self._problem.encoding
+        self._thinning = thinning = self._problem.shared(
+            (Thinning, p.per_lobe), lambda: Thinning(encoding, p.per_lobe)
+        )
+        self._walker: TableWalk | WindowWalk = walker_for(thinning, p.shortlist, p.tenure)
+        self.on, self.banned = np.zeros(0, dtype=bool), np.zeros(thinning.slots, dtype=np.int64)
+        self.on_count, self.level, self.walk_peak, self.idle = 0, 0.0, np.inf, 0
+        # The cost is the sum of |field|^(2^(squarings + 1)). Each walk varies the elite's choices.
+        self.guard, self.squarings = thinning.guard, 3
+        self.elite_guard, self.elite_squarings = self.guard, self.squarings
+        self.falling, self.walk_best = False, Scored()
+        self.allowance = 0.0  # modelled time that may yet go on exact measurement
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._thinning.check_length(self.on)
+
+    def warm_up(self) -> None:
+        self._begin()
+        self._walk(1)
+
+    def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
+        if cost > self.elite.cost + 0.2 or abs(cost - self.migrant.cost) < 1e-6:
+            return False
+        self.migrant.put(genome, cost)
+        if cost < self.elite.cost - 0.5:
+            self.idle = self.params.patience
+        return True
+
+    def _begin(self) -> None:
+        thinning, rng = self._thinning, self.rng
+        encoding, own = thinning.encoding, False
+        if self.child:
+            genome = self.child.pop()
+        elif self.migrant:
+            genome = self.migrant.pop()
+            if (
+                self.elite
+                and isinstance(self._walker, TableWalk)
+                and self.migrant.cost > self.elite.cost - 0.5
+            ):
+                # Keep what the migrant and the elite agree on, and draw the rest.
+                (on, count), (own_on, _) = thinning.state(genome), thinning.state(self.elite.genome)
+                genome = thinning.genome(rng.random(thinning.slots) + on + own_on, count)
+        elif self.elite and rng.random() < self._walker.return_chance:
+            genome, own = self.elite.genome, True
+        else:
+            genome = starting_genomes(encoding, rng, 1)[0]
+        self.on, self.on_count = thinning.state(genome)
+        if own or encoding.coding.count_at >= 0:
+            self.on_count = thinning.draw_count(rng, self.on_count if self.elite else 0)
+            overlap = own * rng.random() * min(0.4, 12 / thinning.slots**0.7)
+            keys = self.on + rng.random(thinning.slots) * (1 + overlap)
+            self.on = thinning.state(thinning.genome(keys, self.on_count))[0]
+        self.guard = self.elite_guard * float(np.exp(0.07 * rng.standard_normal()))
+        squarings = self.elite_squarings + int(rng.integers(-1, 2)) * bool(self.elite)
+        self.squarings = min(max(squarings, 2), self._walker.most_squarings)
+        self.banned[:], self.walk_peak, self.idle = 0, np.inf, 0
+        self.falling = not self.elite
+        # About the peak field, so that its powers stay within float32.
+        field = max(self.on_count, 1) * 10 ** (np.clip(self.elite.cost, -60, 0) / 20)
+        self.level = float(field if self.elite.cost < 0 else field**0.5 + 1)
+
+    def _walk(self, steps: int) -> tuple[np.ndarray, float]:
+        course = Course(self.on_count, self.guard, self.level, self.squarings, self.falling)
+        return self._walker.walk(course, self.on, self.banned, steps, self.rng)
+
+    def step(self) -> bool:
+        if not len(self.on) or self.idle >= self.params.patience:
+            self._begin()
+        each, measuring = self._walker.nanoseconds, self._problem.measure_nanoseconds
+        chunk = max(_STEP_NS if self.elite else _STEP_NS / 10, measuring / 2)
+        if not (steps := self._ledger.affordable(each, int(chunk / each) + 1)):
+            return False
+        best, peak = self._walk(steps)
+        self._ledger.charge(steps * each)
+        self.falling = self.falling and peak < 0.99 * self.walk_peak
+        self.idle = 0 if peak < self.walk_peak else self.idle + steps
+        self.walk_peak = min(self.walk_peak, peak)
+        self.allowance = min(self.allowance + _MEASURING_SHARE * steps * each, 10 * measuring)
+        # A sampled peak lies below the true one. When measuring is dear, ask for more of a lead.
+        beam = float(self._thinning.weights(best, self.on_count).sum())
+        level_db = 10 * np.log10(peak + 1e-30) + 20 * np.log10(self.level / max(beam, 1e-9))
+        lead_db = 0.05 * max(-self.allowance / measuring, 0) ** 2
+        if peak <= self.walk_peak:
+            self.walk_best.put(self._thinning.genome(best, self.on_count), level_db)
+        if self.idle >= self.params.patience and self.walk_best:
+            self.reached.put(self.walk_best.genome, self.walk_best.cost)
+        if level_db < self.elite.cost - lead_db or (self.guard and self.allowance > measuring):
+            self.allowance, before = self.allowance - measuring, self.elite.cost
+            if self._submit(self._thinning.genome(best, self.on_count)) < before:
+                self.elite_guard, self.elite_squarings = self.guard, self.squarings
+        return True

@@ -1,0 +1,65 @@
+"""Designs in the formats that other programs read. docs/exports.md gives each one's source."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from af_scenarios.errors import refuse_if, suggest
+from islands.results.exports import nec, tables
+from islands.results.exports.source import Source
+from islands.results.folder import StoredRun
+from islands.results.storage import new_folder, write_new
+
+# A writer gives a file's content, or the contents of a folder by name.
+_FORMATS: dict[str, tuple[str, Callable[[Source], str | bytes | dict[str, str]]]] = {
+    "csv": ("design-metres.csv", tables.metres_csv),
+    "mat": ("design.mat", tables.matlab),
+    "hfss": ("hfss-sources.csv", tables.hfss_modal),
+    "hfss-terminal": ("hfss-terminal-sources.csv", tables.hfss_terminal),
+    "cst": ("cst-array.tsv", tables.cst),
+    "nec": ("design.nec", nec.whole_deck),
+    "nec-ports": ("nec-ports", nec.port_decks),
+}
+
+
+def export(
+    folder: str | Path,
+    format: str,
+    out: str | Path | None = None,
+    *,
+    frequency_hz: float | None = None,
+    source_name: str | None = None,
+    force: bool = False,
+    ground: float | None = None,
+    load_ohms: float | None = None,
+) -> Path:
+    """Write a run's design for another program, by default under the folder's `exports/`.
+
+    For NEC, `ground` is the dipoles' height in wavelengths over a perfect ground.
+    """
+    refuse_if(format not in _FORMATS, f"format: '{format}' is unknown; {suggest(format, _FORMATS)}")
+    refuse_if(
+        frequency_hz is not None and not 0 < frequency_hz < math.inf,
+        f"frequency: should be a positive number of hertz, not {frequency_hz}",
+    )
+    for key, value in (("ground", ground), ("load_ohms", load_ohms)):
+        refuse_if(
+            value is not None and not format.startswith("nec"), f"{key}: applies to NEC decks only"
+        )
+        refuse_if(
+            value is not None and not 0 < value < 1e6,
+            f"{key}: should be a positive number, not {value}",
+        )
+    run, (name, write) = StoredRun.read(Path(folder)), _FORMATS[format]
+    content = write(
+        Source(run.scenario, run.design(), frequency_hz, source_name, ground, load_ohms)
+    )
+    path = Path(folder, "exports", name) if out is None else Path(out)
+    if not isinstance(content, dict):
+        write_new(path, content, force)
+        return path
+    if not force:
+        new_folder(path)
+    for file, text in content.items():
+        write_new(path / file, text, force)
+    return path

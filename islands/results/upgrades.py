@@ -1,0 +1,79 @@
+"""Brings the checkpoints of earlier formats up to today's."""
+
+from typing import Any
+
+import numpy as np
+
+State = dict[str, Any]
+
+
+def _scored(genome: np.ndarray, cost: float) -> State:
+    return {"genome": genome, "cost": cost}
+
+
+def _polish_1(old: State) -> State:
+    candidate = {key: old[key] for key in ("bounds", "level", "phase", "on_count")}
+    gates = [
+        {"record": float(r), "seen": s} for r, s in zip(old["records"], old["seen"], strict=True)
+    ]
+    return {
+        "candidate": candidate | {"genome": old["candidate"], "is_migrant": old["is_guest"]},
+        "walk": {
+            "at": _scored(old["walker"], old["walker_cost"]),
+            "lowest": old["walk_best"],
+            "idle": old["idle"],
+        },
+        "queued": _scored(old["waiting"], old["waiting_level"]),
+        "to_fine": gates[0],
+        "to_finish": gates[1],
+        "spent": old["spent"],
+    }
+
+
+def _swap_1(old: State) -> State:
+    """Format 1 held the guard in degrees; it starts again from its default."""
+    kept = (
+        "on", "banned", "on_count", "level", "walk_peak", "idle", "squarings", "elite_squarings",
+        "falling", "allowance",
+    )  # fmt: skip
+    return {key: old[key] for key in kept}
+
+
+def _ift_1(old: State) -> State:
+    anneal = {
+        key: old[key] for key in ("density", "velocity", "steps", "done", "total", "split", "peak")
+    }
+    anneal |= {"bias": old["lift"], "push": np.zeros_like(old["density"])}
+    choices, best = (
+        {"depth_db": float(r[0]), "on_count": int(r[2])}
+        for r in (old["recipe"], old["best_recipe"])
+    )
+    kept = {key: old[key] for key in ("runs", "stiffness", "last_cost")}
+    return kept | {"anneal": anneal, "choices": choices, "best_choices": best}
+
+
+def _searcher_1(old: State) -> State:
+    for mark, convert in (("walker", _polish_1), ("banned", _swap_1), ("recipe", _ift_1)):
+        if {mark, "guest", "elite"} <= old.keys():
+            held = {
+                "elite": _scored(old["elite"], old["elite_cost"]),
+                "migrant": _scored(old["guest"], old["guest_cost"]),
+            }
+            return convert(old) | held
+    return old
+
+
+def from_format_1(state: State) -> State:
+    """Refiners' states gained parts, and islands and the director a record of errors and proofs."""
+    director = state["director"]
+    islands = [
+        old and old | {"searcher": _searcher_1(old["searcher"]), "crashes": [], "retired": False}
+        for old in director["states"]
+    ]
+    added: State = {
+        "finished": [False] * len(islands),
+        "proof": {},
+        "incidents": [],
+        "gained_at": sum(director["evaluations"]),
+    }
+    return state | {"director": director | added | {"states": islands}}

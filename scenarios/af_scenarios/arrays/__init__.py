@@ -1,0 +1,21 @@
+"""The kinds of array, one a file. To add one, subclass `ArrayKind` and list it here."""
+
+from af_scenarios.arrays.base import ArrayKind
+from af_scenarios.arrays.circle import Circle
+from af_scenarios.arrays.ellipse import Ellipse
+from af_scenarios.arrays.file import File
+from af_scenarios.arrays.free import Free
+from af_scenarios.arrays.grid import Grid
+from af_scenarios.arrays.linear import Linear
+from af_scenarios.arrays.rings import Rings
+from af_scenarios.errors import refuse_if, suggest
+from af_scenarios.schema import Spec
+
+KINDS = {kind.name: kind for kind in (Linear, Circle, Rings, Ellipse, Grid, Free, File)}
+
+
+def array_of(spec: Spec) -> ArrayKind:
+    """The kind that `[array]` names, bound to its keys."""
+    name = spec.array.kind
+    refuse_if(name not in KINDS, f"array.kind: '{name}' is unknown; {suggest(name, KINDS)}")
+    return KINDS[name](spec)

@@ -1,0 +1,141 @@
+"""Checks that relate the array, what varies and the views. Limits check themselves."""
+
+import numpy as np
+
+from af_scenarios.arrays.free import check_moving
+from af_scenarios.directions import on_sphere
+from af_scenarios.errors import refuse_both, refuse_if
+from af_scenarios.scenario import MOVES, Scenario
+
+_NULL_OF_ELEMENT = 1e-3  # of its strongest field
+
+
+def check_angle(place: str, angle: tuple[float, ...] | None, region: str) -> None:
+    """Refuse an angle that does not suit the region."""
+    if angle is None:
+        return
+    if region == "hemisphere":
+        refuse_if(len(angle) != 2, f"{place}: a hemisphere needs [θ, φ], such as [30, 0]")
+        refuse_if(not 0 <= angle[0] <= 90, f"{place}: θ = {angle[0]:g} must lie from 0 to 90")
+    else:
+        refuse_if(len(angle) != 1, f"{place}: a cut needs one angle; see also pattern.scan_deg")
+        limit = 180 if region == "elevation" else 360
+        refuse_if(abs(angle[0]) > limit, f"{place}: {angle[0]:g} must lie within ±{limit}")
+
+
+def check_positions(scenario: Scenario) -> None:
+    """What every way of moving needs."""
+    vary, count = scenario.spec.vary, len(scenario.positions)
+    refuse_if(count < 2, f"array: has {count} element(s); an array needs at least 2")
+    if scenario.moving:
+        check_moving(count)
+        key = next((f"vary.{key}" for key in MOVES if getattr(vary, key)), "array.kind = 'free'")
+        refuse_if(
+            not scenario.element.shared,
+            f"{key}: each element has a pattern of its own, which holds only where it stands, so "
+            "elements cannot move; remove it",
+        )
+        refuse_both(scenario.subarrays is not None, "array.subarrays", key)
+    for key, spans in (("spacing", [vary.spacing]), ("radius", vary.radius or [])):
+        refuse_if(any(s and s[0] < 0 for s in spans), f"vary.{key}: is negative; start at 0")
+    for key, span in (("angle_deg", vary.angle_deg), ("phase_deg", vary.phase_deg)):
+        refuse_if(span and span[1] - span[0] > 360, f"vary.{key}: spans over 360°; narrow it")
+    refuse_if(
+        vary.symmetry and not scenario.outline,
+        "vary.symmetry: applies to kind 'free'; other arrays take symmetric = true",
+    )
+
+
+def check_weights(scenario: Scenario) -> None:
+    """Amplitudes, phases, and the elements whose weights are given."""
+    array, vary, count = scenario.spec.array, scenario.spec.vary, len(scenario.positions)
+    refuse_if(
+        vary.amplitude and vary.amplitude[0] < 0,
+        "vary.amplitude: is negative; start at 0, and vary phase_deg for a change of sign",
+    )
+    refuse_if(
+        vary.amplitude_bits and not vary.amplitude, "vary.amplitude_bits: needs vary.amplitude"
+    )
+    refuse_if(
+        array.shared_phase and scenario.subarrays is None,
+        "array.shared_phase: needs array.subarrays",
+    )
+    for key, given in (
+        ("vary.phase_bits", vary.phase_bits),
+        ("array.shared_phase", array.shared_phase),
+    ):
+        refuse_if(
+            given and (len(scenario.views) > 1 or scenario.swept),
+            f"{key} together with several steering angles or frequencies is not supported; "
+            "`islands codebook` finds each direction's own weights",
+        )
+    held = [*array.failed, *(entry.element for entry in array.fixed)]
+    place = "array.failed, array.fixed"
+    refuse_if(max(held, default=0) > count, f"{place}: elements are numbered from 1 to {count}")
+    refuse_if(len(set(held)) < len(held), f"{place}: an element is listed twice; list it once")
+    refuse_if(len(held) == count, f"{place}: no element is left free; list fewer")
+
+
+def _check_sweep(scenario: Scenario) -> None:
+    spec, pattern = scenario.spec, scenario.spec.pattern
+    key = next(
+        f"pattern.{k}" for k in ("scan_cone_deg", "band_hz", "band_ratios") if getattr(pattern, k)
+    )
+    refuse_both(pattern.band_hz and pattern.band_ratios, "pattern.band_hz", "pattern.band_ratios")
+    for other in ("scan_deg", "frequency_ratios", "frequencies_hz", "span_deg", "beam_deg"):
+        refuse_both(getattr(pattern, other), key, f"pattern.{other}")
+    low, high = scenario.band
+    refuse_if(
+        not 0 < low <= 1 <= high,
+        f"{key}: the band must lie above 0 and hold the design frequency, array.frequency_hz",
+    )
+    flat = np.ptp(scenario.positions[:, 2]) < 1e-6 and scenario.region != "azimuth"
+    refuse_if(
+        not flat or not scenario.element.shared or spec.nulls or spec.masks,
+        f"{key}: needs a flat array with one element pattern, no nulls or masks, and an elevation "
+        "cut or the hemisphere; otherwise list pattern.scan_deg and pattern.frequencies_hz",
+    )
+    refuse_if(
+        abs(scenario.views[0].steer_deg[0]) + (pattern.scan_cone_deg or 0) > 90,
+        "pattern.scan_cone_deg: the cone reaches below the horizon; narrow it",
+    )
+
+
+def _check_beams(scenario: Scenario) -> None:
+    strongest = scenario.element.field(on_sphere(*np.mgrid[0:181:10, 0:360:30])).max()
+    for view in scenario.beam_views:
+        place = f"pattern.steer_deg: the beam at {', '.join(f'{a:g}' for a in view.steer_deg)}°"
+        refuse_if(view.ends_deg[1] < 0, f"{place} lies outside span_deg; move one of them")
+        edges = scenario.beam_edges_deg(view)
+        refuse_if(edges and edges[1] < 0, f"{place} lies outside beam_deg; move one of them")
+        refuse_if(
+            scenario.element.field(view.steer, view.frequency) < _NULL_OF_ELEMENT * strongest,
+            f"{place} lies in a null of the element; steer elsewhere or change [element]",
+        )
+
+
+def check_views(scenario: Scenario) -> None:
+    """The `[pattern]` table."""
+    spec, region, pattern = scenario.spec, scenario.region, scenario.spec.pattern
+    for key, instead in (("frequencies_hz", "frequency_ratios"), ("band_hz", "band_ratios")):
+        refuse_if(
+            getattr(pattern, key) and not spec.array.frequency_hz,
+            f"pattern.{key}: needs array.frequency_hz; or give pattern.{instead}",
+        )
+    refuse_if(
+        pattern.cut_phi_deg is not None and region != "elevation",
+        "pattern.cut_phi_deg: applies to an elevation cut; remove it",
+    )
+    for key in ("span_deg", "beam_deg"):
+        refuse_both(
+            getattr(pattern, key) and region == "hemisphere", f"pattern.{key}", "a hemisphere"
+        )
+        for end in getattr(pattern, key) or ():
+            check_angle(f"pattern.{key}", (end,), region)
+    refuse_both(pattern.beam_deg and pattern.scan_deg, "pattern.beam_deg", "pattern.scan_deg")
+    check_angle("pattern.steer_deg", pattern.steer_deg, region)
+    for angle in pattern.scan_deg:
+        check_angle("pattern.scan_deg", angle, region)
+    if scenario.swept:
+        _check_sweep(scenario)
+    _check_beams(scenario)

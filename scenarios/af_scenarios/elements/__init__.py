@@ -1,0 +1,31 @@
+"""The kinds of element pattern, one a file. To add one, subclass `ElementPattern` and list it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from af_scenarios.elements.base import ElementPattern
+from af_scenarios.elements.cosine import Cosine
+from af_scenarios.elements.dipole import Dipole
+from af_scenarios.elements.embedded import Embedded
+from af_scenarios.elements.isotropic import Isotropic
+from af_scenarios.elements.table import GainTable
+from af_scenarios.errors import refuse_if, suggest
+from af_scenarios.schema import Spec
+
+KINDS: dict[str, type[ElementPattern]] = {
+    kind.name: kind for kind in (Isotropic, Cosine, Dipole, GainTable, Embedded)
+}
+
+
+def load_element(spec: Spec, positions: np.ndarray, folder: Path) -> ElementPattern:
+    """The pattern that `[element]` describes, with its files read in."""
+    element, name = spec.element, spec.element.pattern
+    refuse_if(name not in KINDS, f"element.pattern: '{name}' is unknown; {suggest(name, KINDS)}")
+    kind = KINDS[name]
+    for key in element.model_dump(exclude_none=True, exclude={"pattern"}):
+        refuse_if(
+            key not in kind.takes, f"element.{key}: does not apply to pattern '{name}'; remove it"
+        )
+    refuse_if("path" in kind.takes and not element.path, "element.path: is missing; add it")
+    return kind.load(spec, positions, folder)

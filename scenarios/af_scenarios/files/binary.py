@@ -1,0 +1,120 @@
+"""Workbooks, NumPy files and MATLAB files, turned into the text of a table."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from af_scenarios.errors import InputError, refuse_if
+
+_MOST_COLUMNS = 5  # x, y, z, amplitude and phase
+_MOST_CELLS = 5_000_000
+_POSITIONS = ("positions", "position", "pos", "xyz", "xy", "layout", "elementposition")
+
+
+def _cell(value: Any) -> str:
+    value = value.item() if isinstance(value, np.generic) else value
+    text = "" if value is None else repr(value) if isinstance(value, float) else str(value)
+    return " ".join(text.split())
+
+
+def _text(rows: Iterable[Iterable[Any]]) -> str:
+    return "".join("\t".join(map(_cell, row)) + "\t\n" for row in rows) or "\n"
+
+
+def _workbook(path: Path) -> str:
+    import openpyxl
+
+    book = openpyxl.load_workbook(path, read_only=True, data_only=True)
+    try:
+        sheets = {}
+        for sheet in book.worksheets:
+            size = (sheet.max_row or 0) * (sheet.max_column or 0)
+            refuse_if(size > _MOST_CELLS, f"{path}: has over {_MOST_CELLS:,} cells; trim it")
+            rows = list(sheet.iter_rows(values_only=True))
+            if sum(any(type(cell) in (int, float) for cell in row) for row in rows) > 1:
+                sheets[sheet.title] = rows
+    finally:
+        book.close()
+    refuse_if(len(sheets) > 1, f"{path}: sheets {' and '.join(sheets)} hold numbers; keep one")
+    return _text(next(iter(sheets.values()), []))
+
+
+def _by_element(matrix: np.ndarray, path: Path) -> np.ndarray:
+    """One row an element, whichever way the matrix lies."""
+    refuse_if(
+        matrix.ndim not in (1, 2) or matrix.dtype.kind not in "biufc" or matrix.size > _MOST_CELLS,
+        f"{path}: holds {matrix.dtype} of shape {matrix.shape}; save one row for each element",
+    )
+    matrix = np.atleast_2d(matrix) + 0.0
+    return matrix.T if len(matrix) <= _MOST_COLUMNS and len(matrix) < matrix.shape[1] else matrix
+
+
+def _numpy(path: Path) -> str:
+    array = np.load(path, mmap_mode="r", allow_pickle=False)
+    if array.dtype.names and array.ndim == 1:
+        return _text([array.dtype.names, *array.tolist()])
+    return _text(_by_element(array, path).tolist())
+
+
+def _named_columns(name: str, matrix: np.ndarray, path: Path) -> dict[str, np.ndarray]:
+    if matrix.shape[1] == 1:
+        return {name: matrix[:, 0]}
+    stem, _, unit = name.casefold().partition("_")
+    refuse_if(
+        stem not in _POSITIONS or matrix.shape[1] > 3,
+        f"{path}: the matrix '{name}' is not understood; name it positions, or remove it",
+    )
+    return {
+        f"{axis} ({unit})" if unit else axis: x for axis, x in zip("xyz", matrix.T, strict=False)
+    }
+
+
+def _matlab(path: Path) -> str:
+    from scipy.io import loadmat
+
+    given = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
+    if {"positions_wavelengths", "weights"} <= given.keys():  # as `islands export` writes it
+        given = {name: given[name] for name in ("positions_wavelengths", "weights")}
+    matrices = {name: _by_element(value, path) for name, value in given.items() if value.size > 1}
+    for name, matrix in matrices.items():
+        refuse_if(
+            matrix.shape[0] == matrix.shape[1] and "_" not in name,
+            f"{path}: '{name}' is square, so elements may be rows or columns; save x, y and z",
+        )
+    if len(matrices) == 1 and (only := next(iter(matrices.values()))).shape[1] > 3:
+        return _text(only.tolist())
+    columns: dict[str, np.ndarray] = {}
+    for name, matrix in matrices.items():
+        lone = len(matrices) == 1 and matrix.shape[1] > 1 and "_" not in name
+        columns |= _named_columns("positions" if lone else name, matrix, path)
+    refuse_if(
+        len({len(column) for column in columns.values()}) != 1,
+        f"{path}: needs variables of one length, and has {', '.join(given) or 'none'}",
+    )
+    return _text([columns, *zip(*columns.values(), strict=True)])
+
+
+_READERS = {".xlsx": _workbook, ".xlsm": _workbook, ".npy": _numpy, ".mat": _matlab}
+
+
+def binary_as_text(path: Path) -> str | None:
+    """Tab-separated text, or None if the file is of none of these kinds."""
+    if (reader := _READERS.get(path.suffix.lower())) is None:
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return reader(path)
+    except InputError:
+        raise
+    except NotImplementedError:
+        raise InputError(
+            f"{path}: is in MATLAB's format 7.3; save it with the option -v7"
+        ) from None
+    except Exception as error:  # each library has many ways to say that a file is damaged
+        raise InputError(
+            f"{path}: cannot be read as {path.suffix} ({error}); save it again"
+        ) from None

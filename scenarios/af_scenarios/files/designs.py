@@ -1,0 +1,128 @@
+"""Designs from a user's file: weights, with or without positions."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from af_scenarios.design import COLUMNS, Design
+from af_scenarios.errors import InputError, refuse_if
+from af_scenarios.files.layouts import LABELS, named_columns, open_table, positions_in
+from af_scenarios.files.tables import TextTable
+from af_scenarios.files.units import WAVELENGTHS, degrees_in
+
+log = logging.getLogger("islands")
+
+_NAMES = {
+    "amplitude": ("amplitude", "amp", "magnitude", "mag", "weight", "weights", "w", "taper"),
+    "power": ("power",),
+    "phase": ("phase_deg", "phase"),
+    "real": ("real", "re", "weight_re", "w_re", "weight_real", "w_real"),
+    "imaginary": ("imag", "im", "imaginary", "weight_im", "w_im", "weight_imag", "w_imag"),
+    "on": ("on", "active", "enabled"),
+}
+_LINEAR = ("", "v", "mv", "volt", "volts", "a", "ma", "lin", "linear", "norm", "%")
+_POWER = ("w", "mw", "kw", "watt", "watts")
+_DECIBELS = ("db", "dbm", "dbw", "dbv", "dbfs")
+_MOST_DB = 600.0
+
+
+def _amplitudes(table: TextTable, column: int, is_power: bool) -> tuple[np.ndarray, str]:
+    unit, place = table.unit(column), f"{table.path}: column {table.label(column)}"
+    refuse_if(
+        unit not in (*_LINEAR, *_POWER, *_DECIBELS),
+        f"{place} has the unknown unit '{unit}'; use none, V, W, dB or dBm",
+    )
+    if unit in _DECIBELS:
+        levels = table.numbers(column)
+        refuse_if(levels.max() > _MOST_DB, f"{place} holds {levels.max():g} dB; check the unit")
+        return 10 ** (levels / 20), "in dB"
+    if not is_power and unit not in _POWER:
+        return table.complex_numbers(column), "as a field"
+    powers = table.numbers(column)
+    refuse_if(powers.min() < 0, f"{place} holds a negative power; correct it, or head it (dB)")
+    return np.sqrt(powers), "as a power"
+
+
+def _weight_columns(table: TextTable, has_positions: bool) -> dict[str, int]:
+    """The column of each role. Five unnamed columns are ours, and a lone one holds weights."""
+    parts = {role: table.find(_NAMES[role]) for role in ("real", "imaginary")}
+    found = parts | {
+        role: table.find(names)
+        for role, names in _NAMES.items()
+        if role not in parts and (role != "amplitude" or None in parts.values())
+    }
+    roles = {role: column for role, column in found.items() if column is not None}
+    if not roles and not (table.header and table.titled):
+        if table.width == len(COLUMNS):
+            return {"amplitude": 3, "phase": 4}
+        if table.width == 1 and has_positions:
+            return {"amplitude": 0}
+    sizes = {"amplitude", "power", "real"} & set(roles)
+    refuse_if(
+        not sizes, f"{table.path}: has no amplitude column; use the header {','.join(COLUMNS)}"
+    )
+    refuse_if(
+        len(sizes) > 1 or ("real" in roles) != ("imaginary" in roles),
+        f"{table.path}: give an amplitude, a power, or both real and imag, and only one of these",
+    )
+    return roles
+
+
+def _weights(table: TextTable, roles: dict[str, int]) -> tuple[np.ndarray, np.ndarray, str]:
+    if "real" in roles:
+        weights = table.numbers(roles["real"]) + 1j * table.numbers(roles["imaginary"])
+        how = "weights from their real and imaginary parts"
+    else:
+        column = roles.get("amplitude", roles.get("power", 0))
+        weights, how = _amplitudes(table, column, "power" in roles)
+        how = f"amplitude from column {table.label(column)} {how}"
+    if "on" in roles:
+        switches = table.numbers(roles["on"])
+        refuse_if(
+            not np.isin(switches, (0, 1)).all(),
+            f"{table.path}: column {table.label(roles['on'])} should hold 0 or 1",
+        )
+        weights = weights * switches
+    if "phase" not in roles:
+        return weights, np.zeros(len(weights)), how
+    phases, unit = degrees_in(table, roles["phase"]), table.unit(roles["phase"])
+    return (
+        weights,
+        phases,
+        f"{how}, phase from column {table.label(roles['phase'])} in {unit or 'deg'}",
+    )
+
+
+def read_design(
+    path: Path,
+    unit: str | None = None,
+    wavelength_m: float | None = None,
+    positions: np.ndarray | None = None,
+) -> Design:
+    """Lengths are wavelengths unless the file or `unit` says otherwise.
+
+    A file of weights alone takes the `positions` given.
+    """
+    table = open_table(path)
+    roles = _weight_columns(table, positions is not None)
+    ours = table.width == len(COLUMNS) and not (table.header and table.titled)
+    found = named_columns(table) or ([0, 1, 2] if ours else [])
+    for column in table.numeric_columns():
+        refuse_if(
+            column not in (*found, *roles.values()) and not LABELS.fullmatch(table.name(column)),
+            f"{path}: column {table.label(column)} is not understood; name it as one of "
+            f"{', '.join(COLUMNS)}, or remove it",
+        )
+    weights, phases, how = _weights(table, roles)
+    if found:
+        positions, placed = positions_in(table, found, unit, wavelength_m, WAVELENGTHS)
+        how = f"{placed}, {how}"
+    elif positions is None or len(positions) != len(weights):
+        raise InputError(
+            f"{path}: has {len(weights)} weights and no x column; add positions, or give one "
+            "weight for each element of the scenario"
+        )
+    if table.header != list(COLUMNS):
+        log.info("%s: %s.", path.name, how)
+    return Design(positions, weights, phases)

@@ -1,0 +1,66 @@
+"""The kinds of limit, one a file. To add one, subclass `Limit` and list it here."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel, create_model
+
+from af_scenarios.errors import validated
+from af_scenarios.limits.active_vswr import ActiveVswr
+from af_scenarios.limits.base import Limit
+from af_scenarios.limits.circumference import Circumference
+from af_scenarios.limits.cross_polar import CrossPolar
+from af_scenarios.limits.directivity import Directivity
+from af_scenarios.limits.dynamic_range import DynamicRange
+from af_scenarios.limits.efficiency import Efficiency
+from af_scenarios.limits.failed import Failed
+from af_scenarios.limits.gain import RealisedGain
+from af_scenarios.limits.main_beam import MainBeam
+from af_scenarios.limits.masks import Masks
+from af_scenarios.limits.min_spacing import MinSpacing
+from af_scenarios.limits.nulls import Nulls
+from af_scenarios.limits.on_count import OnCount
+from af_scenarios.limits.room import Room
+from af_scenarios.limits.sidelobe_level import SidelobeLevel
+from af_scenarios.limits.widths import FirstNullWidth, HalfPowerWidth
+from af_scenarios.scenario import Scenario
+from af_scenarios.schema import Table
+
+# In the order of a report's verdicts.
+KINDS: tuple[type[Limit], ...] = (
+    MainBeam,
+    SidelobeLevel,
+    FirstNullWidth,
+    HalfPowerWidth,
+    Directivity,
+    RealisedGain,
+    Efficiency,
+    CrossPolar,
+    ActiveVswr,
+    Nulls,
+    Masks,
+    DynamicRange,
+    MinSpacing,
+    Circumference,
+    Room,
+    OnCount,
+    Failed,
+)
+KEYS = {kind.key: kind for kind in KINDS if kind.Value is not None}  # those of [limits]
+
+
+@cache
+def _table() -> type[BaseModel]:
+    keys: dict[str, Any] = {key: (kind.Value | None, None) for key, kind in KEYS.items()}
+    return create_model("Limits", __base__=Table, **keys)
+
+
+def checked_values(limits: Mapping[str, Any]) -> dict[str, Any]:
+    """A `[limits]` table with each value checked on its own."""
+    return validated(_table(), limits, "limits").model_dump(exclude_none=True)
+
+
+def limits_of(scenario: Scenario) -> list[Limit]:
+    """Every limit that a scenario states."""
+    return [limit for kind in KINDS for limit in kind.stated(scenario)]

@@ -1,0 +1,14 @@
+"""`main_beam_deg`: a fixed width, outside which everything counts as sidelobe."""
+
+from af_scenarios.errors import refuse_both
+from af_scenarios.limits.base import Limit
+from af_scenarios.schema import Width
+
+
+class MainBeam(Limit):
+    """It defines the sidelobe level, so no design can miss it."""
+
+    key, Value = "main_beam_deg", Width
+
+    def check(self) -> None:
+        refuse_both(self.scenario.spec.pattern.beam_deg, "pattern.beam_deg", self.key)

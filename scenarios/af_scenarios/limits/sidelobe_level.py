@@ -1,0 +1,22 @@
+"""`sll_db`: the highest sidelobe allowed."""
+
+from collections.abc import Iterator
+
+from af_kernels.objective import NO_SIDELOBE_DB, PER_MASK_DB
+from af_scenarios.limits.base import Limit, Verdict, verdict
+from af_scenarios.measurement.measured import Measured
+from af_scenarios.schema import Level
+from af_scenarios.terms import SidelobeBound, Term
+
+
+class SidelobeLevel(Limit):
+    """Objectives other than the level itself are pursued under it."""
+
+    key, Value = "sll_db", Level
+
+    def terms(self) -> Iterator[Term]:
+        yield SidelobeBound(self.place, self.value)
+
+    def verdicts(self, measured: Measured) -> Iterator[Verdict]:
+        level = NO_SIDELOBE_DB if measured.sll_db is None else measured.sll_db
+        yield verdict(self.key, level, "<=", self.value, PER_MASK_DB)

@@ -1,0 +1,161 @@
+"""From a file, a catalogue name or a dict to a checked scenario, and back to files."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from af_scenarios import catalogue, checks, geometry
+from af_scenarios.arrays import array_of
+from af_scenarios.elements import load_element
+from af_scenarios.elements.base import Files
+from af_scenarios.errors import InputError, refuse_if, suggest, validated
+from af_scenarios.feeds.groups import subarrays_of
+from af_scenarios.files.layouts import layout_csv
+from af_scenarios.files.text import read_text
+from af_scenarios.files.units import METRES, WAVELENGTHS, length_unit
+from af_scenarios.limits import checked_values, limits_of
+from af_scenarios.objectives import objective_of
+from af_scenarios.placements import placement_of
+from af_scenarios.scenario import Scenario
+from af_scenarios.schema import FORMAT_VERSION, Array, Spec
+
+# The keys that may be written with a unit, as in "1.5 m".
+_LENGTHS = {
+    "array": ("spacing", "radii", "semi_major", "diameter", "length", "radius", "polygon",
+              "keep_out"),
+    "vary": ("spacing", "radius", "x", "y", "move"),
+    "limits": ("min_spacing", "circumference"),
+}  # fmt: skip
+_WITH_UNIT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?)\s*([^\W\d]+)\s*")
+
+
+def _in_wavelengths(value: Any, place: str, array: Mapping[str, Any]) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _in_wavelengths(part, place, array) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_in_wavelengths(part, place, array) for part in value]
+    match = _WITH_UNIT.fullmatch(value) if isinstance(value, str) else None
+    if not match or not (unit := length_unit(match[2])):
+        return value
+    if unit == WAVELENGTHS:
+        return float(match[1])
+    physical = {key: array.get(key) for key in ("frequency_hz", "wave_speed_m_s")}
+    wavelength_m = validated(Array, {"kind": "", **physical}, "array").wavelength_m
+    refuse_if(not wavelength_m, f"{place}: '{value}' needs a frequency; set array.frequency_hz")
+    return float(match[1]) * METRES[unit] / (wavelength_m or 1.0)
+
+
+def _spec(data: Mapping[str, Any]) -> Spec:
+    data = dict(data)
+    for name, keys in _LENGTHS.items():
+        if isinstance(table := data.get(name), Mapping) and isinstance(data.get("array"), Mapping):
+            lengths = {
+                key: _in_wavelengths(table[key], f"{name}.{key}", data["array"])
+                for key in keys
+                if key in table
+            }
+            data[name] = {**table, **lengths}
+    spec = validated(Spec, data)
+    return spec.model_copy(update={"limits": checked_values(spec.limits)})
+
+
+def _checked(scenario: Scenario) -> Scenario:
+    checks.check_positions(scenario)
+    placement_of(scenario).check()
+    checks.check_weights(scenario)
+    checks.check_views(scenario)
+    for limit in limits_of(scenario):
+        limit.check()
+    objective_of(scenario).check()
+    return scenario
+
+
+def from_dict(data: Mapping[str, Any], name: str = "scenario", folder: Path = Path()) -> Scenario:
+    """Check a scenario given as the tables of its file. Paths are relative to `folder`."""
+    version = data.get("format_version")
+    refuse_if(
+        isinstance(version, int) and version > FORMAT_VERSION,
+        f"format_version: {version} is newer than {FORMAT_VERSION}, which this release reads; "
+        "upgrade array-islands",
+    )
+    spec = _spec(data)
+    array = array_of(spec)
+    array.check()
+    geometry.check_count(array.least_count())
+    layout = array.lay_out(folder)
+    geometry.check_count(len(layout.positions))
+    element = load_element(spec, layout.positions, folder)
+    groups, notes = subarrays_of(spec, layout), (*layout.notes, *element.notes)
+    return _checked(Scenario(name, spec, layout.positions, element, groups, notes))
+
+
+def changed(scenario: Scenario, **tables: Any) -> Scenario:
+    """A copy with some keys replaced, as in `limits={"drr": 5}`. None removes a key."""
+    data = scenario.spec.model_dump(exclude_none=True)
+    for table, keys in tables.items():
+        resized = table == "array" and scenario.outline and set(keys) == {"count"}
+        refuse_if(
+            table in ("array", "element") and not resized,
+            f"{table}: cannot be changed in place; load another scenario",
+        )
+        if isinstance(keys, Mapping):
+            merged = data.get(table, {}) | dict(keys)
+            keys = {key: value for key, value in merged.items() if value is not None}
+        data[table] = keys
+    spec = _spec(data)
+    positions = array_of(spec).positions() if "array" in tables else scenario.positions
+    return _checked(replace(scenario, spec=spec, positions=positions))
+
+
+def scenario_files(scenario: Scenario) -> Files:
+    """Contents by file name that load, from any folder, as this scenario."""
+    data = scenario.spec.model_dump(exclude_none=True, exclude_defaults=True, mode="json")
+    data = {"format_version": FORMAT_VERSION, **data}
+    data.setdefault("pattern", {})["region"] = scenario.region
+    keys, files = scenario.element.stored()
+    if keys:
+        data["element"] = keys
+    if scenario.spec.array.kind == "file":
+        data["array"] |= {"path": "layout.csv", "unit": WAVELENGTHS}
+        data["array"].pop("columns", None)
+        if scenario.subarrays is not None:
+            data["array"]["subarrays"] = "subarray"
+        files["layout.csv"] = layout_csv(scenario.positions, scenario.subarrays)
+    return files | {"scenario.toml": tomli_w.dumps(data)}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file in any common encoding."""
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = "; write Windows paths with / or in 'single quotes'" if "\\" in text else ""
+        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from None
+
+
+def load(source: str | Path | Mapping[str, Any] | Scenario) -> Scenario:
+    """A scenario from a file, a catalogue name, or a dict with the file's tables."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return from_dict(source)
+    path = Path(source)
+    if not path.is_file():
+        if str(source) not in catalogue.names():
+            close = suggest(path.stem, catalogue.names())
+            remedy = close if close.endswith("?") else "see `islands list`"
+            raise InputError(
+                f"'{source}' is neither a scenario file nor a catalogue name; {remedy}"
+            )
+        path = catalogue.case_path(str(source))
+    data = read_toml(path)
+    try:
+        return from_dict(data, path.stem, path.parent)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

@@ -1,0 +1,113 @@
+"""A design's exact figures, each worked out when it is first asked for."""
+
+from functools import cached_property
+
+import numpy as np
+
+from af_scenarios.design import Design
+from af_scenarios.directions import View
+from af_scenarios.elements.polarisation import TOTAL
+from af_scenarios.measurement.lobes import Peak, Widths, highest_in_sky, sidelobe, widths
+from af_scenarios.measurement.pattern import (
+    Pattern,
+    PortPattern,
+    decibels,
+    highest_along,
+    pattern_of,
+)
+from af_scenarios.measurement.scanning import worst_views
+from af_scenarios.scenario import Scenario
+
+MOST_REFLECTION = 1 - 2e-6  # a port can send back more than it is given; its VSWR then reads 1e6
+
+
+def _highest_cross_power(pattern: PortPattern) -> float:
+    view = pattern.view
+    if not view.is_cut:
+        return highest_in_sky(pattern, pattern.cross_power).power
+    step = pattern.step_deg(8)
+    return highest_along(lambda a: pattern.cross_power(view.ray(a)), *view.ends_deg, step)[0]
+
+
+class Measured:
+    """Each figure is the worst over the views."""
+
+    def __init__(self, design: Design, scenario: Scenario) -> None:
+        self.design, self.scenario = design, scenario
+        self._beams = [pattern_of(design, scenario, view) for view in scenario.beam_views]
+        self.patterns: list[Pattern] = self._beams[: len(scenario.views)]
+        self._ports = [pattern for pattern in self.patterns if isinstance(pattern, PortPattern)]
+        lit = design.amplitude[design.amplitude > 0]
+        self.on, self.drr = len(lit), float(lit.max() / lit.min())
+
+    @cached_property
+    def worst(self) -> tuple[Peak, View]:
+        """The highest sidelobe, and the view that has it."""
+        found = [(sidelobe(pattern), pattern.view) for pattern in self.patterns]
+        if self.scenario.swept:
+            for view in worst_views(self.design, self.scenario, found[0][0].power):
+                found.append((sidelobe(pattern_of(self.design, self.scenario, view)), view))
+        return max(found, key=lambda entry: entry[0].power)
+
+    @property
+    def sll_db(self) -> float | None:
+        """None if the pattern has no sidelobe."""
+        return decibels(self.worst[0].power) if self.worst[0].power else None
+
+    @cached_property
+    def widths(self) -> list[Widths]:
+        """Of each beam."""
+        return list(map(widths, self._beams))
+
+    @property
+    def fnbw_deg(self) -> float:
+        """Between the first minima."""
+        return max(width.fnbw_deg for width in self.widths)
+
+    @property
+    def hpbw_deg(self) -> float:
+        """Between the half-power points."""
+        return max(width.hpbw_deg for width in self.widths)
+
+    @cached_property
+    def directivity_dbi(self) -> float | None:
+        """None if it would take minutes to find."""
+        known = [d for beam in self._beams if (d := beam.directivity_dbi()) is not None]
+        return min(known) if len(known) == len(self._beams) else None
+
+    @property
+    def efficiency(self) -> float:
+        """|Σw|² / (N·Σ|w|²), where N counts elements that are off too."""
+        return min(beam.gain_over_element for beam in self._beams) / len(self.design.amplitude)
+
+    @property
+    def gain_dbi(self) -> float | None:
+        """Realised gain; None unless the elements' own is known."""
+        known = self.scenario.element.is_gain
+        return decibels(min(beam.gain for beam in self._beams)) if known else None
+
+    @cached_property
+    def reflections(self) -> np.ndarray | None:
+        """Each port's highest active reflection coefficient."""
+        found = [r for pattern in self._ports if (r := pattern.reflections()) is not None]
+        return np.max(found, axis=0) if found else None
+
+    @property
+    def port_vswr(self) -> tuple[float, ...] | None:
+        """Each port's highest active VSWR; 1 if it is off."""
+        if self.reflections is None:
+            return None
+        reflections = np.minimum(self.reflections, MOST_REFLECTION)
+        return tuple(((1 + reflections) / (1 - reflections)).tolist())
+
+    @property
+    def active_vswr(self) -> float | None:
+        """Of the worst port."""
+        return max(self.port_vswr) if self.port_vswr else None
+
+    @cached_property
+    def cross_polar_db(self) -> float | None:
+        """The highest cross-polar level in the region, if one component is judged."""
+        if not self._ports or self._ports[0].element.polarisation == TOTAL:
+            return None
+        return decibels(max(map(_highest_cross_power, self._ports)))

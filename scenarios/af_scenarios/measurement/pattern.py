@@ -1,0 +1,200 @@
+"""A design's power pattern in float64, at any directions."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from math import pi
+
+import numpy as np
+
+from af_kernels.coding import AMPLITUDE, PHASE
+from af_kernels.fields import exact_power, mean_power
+from af_kernels.simd import padded
+from af_scenarios import cost_model
+from af_scenarios.aperture import Aperture, quadrature_shape, sphere_quadrature
+from af_scenarios.design import Design
+from af_scenarios.directions import View
+from af_scenarios.elements.embedded import Embedded
+from af_scenarios.errors import InputError, refuse_if
+from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
+from af_scenarios.scenario import Scenario
+
+_DIGITS = 9
+_CHUNK = 600_000
+_MOST_NODES = 2e7  # of an integral over the sphere; more would take minutes
+_MOST_PORT_SHIFT = 0.01  # wavelengths
+Levels = Callable[[np.ndarray], np.ndarray]
+
+
+class NoBeamError(InputError):
+    """A design that radiates nothing in the steered direction."""
+
+
+def decibels(power: float) -> float:
+    """Relative power in dB."""
+    return float(10 * np.log10(max(power, 1e-40)))
+
+
+class Pattern:
+    """Power relative to the steered direction, for one view of a design.
+
+    Other views re-steer by true time delay, so each element keeps its phase apart from steering.
+    """
+
+    noise = 1e-11  # a relative change of power smaller than this is rounding, not a slope
+
+    def __init__(self, design: Design, scenario: Scenario, view: View) -> None:
+        if not (design.amplitude > 0).any():
+            raise NoBeamError("every amplitude is 0, so the design has no pattern")
+        self.scenario, self.view = scenario, view
+        on = self._radiating(design)
+        self.aperture = Aperture(design.positions[on])
+        self._size = size = int(on.sum())
+        self._el = np.zeros((5, padded(size)))
+        self._el[:3, :size] = self.aperture.points.T
+        self._el[AMPLITUDE, :size] = design.amplitude[on] / design.amplitude.max()
+        steering = (self.aperture.points * scenario.views[0].steer).sum(axis=1)
+        self._el[PHASE, :size] = design.phase_deg[on] / 360 + steering
+        self._weights = self._el[AMPLITUDE, :size] * np.exp(2j * pi * self._el[PHASE, :size])
+        self._beam = 1.0
+        self._beam = float(self.power(view.steer))
+        self._element_power = float(scenario.element.field(view.steer, view.frequency)) ** 2
+        if not self._beam > max(1e-20, self.noise**2) * self._element_power:
+            raise NoBeamError("the design has a null in the steered direction; check steer_deg")
+
+    def _radiating(self, design: Design) -> np.ndarray:
+        return design.amplitude > 0
+
+    @property
+    def gain(self) -> float:
+        """In the steered direction, if the element's field squared is its own gain."""
+        return self._beam / float(np.vdot(self._weights, self._weights).real)
+
+    @property
+    def gain_over_element(self) -> float:
+        """|Σw|² / Σ|w|², toward the beam."""
+        return self.gain / self._element_power
+
+    def seen_as(self, view: View) -> "Pattern":
+        """The same beam, judged over another region."""
+        other = copy.copy(self)
+        other.view = view
+        return other
+
+    def _array_power(self, q: np.ndarray) -> np.ndarray:
+        points, pairs = self.aperture.points, self._size * len(q)
+        if (
+            pairs > 3e6
+            and nufft_nanoseconds(points, q.T, _DIGITS) < cost_model.EXACT_PAIR_NS * pairs
+        ):
+            used = self.aperture.extent > 1e-9
+            plan = nufft_plan(2 * pi * points.T[used], q.T[used], +1, _DIGITS)
+            field = plan.execute(self._weights)
+            return field.real**2 + field.imag**2
+        power = np.empty(len(q))
+        exact_power(self._el, np.ascontiguousarray(q), power)
+        return power
+
+    def array_factor_power(self, q: np.ndarray) -> np.ndarray:
+        """Without the element's pattern, at rows of q."""
+        return self._array_power(q) * (self._element_power / self._beam)
+
+    def _absolute_power(self, directions: np.ndarray) -> np.ndarray:
+        gain = 1.0 if self.scenario.isotropic else self.scenario.element.field(directions) ** 2
+        return self._array_power(self.view.q(directions)) * gain
+
+    def power(self, directions: np.ndarray) -> np.ndarray:
+        """At unit vectors along the last axis."""
+        flat = directions.reshape(-1, 3)
+        power = np.empty(len(flat))
+        for start in range(0, len(flat), _CHUNK):
+            power[start : start + _CHUNK] = self._absolute_power(flat[start : start + _CHUNK])
+        return power.reshape(directions.shape[:-1]) / self._beam
+
+    def step_deg(self, per_lobe: float) -> float:
+        """A step that resolves this design's lobes, and its elements' pattern."""
+        return min(self.aperture.step_deg(self.view, per_lobe), 8 / per_lobe)
+
+    def directivity_dbi(self) -> float | None:
+        """In the steered direction, over the whole sphere. None if that would take minutes."""
+        points = self.aperture.points * self.view.frequency
+        _, along, around = quadrature_shape(points, self.scenario.isotropic)
+        nodes = 2 * along * around
+        if self.scenario.isotropic and (self._size**2 < 30 * nodes or self._size < 1000):
+            el = self._el.copy()
+            el[:3] *= self.view.frequency
+            el[PHASE] -= (el[:3].T * self.view.steer).sum(axis=1)
+            return decibels(self._beam / mean_power(el, self._size))
+        if nodes > _MOST_NODES:
+            return None
+        directions, weights = sphere_quadrature(points, self.scenario.isotropic)
+        return -decibels(float((self.power(directions) * weights).sum()))
+
+
+class PortPattern(Pattern):
+    """The pattern of ports that each have their own. Those that are off still scatter."""
+
+    noise = 2e-6  # the ports' table is float32
+
+    def __init__(self, design: Design, scenario: Scenario, view: View) -> None:
+        assert isinstance(scenario.element, Embedded)
+        self.element, ports = scenario.element, Aperture(scenario.positions).points
+        refuse_if(
+            design.positions.shape != ports.shape
+            or np.abs(Aperture(design.positions).points - ports).max() > _MOST_PORT_SHIFT,
+            f"the design needs one row for each of the {len(ports)} ports, at its position and in "
+            "its order, since each has a pattern of its own",
+        )
+        self._ports = ports
+        super().__init__(replace(design, positions=ports), scenario, view)
+
+    def _radiating(self, design: Design) -> np.ndarray:
+        return np.ones(len(design.amplitude), dtype=bool)
+
+    def _absolute_power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
+        fields = self.element.waves(directions, self.view, self._ports, self._weights, cross_polar)
+        return (np.abs(fields[..., 0]).astype(float) ** 2).sum(axis=0)
+
+    def cross_power(self, directions: np.ndarray) -> np.ndarray:
+        """The cross-polar power, relative to the co-polar beam."""
+        power = self._absolute_power(directions.reshape(-1, 3), cross_polar=True)
+        return power.reshape(directions.shape[:-1]) / self._beam
+
+    def reflections(self) -> np.ndarray | None:
+        """Each port's active reflection coefficient, 0 if it is off. None without an S-matrix."""
+        if (matrix := self.element.scattering(self.view.frequency)) is None:
+            return None
+        drive = self._weights * np.exp(
+            -2j * pi * self.view.frequency * self._ports @ self.view.steer
+        )
+        return np.abs(matrix @ drive) / np.where(drive != 0, np.abs(drive), np.inf)
+
+
+def pattern_of(design: Design, scenario: Scenario, view: View) -> Pattern:
+    """The kind of pattern that suits the scenario's elements."""
+    return (Pattern if scenario.element.shared else PortPattern)(design, scenario, view)
+
+
+def zoom(
+    levels: Levels, low: np.ndarray, high: np.ndarray, rounds: int, points: int = 9
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where `levels` peaks in each bracket, and its value there, by ever finer sampling."""
+    rows, ticks = np.arange(len(low)), np.linspace(0, 1, points)
+    for _ in range(rounds):
+        at = low[:, None] + (high - low)[:, None] * ticks
+        values = levels(at)
+        best = values.argmax(axis=1)
+        low, high = at[rows, np.maximum(best - 1, 0)], at[rows, np.minimum(best + 1, points - 1)]
+    return at[rows, best], values[rows, best]
+
+
+def highest_along(levels: Levels, low: float, high: float, step: float) -> tuple[float, float]:
+    """The highest of `levels` from `low` to `high`, ends included, and where it lies."""
+    at = np.linspace(low, high, int(np.ceil((high - low) / step)) + 2)
+    values = levels(at)
+    walls = np.concatenate([[-np.inf], values, [-np.inf]])
+    summits = (values > walls[:-2]) & (values >= walls[2:])
+    peaks = np.flatnonzero(summits & (values >= values.max() - 0.2 * abs(values.max())))
+    brackets = at[np.maximum(peaks - 1, 0)], at[np.minimum(peaks + 1, len(at) - 1)]
+    places, tops = zoom(levels, *brackets, rounds=3, points=13)
+    return float(tops.max()), float(places[tops.argmax()])

@@ -1,0 +1,64 @@
+"""Finds the steering direction and frequency at which a sweep's sidelobes are highest."""
+
+from math import ceil
+
+import numpy as np
+
+from af_scenarios.design import Design
+from af_scenarios.directions import View, on_sphere
+from af_scenarios.measurement.lobes import highest_in_patch, outside_main_lobe
+from af_scenarios.measurement.pattern import Pattern, highest_along
+from af_scenarios.scenario import Scenario
+from af_scenarios.sweep import sweep_of
+
+_SAMPLING_LOSS = 0.6  # the least part of its peak's power that a sample has
+
+
+def _grazing_views(guide: Pattern, scenario: Scenario) -> list[View]:
+    """Those whose main lobe reaches the horizon. There rays curve in q, and find other minima."""
+    horizon, sweep = on_sphere(90.0, np.arange(0, 360, 5.0)), sweep_of(scenario)
+    views = [] if guide.view.is_cut else scenario.beam_views[1:]
+    return [
+        v for v in views if not outside_main_lobe(guide, sweep.guide_directions(v.q(horizon))).all()
+    ]
+
+
+def worst_views(design: Design, scenario: Scenario, known_power: float) -> list[View]:
+    """The views of the highest lobe inside the region of q, and of the highest on its borders.
+
+    Lobes lower than `known_power` may be passed over.
+    """
+    sweep = sweep_of(scenario)
+    guide = Pattern(design, scenario, sweep.guide)
+    fixed_beam = scenario.beam_edges_deg(sweep.guide) is not None
+
+    def levels(q: np.ndarray) -> np.ndarray:
+        flat = q.reshape(-1, 3)
+        power = guide.array_factor_power(flat)
+        high = np.flatnonzero(power * sweep.most_gain**2 > _SAMPLING_LOSS * known_power)
+        if not fixed_beam:
+            beyond = (
+                np.hypot(*(flat[high] / sweep.guide.frequency + sweep.guide.steer)[:, :2].T) > 1
+            )
+            high = high[beyond | outside_main_lobe(guide, sweep.guide_directions(flat[high]))]
+        counted = np.zeros(len(flat))
+        counted[high] = power[high] * sweep.gains(flat[high], fineness=2) ** 2
+        return counted.reshape(q.shape[:-1])
+
+    step = 1 / (4 * max(guide.aperture.diameter, 6))
+    if sweep.guide.is_cut:
+        axis, reach = sweep.guide.cut_axes[1], sweep.reach
+        power, at = highest_along(lambda t: levels(t[..., None] * axis), -reach, reach, step / 2)
+        peak = at * axis
+    else:
+        ticks = np.linspace(-sweep.reach, sweep.reach, 2 * ceil(sweep.reach / step) + 1)
+        power, a, b = highest_in_patch(
+            lambda a, b: levels(np.stack([a, b, 0 * a], -1)), ticks, ticks
+        )
+        peak = np.array([a, b, 0.0])
+    border = sweep.borders(step / 8)
+    on_border = levels(border)
+    peaks = [(power, peak), (on_border.max(), border[on_border.argmax()])]
+    highest = max(power, on_border.max())
+    found = [sweep.worst_view(q) for level, q in peaks if level > 0.98 * highest]
+    return found if fixed_beam else [*found, *_grazing_views(guide, scenario)]

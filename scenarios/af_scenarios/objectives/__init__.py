@@ -1,0 +1,34 @@
+"""The kinds of objective, one a file. To add one, subclass `Objective` and list it here."""
+
+from af_scenarios.errors import refuse_if, suggest
+from af_scenarios.limits import limits_of
+from af_scenarios.objectives.base import Objective
+from af_scenarios.objectives.bbo import Bbo
+from af_scenarios.objectives.beamwidth import NarrowestBeam
+from af_scenarios.objectives.bsa import BsaEllipse, BsaRings
+from af_scenarios.objectives.directivity import HighestDirectivity
+from af_scenarios.objectives.elements import FewestElements
+from af_scenarios.objectives.firefly import Firefly, FireflyThinning
+from af_scenarios.objectives.fpa import Fpa
+from af_scenarios.objectives.sidelobe import LowestSidelobe
+from af_scenarios.scenario import Scenario
+from af_scenarios.terms import Terms
+
+_KINDS = (
+    LowestSidelobe, HighestDirectivity, NarrowestBeam, FewestElements, BsaRings, BsaEllipse, Bbo,
+    Fpa, Firefly, FireflyThinning,
+)  # fmt: skip
+KINDS: dict[str, type[Objective]] = {kind.name: kind for kind in _KINDS}
+
+
+def objective_of(scenario: Scenario) -> Objective:
+    """The kind that `[objective]` names."""
+    name = scenario.spec.objective.kind
+    refuse_if(name not in KINDS, f"objective.kind: '{name}' is unknown; {suggest(name, KINDS)}")
+    return KINDS[name](scenario)
+
+
+def terms_of(scenario: Scenario) -> Terms:
+    """The limits and the objective, lowered."""
+    limits = (term for limit in limits_of(scenario) for term in limit.terms())
+    return Terms([*limits, *objective_of(scenario).terms()])

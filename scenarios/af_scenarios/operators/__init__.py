@@ -1,0 +1,1 @@
+"""The sampled field of given elements, its beam and its adjoint, whatever the elements are."""

@@ -1,0 +1,108 @@
+"""Elements that each have a pattern of their own, so that each view has its own beam."""
+
+from math import pi
+
+import numpy as np
+
+from af_kernels.samples import IM, RE
+from af_scenarios import cost_model
+from af_scenarios.directions import View
+from af_scenarios.elements.embedded import Embedded
+from af_scenarios.encoding import Encoding
+from af_scenarios.operators.base import Operator, weights_of
+from af_scenarios.sampling.tables import Sampling
+from af_scenarios.terms import Reflection
+
+_REFLECTION_MARGIN = 0.995
+
+
+def port_waves(
+    encoding: Encoding, view: View, directions: np.ndarray, cross_polar: bool = False
+) -> np.ndarray:
+    """[part, direction, port], scaled so that ports which are all alike give 1 in the beam."""
+    element = encoding.scenario.element
+    assert isinstance(element, Embedded)
+    waves = element.waves(directions, view, encoding.envelope, cross_polar=cross_polar)
+    return waves / np.float32(element.field(view.steer, view.frequency))
+
+
+class PortOperator(Operator):
+    """A stored matrix. Each sample is divided by its view's beam, so the beam's power is 1.
+
+    The kernels take one complex number a sample. A total field has two parts, and is given as its
+    size with the phase of the part that is stronger in the beam.
+    """
+
+    def __init__(self, encoding: Encoding, sampling: Sampling) -> None:
+        super().__init__(encoding.size, sampling)
+        views, q = encoding.scenario.views, sampling.samples.points[:3].T
+        beams = np.concatenate(
+            [port_waves(encoding, view, view.steer[None]) for view in views], axis=1
+        )
+        order = np.argsort(-np.abs(beams[:, 0].sum(axis=1)))
+        self._beams, self._view_of = beams[order], np.zeros(sampling.count, dtype=int)
+        self._table = np.zeros((len(order), sampling.count, self.size), dtype=np.complex64)
+        for run, view, cross_polar in sampling.runs:
+            directions = q[run] / view.frequency + view.steer
+            self._table[:, run] = port_waves(encoding, view, directions, cross_polar)[order]
+            self._view_of[run] = views.index(view)
+        self._table[:, sampling.samples.drives] = 0
+        self._reflections = self._reflection_matrices(encoding)
+        self._by_reflections: np.ndarray | float = 0.0
+        self.nanoseconds = cost_model.large_table_transform(2 * self._table.size)
+
+    @staticmethod
+    def _reflection_matrices(encoding: Encoding) -> np.ndarray:
+        """For each view, the matrix from weights to reflected waves, over the most allowed."""
+        scenario, element, matrices = encoding.scenario, encoding.scenario.element, []
+        assert isinstance(element, Embedded)
+        for limit in encoding.terms.of(Reflection):
+            for view in scenario.views:
+                steering = np.exp(-2j * pi * view.frequency * encoding.envelope @ view.steer)
+                matrices.append(
+                    element.scattering(view.frequency)
+                    * steering
+                    / (limit.most * _REFLECTION_MARGIN)
+                )
+        return np.array(matrices).reshape(-1, encoding.size, encoding.size)
+
+    def forward(self, el: np.ndarray, field: np.ndarray) -> float:
+        self.weights = weights = weights_of(el, self.size).astype(np.complex64)
+        self._parts, self._beam_parts = self._table @ weights, self._beams @ weights
+        self._beam_power = (np.abs(self._beam_parts) ** 2).sum(axis=0)
+        self._size = np.sqrt((np.abs(self._parts) ** 2).sum(axis=0)) + np.float32(1e-15)
+        self._phase = self._parts[0] + np.float32(1e-15)
+        self._phase /= np.abs(self._phase)
+        total, count = self._size * self._phase, self.sampling.count
+        field[RE, :count], field[IM, :count] = total.real, total.imag
+        self._fill_drives(field)
+        self._scale = (self._beam_power + np.float32(1e-20))[self._view_of] ** -0.5
+        field[:2, :count] *= self._scale
+        self._field, self._by_reflections = field[:2, :count].copy(), 0.0
+        return 1.0 if self._beam_power.min() > 1e-12 else 0.0
+
+    def reflection_penalty(self, weight: float = 0.0) -> tuple[float, float]:
+        if not len(self._reflections):
+            return 0.0, 0.0
+        weights, reflected = self.weights, self._reflections @ self.weights
+        power, drive = np.abs(reflected) ** 2 + 1e-30, np.abs(weights) ** 2 + 1e-30
+        over = np.maximum(np.log(power / drive) / 2, 0) * (weights != 0)
+        by_reflected = np.einsum("vij,vi->j", self._reflections.conj(), over * reflected / power)
+        self._by_reflections = 2 * weight * (by_reflected - over.sum(axis=0) * weights / drive)
+        return float(np.expm1(over.max())), float((over**2).sum())
+
+    def backward(
+        self, el: np.ndarray, pull: np.ndarray, by_log_beam: float, d_el: np.ndarray
+    ) -> None:
+        count, views = self.sampling.count, len(self._beam_power)
+        radial = np.bincount(self._view_of, (pull[:2, :count] * self._field).sum(axis=0), views)
+        by_beams = -radial * self._beam_parts / (self._beam_power + 1e-20)
+        pull[:2, :count] *= self._scale
+        rest = self._pull_of_drives(pull) + self._by_reflections
+        turned = (pull[RE, :count] + 1j * pull[IM, :count]) * self._phase.conj()
+        by_parts = turned.real * self._parts / self._size
+        leading = np.maximum(np.abs(self._parts[0]), 1e-3 * self._size)
+        by_parts[0] += 1j * turned.imag * self._phase * self._size / leading
+        by_weight = (by_parts.conj().ravel() @ self._table.reshape(-1, self.size)).conj()
+        by_weight = by_weight + np.einsum("pvn,pv->n", self._beams.conj(), by_beams)
+        self._to_elements(el, by_weight + rest, d_el)

@@ -1,0 +1,45 @@
+"""Samples for the terms: bounded points, and the points of quadratic forms."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from af_kernels.simd import padded
+from af_scenarios.aperture import sphere_quadrature
+from af_scenarios.directions import View
+from af_scenarios.sampling.blocks import Block, Plan, Role
+from af_scenarios.terms import LevelBound, Power, QuadraticForm
+
+LEVEL_MARGIN_DB = 0.02  # the search aims this far inside a limit, so that measurement agrees
+_FORM_MARGIN = 10 ** (0.01 / 10)
+
+
+def bounds(plan: Plan, view: View) -> Iterator[Block]:
+    """Nulls, masks and the like."""
+    for bound in plan.terms.of(LevelBound):
+        directions, angles = bound.cover(view, plan.step_deg(view) / (3 if view.is_cut else 1.5))
+        block = plan.block(Role.BOUND, view, directions)
+        if bound.upper_db:
+            block.upper = 10 ** ((bound.upper_db(angles) - bound.margin_db) / 10)
+        if bound.lower_db:
+            block.lower = 10 ** ((bound.lower_db(angles) + bound.margin_db) / 10)
+        yield replace(block, price=bound.price, cross_polar=bound.cross_polar)
+
+
+def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
+    """The blocks of one form. Each fills whole vectors."""
+    is_drive = form.power is Power.DRIVEN
+    nodes, weights = view.steer[None], np.ones(1)
+    if not is_drive:
+        nodes, weights = sphere_quadrature(plan.envelope * view.frequency, plan.scenario.isotropic)
+    spare = padded(len(weights)) - len(weights)
+    block = plan.block(Role.FORM, view, np.pad(nodes, ((0, spare), (0, 0)), mode="edge"))
+    weights = np.pad(weights, (0, spare)) * form.factor(view) * (_FORM_MARGIN if form.price else 1)
+    yield replace(block, weight=weights, price=form.price, is_drive=is_drive)
+
+
+def forms(plan: Plan, view: View) -> Iterator[Block]:
+    """Directivity, gain and efficiency."""
+    for form in plan.terms.of(QuadraticForm):
+        yield from _form(plan, view, form)

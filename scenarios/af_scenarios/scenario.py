@@ -1,0 +1,167 @@
+"""A scenario with its files read in. `loading` builds and checks one."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from af_scenarios import geometry
+from af_scenarios.arrays import array_of
+from af_scenarios.directions import View
+from af_scenarios.elements.base import ElementPattern
+from af_scenarios.outline import Outline
+from af_scenarios.schema import Spec
+
+MOVES = ("spacing", "angle_deg", "radius", "counts", "move", "x", "y")  # keys of [vary]
+_RIM_VIEWS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """An array, what may vary, and the limits. It refers to no file, so it can travel."""
+
+    name: str
+    spec: Spec
+    positions: np.ndarray
+    element: ElementPattern
+    subarrays: np.ndarray | None = None  # each element's, numbered from 0
+    notes: tuple[str, ...] = ()  # what was read from files, and what looks implausible
+
+    def limit(self, key: str) -> Any:
+        """The value of one of `[limits]`, or None."""
+        return self.spec.limits.get(key)
+
+    @property
+    def region(self) -> str:
+        """azimuth, elevation or hemisphere."""
+        return self.spec.pattern.region or array_of(self.spec).region
+
+    @property
+    def wavelength_m(self) -> float | None:
+        """None if the scenario has no frequency."""
+        return self.spec.array.wavelength_m
+
+    @property
+    def isotropic(self) -> bool:
+        """Whether the elements have no pattern of their own."""
+        return self.element.name == "isotropic"
+
+    @cached_property
+    def outline(self) -> Outline | None:
+        """The room of a free array."""
+        return Outline(self.spec.array) if self.spec.array.kind == "free" else None
+
+    @cached_property
+    def moving(self) -> bool:
+        """Whether positions vary."""
+        return self.outline is not None or any(getattr(self.spec.vary, key) for key in MOVES)
+
+    @property
+    def real_weights(self) -> bool:
+        """Whether the steering phase is the only one."""
+        vary, array = self.spec.vary, self.spec.array
+        held = any(entry.phase_deg for entry in array.fixed)
+        return not (vary.phase_deg or vary.phase_bits or held or array.shared_phase)
+
+    @cached_property
+    def views(self) -> tuple[View, ...]:
+        """Every listed steering direction at every listed frequency; the design's own is first."""
+        pattern, region = self.spec.pattern, self.region
+        span = pattern.span_deg or ((-90.0, 90.0) if region == "elevation" else None)
+        span = None if span and span[1] - span[0] >= 360 else span
+        ahead = (0.0, 0.0) if region == "hemisphere" else (0.0,)
+        steers = [pattern.steer_deg or ahead, *pattern.scan_deg]
+        return tuple(
+            View(region, steer, frequency, span, pattern.cut_phi_deg or 0.0)
+            for frequency in self.spec.frequency_ratios
+            for steer in dict.fromkeys(steers)
+        )
+
+    @property
+    def swept(self) -> bool:
+        """Whether the design must hold over a whole cone of directions or band of frequencies."""
+        pattern = self.spec.pattern
+        return bool(pattern.scan_cone_deg or pattern.band_ratios or pattern.band_hz)
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The lowest and the highest frequency of a sweep, relative to the design's."""
+        pattern = self.spec.pattern
+        if pattern.band_hz:
+            low, high = (f / (self.spec.array.frequency_hz or f) for f in pattern.band_hz)
+            return low, high
+        return pattern.band_ratios or (1.0, 1.0)
+
+    @cached_property
+    def beam_views(self) -> tuple[View, ...]:
+        """Where widths and gains are judged: the views, and a sweep's rim at its low frequency."""
+        if not self.swept:
+            return self.views
+        own, cone = replace(self.views[0], frequency=self.band[0]), self.spec.pattern.scan_cone_deg
+        turns = np.arange(0, 360, 180 if own.is_cut else 360 / _RIM_VIEWS) if cone else ()
+        rim = (own.steered_to(own.ray(cone or 0.0, turn), own.frequency) for turn in turns)
+        return tuple(dict.fromkeys([*self.views, own, *rim]))
+
+    @cached_property
+    def partners(self) -> np.ndarray:
+        """The element opposite each one if the array is symmetric, and else itself."""
+        if self.spec.vary.symmetric and self.outline is None:
+            return geometry.opposites(self.positions)
+        return np.arange(len(self.positions))
+
+    @property
+    def symmetry(self) -> str | int:
+        """Of a free array: "mirror", or the number of equal sectors."""
+        vary = self.spec.vary
+        return vary.symmetry or (2 if vary.symmetric and self.outline else 1)
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """For each element, the first of those that share its amplitude."""
+        index = np.arange(len(self.positions))
+        if self.outline is not None:
+            order = 2 if self.symmetry == "mirror" else int(self.symmetry)
+            return index - index % order
+        leaders = index
+        if self.subarrays is not None:
+            leaders = np.unique(self.subarrays, return_index=True)[1][self.subarrays]
+        return np.minimum(leaders, leaders[self.partners])
+
+    @cached_property
+    def group_size(self) -> int:
+        """The most elements that switch together."""
+        return int(np.bincount(self.groups).max())
+
+    @cached_property
+    def on_range(self) -> tuple[int, int] | None:
+        """The least and the most elements on. A fraction becomes the nearest possible count."""
+        count = len(self.positions)
+        step = self.group_size if count % self.group_size == 0 else 1
+        if self.spec.vary.on is None:
+            fewest = self.spec.objective.kind == "elements"
+            return (2, count - len(self.spec.array.failed)) if fewest else None
+        low, high = (
+            n if isinstance(n, int) else max(round(n * count / step), 1) * step
+            for n in self.spec.vary.on
+        )
+        return low, high
+
+    @property
+    def off_is_absent(self) -> bool:
+        """Whether an element that is off takes no room, and is left out of the design."""
+        return bool(self.spec.vary.counts or (self.outline and self.on_range))
+
+    def beam_edges_deg(self, view: View) -> tuple[float, float] | None:
+        """Where a fixed main beam ends, as angles from the steered direction."""
+        if sector := self.spec.pattern.beam_deg:
+            before = (view.steer_deg[0] - sector[0]) % 360
+            return -before, sector[1] - sector[0] - before
+        width = self.limit("main_beam_deg")
+        return None if width is None else (-width / 2, width / 2)
+
+    def relative_field(self, directions: np.ndarray, view: View) -> np.ndarray:
+        """A shared element's field over that in the steered direction; 1 for ports' own."""
+        if self.isotropic or not self.element.shared:
+            return np.ones(directions.shape[:-1])
+        return self.element.field(directions) / self.element.field(view.steer)

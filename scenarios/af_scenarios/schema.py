@@ -1,0 +1,260 @@
+"""The keys of a scenario file, each checked on its own. `checks` relates them to each other."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool
+
+FORMAT_VERSION = 1
+LIGHT_M_S = 299_792_458.0
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError(f"should be a finite number, not {value!r}")
+    return float(value)
+
+
+def _range(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"should be a range [low, high], not {value!r}")
+    low, high = map(_number, value)
+    if low > high:
+        raise ValueError(f"the range is reversed; write [{value[1]}, {value[0]}]")
+    if low == high:
+        raise ValueError("the range is empty; make high greater than low")
+    return low, high
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _ranges(value: Any) -> Any:
+    nested = isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple)
+    return value if nested else [value]
+
+
+def _on(value: Any) -> tuple[int | float, int | float]:
+    pair = _listed(value)
+    if len(pair) not in (1, 2):
+        raise ValueError(f"should be a count, a fill fraction or [low, high], not {value!r}")
+    for entry in pair:
+        if not (0 < _number(entry) <= 1 or (isinstance(entry, int) and entry > 0)):
+            raise ValueError(f"{entry} is neither a whole count from 1 nor a fraction in (0, 1]")
+    if type(pair[0]) is type(pair[-1]) and pair[0] > pair[-1]:
+        raise ValueError(f"the range is reversed; write [{pair[1]}, {pair[0]}]")
+    return pair[0], pair[-1]
+
+
+def _zones(value: Any) -> Any:
+    """A bare list of corners is a polygon, and a bare pair a stretch of a line."""
+    return [
+        {"polygon" if any(isinstance(part, list | tuple) for part in zone) else "x": zone}
+        if isinstance(zone, list | tuple)
+        else zone
+        for zone in _listed(value)
+    ]
+
+
+def _subarrays(value: Any) -> Any:
+    if value is None or isinstance(value, str):
+        return value
+    shape = _listed(value)
+    if len(shape) not in (1, 2) or not all(type(n) is int and n > 0 for n in shape):
+        raise ValueError(f"should be a block such as [2, 2] or a column's name, not {value!r}")
+    return shape
+
+
+def _symmetry(value: Any) -> Any:
+    if value not in (None, "mirror") and not (type(value) is int and 2 <= value <= 360):
+        raise ValueError(f'should be "mirror" or a number of turns from 2, not {value!r}')
+    return value
+
+
+def _orientation(value: Any) -> Any:
+    if value in (None, "outward"):
+        return value
+    rows: Any = value if isinstance(value, list | tuple) else [None]
+    if not all(isinstance(row, list | tuple) and len(row) in (2, 3) for row in rows):
+        raise ValueError('should be "outward", or [θ, φ] or [θ, φ, roll] for each element')
+    return [[*map(_number, row), 0.0][:3] for row in rows]
+
+
+def _held(value: Any) -> Any:
+    return value if isinstance(value, dict | BaseModel) else {"element": value}
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+Range = Annotated[tuple[float, float], BeforeValidator(_range)]
+Width = Annotated[Number, Field(gt=0, le=360)]
+Bits = Annotated[int, Field(strict=True, ge=1, le=16)]
+# One number or a list of them: an angle in a cut or [θ, φ]; a level or its two ends.
+OneOrTwo = Annotated[
+    tuple[Number, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)
+]
+Positives = Annotated[tuple[Positive, ...], BeforeValidator(_listed), Field(min_length=1)]
+Ranges = Annotated[tuple[Range, ...], BeforeValidator(_ranges)]
+Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=2)]
+Polygon = Annotated[tuple[Point, ...], Field(min_length=3, max_length=1000)]
+Level = Annotated[Number, Field(lt=0, ge=-200)]
+Gain = Annotated[Number, Field(ge=-30, le=100)]
+
+
+class Table(BaseModel):
+    """A TOML table in which an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Fixed(Table):
+    """An element that stays on with a given weight."""
+
+    element: Count
+    amplitude: Positive | None = None
+    phase_deg: Number = 0.0
+
+
+class Zone(Table):
+    """Where no element may stand: a circle, a polygon, or a stretch of a line."""
+
+    centre: Point | None = None
+    radius: Positive | None = None
+    polygon: Polygon | None = None
+    x: Range | None = None
+
+
+class Array(Table):
+    """Where the elements are."""
+
+    kind: str
+    count: Count | None = None
+    spacing: Positives | None = None
+    counts: Annotated[tuple[Count, ...], Field(min_length=1)] | None = None
+    radii: Positives | None = None
+    centre: StrictBool | None = None
+    semi_major: Positive | None = None
+    eccentricity: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    shape: Annotated[tuple[Count, ...], Field(min_length=2, max_length=2)] | None = None
+    diameter: Positive | None = None
+    lattice: Literal["square", "triangular"] | None = None
+    length: Positive | None = None
+    radius: Positive | None = None
+    polygon: Polygon | None = None
+    keep_out: Annotated[tuple[Zone, ...], BeforeValidator(_zones)] | None = None
+    path: str | None = None
+    unit: str | None = None
+    columns: Annotated[tuple[Any, ...], Field(min_length=1, max_length=3)] | None = None
+    frequency_hz: Positive | None = None
+    wave_speed_m_s: Positive | None = None
+    subarrays: Annotated[tuple[int, ...] | str | None, BeforeValidator(_subarrays)] = None
+    shared_phase: StrictBool = False
+    failed: tuple[Count, ...] = ()
+    fixed: tuple[Annotated[Fixed, BeforeValidator(_held)], ...] = ()
+
+    @property
+    def wavelength_m(self) -> float | None:
+        """None without a frequency."""
+        return (self.wave_speed_m_s or LIGHT_M_S) / self.frequency_hz if self.frequency_hz else None
+
+
+class Element(Table):
+    """The elements' field pattern."""
+
+    pattern: str = "isotropic"
+    exponent: Annotated[Number, Field(gt=0, le=50)] | None = None
+    axis: Literal["x", "y", "z"] | None = None
+    path: str | None = None
+    polarisation: str | None = None
+    touchstone: str | None = None
+    incident_power_w: Positive | None = None
+    phase_reference: Literal["element", "origin"] | None = None
+    orientation: Annotated[Any, BeforeValidator(_orientation)] = None
+
+
+class Vary(Table):
+    """What the search may change."""
+
+    amplitude: Range | None = None
+    phase_deg: Range | None = None
+    spacing: Range | None = None
+    angle_deg: Range | None = None
+    radius: Ranges | None = None
+    counts: Ranges | None = None
+    x: Range | None = None
+    y: Range | None = None
+    move: Positive | None = None
+    on: Annotated[tuple[int | float, int | float], BeforeValidator(_on)] | None = None
+    symmetric: StrictBool = False
+    symmetry: Annotated[Any, BeforeValidator(_symmetry)] = None
+    amplitude_bits: Bits | None = None
+    phase_bits: Bits | None = None
+
+
+class Pattern(Table):
+    """Where the beam points and where the pattern is judged."""
+
+    region: Literal["azimuth", "elevation", "hemisphere"] | None = None
+    span_deg: Range | None = None
+    steer_deg: OneOrTwo | None = None
+    scan_deg: tuple[OneOrTwo, ...] = ()
+    cut_phi_deg: Number | None = None
+    scan_cone_deg: Annotated[Number, Field(gt=0, le=90)] | None = None
+    band_ratios: Range | None = None
+    band_hz: Range | None = None
+    frequency_ratios: tuple[Positive, ...] = ()
+    frequencies_hz: tuple[Positive, ...] = ()
+    beam_deg: Range | None = None
+
+
+class Null(Table):
+    """A direction, sector or patch in which the level must stay below a depth."""
+
+    at_deg: OneOrTwo | None = None
+    from_deg: OneOrTwo | None = None
+    to_deg: OneOrTwo | None = None
+    depth_db: Level
+
+
+class Mask(Table):
+    """Bounds on the level over a sector of a cut."""
+
+    from_deg: Number
+    to_deg: Number
+    upper_db: OneOrTwo | None = None
+    lower_db: OneOrTwo | None = None
+    shape: Literal["linear", "cosecant"] = "linear"
+    horizon_deg: Number = 0.0
+
+
+class Objective(Table):
+    """What ranks designs that meet the limits."""
+
+    kind: str = "sidelobe"
+    desired_db: Annotated[Number, Field(lt=0)] | None = None
+    thinning_percent: Annotated[Number, Field(ge=0, lt=100)] | None = None
+    weights: dict[str, Annotated[Number, Field(ge=0)]] = {}
+
+
+class Spec(Table):
+    """A whole scenario file."""
+
+    format_version: Count = FORMAT_VERSION
+    description: str = ""
+    array: Array
+    element: Element = Element()
+    vary: Vary = Vary()
+    pattern: Pattern = Pattern()
+    limits: dict[str, Any] = {}  # each kind of limit checks its own value
+    nulls: tuple[Null, ...] = ()
+    masks: tuple[Mask, ...] = ()
+    objective: Objective = Objective()
+    search: dict[str, Any] = {}
+
+    @property
+    def frequency_ratios(self) -> tuple[float, ...]:
+        """Every listed frequency over the design's own, which comes first."""
+        ratios = [f / (self.array.frequency_hz or f) for f in self.pattern.frequencies_hz]
+        return tuple(dict.fromkeys([1.0, *self.pattern.frequency_ratios, *ratios]))

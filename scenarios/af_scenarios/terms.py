@@ -1,0 +1,130 @@
+"""The few kinds of term that every limit lowers to. Searches read these, and never the limits.
+
+Powers are relative to the steered direction, and every term holds in every view.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from math import ceil
+from typing import TypeVar
+
+import numpy as np
+
+from af_scenarios.directions import View
+
+Levels = Callable[[np.ndarray], np.ndarray]  # dB at angles along a cut, or at values of θ
+
+
+@dataclass(frozen=True)
+class Term:
+    """`source` names the limit in messages."""
+
+    source: str
+
+
+@dataclass(frozen=True)
+class LevelBound(Term):
+    """Bounds on the power at a point, or over a sector or a patch, in the region's own angles."""
+
+    start_deg: tuple[float, ...]
+    stop_deg: tuple[float, ...]
+    upper_db: Levels | None
+    lower_db: Levels | None
+    price: float  # of each dB past a bound
+    margin_db: float  # how far inside it a sampled search must aim
+    cross_polar: bool = False
+
+    @property
+    def is_point(self) -> bool:
+        """Whether it covers one direction."""
+        return self.start_deg == self.stop_deg
+
+    def cover(self, view: View, step_deg: float) -> tuple[np.ndarray, np.ndarray]:
+        """Unit vectors no further apart than the step, and the first angle of each."""
+        ends = zip(self.start_deg, self.stop_deg, strict=True)
+        axes = (np.linspace(a, b, ceil((b - a) / step_deg) + 1) for a, b in ends)
+        angles = [mesh.ravel() for mesh in np.meshgrid(*axes, indexing="ij")]
+        return view.at(*angles), angles[0]
+
+
+def flat(level_db: float) -> Levels:
+    """The same level at every angle."""
+    return lambda angles: np.full(np.shape(angles), level_db)
+
+
+@dataclass(frozen=True)
+class SidelobeBound(Term):
+    """No sidelobe above this level."""
+
+    level_db: float
+
+
+class Edge(Enum):
+    """Where a beam's width is taken."""
+
+    FIRST_NULL = auto()
+    HALF_POWER = auto()
+
+
+@dataclass(frozen=True)
+class Width(Term):
+    """A beam no wider than this."""
+
+    edge: Edge
+    most_deg: float
+
+
+class Power(Enum):
+    """What a quadratic form sums."""
+
+    RADIATED = auto()  # the pattern's mean over the sphere
+    DRIVEN = auto()  # Σ|weight|², over |Σ weight|² toward the beam
+
+
+@dataclass(frozen=True)
+class QuadraticForm(Term):
+    """factor(view) × power ≤ 1. Without a price it is the objective, and no limit."""
+
+    power: Power
+    factor: Callable[[View], float]
+    price: float
+
+
+@dataclass(frozen=True)
+class PairDistance(Term):
+    """No two elements closer than this."""
+
+    least: float
+
+
+@dataclass(frozen=True)
+class Length(Term):
+    """The gaps between elements add up to no more than this."""
+
+    most: float
+
+
+@dataclass(frozen=True)
+class Reflection(Term):
+    """No driven port's active reflection coefficient above this."""
+
+    most: float
+
+
+T = TypeVar("T", bound=Term)
+
+
+class Terms(tuple[Term, ...]):
+    """All the terms of a scenario."""
+
+    def __new__(cls, terms: Iterable[Term] = ()) -> "Terms":
+        return super().__new__(cls, terms)
+
+    def of(self, kind: type[T]) -> list[T]:
+        """Those of one kind."""
+        return [term for term in self if isinstance(term, kind)]
+
+    def width_deg(self, edge: Edge) -> float:
+        """The tightest limit on a width, or 0."""
+        return min((term.most_deg for term in self.of(Width) if term.edge is edge), default=0.0)

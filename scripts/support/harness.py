@@ -1,0 +1,55 @@
+"""What the benchmarks and checks share."""
+
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from af_scenarios.loading import load
+from islands.experiments.tables import markdown
+from islands.runtime.job import Job, plan_job
+from islands.runtime.settings import Settings
+
+ISLANDS = [sys.executable, "-m", "islands"]
+
+
+def job(source: Any, **search: Any) -> Job:
+    """A default search but for the keys given."""
+    return plan_job(load(source), Settings().overridden(search))
+
+
+def show(*rows: Sequence[object]) -> None:
+    """Print a Markdown table."""
+    print(markdown([[str(cell) for cell in row] for row in rows]), flush=True)
+
+
+def start(*arguments: object, **more: Any) -> subprocess.Popen[str]:
+    """Start the `islands` command."""
+    line = [*ISLANDS, *map(str, arguments)]
+    return subprocess.Popen(
+        line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **more
+    )
+
+
+def finish(process: subprocess.Popen[str], code: int = 0) -> str:
+    """Wait for the command and return its output; stop if its exit code is another."""
+    output = process.communicate(timeout=1800)[0]
+    if process.returncode != code or "Traceback" in output:
+        sys.exit(f"exit code {process.returncode}, expected {code}:\n{output}")
+    return output
+
+
+def require_identical(first: Path, second: Path) -> None:
+    """Stop unless two runs have the same design, history and migrations."""
+
+    def content(folder: Path) -> tuple[Any, ...]:
+        history = pq.read_table(folder / "history").drop_columns("search_seconds").to_pylist()
+        migrations = pq.read_table(folder / "migrations").to_pylist()
+        return (folder / "design.csv").read_bytes(), history, migrations
+
+    if content(first) != content(second):
+        sys.exit(f"{first} and {second} differ")
+    print(f"identical: design.csv and {len(content(first)[1]):,} history rows", flush=True)
