@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import PyNEC
 
 import reference
 
@@ -13,6 +12,8 @@ PORTS = np.outer(np.arange(6) * 0.5, [1, 0, 0])
 
 def solve(deck):
     """θ, φ and (Eθ, Eφ) of a deck's pattern, reading 80 columns as Fortran does."""
+    import PyNEC  # it has no wheel for every processor that the kernels are checked on
+
     solver = PyNEC.nec_context()
     for card in deck.splitlines():
         name, *words = card[:80].split()

@@ -15,7 +15,7 @@ from islands import algorithms
 from islands.experiments import statistics
 from islands.experiments.tables import number
 
-HERE = Path(__file__).parent / "ablation"
+HERE = Path(__file__).parent / "cases"
 # Defaults were never tuned on the second set. Cases go by the refiner that applies to them.
 CASES = {
     "tuning": {
@@ -61,7 +61,12 @@ def main(out: Path, options: argparse.Namespace) -> None:
             configurations["ift"] = {"islands": "ift*2"}
         trials.append(
             islands.compare(
-                cases, configurations, out / refiner, seeds=options.seeds, time=options.time
+                cases,
+                configurations,
+                out / refiner,
+                seeds=options.seeds,
+                time=options.time,
+                backend="ray",
             )
         )
     summary = statistics.summarise(pa.concat_tables(trials), None)

@@ -15,7 +15,7 @@ from af_kernels.simd import LANES, add, fma, load, store
 from af_scenarios.loading import load as load_scenario
 from af_scenarios.measurement.figures import measure
 from af_scenarios.problem import Problem
-from af_scenarios.sampling import aligned_zeros
+from af_scenarios.sampling.tables import aligned_zeros
 from harness import ISLANDS, show
 from numpy_objective import NumpyObjective
 

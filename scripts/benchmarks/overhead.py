@@ -15,12 +15,13 @@ import psutil
 from af_scenarios.problem import Problem
 from harness import finish, job, show, start
 from islands.results.folder import Recorder
-from islands.runtime.backend import LocalBackend, Outcome, attempt
+from islands.runtime.backend import LocalBackend
 from islands.runtime.coordinator import Coordinator, Epoch, with_defaults
 from islands.runtime.director import Director
 from islands.runtime.engine import open_backend
-from islands.runtime.island import Island, Order
+from islands.runtime.island import Order
 from islands.runtime.job import Job
+from islands.runtime.keeper import Keeper, Outcome
 
 CASE = "circle-12-nonuniform"
 EPOCH_SECONDS, EPOCHS = 0.2, 200
@@ -28,7 +29,7 @@ EPOCH_SECONDS, EPOCHS = 0.2, 200
 
 def rate_on_ray(cores: set[int], seconds: float, folder: Path) -> float:
     """Evaluations a second of the whole command, confined to some cores."""
-    line = ["run", CASE, "--time", seconds, "--out", folder]
+    line = ["run", CASE, "--time", seconds, "--backend", "ray", "--cores", 2, "--out", folder]
     finish(start(*line, preexec_fn=lambda: os.sched_setaffinity(0, cores)))
     summary = json.loads((folder / "summary.json").read_text())
     return summary["evaluations"] / summary["search_seconds"]
@@ -77,10 +78,10 @@ class Simulated(LocalBackend):
     """Islands that answer at once with a real island's state and report."""
 
     def open(self, job: Job, problem: Problem) -> None:
-        island, migrant = Island(job, 0, problem), (0, np.full(problem.dimension, 0.5))
-        attempt(island, Order(0, 500), None)
+        island, migrant = Keeper(job, 0, problem), (0, np.full(problem.dimension, 0.5))
+        island.epoch(Order(0, 500), None)
         # An epoch without work gives the usual report, with no new best. The first have no migrant.
-        self._answers = [attempt(island, Order(1, 500, (migrant,) * n), None) for n in (0, 1)]
+        self._answers = [island.epoch(Order(1, 500, (migrant,) * n), None) for n in (0, 1)]
         self._queue = []
 
     def collect(self) -> list[tuple[int, Outcome]]:
@@ -121,6 +122,6 @@ if __name__ == "__main__":
         if not options.skip_speed_up:
             speed_up(options.seconds, Path(scratch))
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-        with open_backend() as ray:
+        with open_backend("ray") as ray:
             overhead(ray, options.seconds, Path(scratch, "overhead"))
             capacity(ray, Path(scratch))

@@ -1,4 +1,4 @@
-"""Default searches on the papers' 37 cases, on Ray, until 0.05 dB from the best known level."""
+"""Default searches on the papers' 37 cases, on Ray, until 0.05 dB from the baseline."""
 
 import argparse
 import sys
@@ -21,7 +21,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--time", default="20s")
     options, rows, missed = parser.parse_args(), [], []
-    with open_backend() as backend:
+    with open_backend("ray") as backend:
         for case in options.cases:
             target = best_known_levels()[case] + TOLERANCE_DB
             jobs = (

@@ -9,9 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from af_scenarios.encoding import uniform_design
 from af_scenarios.measurement.figures import measure
 from af_scenarios.problem import Problem
 from harness import job, show
+from islands.refiners.descent import Descent, Stage
 from islands.runtime.island import Island, Order
 
 SIZES = [
@@ -20,11 +22,48 @@ SIZES = [
     ("irregular", 500),
     ("irregular", 5000),
     ("irregular", 50_000),
+    ("free", 2000),
+    ("free", 6000),
+    ("free", 20_000),
 ]
+
+
+def free_size(count: int) -> list[str]:
+    """A free array. Its evaluation is a whole step of descent, gradient included."""
+    radius = 0.42 * count**0.5
+    limits = {"min_spacing": 0.5, "main_beam_deg": 93 / radius}
+    planned = job(
+        {"array": {"kind": "free", "count": count, "radius": radius}, "limits": limits},
+        islands="layout",
+    )
+    problem = Problem(planned.scenario)
+    genome = problem.encoding.genome(uniform_design(planned.scenario))
+    bounds, steps = np.array([0 * genome, 0 * genome + 1]), []
+    for per_lobe in (2.5, 3.5, 6.0, 10.0):  # an island holds the tables of all its stages
+        descent = problem.shared(per_lobe, lambda fine=per_lobe: Descent(problem.encoding, fine))
+        started = time.perf_counter()
+        taken = descent.run(genome, bounds, 0, Stage(3, 100.0, 1.0, 0.0), 20)[2]
+        steps.append((time.perf_counter() - started) / taken)
+    started = time.perf_counter()
+    measure(problem.encoding.design(genome), planned.scenario)
+    measuring, megabytes = (
+        time.perf_counter() - started,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3,
+    )
+    return [
+        "free",
+        f"{count:,}",
+        "Gridded",
+        f"{steps[1] * 1e3:.2f}",
+        f"{measuring:.2f}",
+        f"{megabytes:.0f}",
+    ]
 
 
 def one_size(kind: str, count: int) -> list[str]:
     """Runs in a fresh process. The density of elements is the same at every size."""
+    if kind == "free":
+        return free_size(count)
     diameter = (count / np.pi) ** 0.5
     array = {"kind": "grid", "shape": [int(2 * diameter) + 2] * 2, "diameter": diameter}
     with tempfile.TemporaryDirectory() as folder:
@@ -49,7 +88,7 @@ def one_size(kind: str, count: int) -> list[str]:
     measure(problem.encoding.design(genomes[0]), planned.scenario)
     evaluating, _, measuring = np.diff([*marks, time.perf_counter()])
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    method = type(problem.transform).__name__.removesuffix("Transform")
+    method = type(problem.operator.transform).__name__.removesuffix("Transform")
     return [
         kind,
         f"{problem.encoding.size:,}",

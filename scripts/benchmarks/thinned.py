@@ -64,7 +64,7 @@ class Spectrum:
             1 if n == 1 else fft.next_fast_len((4 if size.min() > 1 else 8) * n) for n in size
         )
         radius = np.hypot(2 * fft.fftfreq(self.shape[0])[:, None], 2 * fft.rfftfreq(self.shape[1]))
-        edge = np.sin(np.radians(scenario.spec.limits.main_beam_deg / 2))
+        edge = np.sin(np.radians(scenario.limit("main_beam_deg") / 2))
         # One sample inside the edge is kept, or the skirt would rise unseen between the two.
         self.sidelobes = (radius >= edge - 1 / max(self.shape)) & (radius <= 1)
 
@@ -131,13 +131,16 @@ def against_peers(seconds: float) -> None:
     show(["Case", "Islands", "Plain IFT", "Library GA"], *rows)
 
 
-def records(cases: list[str]) -> None:
+def records(cases: list[str], most_seeds: int) -> None:
     """At the stated times."""
     rows = []
-    with open_backend() as backend:
+    with open_backend("ray") as backend:
         for case in cases:
             seconds, seeds = CASES[case]
-            runs = [search(job(case, seed=seed, time=seconds), backend) for seed in range(seeds)]
+            runs = [
+                search(job(case, seed=seed, time=seconds), backend)
+                for seed in range(min(seeds, most_seeds))
+            ]
             levels = [np.inf if run.rank[0] else run.rank[1] for run in runs]
             rows.append(
                 [case, seconds, f"{np.median(levels):.2f}", ", ".join(f"{x:.2f}" for x in levels)]
@@ -149,6 +152,7 @@ def records(cases: list[str]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES))
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--peers", type=float, nargs="?", const=15.0, metavar="SECONDS")
     options = parser.parse_args()
-    against_peers(options.peers) if options.peers else records(options.cases)
+    against_peers(options.peers) if options.peers else records(options.cases, options.seeds)

@@ -1,8 +1,9 @@
-"""A three-node Ray cluster on loopback, as an example and a check (Linux).
+"""A Ray cluster on loopback, as an example and a check (Linux).
 
-It starts the nodes with token authentication, runs a search with --address, kills a worker node
-mid-run, and compares the result with an undisturbed local run. It then tries a wrong token and a
-wrong version. --job also submits a run with `ray job submit`, which needs ray[default].
+It starts a head with no cores and token authentication, and a search that must wait for workers.
+Two nodes join one after the other, one is killed, and the result must equal a local run's. It then
+tries a caller's own `ray.init`, a wrong token and a wrong version. --job also submits a run with
+`ray job submit`, which needs ray[default].
 """
 
 import argparse
@@ -22,7 +23,8 @@ from islands.runtime.ray_session import loopback_environment
 from islands.runtime.reaper import reap
 from offline import go_offline
 
-SEARCH = ["circle-12-nonuniform", "--evaluations", "5e6", "--islands", "polish,bsa,de"]
+SEARCH = ["circle-12-nonuniform", "--evaluations", "1e7", "--islands", "polish,bsa+polish"]
+STORE = {"object_store_memory": 10**8}
 
 
 def islands_on(node: Any) -> int:
@@ -31,18 +33,44 @@ def islands_on(node: Any) -> int:
     return sum("ray::Host" in worker.name() for worker in raylet.children(recursive=True))
 
 
-def survive_a_lost_node(home: Path, cluster: Any, nodes: list[Any]) -> None:
+def read_until(run: subprocess.Popen[str], words: str) -> None:
+    """Show a run's output up to the line with these words."""
+    assert run.stdout is not None
+    while words not in (line := run.stdout.readline()):
+        if not line:
+            sys.exit(f"the run ended without saying '{words}'")
+    print(line, end="")
+
+
+def grow_and_shrink(home: Path, cluster: Any) -> None:
     """The result must equal that of an undisturbed local run."""
     finish(start("run", *SEARCH, "--out", home / "calm", "--backend", "local"))
-    run = start("run", *SEARCH, "--out", home / "cluster", "--address", cluster.address, cwd=home)
-    assert run.stdout is not None
-    print(run.stdout.readline(), end="")
-    print("islands on each node:", spread := [islands_on(node) for node in nodes])
-    cluster.remove_node(nodes[-1], allow_graceful=False)
-    output = finish(run)
-    if spread != [1, 1, 1] or "replaying" not in output:
-        sys.exit(f"the islands were not spread, or none was lost:\n{output}")
+    (home / "work" / "scenarios").mkdir(parents=True)
+    (home / "work" / "scenarios" / "private.txt").write_text("must not be sent")
+    joined = os.environ | {"RAY_ADDRESS": cluster.address}
+    run = start("run", *SEARCH, "--out", home / "cluster", cwd=home / "work", env=joined)
+    read_until(run, "waiting for a node")
+    nodes = [cluster.add_node(num_cpus=1, **STORE)]
+    read_until(run, "evaluations")
+    nodes.append(cluster.add_node(num_cpus=1, **STORE))
+    read_until(run, "new node")
+    while not (spread := [islands_on(node) for node in nodes])[1] and run.poll() is None:
+        time.sleep(0.1)
+    print("islands on each node:", spread)
+    cluster.remove_node(nodes[0], allow_graceful=False)
+    if "replaying" not in (output := finish(run)) or list(home.glob("ray/**/private.txt")):
+        sys.exit(f"no island was lost, or a user's file was sent:\n{output}")
     require_identical(home / "calm", home / "cluster")
+
+
+def use_the_callers_ray(home: Path, cluster: Any) -> None:
+    """A run must count the cluster's cores, not this machine's."""
+    cluster.add_node(num_cpus=2, **STORE)
+    code = (
+        f"import ray, islands; ray.init({cluster.address!r}); "
+        f"islands.run({SEARCH[0]!r}, 'own', time=0.3); assert islands.status('own')['cores'] == 3"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=home, check=True)
 
 
 def be_refused(home: Path, address: str) -> None:
@@ -81,11 +109,11 @@ def main() -> None:
         os.environ.update(loopback_environment(home, secrets.token_hex(16)), RAY_TMPDIR=folder)
         from ray.cluster_utils import Cluster  # only now: Ray reads its environment at import
 
-        cluster, size = Cluster(), {"num_cpus": 1, "object_store_memory": 10**8}
+        cluster = Cluster()
         try:
-            nodes = [cluster.add_node(**size, include_dashboard=with_job)]
-            nodes += [cluster.add_node(**size) for _ in range(2)]
-            survive_a_lost_node(home, cluster, nodes)
+            cluster.add_node(num_cpus=0, include_dashboard=with_job, **STORE)
+            grow_and_shrink(home, cluster)
+            use_the_callers_ray(home, cluster)
             be_refused(home, cluster.address)
             if with_job:
                 submit_a_job(home)

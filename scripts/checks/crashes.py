@@ -30,7 +30,7 @@ checkpoint_every = "50ms"  # so that some kills land inside a write
 
 def crash_once(line: list[object], folder: Path, chance: random.Random) -> None:
     """One kill in four comes during start-up; half of the rest follow the death of an actor."""
-    process = start(*line)
+    process = start(*line, "--backend", "ray")
     if chance.random() < 0.25 and folder.exists():
         time.sleep(chance.uniform(0, 8))
     else:

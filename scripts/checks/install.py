@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def call(*line: object, cwd: Path) -> None:
@@ -21,7 +21,9 @@ if __name__ == "__main__":
         call(pip, "wheel", "--quiet", "--no-deps", "./clone", cwd=home)
         for name, source in (("wheel", next(home.glob("*.whl"))), ("git", f"git+{ROOT.as_uri()}")):
             call(pip, "install", "--quiet", "-c", ROOT / "constraints.txt", source, cwd=home)
-            call(command, "run", "circle-12-nonuniform", "--out", name, cwd=home)
+            call(
+                command, "run", "circle-12-nonuniform", "--out", name, "--backend", "ray", cwd=home
+            )
             call(
                 command, "reproduce", "rings-fig03", "--time", "1s", "--backend", "local", cwd=home
             )
