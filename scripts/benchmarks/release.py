@@ -26,8 +26,9 @@ TIMER = """
 import sys, timeit, numpy, islands.api as api
 for case in sys.argv[1:]:
     problem = api.Problem(api.load_scenario(case))
-    genomes = numpy.random.default_rng(0).random((max(20_000 // problem.dimension, 4), problem.dimension))
-    print(min(timeit.repeat(lambda: problem.evaluate(genomes), number=3, repeat=60)) / 3 / len(genomes))
+    count = max(20_000 // problem.dimension, 4)
+    genomes = numpy.random.default_rng(0).random((count, problem.dimension))
+    print(min(timeit.repeat(lambda: problem.evaluate(genomes), number=3, repeat=60)) / 3 / count)
 """
 
 

@@ -24,7 +24,6 @@ def build(system: Path, mirror: str) -> None:
     """Unpack Debian's Python for arm64, and install our dependencies' wheels beside it."""
     call(
         "debootstrap",
-        "--foreign",
         "--arch=arm64",
         "--variant=minbase",
         "--include=python3",

@@ -101,7 +101,7 @@ class NumpyObjective:
             violation = violation + PER_RELATIVE * np.maximum(width / s.fnbw_deg - 1, 0)
         if s.hpbw_deg:
             i = outward(cut <= 0.5)
-            here, inside = power[rows, i], power[rows, i + [1, -1]]
+            here, inside = power[rows, i], power[rows, i + np.array([1, -1])]
             t = np.clip((0.5 - here) / (inside - here + 1e-20), 0, 1) * [1, -1]
             f, slope = near(rows, i, t, 2)
             t = t - np.clip((abs(f) ** 2 - 0.5) / (2 * (f.conj() * slope).real + 1e-20), -0.5, 0.5)

@@ -50,7 +50,8 @@ def test_among_equals_the_panel_gets_efficient_weights():
 
 
 def test_impossible_limits_are_named(cli, tmp_path):
-    text = '[array]\nkind = "linear"\ncount = 10\n[vary]\namplitude = [0, 1]\n[limits]\nmain_beam_deg = 20\n'
+    text = '[array]\nkind = "linear"\ncount = 10\n[vary]\namplitude = [0, 1]\n'
+    text += "[limits]\nmain_beam_deg = 20\n"
     nulls = (
         "[[nulls]]\nfrom_deg = 14\nto_deg = 60\ndepth_db = -50\n[[nulls]]\nat_deg = "
         "85\ndepth_db = -3\n"

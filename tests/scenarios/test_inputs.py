@@ -42,9 +42,13 @@ def test_headings_and_units_are_honoured(name, last):
 
 @pytest.mark.parametrize(
     ("text", "second"),
-    [("# units: mm\n0 0\n62 1\n", [0.062, 0.001, 0]), ("x (mil),y (mil)\n0,0\n1000,0\n", [0.0254, 0, 0]),
-     ("# y, x in cm\n0 0\n1 2\n", [0.02, 0.01, 0]), (",0,1\n0,0.0,0.0\n1,2.0,3.0\n", [2, 3, 0])],
-)  # fmt: skip
+    [
+        ("# units: mm\n0 0\n62 1\n", [0.062, 0.001, 0]),
+        ("x (mil),y (mil)\n0,0\n1000,0\n", [0.0254, 0, 0]),
+        ("# y, x in cm\n0 0\n1 2\n", [0.02, 0.01, 0]),
+        (",0,1\n0,0.0,0.0\n1,2.0,3.0\n", [2, 3, 0]),
+    ],
+)
 def test_more_of_the_same_kinds(text, second, tmp_path):
     (path := tmp_path / "l.txt").write_text(text)
     assert read_layout(path, wavelength_m=1.0).positions[1] == pytest.approx(second)
@@ -66,9 +70,13 @@ def test_what_cannot_be_known_is_refused(name, message):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("x,y,depth\n0,0,1\n1,0,2\n", "'depth' is not understood"), ("x (yd)\n0\n1\n", "unknown unit 'yd'"),
-     ("# unit: furlong\n0\n1\n", "unknown unit 'furlong'"), ("mics = (\n { \n mu = ( 0.1, 0, 0 );\n", "ODAS")],
-)  # fmt: skip
+    [
+        ("x,y,depth\n0,0,1\n1,0,2\n", "'depth' is not understood"),
+        ("x (yd)\n0\n1\n", "unknown unit 'yd'"),
+        ("# unit: furlong\n0\n1\n", "unknown unit 'furlong'"),
+        ("mics = (\n { \n mu = ( 0.1, 0, 0 );\n", "ODAS"),
+    ],
+)
 def test_refusals_name_the_cause(text, message, tmp_path):
     (path := tmp_path / "l.txt").write_text(text)
     with pytest.raises(islands.InputError, match=message):

@@ -50,9 +50,15 @@ def test_every_format_gives_the_closed_form(kind, tmp_path):
     )
 
 
-@pytest.mark.parametrize(("name", "co", "cross"), [
-    ("ludwig3-x", [1, 0], [0, 1]), ("phi", [0, 1], [1, 0]), ("rhcp", [1, 1j], [1, -1j]), ("lhcp", [1, -1j], [1, 1j]),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("name", "co", "cross"),
+    [
+        ("ludwig3-x", [1, 0], [0, 1]),
+        ("phi", [0, 1], [1, 0]),
+        ("rhcp", [1, 1j], [1, -1j]),
+        ("lhcp", [1, -1j], [1, 1j]),
+    ],
+)
 def test_polarisations(name, co, cross, tmp_path):
     figures = islands.evaluate(design := some_design(), coupled_case(tmp_path, polarisation=name))
     level = np.abs(fields(design, ANGLES) @ cross).max() / abs(fields(design, np.array(10.0)) @ co)

@@ -60,9 +60,14 @@ def shaped(
     fields = (j0 if dimensions == 2 else np.cos)(angles) @ masses
     # The variables are the density at the knots, how far each strays, and the level.
     eye, none, one = np.eye(_KNOTS), np.zeros_like(fields), np.ones((len(fields), 1))
-    rows = np.block([
-        [fields, none, -one], [-fields, none, -one], [eye, -eye, 0 * eye[:, :1]], [-eye, -eye, 0 * eye[:, :1]],
-    ])  # fmt: skip
+    rows = np.block(
+        [
+            [fields, none, -one],
+            [-fields, none, -one],
+            [eye, -eye, 0 * eye[:, :1]],
+            [-eye, -eye, 0 * eye[:, :1]],
+        ]
+    )
     rows[0, -1] *= not has_null
     floor = 10 ** (_FLOOR_DB / 20) / count**0.5
     found = linprog(

@@ -1,7 +1,5 @@
 """The `layout` island: basin hopping over the positions of many elements."""
 
-import os
-
 import numpy as np
 
 from af_kernels import coding as k
@@ -15,19 +13,18 @@ from islands.refiners.layout.repair import Repair
 from islands.refiners.layout.starts import Room, tapered
 from islands.refiners.starts import near_plain_phases
 
-X = lambda name, value: type(value)(os.environ.get(name, value))
-
 # Firmness is for 100 elements. The pattern's pull on one element falls with their number.
 _STAGES = {
-    Phase.ROUGH: Stage(X("RS", 1), 20.0, X("RF", 3.0), X("RT", 1e-4), 600, X("RP", 2.5)),
-    Phase.COARSE: Stage(
-        X("CS", 3), 100.0, X("CF", 15.0), X("CT", 1e-4), X("CN", 600), X("CP", 3.5)
-    ),
-    Phase.FINE: Stage(5, 500.0, X("FF", 100.0), 2e-5, 800, X("FP", 6.0), 1e-3),
-    Phase.FINISH: Stage(7, 1e4, X("LF", 1000.0), 5e-6, 800, X("LP", 10.0), 3e-4),
+    Phase.ROUGH: Stage(1, 20.0, 3.0, 1e-4, 600, 2.5),
+    Phase.COARSE: Stage(3, 100.0, 15.0, 1e-4, 600, 3.5),
+    Phase.FINE: Stage(5, 500.0, 100.0, 2e-5, 800, 6.0, 1e-3),
+    Phase.FINISH: Stage(7, 1e4, 1000.0, 5e-6, 800, 10.0, 3e-4),
 }
 _MOST_SAMPLES = 4e6  # the finest sampling gives way to this
+_FINER_ON_A_LINE = 1.3  # where samples are cheap
 _FIRST_TAPER = 2.5
+# A hop takes about this part of the elements to voids, or else jostles some.
+_VOID_CHANCE, _MOVED_PART, _JOSTLE = 0.7, 0.01, 0.25
 _MEASURING_SHARE = 0.08
 
 
@@ -35,9 +32,9 @@ class LayoutParams(HoppingParams):
     """The first `starts` walks end after one descent, to find a good density taper."""
 
     patience: Whole = 400
-    temperature_db: Positive = X("TEMP", 0.01)
+    temperature_db: Positive = 0.01
     follow: bool = True
-    starts: Whole = X("STARTS", 4)
+    starts: Whole = 4
 
 
 class LayoutSearch(BasinHopping):
@@ -82,7 +79,7 @@ class LayoutSearch(BasinHopping):
         )
         finest = 4 * (_MOST_SAMPLES / self._problem.sampling.count) ** (1 / dimensions)
         per_lobe = min(
-            stage.per_lobe * (X("LINE", 1.3) if dimensions == 1 else 1), max(finest, 4.0)
+            stage.per_lobe * (_FINER_ON_A_LINE if dimensions == 1 else 1), max(finest, 4.0)
         )
         return stage._replace(
             firmness=stage.firmness * 100 / self._encoding.size, per_lobe=per_lobe
@@ -109,14 +106,12 @@ class LayoutSearch(BasinHopping):
     def _hop(self, genome: np.ndarray) -> tuple[np.ndarray, Phase]:
         points, rng, room = self._points(genome), self.rng, self._room
         self._charge(3e5 + 4000 * min(len(points), 500))
-        if room.roaming and rng.random() < X("VOID", 0.7):
-            count = 1 + int(rng.exponential(X("K", 0.01) * len(points)))
+        if room.roaming and rng.random() < _VOID_CHANCE:
+            count = 1 + int(rng.exponential(_MOVED_PART * len(points)))
             moves.to_voids(self._encoding, room, points, count, rng)
         else:
-            moves.jostle(room, points, rng.uniform(0.05, 0.5), X("JS", 0.25), rng)
-        return room.genome_of(points, genome), Phase.ROUGH if rng.random() < X(
-            "HR", 0.0
-        ) else Phase.COARSE
+            moves.jostle(room, points, rng.uniform(0.05, 0.5), _JOSTLE, rng)
+        return room.genome_of(points, genome), Phase.COARSE
 
     def _child_phase(self) -> Phase:
         return Phase.COARSE
