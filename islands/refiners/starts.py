@@ -62,7 +62,7 @@ def _reseat(encoding: Encoding, genome: np.ndarray, rng: np.random.Generator) ->
 def shaken(encoding: Encoding, genome: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A neighbour far enough away to lie in another basin."""
     genome, c, kind = genome.copy(), encoding.coding, rng.random()
-    first = encoding.position_at if c.placement != k.FIXED else 0
+    first = encoding.position_at if encoding.position_at < encoding.dimension else 0
     gaps = c.placement in (k.LINE_GAPS, k.CIRCLE_GAPS) and c.place_span > 0
     if kind < 0.35 and gaps and encoding.dimension - first > 2:
         _reseat(encoding, genome, rng)

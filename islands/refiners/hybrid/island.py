@@ -31,8 +31,8 @@ class Hybrid(Refiner):
 
     def __init__(self, population: Algorithm, refiner: Refiner) -> None:
         self.population, self.refiner = population, refiner
-        self._problem, self.rng = refiner._problem, refiner.rng
-        self._geometry = self._problem.shared(Geometry, lambda: Geometry(self._problem.encoding))
+        self._problem, self._encoding, self.rng = refiner._problem, refiner._encoding, refiner.rng
+        self._geometry = self._problem.shared(Geometry, lambda: Geometry(self._encoding))
         self.brood, self.busy = Brood(), False
 
     @property

@@ -16,6 +16,8 @@ from islands.refiners.polish.rows import Rows, row_count
 from islands.refiners.polish.side_limits import SideLimits
 from islands.refiners.polish.view_rows import rows_for
 
+_EVALUATIONS_A_STEP = 2  # what the cost model allows an iteration
+
 
 class Constraints(NamedTuple):
     """Slacks, which must not be negative, and their Jacobian."""
@@ -35,6 +37,7 @@ class _Programme:
         self._pairs = solver.side_limits.close_pairs(genome, on_count)
         self._table, self._terms = rows.table()
         self._cached: tuple[bytes, Constraints] | None = None
+        self.evaluations = 0
 
     def start(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first point, with t at the highest sidelobe, and each variable's range."""
@@ -88,6 +91,7 @@ class _Programme:
         """SciPy asks for the slacks and the Jacobian apart, so the last point is remembered."""
         if self._cached is None or self._cached[0] != z.tobytes():
             self.move_to(z)
+            self.evaluations += 1
             encoding = self._solver.encoding
             el = encoding.blank_elements()
             length = decode(
@@ -111,6 +115,11 @@ def _minimise_level(programme: _Programme, bounds: np.ndarray, most_steps: int) 
         "fun": lambda z: programme.at(z).slack,
         "jac": lambda z: programme.at(z).jacobian,
     }
+
+    def stop_when_spent(z: np.ndarray) -> None:
+        if programme.evaluations >= _EVALUATIONS_A_STEP * most_steps:  # line searches have run long
+            raise StopIteration
+
     result = minimize(
         lambda z: z[-1],
         start,
@@ -118,10 +127,12 @@ def _minimise_level(programme: _Programme, bounds: np.ndarray, most_steps: int) 
         method="SLSQP",
         bounds=ranges,
         constraints=constraints,
+        callback=stop_when_spent,
         options={"maxiter": most_steps, "ftol": 1e-6},
     )
     programme.move_to(result.x if np.isfinite(result.x).all() else start)
-    return max(int(result.get("nit", 1)), int(result.get("nfev", 1)) // 2, 1)
+    steps = max(int(result.get("nit", 1)), programme.evaluations // _EVALUATIONS_A_STEP, 1)
+    return min(steps, most_steps)
 
 
 class Minimax:
