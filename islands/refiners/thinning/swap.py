@@ -13,6 +13,7 @@ from islands.refiners.thinning.tabu import Course, TableWalk, WindowWalk, walker
 
 _STEP_NS = 1e7
 _MEASURING_SHARE = 0.15
+_CROSSING_CHANCE = 0.25  # that a migrant is crossed with the elite; more costs diversity
 
 
 class SwapParams(Params):
@@ -44,7 +45,7 @@ class SwapSearch(Refiner):
         self.on, self.banned = np.zeros(0, dtype=bool), np.zeros(thinning.slots, dtype=np.int64)
         self.on_count, self.level, self.walk_peak, self.idle = 0, 0.0, np.inf, 0
         # The cost is the sum of |field|^(2^(squarings + 1)). Each walk varies the elite's choices.
-        self.guard, self.squarings = thinning.guard, 3
+        self.guard, self.squarings = thinning.guard, self._walker.first_squarings
         self.elite_guard, self.elite_squarings = self.guard, self.squarings
         self.falling, self.walk_best = False, Scored()
         self.allowance = 0.0  # modelled time that may yet go on exact measurement
@@ -57,12 +58,28 @@ class SwapSearch(Refiner):
         self._begin()
         self._walk(1)
 
+    def emigrant(self) -> Scored:
+        return self.walk_best if self._walker.is_one_chain and self.walk_best else self.elite
+
+    def _follow(self, genome: np.ndarray, cost: float) -> bool:
+        """Go on from a lower state, with this walk's own choices. A first descent is quicker."""
+        if self.falling or cost >= self.walk_best.cost:
+            return False
+        self.on, self.on_count = self._thinning.state(genome)
+        self.idle, self.banned[:] = 0, 0
+        self.walk_best.put(genome, cost)
+        return True
+
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
+        if self._walker.is_one_chain and len(self.on):
+            return self._follow(genome, cost)
         if cost > self.elite.cost + 0.2 or abs(cost - self.migrant.cost) < 1e-6:
             return False
-        self.migrant.put(genome, cost)
         if cost < self.elite.cost - 0.5:
             self.idle = self.params.patience
+        elif self.rng.random() > _CROSSING_CHANCE:
+            return False
+        self.migrant.put(genome, cost)
         return True
 
     def _begin(self) -> None:

@@ -110,7 +110,8 @@ class _Walk:
 class TableWalk(_Walk):
     """Every slot's wave at every sample is at hand."""
 
-    most_squarings, return_chance = 3, 0.5
+    first_squarings, most_squarings, return_chance = 3, 3, 0.5
+    is_one_chain = False  # many short walks do best
 
     def __init__(self, thinning: Thinning, shortlist: int, tenure: int) -> None:
         super().__init__(thinning, shortlist, tenure)
@@ -168,7 +169,8 @@ class TableWalk(_Walk):
 class WindowWalk(_Walk):
     """One transform pair finds the hottest samples and likeliest slots; swaps are scored there."""
 
-    most_squarings, return_chance = 5, 1.0
+    first_squarings, most_squarings, return_chance = 2, 5, 1.0
+    is_one_chain = True
 
     def __init__(self, thinning: Thinning, shortlist: int, tenure: int) -> None:
         super().__init__(thinning, shortlist, tenure)
@@ -228,7 +230,7 @@ class WindowWalk(_Walk):
             table, state, rests = self._table(slots, hot, scaled), on[slots], banned[slots]
             held = self._as_row(field, table)
             held -= table[state].sum(axis=0)
-            tenures = rng.integers(1, self._tenure + 1, size=(8 if course.falling else 2, 2)) + 1
+            tenures = rng.integers(2, (self._tenure + 1) // 2 + 2, size=(8 if course.falling else 2, 2))
             self._search(
                 table,
                 held,
