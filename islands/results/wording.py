@@ -6,7 +6,7 @@ from typing import Any
 
 _SUPERDIRECTIVE = 0.1  # efficiency over the elements that are on
 _ERROR_POWER = 4.4e-4  # the relative variance of errors of 0.1 dB and 1°
-_PEAK_OVER_MEAN, _FRAGILE_DB = 3.0, 3.0  # of a random field's power; a rise that is worth a warning
+_PEAK_OVER_MEAN, _FRAGILE_DB = 3.0, 6.0  # of a random field's power; a rise that is worth a warning
 
 
 def spelt_view(steer_deg: Sequence[float], frequency_ratio: float) -> str:

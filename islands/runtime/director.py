@@ -113,7 +113,8 @@ class Director:
         self.levels = [(report.sll_db, report.rank[0] == 0) for report in reports]
         self._note(reports, before)
         restarts = np.zeros(count, dtype=bool)
-        if settings.adaptive:
+        # A solver shows nothing until it is done, so it would lose its share.
+        if settings.adaptive and not self.proof.get("pending"):
             self._effort.restarted(np.array([order.restart for order in self.orders[0]]))
             restarts = self._effort.learn(reports, before)
         topology = settings.topology if (self.epoch + 1) % settings.interval == 0 else "none"

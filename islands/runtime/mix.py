@@ -76,7 +76,8 @@ def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Weighted
     from islands.refiners.convex.model import is_exact
 
     if is_exact(encoding):  # the others only show something meanwhile, and take over if it fails
-        return [("convex", 1.0), *((entry, 1.0) for entry, _ in mix[:-1] or mix)]
+        others = mix[:-1] or mix
+        return [("convex", 1.0), *((entry, _HELPER_SHARE / len(others)) for entry, _ in others)]
     return [*mix, ("convex", 2 * _HELPER_SHARE)]
 
 

@@ -1,12 +1,14 @@
 """Convex cases by a default search, beside CVXPY with Clarabel; with --large, a 100 × 100 taper.
 
-CVXPY gets the same symmetry reduction, and the directions that our exchange ended with. So it is
-as exact, and solves one programme where we solve several.
+CVXPY always gets our symmetry reduction. It solves each case twice: on an even grid that is nearly
+as exact as we are, and on only the directions that our exchange ended with, which no user has.
 """
 
 import argparse
+import contextlib
 import resource
 import time
+import warnings
 from pathlib import Path
 
 import cvxpy
@@ -18,10 +20,13 @@ from harness import job, show
 from islands.refiners.convex.cones import Norms
 from islands.refiners.convex.island import Convex
 from islands.refiners.convex.programme import Task
+from islands.refiners.convex.regions import first_points
 from islands.runtime.engine import open_backend, search
 from islands.runtime.ledger import Ledger
 
 CASES = sorted(Path(__file__).with_name("convex").glob("*.toml"))
+PER_LOBE = 16  # a peak midway between samples is then missed by 0.04 dB
+MOST_SECONDS = 40.0
 LARGE = {
     "array": {"kind": "grid", "shape": [100, 100]},
     "vary": {"amplitude": [0, 1]},
@@ -29,14 +34,17 @@ LARGE = {
 }
 
 
-def by_cvxpy(path: Path) -> tuple[float, float]:
-    """The level and the seconds of one solve."""
+def solved(path: Path) -> Convex:
+    """Our island, as soon as it has the level."""
     ours = Convex(Ledger(Problem(load(path))), Convex.Params(), np.random.default_rng(0))
     while not ours.finished() and not ours.costs_db and not ours.job.without:
         ours.step()
-    blocks = ours._programme.blocks(
-        Task.LEVEL, ours._regions, ours.points.reshape(-1, 4), ours.level, 1.0
-    )
+    return ours
+
+
+def by_cvxpy(ours: Convex, points: np.ndarray) -> tuple[float, float]:
+    """The level on these directions, or NaN if the time ran out, and the seconds."""
+    blocks = ours._programme.blocks(Task.LEVEL, ours._regions, points, ours.level, 1.0)
     started, x, t = time.perf_counter(), cvxpy.Variable(len(ours.x)), cvxpy.Variable()
     constraints = []
     for block in blocks:
@@ -51,7 +59,11 @@ def by_cvxpy(path: Path) -> tuple[float, float]:
                 cvxpy.norm(tail @ x) <= block.constant + block.by_scalars[1] * t
                 for tail in block.tails
             ]
-    level = cvxpy.Problem(cvxpy.Minimize(t), constraints).solve(cvxpy.CLARABEL) * ours.level
+    problem = cvxpy.Problem(cvxpy.Minimize(t), constraints)
+    with warnings.catch_warnings(), contextlib.suppress(cvxpy.SolverError):
+        warnings.simplefilter("ignore")
+        problem.solve(cvxpy.CLARABEL, time_limit=MOST_SECONDS)
+    level = problem.value * ours.level if "optimal" in str(problem.status) else np.nan
     return 20 * np.log10(level), time.perf_counter() - started
 
 
@@ -71,23 +83,12 @@ def main() -> None:
         if large:
             print(*row, f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
             return
-        level, seconds = by_cvxpy(source)
-        rows.append(
-            [source.stem, *row, f"{level:.3f}", f"{seconds:.2f}", f"{seconds / ours.seconds:.1f}×"]
-        )
-    show(
-        [
-            "Case",
-            "Stopped by",
-            "Level",
-            "Bound",
-            "Seconds",
-            "CVXPY's level",
-            "Its seconds",
-            "Ratio",
-        ],
-        *rows,
-    )
+        island = solved(source)
+        for points in (first_points(island._regions, PER_LOBE), island.points.reshape(-1, 4)):
+            level, seconds = by_cvxpy(island, points)
+            row.append(f"{level:.3f} in {seconds:.1f} s, {seconds / ours.seconds:.1f}×")
+        rows.append([source.stem, *row])
+    show(["Case", "Stopped by", "Level", "Bound", "Seconds", "Even grid", "Our directions"], *rows)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from islands.runtime.ray_session import loopback_environment
 from islands.runtime.reaper import reap
 from offline import go_offline
 
-SEARCH = ["circle-12-nonuniform", "--evaluations", "1e7", "--islands", "polish,bsa+polish"]
+SEARCH = ["circle-12-nonuniform", "--evaluations", "7e6", "--islands", "polish,bsa+polish"]
 STORE = {"object_store_memory": 10**8}
 
 

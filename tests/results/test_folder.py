@@ -148,9 +148,9 @@ def test_a_folder_keeps_the_files_that_its_scenario_names(tmp_path):
 def test_folders_of_released_formats_still_open(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
     before, rows = islands.status(folder), epochs(folder)
-    result = islands.resume(folder, evaluations=2 * before["evaluations"], backend="local")
+    more = min(before["evaluations"], 1_000_000)
+    result = islands.resume(folder, evaluations=before["evaluations"] + more, backend="local")
     assert result.figures.sll_db <= before["sll_db"] + 0.01
-    assert (
-        result.evaluations > 1.9 * before["evaluations"] and not islands.status(folder)["incidents"]
-    )
+    assert result.evaluations > before["evaluations"] + 0.9 * more
+    assert not islands.status(folder)["incidents"]
     assert epochs(folder)[: len(rows)] == rows

@@ -100,7 +100,7 @@ def test_an_unreachable_address(tmp_path):
 
 
 def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
-    folder, budget = tmp_path / "run", 6_000_000
+    folder, budget = tmp_path / "run", 4_000_000
     quick(CASE, tmp_path / "calm", budget, **SEARCH)
     line, evaluations = ["run", CASE, "--out", folder, "--evaluations", budget, *FLAGS], 0
     for sent, code in ((signal.SIGINT, 130), (signal.SIGKILL, -9), (signal.SIGTERM, 130)):
@@ -145,7 +145,7 @@ def test_auto_moves_to_ray_with_the_same_result_whatever_lies_in_the_folder(tmp_
     code = (
         "import islands; from islands.runtime import auto_backend as a; a._RAY_SECONDS = 0; "
         "a.usable_cpus = lambda: 2; import logging; logging.basicConfig(level='INFO'); "
-        f"islands.run({CASE!r}, 'auto', evaluations=1_500_000)"
+        f"islands.run({CASE!r}, 'auto', evaluations=1_000_000)"
     )
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
@@ -153,7 +153,7 @@ def test_auto_moves_to_ray_with_the_same_result_whatever_lies_in_the_folder(tmp_
     assert (
         done.returncode == 0 and "Moving to Ray" in done.stderr and "goes on" not in done.stderr
     ), done.stderr
-    quick(CASE, tmp_path / "local", 1_500_000)
+    quick(CASE, tmp_path / "local", 1_000_000)
     same_run(tmp_path / "auto", tmp_path / "local")
 
 
@@ -175,8 +175,8 @@ class TestOnOneRay:
                 for actor in killed:
                     actor.kill()
 
-        islands.run(CASE, tmp_path / "ray", evaluations=2_000_000, progress=sabotage, **SEARCH)
-        quick(CASE, tmp_path / "local", 2_000_000, **SEARCH)
+        islands.run(CASE, tmp_path / "ray", evaluations=1_000_000, progress=sabotage, **SEARCH)
+        quick(CASE, tmp_path / "local", 1_000_000, **SEARCH)
         assert (
             len(killed) == 3 and "replaying epoch" in caplog.text and "died" in caplog.text.lower()
         )

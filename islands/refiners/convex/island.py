@@ -33,7 +33,7 @@ _MOST_ROUNDS = 14
 _LOWEST_LEVEL = 1e-6  # -120 dB; float64 resolves little more
 # How far exact peaks may stand above the level solved for, and that level above the bound.
 _CLOSE_DB, _ROUGHLY_DB, _WANTED_GAP_DB = 0.006, 0.03, 0.019
-_WORTH_SHOWING_DB, _SLOW_ITERATION_NS = 0.05, 2e7  # a slow solve shows designs on its way
+_FAR_DB, _SLOW_ITERATION_NS = 0.05, 2e7
 _FIRST_PRICE, _LEAST_PRICE = 5e-3, 2e-4  # of ‖weights‖ against the level, both relative
 _AS_OFF = 0.01  # an amplitude below this part of the sidelobes' field
 _TELLING_PULL = 1e-4
@@ -49,6 +49,7 @@ class Job(Stateful):
     def __init__(self, task: Task, branch: int = 0, without: str = "") -> None:
         self.task, self.branch, self.without = int(task), branch, without
         self.rounds, self.least, self.solving = 0, 0.0, False
+        self.over_db = np.inf  # how far the last round's peaks stood above its level
 
 
 class Convex(Refiner):
@@ -241,27 +242,23 @@ class Convex(Refiner):
         """Take a round's level and peaks. True if another round is needed."""
         self.level = max(t * self.level, _LOWEST_LEVEL)
         over = self._exchange(self.level, 1.0, close_db)
-        if (
-            self._exact
-            and not self.job.without
-            and over * close_db > _WORTH_SHOWING_DB
-            and self._is_slow()
-        ):
+        self.job.over_db = over * close_db
+        if self._exact and not self.job.without and self._is_slow_and_far():
             self._offer(self.x)
         return over > 1 and self.job.rounds < (_MOST_ROUNDS if self.level > _LOWEST_LEVEL else 3)
 
-    def _is_slow(self) -> bool:
-        return (
-            cost_model.cone_iteration(self._model.unknowns, len(self.points) // 4)
-            > _SLOW_ITERATION_NS
-        )
+    def _is_slow_and_far(self) -> bool:
+        """Such a solve shows designs on its way, and spends little on each round's last digits."""
+        each = cost_model.cone_iteration(self._model.unknowns, len(self.points) // 4)
+        return each > _SLOW_ITERATION_NS and self.job.over_db > _FAR_DB
 
     def _after_level(self, t: float) -> None:
         job, certificate = self.job, self._certificate()
         job.least = max(job.least, certificate.least * self.level)
         close_db = _CLOSE_DB if self._exact and not job.without else _ROUGHLY_DB
         # Where many designs are best, the level settles long before the peaks do.
-        if self._goes_on(t, close_db) and (job.rounds == 1 or _decibels(t) > close_db):
+        least_rise_db = _FAR_DB if self._is_slow_and_far() else close_db
+        if self._goes_on(t, close_db) and (job.rounds == 1 or _decibels(t) > least_rise_db):
             return
         if job.without:
             self.costs_db[job.without] = round(max(_decibels(self.best_level / self.level), 0.0), 2)
@@ -321,6 +318,7 @@ class Convex(Refiner):
         self._ledger.charge(each)
         price = self.price if self.job.task == Task.POWER else 0.0
         rough = self.job.task == Task.LIMITS or self.job.without or not len(self.x)
-        if not self.solver.iterate(blocks, price, 1e-3 if rough else 3e-5):
+        tolerance = 1e-3 if rough or self._is_slow_and_far() else 3e-5
+        if not self.solver.iterate(blocks, price, tolerance):
             self._end_round()
         return True

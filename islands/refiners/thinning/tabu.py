@@ -230,7 +230,9 @@ class WindowWalk(_Walk):
             table, state, rests = self._table(slots, hot, scaled), on[slots], banned[slots]
             held = self._as_row(field, table)
             held -= table[state].sum(axis=0)
-            tenures = rng.integers(2, (self._tenure + 1) // 2 + 2, size=(8 if course.falling else 2, 2))
+            tenures = rng.integers(
+                2, (self._tenure + 1) // 2 + 2, size=(8 if course.falling else 2, 2)
+            )
             self._search(
                 table,
                 held,
