@@ -1,16 +1,10 @@
-import os
-
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
-from af_kernels.jit import cache_root
 from islands.cli import main
 from support import quick
 
-if worker := os.environ.get("PYTEST_XDIST_WORKER"):  # Numba does not lock its cache
-    os.environ["NUMBA_CACHE_DIR"] = str(cache_root() / worker)
-    cache_root.cache_clear()
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 

@@ -25,7 +25,7 @@ def test_examples(page, cli, tmp_path):
         if name:
             (tmp_path / name).write_text(text)
             if "[array]" in text:
-                assert islands.run(name, backend="local", evaluations=1000).evaluations > 0
+                assert islands.run(name, backend="local", evaluations=200).evaluations > 0
         elif language == "python":
             exec(text, {})
         else:

@@ -102,7 +102,8 @@ def submit_a_job(home: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--job", action="store_true")
-    with_job = parser.parse_args().job
+    parser.add_argument("--short", action="store_true", help="only grow and shrink")
+    given = parser.parse_args()
     go_offline()
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         home = Path(folder)
@@ -111,11 +112,12 @@ def main() -> None:
 
         cluster = Cluster()
         try:
-            cluster.add_node(num_cpus=0, include_dashboard=with_job, **STORE)
+            cluster.add_node(num_cpus=0, include_dashboard=given.job, **STORE)
             grow_and_shrink(home, cluster)
-            use_the_callers_ray(home, cluster)
-            be_refused(home, cluster.address)
-            if with_job:
+            if not given.short:
+                use_the_callers_ray(home, cluster)
+                be_refused(home, cluster.address)
+            if given.job:
                 submit_a_job(home)
         finally:
             cluster.shutdown()

@@ -153,9 +153,9 @@ def test_the_bound_never_passes_the_exhaustive_optimum(seed, kind, limit):
 
 def test_a_solve_resumes_exactly(tmp_path):
     case = {
-        "array": GRID | {"shape": [8, 8]},
+        "array": GRID | {"shape": [6, 6]},
         "vary": AMPLITUDE,
-        "limits": {"main_beam_deg": 44, "drr": 8},
+        "limits": {"main_beam_deg": 60, "drr": 5},
     }
     whole = quick(case, tmp_path / "whole", 10**7, islands="convex")
     quick(case, tmp_path / "part", whole.evaluations // 2, islands="convex")

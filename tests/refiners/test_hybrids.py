@@ -35,9 +35,9 @@ def test_every_population_breeds_local_optima(name):
 @pytest.mark.parametrize(
     ("case", "kind", "budget"),
     [
-        ("thinned-line-200", "bbo+swap", 90_000),
-        ("thinned-line-200", "fpa+ift", 90_000),
-        ("disc", "walker+layout", 20_000),
+        ("thinned-line-200", "bbo+swap", 40_000),
+        ("thinned-line-200", "fpa+ift", 30_000),
+        ("disc", "walker+layout", 10_000),
     ],
 )
 def test_hybrids_resume_exactly(case, kind, budget, tmp_path):

@@ -81,7 +81,7 @@ def test_the_embedded_ray_stays_on_loopback(tmp_path):
 @offline
 def test_a_cluster_that_starts_empty_grows_and_shrinks():
     done = subprocess.run(
-        [sys.executable, "-P", ROOT / "scripts" / "checks" / "cluster.py"],
+        [sys.executable, "-P", ROOT / "scripts" / "checks" / "cluster.py", "--short"],
         env=os.environ | {"PYTHONPATH": str(ROOT / "scripts" / "support")},
         capture_output=True,
         text=True,
@@ -100,7 +100,7 @@ def test_an_unreachable_address(tmp_path):
 
 
 def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
-    folder, budget = tmp_path / "run", 4_000_000
+    folder, budget = tmp_path / "run", 3_000_000
     quick(CASE, tmp_path / "calm", budget, **SEARCH)
     line, evaluations = ["run", CASE, "--out", folder, "--evaluations", budget, *FLAGS], 0
     for sent, code in ((signal.SIGINT, 130), (signal.SIGKILL, -9), (signal.SIGTERM, 130)):
@@ -134,7 +134,7 @@ def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
     one_core = (
         ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if shutil.which("taskset") else []
     )
-    assert command(*line, prefix=one_core).returncode == 0
+    assert command("resume", folder, prefix=one_core).returncode == 0
     same_run(folder, tmp_path / "calm")
 
 

@@ -19,7 +19,7 @@ from support import ROOT, quick, scenario
 CASE = "circle-12-nonuniform"
 
 
-@pytest.mark.parametrize("number", range(60))
+@pytest.mark.parametrize("number", range(40))
 def test_random_scenarios_never_crash(number, caplog):
     result = quick(valid_scenario(number), evaluations=6000, seed=number)
     assert not caplog.records

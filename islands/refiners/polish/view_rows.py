@@ -20,6 +20,7 @@ _DIP = 0.02
 _NULL_AS_BOX_DB = -50.0  # |field| has a kink at 0, so a deeper point is held by its two parts
 _HALF_POWER_FIELD = 0.5**0.5
 _WIDTH_WEIGHT, _BOUND_WEIGHT = 5.0, 3.0  # they bring slacks to the size of the sidelobes'
+_PATCH_MARGIN = 0.998  # a peak within a cell of the sky is found less exactly than on a cut
 _SKY_TURNS = np.arange(0, 360, 5.0)
 
 
@@ -138,6 +139,8 @@ class _ViewRows:
         )
         alphas, factor = self._split(start[0], stop[0], 6.0), 1 / max(depth, self._level / 10)
         margin = 0.999 if depth < self._level else 0.9999
+        if not (self._view.is_cut or bound.is_point):
+            margin *= _PATCH_MARGIN
         allowed = max(depth * margin * factor - MARGIN, depth * factor / 2)
         for low, high in (
             [(0.0, 0.0)] if self._view.is_cut else self._split(start[1], stop[1], 4.0).T

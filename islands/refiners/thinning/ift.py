@@ -25,7 +25,7 @@ _FIRST_GREY, _LAST_GREY = 0.07, 0.001  # the schedule for the mean of density ×
 _LEARNING = 0.005  # how fast the samples' weights follow their excess
 _BOLDNESS, _BOLDER = 6.0, 1.8  # the most for 2,000 elements, and its growth from run to run
 _UNSTABLE_DB = 2.0  # a run that ends this much worse than the last was too bold
-_INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.002, 0.01  # of the linear limits' push
+_INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.1, 0.3  # of the linear limits' push
 _STEPS_ON_ONE_SLOPE = 8  # before limits are made linear afresh
 
 
