@@ -26,6 +26,7 @@ from af_kernels.placements.gaps import place_gaps, pull_gaps
 from af_kernels.placements.rings import place_rings, pull_rings
 from af_kernels.simd import LANES64, load, store
 
+_BISECTIONS = 22
 _TIE_BREAK = 1e-11  # so that elements with one phase shifter round the same way
 
 
@@ -52,6 +53,23 @@ def kth_largest(values: np.ndarray, count: int, k: int) -> float:
 
 
 @inner
+def _threshold(keys: np.ndarray, count: int, wanted: int) -> float:
+    """A value that `wanted` of the first `count` keys pass, or else the key at which they tie.
+
+    Counting has no branch to mispredict, so bisection is quicker than selection.
+    """
+    low, high = 0.0, 1.0
+    for _ in range(_BISECTIONS):
+        middle, above = (low + high) / 2, 0
+        for s in range(count):
+            above += keys[s] > middle
+        if above == wanted:
+            return middle
+        low, high = (middle, high) if above > wanted else (low, middle)
+    return kth_largest(keys, count, wanted)
+
+
+@inner
 def _switch(genome: np.ndarray, c: Coding, on_count: int, on: np.ndarray) -> None:
     """Mark with 1 the slots with the highest keys; ties go to the lower index."""
     if on_count < 0:
@@ -64,7 +82,7 @@ def _switch(genome: np.ndarray, c: Coding, on_count: int, on: np.ndarray) -> Non
     wanted = min(on_count // c.per_slot, ranked)
     for s in range(ranked):
         on[s] = genome[c.keys_at + s]
-    threshold = kth_largest(on, ranked, wanted) if wanted > 0 else np.inf
+    threshold = _threshold(on, ranked, wanted) if wanted > 0 else np.inf
     for s in range(ranked):
         above = genome[c.keys_at + s] > threshold
         on[s] = above
@@ -77,6 +95,27 @@ def _switch(genome: np.ndarray, c: Coding, on_count: int, on: np.ndarray) -> Non
         s += 1
     if c.centre_slot >= 0:
         on[c.centre_slot] = on_count % 2
+
+
+@inner
+def _feed(genome: np.ndarray, c: Coding, on_count: int, el: np.ndarray, on: np.ndarray) -> None:
+    """Set the weights that vary. Each has its own loop, which is then free of tests."""
+    genes, rounded = c.genes, c.amplitude_step > 0 and on_count < 0
+    for n in range(c.size if c.amplitude_at >= 0 else 0):
+        slot = genes[WEIGHT_SLOT, n]
+        if slot >= 0:
+            el[AMPLITUDE, n] = c.amplitude_low + c.amplitude_span * genome[c.amplitude_at + slot]
+    for n in range(c.size if rounded else 0):
+        if genes[WEIGHT_SLOT, n] >= 0:
+            level = np.rint((el[AMPLITUDE, n] - c.amplitude_origin) / c.amplitude_step)
+            el[AMPLITUDE, n] = c.amplitude_origin + level * c.amplitude_step
+    for n in range(c.size if c.keys_at >= 0 else 0):
+        slot = genes[WEIGHT_SLOT, n]
+        if slot >= 0:
+            el[AMPLITUDE, n] *= on[slot]
+    for n in range(c.size if c.phase_at >= 0 else 0):
+        if genes[WEIGHT_SLOT, n] >= 0:
+            el[PHASE, n] += c.phase_low + c.phase_span * genome[c.phase_at + genes[PHASE_SLOT, n]]
 
 
 @kernel
@@ -92,20 +131,7 @@ def decode(genome: np.ndarray, c: Coding, on_count: int, el: np.ndarray, on: np.
             store(el, (row, n), load(base, (row, n)))
     if c.keys_at >= 0:
         _switch(genome, c, on_count, on)
-    for n in range(c.size):
-        slot = genes[WEIGHT_SLOT, n]
-        if slot < 0:
-            continue
-        if c.amplitude_at >= 0:
-            amplitude = c.amplitude_low + c.amplitude_span * genome[c.amplitude_at + slot]
-            if c.amplitude_step > 0 and on_count < 0:
-                level = np.rint((amplitude - c.amplitude_origin) / c.amplitude_step)
-                amplitude = c.amplitude_origin + level * c.amplitude_step
-            el[AMPLITUDE, n] = amplitude
-        if c.keys_at >= 0:
-            el[AMPLITUDE, n] *= on[slot]
-        if c.phase_at >= 0:
-            el[PHASE, n] += c.phase_low + c.phase_span * genome[c.phase_at + genes[PHASE_SLOT, n]]
+    _feed(genome, c, on_count, el, on)
     length = 0.0
     if c.placement == LINE_GAPS or c.placement == CIRCLE_GAPS:
         length = place_gaps(genome, c, el)

@@ -21,7 +21,7 @@ LINES = {
     "A local search of 3 s": [*RUN, "--backend", "local", "--time", "3s"],
     "The default": RUN,
     "A bare Ray with two empty actors": [sys.executable, "-c", BARE_RAY],
-    "`--backend ray`, hardly searching": [*RUN, "--backend", "ray", "--evaluations", "3000"],
+    "On Ray, hardly searching": [*RUN, "--backend", "ray", "--evaluations", "3000"],
 }
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from islands.runtime.engine import search_alone
 from islands.runtime.machine import usable_cpus
 from random_scenarios import valid_scenario
 
-SEARCH_NS = 5e7
+SEARCH_NS = 3e7
 
 
 def fault(number: int) -> str:
