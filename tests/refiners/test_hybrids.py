@@ -71,3 +71,13 @@ def test_crossover_ignores_order_and_takes_one_patch():
 def test_a_hybrid_is_a_population_and_a_refiner(name):
     with pytest.raises(islands.InputError, match="a population and then"):
         quick("rings-fig03", islands=name)
+
+
+def test_a_large_array_s_walk_follows_only_a_lower_one():
+    job = plan_job(scenario("thinned-disc-25"), Settings(islands=("swap*2",)))
+    ahead, behind = Island(job, 0), Island(job, 1)
+    lower, higher = ahead.run_epoch(Order(0, 3500)), behind.run_epoch(Order(0, 1200))
+    assert lower.current_cost < higher.current_cost
+    assert not ahead.run_epoch(Order(1, 0, ((1, higher.emigrants[0]),))).arrivals[0][1]
+    behind.run_epoch(Order(1, 0, ((0, lower.emigrants[0]),)))
+    assert (behind.state()["searcher"]["on"] == (lower.emigrants[0] > 0.5)).all()

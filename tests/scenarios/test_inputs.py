@@ -257,3 +257,11 @@ def test_a_damaged_file_gives_a_result_or_an_input_error(tmp_path_factory, which
         assert read(path) is not None
     except islands.InputError as error:
         assert "fuzz" in str(error) or "array" in str(error)
+
+
+def test_a_workbook_may_hold_numbers_as_text_and_names_with_spaces(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["name", "x", "y"], ["mic 1", "0", "0.5"], ["mic 2", "1.5", "2"]):
+        book.active.append(row)
+    book.save(tmp_path / "l.xlsx")
+    assert read_layout(tmp_path / "l.xlsx").positions.tolist() == [[0, 0.5, 0], [1.5, 2, 0]]

@@ -1,5 +1,6 @@
 """Workbooks, NumPy files and MATLAB files, turned into the text of a table."""
 
+import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,17 +12,18 @@ from af_scenarios.errors import InputError, refuse_if
 
 _MOST_COLUMNS = 5  # x, y, z, amplitude and phase
 _MOST_CELLS = 5_000_000
+_NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?")  # a cell may hold one as text
 _POSITIONS = ("positions", "position", "pos", "xyz", "xy", "layout", "elementposition")
 
 
 def _cell(value: Any) -> str:
     value = value.item() if isinstance(value, np.generic) else value
     text = "" if value is None else repr(value) if isinstance(value, float) else str(value)
-    return " ".join(text.split())
+    return " ".join(text.replace(";", " ").split())
 
 
 def _text(rows: Iterable[Iterable[Any]]) -> str:
-    return "".join("\t".join(map(_cell, row)) + "\t\n" for row in rows) or "\n"
+    return "".join(";".join(map(_cell, row)) + ";\n" for row in rows) or "\n"
 
 
 def _workbook(path: Path) -> str:
@@ -34,7 +36,7 @@ def _workbook(path: Path) -> str:
             size = (sheet.max_row or 0) * (sheet.max_column or 0)
             refuse_if(size > _MOST_CELLS, f"{path}: has over {_MOST_CELLS:,} cells; trim it")
             rows = list(sheet.iter_rows(values_only=True))
-            if sum(any(type(cell) in (int, float) for cell in row) for row in rows) > 1:
+            if sum(any(_NUMBER.fullmatch(_cell(cell)) for cell in row) for row in rows) > 1:
                 sheets[sheet.title] = rows
     finally:
         book.close()
@@ -101,7 +103,7 @@ _READERS = {".xlsx": _workbook, ".xlsm": _workbook, ".npy": _numpy, ".mat": _mat
 
 
 def binary_as_text(path: Path) -> str | None:
-    """Tab-separated text, or None if the file is of none of these kinds."""
+    """Text with semicolons between cells, or None if the file is of none of these kinds."""
     if (reader := _READERS.get(path.suffix.lower())) is None:
         return None
     try:

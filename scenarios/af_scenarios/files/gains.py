@@ -15,7 +15,7 @@ _MOST_DB = 200.0
 _MOST_CELLS = 4_000_000
 # Headings, without spaces and in lower case: ours, CST's Abs(Dir.)[dBi] and HFSS's dB(GainTotal).
 _POWER = re.compile(
-    r"(db\d*\(|abs\(|mag\()?(reali[sz]ed_?|grlz)?(gain|dir\.?|directivity|grlz)(total)?(?![a-z])"
+    r"(db\d*\(|abs\(|mag\()?(reali[sz]ed_?|grlz)?(gain|dir\.?|directivity|grlz)(total|dbi?)?(?![a-z])"
 )
 _FIELD = re.compile(r"(db\d*\(|abs\(|mag\()?(field|e|re|retotal)(?![a-z])")
 _OWN_PHI = re.compile(r"phi='(-?[\d]+\.?\d*)deg'")

@@ -1,5 +1,6 @@
 """S-matrices from Touchstone files, through scikit-rf."""
 
+import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 
 from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.files.solvers.far_field import SAME_FREQUENCY
+from af_scenarios.files.text import read_text
 
 
 def _at(known_hz: np.ndarray, matrices: np.ndarray, wanted: float | None, path: Path) -> np.ndarray:
@@ -29,10 +31,12 @@ def read_scattering(
     """A matrix for each frequency. Ports go by name if the file has these names, else by order."""
     from skrf.io.touchstone import Touchstone  # skrf.Network would first try the file as a pickle
 
+    text = io.StringIO(read_text(path))
+    text.name = path.name  # its suffix gives the number of ports
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            file = Touchstone(path)
+            file = Touchstone(text)
             known_hz, matrices = file.get_sparameter_arrays()
     except Exception as error:  # the library has many ways to say that a file is damaged
         raise InputError(
