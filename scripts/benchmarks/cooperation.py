@@ -150,20 +150,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--tuning", action="store_true", help="the other cases, and other seeds")
-    parser.add_argument("--seconds", type=float, default=0.15, help="T")
+    parser.add_argument("--seconds", type=float, default=0.1, help="T")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument(
         "--ways", default="default,isolated,alone", help="or an island; @ is the refiner"
     )
     parser.add_argument("--cores", type=int, default=32)
-    parser.add_argument("--curve", default="8,128", help="other counts of cores, on three seeds")
+    parser.add_argument("--curve", default="8,128", help="other counts of cores, on two seeds")
     parser.add_argument("--workers", type=int, default=usable_cpus())
     given = parser.parse_args()
     cases, first = given.cases or (TUNING if given.tuning else REPORTED), 1000 * given.tuning
     ways, seeds = given.ways.split(","), range(first, first + given.seeds)
     plan = [(2, "default", LONGEST, seeds), *((given.cores, way, 1, seeds) for way in ways)]
     plan += [(2, "alone", 1, seeds)] * ("alone" in ways)
-    plan += [(int(cores), "default", 1, seeds[:3]) for cores in given.curve.split(",") if cores]
+    plan += [(int(cores), "default", 1, seeds[:2]) for cores in given.curve.split(",") if cores]
     with ProcessPoolExecutor(given.workers) as pool:
         futures = {
             (case, cores, way): [

@@ -16,6 +16,10 @@ BAD = [
     ({"limits": {"drr": "3"}}, "limits.drr"),
     ({"limits": 3}, "limits: should be a table"),
     ({"vary": {}}, "nothing may change"),
+    (
+        {"array": LINE | {"fixed": [{"element": 2, "phase_deg": 180}]}, "vary": {"on": 2}},
+        "cancel the other elements",
+    ),
     ({"array": {"kind": "circle"}}, "array.count: is missing"),
     ({"array": LINE | {"radii": [1]}}, "array.radii: kind 'linear' has no such key"),
     ({"array": LINE | {"failed": [17]}}, "numbered from 1 to 16"),
