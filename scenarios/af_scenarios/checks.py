@@ -74,18 +74,19 @@ def check_weights(scenario: Scenario) -> None:
     refuse_if(max(held, default=0) > count, f"{place}: elements are numbered from 1 to {count}")
     refuse_if(len(set(held)) < len(held), f"{place}: an element is listed twice; list it once")
     refuse_if(len(held) == count, f"{place}: no element is left free; list fewer")
-    if not (vary.amplitude or vary.phase_deg or vary.phase_bits) and scenario.element.shared:
+    tapered = vary.amplitude and scenario.limit("drr") != 1
+    if not (tapered or vary.phase_deg or vary.phase_bits) and scenario.element.shared:
         _check_fixed_beam(scenario)
 
 
 def _check_fixed_beam(scenario: Scenario) -> None:
     """With no weight to vary, fixed elements in antiphase may cancel all the others."""
-    array = scenario.spec.array
-    held = sum((e.amplitude or 1.0) * np.exp(1j * np.radians(e.phase_deg)) for e in array.fixed)
+    array, high = scenario.spec.array, (scenario.spec.vary.amplitude or (1.0, 1.0))[1]
+    held = sum((e.amplitude or high) * np.exp(1j * np.radians(e.phase_deg)) for e in array.fixed)
     working = len(scenario.positions) - len(array.failed)
     free = np.array(scenario.on_range or (working, working)) - len(array.fixed)
     refuse_if(
-        np.abs(held + free).max() < 1e-9,
+        np.abs(held + high * free).max() < 1e-9,
         "array.fixed: these weights cancel the other elements in the steered direction, so there "
         "is no beam; change a phase, or let weights vary",
     )
