@@ -83,6 +83,14 @@ def _draw(scenario: Scenario, designs: dict[str, Design], out: Path) -> None:
     storage.write_atomically(out / f"{scenario.name}.png", plots.render(figure))
 
 
+def _bound_db(scenario: Scenario, ours: Outcome) -> float | None:
+    """A short search may end before its `convex` island does, which then runs alone."""
+    proof = ours.proof
+    if proof.get("pending"):
+        proof = search_alone(plan_job(scenario, Settings(islands=("convex",), time=30))).proof
+    return proof.get("bound_db")
+
+
 def _case(case: str, paper: str, settings: Settings, running: Backend, out: Path) -> dict[str, Any]:
     scenario, first = load(case), _PAPER_RUNS * settings.seed
     theirs = _paper_runs(case, paper, range(first, first + _PAPER_RUNS), running)
@@ -107,7 +115,7 @@ def _case(case: str, paper: str, settings: Settings, running: Backend, out: Path
         }
     row |= {
         "best_known_db": literature.best_known_levels()[case],
-        "bound_db": ours.proof.get("bound_db"),
+        "bound_db": _bound_db(scenario, ours),
     }
     rivals = {f"published rival ({name})": design for name, design in published.items()}
     _draw(scenario, {_LABELS[name]: design for name, design in designs.items()} | rivals, out)
