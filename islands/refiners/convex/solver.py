@@ -1,7 +1,7 @@
 """Minimises t + price·p over cones by Mehrotra's predictor–corrector method, one iteration a call.
 
-Every row is dense, so the normal equations are one matrix product. A general sparse solver is ten
-to a hundred times slower here (`scripts/bench convex`), and cannot pause at a checkpoint.
+Every row is dense, so the normal equations are one matrix product. A general sparse solver is up
+to twelve times slower on the same rows (`scripts/bench convex`), and cannot pause at a checkpoint.
 """
 
 from collections.abc import Sequence
