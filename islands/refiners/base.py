@@ -17,6 +17,10 @@ class Ledger(Protocol):
 
     problem: Problem
 
+    @property
+    def best_figures(self) -> dict[str, Any]:
+        """Of the island's best design, if it has one."""
+
     def evaluate(self, genomes: np.ndarray) -> np.ndarray:
         """Search costs; each counts as one evaluation."""
 

@@ -146,6 +146,10 @@ class BasinHopping(Refiner):
 
     def _charge(self, nanoseconds: float) -> None:
         self._ledger.charge(nanoseconds + cost_model.CALL_NS)
+        self._count(nanoseconds)
+
+    def _count(self, nanoseconds: float) -> None:
+        """Note what the time went on."""
         self.spent[self.candidate.phase] += nanoseconds
 
     def _has_time(self, phase: Phase, share: float) -> bool:

@@ -50,6 +50,10 @@ class _StintLedger:
         self.affordable = outer.affordable
         self.on_design: Callable[[np.ndarray, float], None] = lambda genome, rank: None
 
+    @property
+    def best_figures(self) -> dict[str, Any]:
+        return self._outer.best_figures
+
     def charge(self, nanoseconds: float) -> None:
         self.spent_ns += nanoseconds
         self._outer.charge(nanoseconds)

@@ -27,6 +27,7 @@ REPORTED = (
 )  # fmt: skip
 LONGEST = 16  # the two-core run, in units of T
 MISSED_DB = 99.0
+RIVALS = ("default", "alone")  # ranked to 0.01 dB, as `islands compare` does
 
 
 def source(case: str) -> Any:
@@ -125,12 +126,15 @@ def report(
         for n in counts
     ]
     show(["Cores", *counts], ["Worth (T), geometric mean", *(f"{mean:.1f}" for mean in means)])
-    for cores in (2, many) if "alone" in ways else ():
+    for cores, length in ((2, 1), (2, LONGEST), (many, 1)) if "alone" in ways else ():
         pairs = np.hstack(
-            [[final[case, cores, way].round(3) for way in ("default", "alone")] for case in cases]
+            [
+                [level_at(runs[case, cores, way], length * seconds).round(2) for way in RIVALS]
+                for case in cases
+            ]
         )
         print(
-            f"Mean rank on {cores} cores, the default and the refiner alone:",
+            f"Mean rank on {cores} cores for {length} T, the default and the refiner alone:",
             stats.rankdata(pairs, axis=0).mean(axis=1).round(2),
         )
     everyone = [run for case in cases for run in runs[case, many, "default"]]
@@ -162,7 +166,7 @@ def main() -> None:
     cases, first = given.cases or (TUNING if given.tuning else REPORTED), 1000 * given.tuning
     ways, seeds = given.ways.split(","), range(first, first + given.seeds)
     plan = [(2, "default", LONGEST, seeds), *((given.cores, way, 1, seeds) for way in ways)]
-    plan += [(2, "alone", 1, seeds)] * ("alone" in ways)
+    plan += [(2, "alone", LONGEST, seeds)] * ("alone" in ways)
     plan += [(int(cores), "default", 1, seeds[:2]) for cores in given.curve.split(",") if cores]
     with ProcessPoolExecutor(given.workers) as pool:
         futures = {

@@ -60,12 +60,13 @@ def race(name: str) -> list[str]:
 
 @numba.njit
 def _only_arithmetic(values: np.ndarray, rounds: int) -> None:
-    a, b, c, d = load(values, 0), load(values, 1), load(values, 2), load(values, 3)
-    e, f, g, h = load(values, 4), load(values, 5), load(values, 6), load(values, 7)
+    """Six sums are the most that fit in AVX2's registers."""
+    a, b, c = load(values, 0), load(values, 1), load(values, 2)
+    d, e, f = load(values, 3), load(values, 4), load(values, 5)
     for _ in range(rounds):
-        a, b, c, d = fma(a, 0.9, 1.0), fma(b, 0.9, 1.0), fma(c, 0.9, 1.0), fma(d, 0.9, 1.0)
-        e, f, g, h = fma(e, 0.9, 1.0), fma(f, 0.9, 1.0), fma(g, 0.9, 1.0), fma(h, 0.9, 1.0)
-    store(values, 0, add(add(add(a, b), add(c, d)), add(add(e, f), add(g, h))))
+        a, b, c = fma(a, 0.9, 1.0), fma(b, 0.9, 1.0), fma(c, 0.9, 1.0)
+        d, e, f = fma(d, 0.9, 1.0), fma(e, 0.9, 1.0), fma(f, 0.9, 1.0)
+    store(values, 0, add(add(add(a, b), add(c, d)), add(e, f)))
 
 
 def arithmetic() -> None:
@@ -84,7 +85,7 @@ def arithmetic() -> None:
         lambda: problem.evaluate(genomes),
         rounds=200,
     )
-    peak, loop = 100_000 * 8 * 2 * LANES / peak, FLOPS * 32 * 4096 / loop
+    peak, loop = 100_000 * 6 * 2 * LANES / peak, FLOPS * 32 * 4096 / loop
     whole = FLOPS * COUNT * problem.encoding.size * problem.sampling.count / whole
     print(
         f"Peak {peak / 1e9:.0f} GFLOP/s; field loop {loop / peak:.0%}; "

@@ -201,3 +201,11 @@ def test_thinning_off_a_lattice(layout, tmp_path):
     case = {"array": array, "vary": {"on": 0.5}, "limits": {"main_beam_deg": 90 / size}}
     uniform = islands.evaluate(islands.Design(points, np.ones(count), np.zeros(count)), case)
     assert quick(case, evaluations=None, time=40, target=uniform.sll_db - 2).stopped_by == "target"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_swap_steers_its_guard_to_a_tight_first_null(seed):
+    case = {"array": LINE | {"count": 120}, "vary": {"on": 84}, "limits": {"fnbw_deg": 2.6}}
+    result = quick(case, evaluations=None, time=20, target=-21.5, islands="swap", seed=1000 + seed)
+    assert result.stopped_by == "target"
+    assert result.figures.fnbw_deg <= 2.6

@@ -5,9 +5,9 @@ import numpy as np
 from af_scenarios import cost_model
 from af_scenarios.encoding import Encoding
 from islands.refiners.descent import Stage
-from islands.refiners.hopping import STEP_NS, BasinHopping, HoppingParams, Outcome, Phase
+from islands.refiners.hopping import STEP_NS, HoppingParams, Outcome, Phase
+from islands.refiners.polish.levels import LevelHopping
 from islands.refiners.polish.minimax import Minimax
-from islands.refiners.polish.rounding import level_steps, nearest_levels, neighbours
 from islands.refiners.starts import near_plain_phases, shaken, starting_genomes
 
 _STAGES = {
@@ -16,15 +16,13 @@ _STAGES = {
     Phase.FINE: Stage(6, 1000.0, 250.0, 2e-5),
     Phase.FINISH: Stage(8, 1e5, 2.5e4, 2e-6, most_steps=3000, slack=1e-4),  # where SQP is too slow
 }
-_ROUNDING = Stage(4, 300.0, 75.0, 2e-4)
-_ROUNDING_STEPS = 40
 _RETURN_CHANCE = 0.15  # that a new walk starts beside the best design known
 _PLAIN_CHANCE = 0.7  # that it starts with phases near those of the plain steered beam
 _MOST_SOLVES = 8
 _SLOW_STEP_NS = 1e5  # past this, a descent shows its progress at every phase
 
 
-class Polish(BasinHopping):
+class Polish(LevelHopping):
     """Refines migrants, and its own starts, in amplitude, phase and position."""
 
     name = "polish"
@@ -41,10 +39,7 @@ class Polish(BasinHopping):
         super().restart()
         encoding, c = self._encoding, self._encoding.coding
         self._minimax = self._problem.shared(Minimax, lambda: Minimax(encoding))
-        self._level_steps = level_steps(encoding)
         self._pruning = c.keys_at >= 0 and c.amplitude_at >= 0
-        if self._level_steps.any():  # rounding is a lottery, which is worth many tickets
-            self._finish_share, self._finish_margin_db, self._repeatable = 0.75, 1.2, True
 
     def warm_up(self) -> None:
         self._begin()
@@ -94,38 +89,6 @@ class Polish(BasinHopping):
         if (slow or phase == Phase.FINE) and self._ledger.affordable(self._problem.nanoseconds, 1):
             self._ledger.evaluate(self.candidate.genome[None])
 
-    def _fix_levels(self) -> None:
-        """Fix the genes nearest to their levels, a part at a time, and let the rest adjust."""
-        candidate, steps, descent = self.candidate, self._level_steps, self._descent(_ROUNDING)
-        while (
-            loose := np.flatnonzero((steps > 0) & (candidate.bounds[1] > candidate.bounds[0]))
-        ).size:
-            rounded = nearest_levels(self._encoding, candidate.genome, candidate.on_count)
-            miss = np.abs((rounded - candidate.genome + 0.5) % 1 - 0.5)[loose] / steps[loose]
-            order = np.argsort(miss + 0.15 * self.rng.random(len(loose)), kind="stable")
-            fixed = loose[order[: len(loose) // 3 + 1]]
-            candidate.genome[fixed] = candidate.bounds[:, fixed] = rounded[fixed]
-            if allowed := self._ledger.affordable(descent.nanoseconds, _ROUNDING_STEPS):
-                candidate.genome, _, used = descent.run(
-                    candidate.genome, candidate.bounds, candidate.on_count, _ROUNDING, allowed
-                )
-                self._charge(used * descent.nanoseconds)
-
-    def _climb_levels(self) -> float:
-        """Try single steps of level while they help. Returns the cost reached."""
-        candidate, cost, each = self.candidate, np.inf, self._problem.nanoseconds
-        for _ in range(50):
-            trials = neighbours(self._encoding, candidate.genome, self.rng)
-            trials[0] = candidate.genome
-            if self._ledger.affordable(each, len(trials)) < len(trials):
-                break
-            costs = self._ledger.evaluate(trials)
-            self.spent[Phase.FINISH] += each * len(trials)
-            if costs.min() >= cost:
-                break
-            candidate.genome, cost = trials[costs.argmin()].copy(), float(costs.min())
-        return cost
-
     def _solve(self) -> Outcome:
         candidate, each = self.candidate, self._minimax.nanoseconds
         if not (
@@ -143,11 +106,8 @@ class Polish(BasinHopping):
         return Outcome.PAUSED if going and candidate.steps < _MOST_SOLVES else Outcome.ENDED
 
     def _finish(self) -> Outcome:
-        if self._level_steps.any():
-            self._fix_levels()
-            if self._climb_levels() < self.elite.cost:
-                self._submit(self.candidate.genome)
-            return Outcome.ENDED
+        if self._quantised:
+            return self._finish_on_levels()
         if self._minimax.practical:
             return self._solve()
         if (outcome := self._descend(_STAGES[Phase.FINISH])) is Outcome.ENDED:

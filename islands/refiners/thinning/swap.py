@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from af_scenarios.terms import Edge
 from islands.algorithms.base import Params, Whole
 from islands.refiners.base import Refiner, Scored
 from islands.refiners.starts import starting_genomes
@@ -14,6 +15,7 @@ from islands.refiners.thinning.tabu import Course, TableWalk, WindowWalk, walker
 _STEP_NS = 1e7
 _MEASURING_SHARE = 0.15
 _CROSSING_CHANCE = 0.25  # that a migrant is crossed with the elite; more costs diversity
+_GUARD_SPREAD, _MOST_GUARD_PULL = 0.07, 0.2  # on its logarithm, from walk to walk
 
 
 class SwapParams(Params):
@@ -82,6 +84,14 @@ class SwapSearch(Refiner):
         self.migrant.put(genome, cost)
         return True
 
+    def _guard_pull(self) -> float:
+        """Toward the guard at which the best design's first nulls would lie on their limit."""
+        most_deg = self._encoding.terms.width_deg(Edge.FIRST_NULL)
+        if not (most_deg and (found_deg := self._ledger.best_figures.get("fnbw_deg"))):
+            return 0.0
+        pull = np.clip(np.log(most_deg / found_deg), -_MOST_GUARD_PULL, _MOST_GUARD_PULL)
+        return float(pull * self.rng.uniform(0, 1.5))
+
     def _begin(self) -> None:
         thinning, rng = self._thinning, self.rng
         encoding, own = thinning.encoding, False
@@ -107,7 +117,8 @@ class SwapSearch(Refiner):
             overlap = own * rng.random() * min(0.4, 12 / thinning.slots**0.7)
             keys = self.on + rng.random(thinning.slots) * (1 + overlap)
             self.on = thinning.state(thinning.genome(keys, self.on_count))[0]
-        self.guard = self.elite_guard * float(np.exp(0.07 * rng.standard_normal()))
+        change = _GUARD_SPREAD * rng.standard_normal() + self._guard_pull()
+        self.guard = self.elite_guard * float(np.exp(change))
         squarings = self.elite_squarings + int(rng.integers(-1, 2)) * bool(self.elite)
         self.squarings = min(max(squarings, 2), self._walker.most_squarings)
         self.banned[:], self.walk_peak, self.idle = 0, np.inf, 0
