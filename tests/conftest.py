@@ -9,6 +9,12 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no worker is left alone with one at the end."""
+    slowest = ("test_ray.py", "test_docs.py", "test_results.py", "test_convex.py")
+    items.sort(key=lambda item: item.path.name not in slowest)
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
     """Calls the command in an empty folder. A traceback fails the test."""
