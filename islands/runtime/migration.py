@@ -16,8 +16,9 @@ def _leaders(
     halves keep runners-up alive.
     """
     heard, names, levels = [], np.array([*kin]), np.array(costs)
+    families = {name: np.flatnonzero(names == name) for name in set(kin)}
     for island, name in enumerate(kin):
-        others = rng.permutation(np.flatnonzero((names == name) & (np.arange(len(kin)) != island)))
+        others = rng.permutation(families[name][families[name] != island])
         entrants = others[: max(int(_TOURNAMENT_PART * len(others)), 1)]
         before = (island - 1) % len(kin)
         sources = [int(entrants[levels[entrants].argmin()])] if len(entrants) else []
