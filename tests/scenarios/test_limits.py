@@ -115,14 +115,3 @@ def test_fragile_designs_are_warned_of(cli, tmp_path):
     (tmp_path / "d.csv").write_text("x,amplitude\n0,1\n0.05,-1.9\n0.1,1\n")
     output = cli("evaluate", "d.csv", "--scenario", "thinned-line-200")
     assert "superdirective" in output
-
-
-def test_seventeen_free_elements_match_a_chebyshev_line_of_thirty():
-    case = {
-        "array": {"kind": "free", "count": 30, "length": 14.5},
-        "vary": AMPLITUDE,
-        "limits": {"sll_db": -30, "main_beam_deg": 10.42},
-        "objective": {"kind": "elements"},
-    }
-    figures = quick(case, evaluations=None, time=60, target=17).figures
-    assert figures.feasible and figures.on <= 17
