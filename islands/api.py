@@ -11,6 +11,7 @@ from typing import Any
 from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.errors import InputError
+from af_scenarios.files.binary import WHOLE, Part
 from af_scenarios.files.designs import read_design
 from af_scenarios.loading import load
 from af_scenarios.measurement.figures import Figures, measure
@@ -75,19 +76,26 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     return say_what_was_read(load(source))
 
 
-def _design(source: str | Path | Design, scenario: Scenario, unit: str | None = None) -> Design:
+def _design(
+    source: str | Path | Design, scenario: Scenario, unit: str | None = None, part: Part = WHOLE
+) -> Design:
     if isinstance(source, Design):
         return source
     path = Path(source, "design.csv") if Path(source).is_dir() else Path(source)
-    return read_design(path, unit, scenario.wavelength_m, scenario.positions)
+    return read_design(path, unit, scenario.wavelength_m, scenario.positions, part)
 
 
 def evaluate(
-    design: str | Path | Design, scenario: ScenarioSource, *, unit: str | None = None
+    design: str | Path | Design,
+    scenario: ScenarioSource,
+    *,
+    unit: str | None = None,
+    sheet: str | None = None,
+    variable: str | None = None,
 ) -> Figures:
     """Measure a design exactly, and hold it against a scenario's limits."""
     scenario = load_scenario(scenario)
-    design = _design(design, scenario, unit)
+    design = _design(design, scenario, unit, Part(sheet, variable))
     check_size(scenario, Aperture(design.positions))
     return measure(design, scenario)
 

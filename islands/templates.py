@@ -1,7 +1,6 @@
 """Commented scenario files for `islands new`."""
 
 import os
-from math import degrees
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from af_scenarios import geometry
 from af_scenarios.encoding import uniform_design
 from af_scenarios.errors import refuse_if, suggest
 from af_scenarios.files import solvers
-from af_scenarios.loading import changed, from_dict
+from af_scenarios.loading import from_dict
 from af_scenarios.measurement.lobes import Widths, widths
 from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.scenario import Scenario
@@ -154,22 +153,6 @@ def _own_frequency_hz(source: Path) -> float:
     return float(f"{known[0]:.12g}")
 
 
-def _cut_holding(scenario: Scenario) -> dict[str, Any]:
-    """For a straight line, the plane that holds it, with the beam at its broadside."""
-    if (along := geometry.line_direction(scenario.positions)) is None:
-        return {}
-    x, y, z = along * (-1 if tuple(along.round(6)) < (0, 0, 0) else 1)
-    phi, tilt = round(degrees(np.arctan2(y, x)), 4) + 0.0, round(degrees(-np.arcsin(z)), 4) + 0.0
-    pattern = {
-        "region": "elevation",
-        "cut_phi_deg": phi if abs(z) < 1 - 1e-9 else 0,
-        "steer_deg": tilt,
-    }
-    return {key: value for key, value in pattern.items() if value} | (
-        {"span_deg": [tilt - 90, tilt + 90]} if tilt else {}
-    )
-
-
 def _width_limit(scenario: Scenario, uniform: Widths) -> dict[str, float]:
     """In a hemisphere a fixed cone is far quicker to search than a first null on every ray."""
     if scenario.region == "hemisphere" or not scenario.element.shared:
@@ -194,7 +177,7 @@ def _loaded(
         )
     pattern = {"region": scenario.region}
     if region is None and array["kind"] == "file":
-        scenario = changed(scenario, pattern=(pattern := pattern | _cut_holding(scenario)))
+        pattern |= geometry.cut_holding(scenario.positions)
     check_size(scenario)
     return say_what_was_read(scenario), {
         "steer_deg": [0, 0] if scenario.region == "hemisphere" else 0

@@ -23,6 +23,10 @@ class _Hertz(click.ParamType):
 _frequency = click.option("--frequency", "frequency_hz", type=_Hertz(), help="Such as 2.4GHz.")
 
 
+_sheet = click.option("--sheet", help="The sheet to read, if the file is a workbook.")
+_variable = click.option("--variable", help="The variable to read, if the file is MATLAB's.")
+
+
 def _columns(_: Any, __: Any, text: str | None) -> list[int | str] | None:
     parts = [part.strip() for part in text.split(",")] if text else []
     return [int(part) if part.isdecimal() else part for part in parts] or None
@@ -51,6 +55,8 @@ def list_() -> None:
 @click.option(
     "--columns", callback=_columns, help="Of x, y and z in a layout file: 2,3,4 or names."
 )
+@_sheet
+@_variable
 @click.option("--touchstone", type=options.PATH, help="The S-matrix of a solver's export.")
 @click.option("--region", help="azimuth, elevation or hemisphere.")
 def new(source: str, out: Path | None, **given: Any) -> None:
@@ -75,13 +81,15 @@ def new(source: str, out: Path | None, **given: Any) -> None:
 @click.argument("design", type=options.PATH)
 @click.option("--scenario", required=True, help="A scenario file or a catalogue name.")
 @click.option("--unit", help="Of the design's positions, if not wavelengths or in its header.")
+@_sheet
+@_variable
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
-def evaluate(design: Path, scenario: str, unit: str | None, as_json: bool) -> None:
+def evaluate(design: Path, scenario: str, as_json: bool, **given: Any) -> None:
     """Measure a design file exactly against a scenario."""
     from islands.results.storage import to_json
     from islands.results.summary import FORMAT_VERSION
 
-    figures = api.evaluate(design, scenario, unit=unit).to_dict()
+    figures = api.evaluate(design, scenario, **given).to_dict()
     if as_json:
         click.echo(to_json({"format_version": FORMAT_VERSION, **figures}), nl=False)
     else:

@@ -1,5 +1,8 @@
 """Plain geometry of sets of points, in wavelengths."""
 
+from math import degrees
+from typing import Any
+
 import numpy as np
 
 from af_scenarios.errors import InputError
@@ -27,6 +30,22 @@ def line_direction(positions: np.ndarray) -> np.ndarray | None:
     """The unit vector along which all points lie, if they do."""
     _, spread, axes = np.linalg.svd(positions - positions.mean(axis=0), full_matrices=False)
     return axes[0] if spread[1:].sum() <= 1e-4 * spread[0] else None
+
+
+def cut_holding(positions: np.ndarray) -> dict[str, Any]:
+    """For a straight line, the `[pattern]` keys of the plane that holds it, at its broadside."""
+    if len(positions) < 2 or (along := line_direction(positions)) is None:
+        return {}
+    x, y, z = along * (-1 if tuple(along.round(6)) < (0, 0, 0) else 1)
+    phi, tilt = round(degrees(np.arctan2(y, x)), 4) + 0.0, round(degrees(-np.arcsin(z)), 4) + 0.0
+    pattern = {
+        "region": "elevation",
+        "cut_phi_deg": phi if abs(z) < 1 - 1e-9 else 0,
+        "steer_deg": tilt,
+    }
+    return {key: value for key, value in pattern.items() if value} | (
+        {"span_deg": [tilt - 90, tilt + 90]} if tilt else {}
+    )
 
 
 def centre_of(positions: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from af_scenarios import catalogue, checks, geometry
@@ -22,7 +23,7 @@ from af_scenarios.limits import checked_values, limits_of
 from af_scenarios.objectives import objective_of
 from af_scenarios.placements import placement_of
 from af_scenarios.scenario import Scenario
-from af_scenarios.schema import FORMAT_VERSION, Array, Spec
+from af_scenarios.schema import FORMAT_VERSION, Array, Pattern, Spec
 
 # The keys that may be written with a unit, as in "1.5 m".
 _LENGTHS = {
@@ -31,6 +32,13 @@ _LENGTHS = {
     "vary": ("spacing", "radius", "x", "y", "move"),
     "limits": ("min_spacing", "circumference"),
 }  # fmt: skip
+_NAMES = {
+    "array": ("kind", "lattice"),
+    "element": ("pattern", "axis", "polarisation", "phase_reference", "orientation"),
+    "vary": ("symmetry",),
+    "pattern": ("region",),
+    "objective": ("kind",),
+}
 _WITH_UNIT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?)\s*([^\W\d]+)\s*")
 
 
@@ -50,8 +58,29 @@ def _in_wavelengths(value: Any, place: str, array: Mapping[str, Any]) -> Any:
     return float(match[1]) * METRES[unit] / (wavelength_m or 1.0)
 
 
+def _with_plain_names(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Names such as `kind = "LINEAR"` in lower case."""
+    result = dict(data)
+    for name, keys in _NAMES.items():
+        if isinstance(table := data.get(name), Mapping):
+            texts = (key for key in keys if isinstance(table.get(key), str))
+            result[name] = {**table, **{key: table[key].strip().lower() for key in texts}}
+    return result
+
+
+def _with_cut_of_line(spec: Spec, positions: np.ndarray) -> Spec:
+    """A straight line in a file gets the cut that holds it, unless angles are given as [θ, φ]."""
+    pattern, cut = spec.pattern, geometry.cut_holding(positions)
+    nulls = (angle for null in spec.nulls for angle in (null.at_deg, null.from_deg))
+    polar = any(len(angle or ()) == 2 for angle in (pattern.steer_deg, *pattern.scan_deg, *nulls))
+    if spec.array.kind != "file" or pattern.region or polar or not cut:
+        return spec
+    keys = cut | pattern.model_dump(exclude_none=True)
+    return spec.model_copy(update={"pattern": validated(Pattern, keys, "pattern")})
+
+
 def _spec(data: Mapping[str, Any]) -> Spec:
-    data = dict(data)
+    data = _with_plain_names(data)
     for name, keys in _LENGTHS.items():
         if isinstance(table := data.get(name), Mapping) and isinstance(data.get("array"), Mapping):
             lengths = {
@@ -89,6 +118,7 @@ def from_dict(data: Mapping[str, Any], name: str = "scenario", folder: Path = Pa
     geometry.check_count(array.least_count())
     layout = array.lay_out(folder)
     geometry.check_count(len(layout.positions))
+    spec = _with_cut_of_line(spec, layout.positions)
     element = load_element(spec, layout.positions, folder)
     groups, notes = subarrays_of(spec, layout), (*layout.notes, *element.notes)
     return _checked(Scenario(name, spec, layout.positions, element, groups, notes))
@@ -122,7 +152,8 @@ def scenario_files(scenario: Scenario) -> Files:
         data["element"] = keys
     if scenario.spec.array.kind == "file":
         data["array"] |= {"path": "layout.csv", "unit": WAVELENGTHS}
-        data["array"].pop("columns", None)
+        for key in ("columns", "sheet", "variable"):
+            data["array"].pop(key, None)
         if scenario.subarrays is not None:
             data["array"]["subarrays"] = "subarray"
         files["layout.csv"] = layout_csv(scenario.positions, scenario.subarrays)

@@ -160,8 +160,16 @@ class Scenario:
         width = self.limit("main_beam_deg")
         return None if width is None else (-width / 2, width / 2)
 
-    def relative_field(self, directions: np.ndarray, view: View) -> np.ndarray:
+    def relative_field(
+        self, directions: np.ndarray, view: View, cross_polar: bool = False
+    ) -> np.ndarray:
         """A shared element's field over that in the steered direction; 1 for ports' own."""
         if self.isotropic or not self.element.shared:
             return np.ones(directions.shape[:-1])
-        return self.element.field(directions) / self.element.field(view.steer)
+        field = self.element.cross_field if cross_polar else self.element.field
+        return field(directions) / self.element.field(view.steer)
+
+    @property
+    def polarisations(self) -> tuple[bool, ...]:
+        """The values of `cross_polar` whose powers add up to all that is radiated."""
+        return (False, True) if self.element.has_cross_polar else (False,)

@@ -145,6 +145,8 @@ class Array(Table):
     polygon: Polygon | None = None
     keep_out: Annotated[tuple[Zone, ...], BeforeValidator(_zones)] | None = None
     path: str | None = None
+    sheet: str | None = None
+    variable: str | None = None
     unit: str | None = None
     columns: Annotated[tuple[Any, ...], Field(min_length=1, max_length=3)] | None = None
     frequency_hz: Positive | None = None
@@ -167,6 +169,7 @@ class Element(Table):
     exponent: Annotated[Number, Field(gt=0, le=50)] | None = None
     axis: Literal["x", "y", "z"] | None = None
     path: str | None = None
+    sheet: str | None = None
     polarisation: str | None = None
     touchstone: str | None = None
     incident_power_w: Positive | None = None

@@ -149,7 +149,7 @@ class Model:
             if self.real and self.real_field
             else basis.T @ np.exp(1j * angles)
         )
-        return (fields * self.scenario.relative_field(directions, view)).T[:, None]
+        return (fields * self.scenario.relative_field(directions, view, cross_polar)).T[:, None]
 
     def tails(self, view: View, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
         """[direction, part, unknown]: real numbers whose length is the level's field."""

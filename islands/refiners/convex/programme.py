@@ -45,10 +45,12 @@ class Programme:
         power = np.zeros((model.unknowns, model.unknowns))
         for start in range(0, len(nodes), _NODES_AT_ONCE):
             part = slice(start, start + _NODES_AT_ONCE)
-            rows = (model.tails(view, nodes[part]) * np.sqrt(shares[part, None, None])).reshape(
-                -1, model.unknowns
-            )
-            power += rows.T @ rows
+            for cross_polar in model.scenario.polarisations:
+                rows = model.tails(view, nodes[part], cross_polar) * np.sqrt(
+                    shares[part, None, None]
+                )
+                rows = rows.reshape(-1, model.unknowns)
+                power += rows.T @ rows
         values, vectors = np.linalg.eigh(power)
         return (vectors * np.sqrt(np.maximum(values, 0))).T
 

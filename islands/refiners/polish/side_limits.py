@@ -65,7 +65,11 @@ class SideLimits:
         if form.power is Power.RADIATED:
             self._sphere = self._sphere or sphere_quadrature(self._points, scenario.isotropic)
             q, driven = np.vstack([q, view.q(self._sphere[0])]), 0.0
-            shares = self._sphere[1] * scenario.relative_field(self._sphere[0], view) ** 2
+            fields = (
+                scenario.relative_field(self._sphere[0], view, cross)
+                for cross in scenario.polarisations
+            )
+            shares = self._sphere[1] * sum(field**2 for field in fields)
         waves = np.exp(2j * pi * (q @ el[:3] + el[coding.PHASE]))
         field = waves @ amplitude
         power = np.abs(field) ** 2

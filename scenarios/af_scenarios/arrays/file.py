@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from af_scenarios.arrays.base import ArrayKind
+from af_scenarios.files.binary import Part
 from af_scenarios.files.layouts import Layout, read_layout
 from af_scenarios.files.text import beside
 
@@ -10,7 +11,7 @@ from af_scenarios.files.text import beside
 class File(ArrayKind):
     """One element for each row of `path`."""
 
-    name, needs, takes = "file", {"path"}, {"unit", "columns"}
+    name, needs, takes = "file", {"path"}, {"unit", "columns", "sheet", "variable"}
 
     @property
     def region(self) -> str:
@@ -20,4 +21,5 @@ class File(ArrayKind):
         array = self.array
         groups = array.subarrays if isinstance(array.subarrays, str) else None
         path = beside(folder, array.path or "")
-        return read_layout(path, array.unit, array.wavelength_m, array.columns, groups)
+        part = Part(array.sheet, array.variable)
+        return read_layout(path, array.unit, array.wavelength_m, array.columns, groups, part)

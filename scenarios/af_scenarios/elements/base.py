@@ -37,6 +37,15 @@ class ElementPattern:
         """Its size along unit vectors (the last axis); for ports, the root mean square."""
         raise NotImplementedError
 
+    @property
+    def has_cross_polar(self) -> bool:
+        """Whether it also radiates a polarisation that is not judged."""
+        return False
+
+    def cross_field(self, directions: np.ndarray) -> np.ndarray:
+        """The size of that polarisation, for a shared pattern."""
+        raise NotImplementedError
+
     def stored(self) -> tuple[dict[str, Any], Files]:
         """An `[element]` table, and the files beside it, that load as this pattern."""
         return self.keys.model_dump(exclude_none=True, exclude_defaults=True), {}

@@ -7,6 +7,7 @@ from af_scenarios.elements.embedded import Embedded
 from af_scenarios.errors import refuse_if
 from af_scenarios.files.port_sets import PortSet, blank_table, wanted_frequencies
 from af_scenarios.files.solvers.far_field import FarField
+from af_scenarios.files.solvers.power import balance_notes, basis_notes
 from af_scenarios.schema import Spec
 
 _FINEST_STEP_DEG, _COARSEST_STEP_DEG = 1.0, 3.0
@@ -44,7 +45,8 @@ def _rotation(theta: float, phi: float, roll: float) -> np.ndarray:
 def oriented(spec: Spec, source: FarField, positions: np.ndarray) -> Embedded:
     """The turned patterns on one grid, as if each were a port's own."""
     ratios, frequencies_hz = wanted_frequencies(spec)
-    single = Embedded(spec.element, PortSet.of_one(source.at(frequencies_hz), ratios))
+    source, name = source.at(frequencies_hz), source.path.name
+    single = Embedded(spec.element, PortSet.of_one(source, ratios))
     step = np.clip(source.theta_deg[1], _FINEST_STEP_DEG, _COARSEST_STEP_DEG)
     rows = round(180 / step)
     theta, phi = np.meshgrid(
@@ -64,7 +66,9 @@ def oriented(spec: Spec, source: FarField, positions: np.ndarray) -> Embedded:
             fields = np.column_stack([(vector * axis).sum(axis=1) for axis in axes]).astype(complex)
             table[index, ..., port] = fields.view(float).reshape(*theta.shape, 4)
     names = tuple(str(n + 1) for n in range(len(positions)))
-    note = f"{source.path.name}: one pattern, turned for each element; coupling is left out."
-    return Embedded(
-        spec.element, PortSet(table, 180.0, 0.0, ratios, positions, names, notes=(note,))
+    notes = (
+        f"{name}: one pattern, turned for each element; coupling is left out.",
+        *basis_notes(name, source.powers),
+        *balance_notes([name], source.radiated()[:, None]),
     )
+    return Embedded(spec.element, PortSet(table, 180.0, 0.0, ratios, positions, names, notes=notes))

@@ -52,6 +52,10 @@ class Embedded(ElementPattern):
     def even(self) -> bool:
         return False
 
+    @property
+    def has_cross_polar(self) -> bool:
+        return self.polarisation != TOTAL
+
     def frequency_index(self, frequency: float) -> int:
         """Which of the set's frequencies a view has."""
         near = np.flatnonzero(np.isclose(self.ports.frequency_ratios, frequency, rtol=1e-6))

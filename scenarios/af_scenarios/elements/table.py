@@ -1,5 +1,6 @@
 """One pattern for all elements, from a table of gains or from a solver's far-field file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +10,42 @@ from af_scenarios.directions import polar_angles
 from af_scenarios.elements.base import ElementPattern, Files
 from af_scenarios.elements.conformal import oriented
 from af_scenarios.elements.polarisation import components
-from af_scenarios.errors import refuse_if
+from af_scenarios.errors import InputError
 from af_scenarios.files import solvers
 from af_scenarios.files.gains import FLOOR_DB, Gains, read_gains
+from af_scenarios.files.solvers.far_field import FarField
+from af_scenarios.files.solvers.power import balance_notes, basis_notes, mean_gain
 from af_scenarios.files.text import beside
 from af_scenarios.schema import Element, Spec
+
+
+def _checked(gains: Gains, path: Path) -> Gains:
+    """With a warning if a table of gains radiates more than it is sent."""
+    if not gains.absolute or np.ptp(np.diff(gains.phi_deg, append=gains.phi_deg[0] + 360)) > 0.1:
+        return gains
+    radiated = max(float(mean_gain(gains.theta_deg, 10 ** (gains.gain_db / 10))), 1.0)
+    return replace(gains, notes=(*gains.notes, *balance_notes([path.name], np.array([radiated]))))
+
+
+def _gains_of(source: FarField, polarisation: str | None) -> Gains:
+    def decibels(*parts: np.ndarray) -> np.ndarray:
+        return 10 * np.log10(sum(np.abs(part) ** 2 for part in parts) + 10 ** (FLOOR_DB / 10))
+
+    judged, cross = components(polarisation, source.phi_deg, *np.moveaxis(source.fields[0], -1, 0))
+    name = source.path.name
+    notes = (
+        f"{name}: the {polarisation or 'total'} field, for all elements.",
+        *basis_notes(name, source.powers),
+        *balance_notes([name], source.radiated()),
+    )
+    cross_db = decibels(cross) if cross.any() else None
+    return Gains(source.theta_deg, source.phi_deg, decibels(*judged), True, notes, cross_db)
 
 
 class GainTable(ElementPattern):
     """Gain on a grid of θ and φ. Beyond the last θ nothing radiates."""
 
-    name, takes = "table", {"path", "polarisation", "incident_power_w", "orientation"}
+    name, takes = "table", {"path", "polarisation", "incident_power_w", "orientation", "sheet"}
 
     def __init__(self, keys: Element, gains: Gains) -> None:
         super().__init__(keys)
@@ -28,33 +54,39 @@ class GainTable(ElementPattern):
     @classmethod
     def load(cls, spec: Spec, positions: np.ndarray, folder: Path) -> ElementPattern:
         keys, path = spec.element, beside(folder, spec.element.path or "")
-        if not solvers.is_far_field(path):
-            for key in sorted(cls.takes - {"path"}):
-                refuse_if(
-                    getattr(keys, key),
+        needs_phases = [key for key in sorted(cls.takes - {"path", "sheet"}) if getattr(keys, key)]
+        if not solvers.is_far_field(path) or (solvers.is_field_table(path) and not needs_phases):
+            for key in needs_phases:
+                raise InputError(
                     f"element.{key}: needs a solver's far-field file, and {path.name} holds only "
-                    "gains; remove it",
+                    "gains; remove it"
                 )
-            return cls(keys, read_gains(path))
+            return cls(keys, _checked(read_gains(path, keys.sheet), path))
         source = solvers.read_single(path, keys.incident_power_w)
         if keys.orientation:
             return oriented(spec, source, positions)
-        source = source.at([spec.array.frequency_hz])
-        fields = np.moveaxis(source.fields[0], -1, 0)
-        judged = components(keys.polarisation, source.phi_deg, *fields)[0]
-        gain_db = 10 * np.log10(sum(np.abs(part) ** 2 for part in judged) + 10 ** (FLOOR_DB / 10))
-        note = f"{path.name}: the {keys.polarisation or 'total'} field, for all elements."
-        return cls(keys, Gains(source.theta_deg, source.phi_deg, gain_db, notes=(note,)))
+        return cls(keys, _gains_of(source.at([spec.array.frequency_hz]), keys.polarisation))
+
+    @property
+    def has_cross_polar(self) -> bool:
+        return self.gains.cross_db is not None
 
     @property
     def even(self) -> bool:
         return len(self.gains.phi_deg) == 1
 
     def field(self, directions: np.ndarray, frequency: float = 1.0) -> np.ndarray:
-        """Bilinear interpolation of the field."""
+        return self._interpolated(self.gains.gain_db, directions)
+
+    def cross_field(self, directions: np.ndarray) -> np.ndarray:
+        assert self.gains.cross_db is not None
+        return self._interpolated(self.gains.cross_db, directions)
+
+    def _interpolated(self, levels_db: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """The field, bilinearly."""
         gains, (theta, phi) = self.gains, polar_angles(directions)
         around = np.append(gains.phi_deg, gains.phi_deg[0] + 360)
-        values = 10 ** (np.column_stack([gains.gain_db, gains.gain_db[:, 0]]) / 20)
+        values = 10 ** (np.column_stack([levels_db, levels_db[:, 0]]) / 20)
         u = np.interp(theta, gains.theta_deg, np.arange(len(gains.theta_deg)))
         v = np.interp((phi - around[0]) % 360 + around[0], around, np.arange(len(around)))
         i = np.minimum(u.astype(int), len(gains.theta_deg) - 2)

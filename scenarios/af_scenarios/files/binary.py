@@ -1,10 +1,11 @@
 """Workbooks, NumPy files and MATLAB files, turned into the text of a table."""
 
+import logging
 import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,46 @@ _MOST_COLUMNS = 5  # x, y, z, amplitude and phase
 _MOST_CELLS = 5_000_000
 _NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?")  # a cell may hold one as text
 _POSITIONS = ("positions", "position", "pos", "xyz", "xy", "layout", "elementposition")
+
+
+_X_HEADING = re.compile(r"(x|east(ing)?)(\W.*|_\w+)?", re.IGNORECASE)
+_WEIGHTS = ("weights", "amplitude", "phase", "phase_deg")
+_HEADING_ROWS = 20
+log = logging.getLogger("islands")
+
+
+class Part(NamedTuple):
+    """Which sheet of a workbook, or which variable of a MATLAB file, to read."""
+
+    sheet: str | None = None
+    variable: str | None = None
+
+
+WHOLE = Part()
+
+
+def _named(name: str, names: Iterable[str], kind: str, path: Path) -> str:
+    """The one of `names` that the user means, in any letter case."""
+    found = [own for own in names if own == name] or [
+        own for own in names if own.casefold() == name.casefold()
+    ]
+    refuse_if(not found, f"{path}: has no {kind} '{name}'; it has {', '.join(names)}")
+    return found[0]
+
+
+def _sheet_of_positions(sheets: dict[str, list[Any]], path: Path) -> str:
+    """Of several sheets with numbers, the only one that has a column x."""
+    placed = [
+        name
+        for name, rows in sheets.items()
+        if any(_X_HEADING.fullmatch(_cell(cell)) for row in rows[:_HEADING_ROWS] for cell in row)
+    ]
+    refuse_if(
+        len(placed) != 1,
+        f"{path}: sheets {' and '.join(sheets)} hold numbers; name one with sheet (--sheet)",
+    )
+    log.info("%s: reading sheet '%s', the only one with a column x.", path.name, placed[0])
+    return placed[0]
 
 
 def _cell(value: Any) -> str:
@@ -26,13 +67,14 @@ def _text(rows: Iterable[Iterable[Any]]) -> str:
     return "".join(";".join(map(_cell, row)) + ";\n" for row in rows) or "\n"
 
 
-def _workbook(path: Path) -> str:
+def _workbook(path: Path, part: Part) -> str:
     import openpyxl
 
     book = openpyxl.load_workbook(path, read_only=True, data_only=True)
     try:
         sheets = {}
-        for sheet in book.worksheets:
+        wanted = part.sheet and _named(part.sheet, book.sheetnames, "sheet", path)
+        for sheet in [book[wanted]] if wanted else book.worksheets:
             size = (sheet.max_row or 0) * (sheet.max_column or 0)
             refuse_if(size > _MOST_CELLS, f"{path}: has over {_MOST_CELLS:,} cells; trim it")
             rows = list(sheet.iter_rows(values_only=True))
@@ -40,7 +82,8 @@ def _workbook(path: Path) -> str:
                 sheets[sheet.title] = rows
     finally:
         book.close()
-    refuse_if(len(sheets) > 1, f"{path}: sheets {' and '.join(sheets)} hold numbers; keep one")
+    if len(sheets) > 1:
+        return _text(sheets[_sheet_of_positions(sheets, path)])
     return _text(next(iter(sheets.values()), []))
 
 
@@ -54,7 +97,7 @@ def _by_element(matrix: np.ndarray, path: Path) -> np.ndarray:
     return matrix.T if len(matrix) <= _MOST_COLUMNS and len(matrix) < matrix.shape[1] else matrix
 
 
-def _numpy(path: Path) -> str:
+def _numpy(path: Path, part: Part) -> str:
     array = np.load(path, mmap_mode="r", allow_pickle=False)
     if array.dtype.names and array.ndim == 1:
         return _text([array.dtype.names, *array.tolist()])
@@ -67,19 +110,37 @@ def _named_columns(name: str, matrix: np.ndarray, path: Path) -> dict[str, np.nd
     stem, _, unit = name.casefold().partition("_")
     refuse_if(
         stem not in _POSITIONS or matrix.shape[1] > 3,
-        f"{path}: the matrix '{name}' is not understood; name it positions, or remove it",
+        f"{path}: the matrix '{name}' is not understood; name it positions, or choose one "
+        "with variable (--variable)",
     )
     return {
         f"{axis} ({unit})" if unit else axis: x for axis, x in zip("xyz", matrix.T, strict=False)
     }
 
 
-def _matlab(path: Path) -> str:
+def _variables(given: dict[str, np.ndarray], part: Part, path: Path) -> dict[str, np.ndarray]:
+    """Those that the user names, or else all, without any that cannot belong to the positions."""
+    if part.variable:
+        names = (_named(name.strip(), given, "variable", path) for name in part.variable.split(","))
+        return {name: given[name] for name in names}
+    if {"positions_wavelengths", "weights"} <= given.keys():  # as `islands export` writes it
+        return {name: given[name] for name in ("positions_wavelengths", "weights")}
+    placed = [name for name in given if name.casefold().partition("_")[0] in _POSITIONS]
+    if len(placed) != 1:
+        return given
+    count = max(given[placed[0]].shape)
+    others = [name for name, value in given.items() if count not in value.shape and value.size > 1]
+    others = [name for name in others if name.casefold() not in _WEIGHTS]
+    if others:
+        log.info("%s: reading '%s'; not used: %s.", path.name, placed[0], ", ".join(others))
+    return {name: value for name, value in given.items() if name not in others}
+
+
+def _matlab(path: Path, part: Part) -> str:
     from scipy.io import loadmat
 
     given = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
-    if {"positions_wavelengths", "weights"} <= given.keys():  # as `islands export` writes it
-        given = {name: given[name] for name in ("positions_wavelengths", "weights")}
+    given = _variables(given, part, path)
     matrices = {name: _by_element(value, path) for name, value in given.items() if value.size > 1}
     for name, matrix in matrices.items():
         refuse_if(
@@ -91,10 +152,13 @@ def _matlab(path: Path) -> str:
     columns: dict[str, np.ndarray] = {}
     for name, matrix in matrices.items():
         lone = len(matrices) == 1 and matrix.shape[1] > 1 and "_" not in name
+        if part.variable and len(matrices) == 1 and name.casefold() not in _WEIGHTS:
+            name, lone = f"positions_{name.partition('_')[2]}", False
         columns |= _named_columns("positions" if lone else name, matrix, path)
     refuse_if(
         len({len(column) for column in columns.values()}) != 1,
-        f"{path}: needs variables of one length, and has {', '.join(given) or 'none'}",
+        f"{path}: needs variables of one length, and has {', '.join(given) or 'none'}; "
+        "name one with variable (--variable)",
     )
     return _text([columns, *zip(*columns.values(), strict=True)])
 
@@ -102,14 +166,17 @@ def _matlab(path: Path) -> str:
 _READERS = {".xlsx": _workbook, ".xlsm": _workbook, ".npy": _numpy, ".mat": _matlab}
 
 
-def binary_as_text(path: Path) -> str | None:
+def binary_as_text(path: Path, part: Part = WHOLE) -> str | None:
     """Text with semicolons between cells, or None if the file is of none of these kinds."""
-    if (reader := _READERS.get(path.suffix.lower())) is None:
+    reader = _READERS.get(path.suffix.lower())
+    refuse_if(part.sheet and reader is not _workbook, f"{path}: has no sheets; drop sheet")
+    refuse_if(part.variable and reader is not _matlab, f"{path}: has no variables; drop variable")
+    if reader is None:
         return None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return reader(path)
+            return reader(path, part)
     except InputError:
         raise
     except NotImplementedError:

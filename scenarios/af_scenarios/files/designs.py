@@ -7,6 +7,7 @@ import numpy as np
 
 from af_scenarios.design import COLUMNS, Design
 from af_scenarios.errors import InputError, refuse_if
+from af_scenarios.files.binary import WHOLE, Part
 from af_scenarios.files.layouts import LABELS, named_columns, open_table, positions_in
 from af_scenarios.files.tables import TextTable
 from af_scenarios.files.units import WAVELENGTHS, degrees_in
@@ -25,6 +26,7 @@ _LINEAR = ("", "v", "mv", "volt", "volts", "a", "ma", "lin", "linear", "norm", "
 _POWER = ("w", "mw", "kw", "watt", "watts")
 _DECIBELS = ("db", "dbm", "dbw", "dbv", "dbfs")
 _MOST_DB = 600.0
+_AGREEMENT = 0.02  # of the largest weight; two digits, or whole degrees, agree this well
 
 
 def _amplitudes(table: TextTable, column: int, is_power: bool) -> tuple[np.ndarray, str]:
@@ -47,11 +49,9 @@ def _amplitudes(table: TextTable, column: int, is_power: bool) -> tuple[np.ndarr
 def _weight_columns(table: TextTable, has_positions: bool) -> dict[str, int]:
     """The column of each role. Five unnamed columns are ours, and a lone one holds weights."""
     parts = {role: table.find(_NAMES[role]) for role in ("real", "imaginary")}
-    found = parts | {
-        role: table.find(names)
-        for role, names in _NAMES.items()
-        if role not in parts and (role != "amplitude" or None in parts.values())
-    }
+    found = parts | {role: table.find(_NAMES[role]) for role in ("power", "phase", "on")}
+    # In `weight_re`, `re` would be taken for the unit of a weight.
+    found["amplitude"] = table.find(_NAMES["amplitude"], besides=parts.values())
     roles = {role: column for role, column in found.items() if column is not None}
     if not roles and not (table.header and table.titled):
         if table.width == len(COLUMNS):
@@ -63,15 +63,33 @@ def _weight_columns(table: TextTable, has_positions: bool) -> dict[str, int]:
         not sizes, f"{table.path}: has no amplitude column; use the header {','.join(COLUMNS)}"
     )
     refuse_if(
-        len(sizes) > 1 or ("real" in roles) != ("imaginary" in roles),
-        f"{table.path}: give an amplitude, a power, or both real and imag, and only one of these",
+        {"amplitude", "power"} <= sizes or ("real" in roles) != ("imaginary" in roles),
+        f"{table.path}: give an amplitude, a power, or both real and imag",
     )
     return roles
+
+
+def _check_polar_form(table: TextTable, roles: dict[str, int], weights: np.ndarray) -> None:
+    """A size or a phase beside real and imaginary parts must state the same weights."""
+    misses = {}
+    for role in {"amplitude", "power"} & roles.keys():
+        sizes = np.abs(_amplitudes(table, roles[role], role == "power")[0])
+        misses[role] = np.abs(sizes - np.abs(weights))
+    if "phase" in roles:
+        turned = np.abs(weights) * np.exp(1j * np.radians(degrees_in(table, roles["phase"])))
+        misses["phase"] = np.abs(turned - weights)
+    for role, miss in misses.items():
+        refuse_if(
+            miss.max() > _AGREEMENT * np.abs(weights).max(),
+            f"{table.path}, line {table.rows[miss.argmax()][0]}: column "
+            f"{table.label(roles[role])} disagrees with the real and imaginary parts; keep one form",
+        )
 
 
 def _weights(table: TextTable, roles: dict[str, int]) -> tuple[np.ndarray, np.ndarray, str]:
     if "real" in roles:
         weights = table.numbers(roles["real"]) + 1j * table.numbers(roles["imaginary"])
+        _check_polar_form(table, roles, weights)
         how = "weights from their real and imaginary parts"
     else:
         column = roles.get("amplitude", roles.get("power", 0))
@@ -84,7 +102,7 @@ def _weights(table: TextTable, roles: dict[str, int]) -> tuple[np.ndarray, np.nd
             f"{table.path}: column {table.label(roles['on'])} should hold 0 or 1",
         )
         weights = weights * switches
-    if "phase" not in roles:
+    if "phase" not in roles or "real" in roles:
         return weights, np.zeros(len(weights)), how
     phases, unit = degrees_in(table, roles["phase"]), table.unit(roles["phase"])
     return (
@@ -99,12 +117,13 @@ def read_design(
     unit: str | None = None,
     wavelength_m: float | None = None,
     positions: np.ndarray | None = None,
+    part: Part = WHOLE,
 ) -> Design:
     """Lengths are wavelengths unless the file or `unit` says otherwise.
 
     A file of weights alone takes the `positions` given.
     """
-    table = open_table(path)
+    table = open_table(path, part)
     roles = _weight_columns(table, positions is not None)
     ours = table.width == len(COLUMNS) and not (table.header and table.titled)
     found = named_columns(table) or ([0, 1, 2] if ours else [])

@@ -1,12 +1,13 @@
 """Tables of an element's gain over θ and φ, as people and solvers write them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from af_scenarios.errors import InputError, refuse_if
+from af_scenarios.files.field_columns import field_columns, headings_of
 from af_scenarios.files.tables import TextTable, read_table
 from af_scenarios.files.units import degrees_in
 
@@ -18,6 +19,8 @@ _POWER = re.compile(
     r"(db\d*\(|abs\(|mag\()?(reali[sz]ed_?|grlz)?(gain|dir\.?|directivity|grlz)(total|dbi?)?(?![a-z])"
 )
 _FIELD = re.compile(r"(db\d*\(|abs\(|mag\()?(field|e|re|retotal)(?![a-z])")
+_TOTAL_FIELD = re.compile(r"(db\d*|abs|mag)\((e|retotal)\)")
+_CROSS = "cross_polar_db"
 _OWN_PHI = re.compile(r"phi='(-?[\d]+\.?\d*)deg'")
 
 
@@ -30,22 +33,21 @@ class Gains:
     gain_db: np.ndarray
     absolute: bool = True
     notes: tuple[str, ...] = ()
+    cross_db: np.ndarray | None = None  # the other polarisation, if only one is judged
 
     def to_csv(self) -> str:
         """A text that `read_gains` reads back."""
         theta, phi = np.meshgrid(self.theta_deg, self.phi_deg, indexing="ij")
-        rows = np.column_stack([theta.ravel(), phi.ravel(), self.gain_db.ravel()]).tolist()
-        header = f"theta_deg,phi_deg,{'gain' if self.absolute else 'field'}_db\n"
-        return header + "".join(f"{t!r},{p!r},{g!r}\n" for t, p, g in rows)
-
-
-def _headings(table: TextTable) -> list[str]:
-    return ["".join(cell.casefold().split()) for cell in table.header or []]
+        level = f"{'gain' if self.absolute else 'field'}_db"
+        columns = {"theta_deg": theta, "phi_deg": phi, level: self.gain_db}
+        columns |= {} if self.cross_db is None else {_CROSS: self.cross_db}
+        rows = np.column_stack([column.ravel() for column in columns.values()]).tolist()
+        return "".join(",".join(map(str, row)) + "\n" for row in [columns, *rows])
 
 
 def _level_columns(table: TextTable) -> tuple[list[int], bool]:
     """The columns of levels (several if each has its own φ), and whether they are powers."""
-    headings = _headings(table)
+    headings = headings_of(table)
     for kind in (_POWER, _FIELD):
         if found := [i for i, heading in enumerate(headings) if kind.match(heading)]:
             refuse_if(
@@ -60,7 +62,7 @@ def _level_columns(table: TextTable) -> tuple[list[int], bool]:
 
 
 def _levels_db(table: TextTable, column: int, is_power: bool) -> np.ndarray:
-    heading, values = _headings(table)[column], table.numbers(column)
+    heading, values = headings_of(table)[column], table.numbers(column)
     place = f"{table.path}: column {table.label(column)}"
     if re.search(r"^db\d*\(|[_(\[/]db[icd]*\b|(gain|field)db", heading):
         refuse_if(values.max() > _MOST_DB, f"{place} holds {values.max():g} dB; check the unit")
@@ -131,11 +133,28 @@ def _gridded(theta: np.ndarray, phi: np.ndarray, gain: np.ndarray, path: Path) -
     return Gains(thetas, phis, grid, notes=tuple(notes))
 
 
-def read_gains(path: Path) -> Gains:
-    """Columns of θ, optionally φ, and a gain or a field."""
-    table = read_table(path)
-    theta_at, phi_at = table.find(["theta_deg", "theta", "θ"]), table.find(["phi_deg", "phi", "φ"])
+def _levels(table: TextTable) -> tuple[list[tuple[str, np.ndarray]], list[int], bool]:
+    """Each set of levels in dB with its heading, the columns used, and whether they are powers."""
+    headings = headings_of(table)
+    if not any(map(_POWER.match, headings)) and (variants := field_columns(table)):
+        refuse_if(
+            len(variants) > 1 and not all(_OWN_PHI.search(v.variant) for v in variants),
+            f"{table.path}: holds several fields; keep one",
+        )
+        powers = [(v.variant, (np.abs(v.fields) ** 2).sum(axis=1)) for v in variants]
+        floor = max(power.max() for _, power in powers) * 10 ** (FLOOR_DB / 10) + 1e-300
+        levels = [(variant, 10 * np.log10(power + floor)) for variant, power in powers]
+        if all(v.complete for v in variants) or not any(map(_TOTAL_FIELD.match, headings)):
+            return levels, [column for v in variants for column in v.used], False
     columns, is_power = _level_columns(table)
+    return [(headings[i], _levels_db(table, i, is_power)) for i in columns], columns, is_power
+
+
+def read_gains(path: Path, sheet: str | None = None) -> Gains:
+    """Columns of θ, optionally φ, and a gain or a field."""
+    table = read_table(path, sheet)
+    theta_at, phi_at = table.find(["theta_deg", "theta", "θ"]), table.find(["phi_deg", "phi", "φ"])
+    levels, columns, is_power = _levels(table)
     if theta_at is None:
         raise InputError(f"{path}: needs a column theta_deg, the angle from +z")
     theta = degrees_in(table, theta_at)
@@ -144,18 +163,17 @@ def read_gains(path: Path) -> Gains:
         f"{path}: θ ends at {theta.max():g}, as if it were in radians; head it theta (rad)",
     )
     phi = np.zeros(len(theta)) if phi_at is None else degrees_in(table, phi_at)
-    own = [_OWN_PHI.search(_headings(table)[column]) for column in columns]
+    own = [_OWN_PHI.search(heading) for heading, _ in levels]
     phis = [np.full(len(theta), float(match[1])) if match else phi for match in own]
-    levels = [_levels_db(table, column, is_power) for column in columns]
-    found = _gridded(
-        np.tile(theta, len(columns)), np.concatenate(phis), np.concatenate(levels), path
-    )
-    used = [column for column in (theta_at, phi_at, *columns) if column is not None]
+    angles = np.tile(theta, len(levels)), np.concatenate(phis)
+    found = _gridded(*angles, np.concatenate([values for _, values in levels]), path)
+    cross_at = table.find([_CROSS])
+    cross = None if cross_at is None else _gridded(theta, phi, table.numbers(cross_at), path)
+    used = [column for column in (theta_at, phi_at, *columns, cross_at) if column is not None]
     note = (
-        f"{path.name}: the element's pattern from columns {', '.join(map(table.label, used[:4]))}"
+        f"{path.name}: the element's pattern from columns {', '.join(map(table.label, used[:6]))}"
     )
     if unused := [table.label(i) for i in table.numeric_columns() if i not in used]:
         note += f"; not used: {', '.join(unused)}"
-    return Gains(
-        found.theta_deg, found.phi_deg, found.gain_db, is_power, (f"{note}.", *found.notes)
-    )
+    notes = (f"{note}.", *found.notes)
+    return replace(found, absolute=is_power, notes=notes, cross_db=cross.gain_db if cross else None)

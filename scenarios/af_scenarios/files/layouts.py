@@ -11,7 +11,7 @@ from af_scenarios import geometry
 from af_scenarios.errors import InputError, refuse_if, suggest
 from af_scenarios.files import solvers
 from af_scenarios.files.acoular import parse_acoular
-from af_scenarios.files.binary import binary_as_text
+from af_scenarios.files.binary import WHOLE, Part, binary_as_text
 from af_scenarios.files.earth import east_north_up
 from af_scenarios.files.tables import TextTable, parse_table
 from af_scenarios.files.text import read_text
@@ -55,9 +55,9 @@ def layout_csv(positions: np.ndarray, subarrays: np.ndarray | None) -> str:
     return "".join(",".join(row) + "\n" for row in rows)
 
 
-def open_table(path: Path) -> TextTable:
+def open_table(path: Path, part: Part = WHOLE) -> TextTable:
     """A layout or design file of any supported kind."""
-    text = binary_as_text(path) or read_text(path)
+    text = binary_as_text(path, part) or read_text(path)
     return parse_acoular(path, text) if text.lstrip().startswith("<") else parse_table(text, path)
 
 
@@ -207,6 +207,7 @@ def read_layout(
     wavelength_m: float | None = None,
     columns: Sequence[object] | None = None,
     groups: str | None = None,
+    part: Part = WHOLE,
 ) -> Layout:
     """A table of positions, or the positions in a solver's export."""
     if solvers.is_export(path):
@@ -214,7 +215,7 @@ def read_layout(
         refuse_if(groups, "array.subarrays: a solver's export has no such column; give a block")
         metres, how = solvers.port_positions(path)
         return Layout(metres / (wavelength_m or 1.0), notes=(f"{path.name}: {how}.",))
-    table = open_table(path)
+    table = open_table(path, part)
     geometry.check_count(len(table.rows))
     group = _chosen_column(table, groups, "subarrays") if groups else None
     found: Sequence[int | None] = [_chosen_column(table, name, "columns") for name in columns or ()]

@@ -12,6 +12,7 @@ from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.files import solvers
 from af_scenarios.files.solvers.far_field import FarField, phase_centre
 from af_scenarios.files.solvers.nec import deck_with
+from af_scenarios.files.solvers.power import Basis, Power, balance_notes, basis_notes
 from af_scenarios.files.text import beside
 from af_scenarios.files.touchstone import read_scattering
 from af_scenarios.schema import Spec
@@ -169,9 +170,28 @@ def _check_alike(source: FarField, first: FarField) -> None:
     )
 
 
+def _on_one_scale(table: np.ndarray, powers: list[tuple[Power, ...]]) -> None:
+    """Ports that accept different powers from equal sources keep their relative strength."""
+    for fields_at, row in zip(table, zip(*powers, strict=True), strict=True):
+        if all(power.basis in (Basis.ACCEPTED, Basis.RADIATED) for power in row):
+            watts = np.array([power.watts for power in row])
+            fields_at[..., : len(row)] *= np.sqrt(watts / watts.mean()).astype(np.float32)
+
+
+def _with_scattering(
+    ports: PortSet, path: Path, spec: Spec, powers: list[tuple[Power, ...]]
+) -> PortSet:
+    ohms = np.array([[power.source_ohms or np.nan for power in row] for row in powers], complex).T
+    matrices = read_scattering(path, wanted_frequencies(spec)[1], ports.names, ohms)
+    against = "its own impedance" if np.isnan(ohms).all() else "the loads of the patterns' ports"
+    note = f"{path.name}: the S-matrix, for active VSWR against {against}."
+    return replace(ports, scattering=matrices, notes=(*ports.notes, note))
+
+
 def _read_export(export: solvers.Export, spec: Spec, positions: np.ndarray) -> PortSet:
     ratios, frequencies_hz = wanted_frequencies(spec)
     paths, offsets, errors, drives = [port.path for port in export.ports], [], [], []
+    powers, radiated = [], []
     for port, whole in enumerate(export.far_fields(spec.element.incident_power_w)):
         source = whole.at(frequencies_hz)
         if port == 0:
@@ -182,10 +202,14 @@ def _read_export(export: solvers.Export, spec: Spec, positions: np.ndarray) -> P
         table[..., port] = local.view(np.float32)
         offsets.append(phase_centre(local[0], directions))
         drives.append(source.nec_source)
+        powers.append(source.powers)
+        radiated.append(source.radiated())
         errors.append(_interpolation_error(local))
     across = float(np.linalg.norm(np.ptp(positions, axis=0))) * max(ratios)
     notes = _check_phases(np.array(offsets), positions, spec, paths)
     notes += _check_grid(first, errors, across, paths)
+    notes += basis_notes(paths[0].name, [power for row in powers[::-1] for power in row])
+    _on_one_scale(table, powers)
     read = (
         f"{paths[0].name} and {len(paths) - 1} more: each port's pattern on a "
         f"{first.theta_deg[1]:g}° "
@@ -193,7 +217,16 @@ def _read_export(export: solvers.Export, spec: Spec, positions: np.ndarray) -> P
     )
     names = tuple(port.name for port in export.ports)
     ports = PortSet(table, first.theta_deg[-1], first.phi_deg[0], ratios, positions, names)
-    return replace(ports, nec_deck=deck_with(drives, paths[0]), notes=(read, *notes))
+    ports = replace(ports, nec_deck=deck_with(drives, paths[0]), notes=(read, *notes))
+    if export.touchstone:
+        ports = _with_scattering(ports, export.touchstone, spec, powers)
+    mismatched = export.touchstone and powers[0][0].basis in (Basis.INCIDENT, Basis.ASSUMED)
+    balance = balance_notes(
+        [path.name for path in paths],
+        np.array(radiated).T,
+        ports.scattering if mismatched else None,
+    )
+    return replace(ports, notes=(*ports.notes, *balance))
 
 
 def load_port_set(spec: Spec, positions: np.ndarray, folder: Path) -> PortSet:
@@ -211,10 +244,6 @@ def load_port_set(spec: Spec, positions: np.ndarray, folder: Path) -> PortSet:
             else "; give one file for each element"
         ),
     )
-    ports = _read_export(export, spec, positions)
-    named = spec.element.touchstone
-    if touchstone := beside(folder, named) if named else export.touchstone:
-        matrices = read_scattering(touchstone, wanted_frequencies(spec)[1], ports.names)
-        notes = (*ports.notes, f"{touchstone.name}: the S-matrix, for active VSWR.")
-        ports = replace(ports, scattering=matrices, notes=notes)
-    return ports
+    if named := spec.element.touchstone:
+        export = replace(export, touchstone=beside(folder, named))
+    return _read_export(export, spec, positions)

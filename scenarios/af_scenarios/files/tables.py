@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from af_scenarios.errors import InputError
-from af_scenarios.files.binary import binary_as_text
+from af_scenarios.files.binary import Part, binary_as_text
 from af_scenarios.files.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?")
@@ -23,7 +23,15 @@ _UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|[_ /]([^\W\d_]+|%)
 _KNOWN = re.compile(
     r"(x|e|east|easting|pos_?x|x_?pos|theta|amplitude)(_\w+|\s*[(\[].*)?", re.IGNORECASE
 )
-_UNIT_ALONE = re.compile(r"[(\[].*[)\]]|[mck]?m|deg|rad|dB[imW]?|m?W|λ|in|ft|mils?|-|")
+_UNITS = (
+    r"[dcmukμ]?m|in(?:ch(?:es)?)?|ft|feet|mils?|λ|lambdas?|wavelengths?|wl|microns?|"
+    r"(?:milli|centi|micro|kilo)?met(?:re|er)s?|deg(?:rees?|\.)?|°|rad(?:ians?)?|dB[imW]?|m?W"
+)
+_UNIT_ALONE = re.compile(rf"[(\[].*[)\]]|{_UNITS}|-|", re.IGNORECASE)
+_QUANTITY = re.compile(rf"({_NUMBER.pattern})\s*(?P<unit>{_UNITS})")
+_QUOTED = re.compile(r'(?m)(?:^|(?<=[,;\t]))"(?:[^"]|""){1,300}"(?=[,;\t]|$)')
+_UNNAMED = "unnamed"
+_BREAK = "\x1f"  # stands for a line break inside a quoted cell
 _COMPLEX = re.compile(r"\(?[\d.eE+-]*\d\.?[ij]\)?")
 _SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A|NV\b|#+[,;\t])")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|summe?|mean|average", re.IGNORECASE)
@@ -39,9 +47,19 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None or _COMPLEX.fullmatch(cell) is not None
 
 
+def _is_units(cells: list[str]) -> bool:
+    """Whether a row under a header gives units. Beside them may stand a word such as `no.`."""
+    units = [cell for cell in cells if _UNIT_ALONE.fullmatch(cell)]
+    if len(units) == len(cells):
+        return True
+    named = any(_is_number(cell) or _KNOWN.fullmatch(cell) for cell in cells)
+    return any(cell.strip("-") for cell in units) and not named
+
+
 def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         line = re.sub(r"\s+(?=[(\[])", "", line)  # "x (m)" is one name
+        line = re.sub(rf"(?<=\d) ({_UNITS})(?!\S)", r"\1", line)  # and "0.5 m" one cell
         line = re.sub(r"[(\[][^()\[\]]*[)\]]", lambda unit: unit[0].replace(" ", ""), line)
         cells = [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', line)]
     elif '"' in line:
@@ -62,7 +80,8 @@ def _delimiter(lines: list[str]) -> str | None:
     sample = lines[:40] + lines[40:][-40:]
 
     def merit(delimiter: str | None) -> int:
-        return sum(_is_number(cell) for line in sample for cell in _split(line, delimiter))
+        cells = (cell for line in sample for cell in _split(line, delimiter))
+        return sum(_is_number(cell) or bool(_QUANTITY.fullmatch(cell)) for cell in cells)
 
     # With decimal commas, a split at commas finds spurious numbers: the rarer marks go first.
     for delimiter in ";\t|":
@@ -102,11 +121,12 @@ class TextTable:
             result.append((re.sub(r"[\s_-]+", "_", cell), name, unit))
         return result
 
-    def find(self, names: Iterable[str]) -> int | None:
+    def find(self, names: Iterable[str], besides: Iterable[int | None] = ()) -> int | None:
         """The column with one of these names, in any letter case and with or without a unit."""
-        wanted = set(names)
+        wanted, taken = set(names), set(besides)
         for part in range(2):
             found = [i for i, heading in enumerate(self._names) if heading[part] in wanted]
+            found = [i for i in found if i not in taken]
             if len(found) > 1:
                 same = " and ".join(f"'{(self.header or [])[i]}'" for i in found)
                 raise InputError(f"{self.path}: columns {same} mean the same; rename or remove one")
@@ -189,7 +209,7 @@ def _data_start(rows: list[Row]) -> int:
     for i, (_, cells) in enumerate(rows[:50]):
         if not _numbers_in(cells) and any(_KNOWN.fullmatch(cell) for cell in cells):
             below = [cell for _, row in rows[i + 1 : i + 2] for cell in row]
-            return i + 1 + bool(below and all(_UNIT_ALONE.fullmatch(cell) for cell in below))
+            return i + 1 + bool(below and _is_units(below))
     counts = [_numbers_in(cells) for _, cells in rows[:200]]
     usual = max(sorted(counts)[len(counts) * 2 // 3], 1)
     if usual not in counts:
@@ -214,13 +234,46 @@ def _with_unit(heading: str, unit: str, path: Path) -> str:
     return f"{heading} ({unit})"
 
 
+def _with_units(header: list[str], cells: list[str], path: Path) -> list[str]:
+    units = [cell.strip("()[]-") for cell in cells] + [""] * len(header)
+    return [_with_unit(*pair, path) for pair in zip(header, units, strict=False)]
+
+
+def _commented_units(comments: list[str], delimiter: str | None, width: int) -> list[str]:
+    """The last comment above the data, if it is a row of units whose first cell is the mark."""
+    cells = _split(comments[-1], delimiter) if comments else []
+    if len(cells) < 2 or not _is_units(cells):
+        return []
+    if delimiter is None and len(cells) == width - 1:
+        cells.insert(0, "")
+    plain = all(map(_UNIT_ALONE.fullmatch, cells[1:]))
+    return cells if plain and len(cells) <= width else []
+
+
+def _without_units(rows: list[Row], path: Path) -> tuple[list[Row], dict[int, str]]:
+    """Cells such as `0.5 m` as plain numbers, and the unit of each column that has them."""
+    units: dict[int, str] = {}
+    plain = []
+    for line, cells in rows:
+        found = [None if cell[-1:].isdigit() else _QUANTITY.fullmatch(cell) for cell in cells]
+        if any(found) and 2 * (sum(map(bool, found)) + _numbers_in(cells)) >= len(cells):
+            for column, match in enumerate(found):
+                if match and units.setdefault(column, match["unit"]) != match["unit"]:
+                    raise InputError(
+                        f"{path}, line {line}: '{cells[column]}' is not in {units[column]}, as "
+                        "the cells above it are; give a column one unit"
+                    )
+            cells = [match[1] if match else cell for match, cell in zip(found, cells, strict=True)]
+        plain.append((line, cells))
+    return plain, units
+
+
 def _header(above: list[Row], first: list[str], path: Path) -> list[str] | None:
     """The nearest row above the data that has names for it, with any row of units merged in."""
     header: list[str] | None = None
     for _, cells in above:
-        if header and len(cells) <= len(header) and all(map(_UNIT_ALONE.fullmatch, cells)):
-            units = [cell.strip("()[]-") for cell in cells] + [""] * len(header)
-            header[:] = [_with_unit(*pair, path) for pair in zip(header, units, strict=False)]
+        if header and len(cells) <= len(header) and _is_units(cells):
+            header[:] = _with_units(header, cells, path)
         elif any(map(_KNOWN.fullmatch, cells)) or len(cells) == len(first):
             header = cells
     return header
@@ -256,8 +309,12 @@ def _without_numbered_heading(data: list[Row], path: Path) -> list[Row]:
 def _content(text: str) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
     """Numbered lines with content, and numbered comments."""
     text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0x2013: "-", 0x200B: None})
-    lines, comments = [], []
-    for number, line in enumerate(text.split("\n"), 1):
+    if '"' in text:
+        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), text)
+    lines, comments, following = [], [], 1
+    for whole in text.split("\n"):
+        number, following = following, following + 1 + whole.count(_BREAK)
+        line = whole.replace(_BREAK, " ")
         bare = line.strip(' \t"')
         if bare.startswith(_COMMENT) and not _SPREADSHEET_ERROR.match(bare):
             comments.append((number, bare.lstrip("#%!/ ")))
@@ -288,13 +345,15 @@ def parse_table(text: str, path: Path) -> TextTable:
     lines, comments = _content(text)
     delimiter = _delimiter([line for _, line in lines])
     rows = [(number, cells) for number, line in lines if (cells := _split(line, delimiter))]
+    rows, cell_units = _without_units(rows, path)
     start = _data_start(rows) if rows else 0
     if start >= len(rows):
         raise InputError(f"{path}: holds no rows of numbers; give one row for each element")
     first_line, first = rows[start]
     above = [line for number, line in comments if number < first_line]
     named = _header(rows[:start], first, path)
-    header = named or _commented_header(above, first)
+    units = _commented_units(above, delimiter, len(named or first))
+    header = named or _commented_header(above[:-1] if units else above, first)
     data = [row for row in rows[start:] if row[1] != header] or rows[start:]
     while len(data) > 1 and len(data[-1][1]) != len(first) and not _numbers_in(data[-1][1]):
         data.pop()  # a note below the table
@@ -302,9 +361,12 @@ def parse_table(text: str, path: Path) -> TextTable:
         data = _without_numbered_heading(data, path)
     _check_rows(data, len(header or data[0][1]), delimiter, path)
     titles = [" ".join(cells) for _, cells in rows[:start] if cells is not named]
+    for row in (units, [cell_units.get(column, "") for column in range(len(header or first))]):
+        if any(row):
+            header = _with_units(header or [_UNNAMED] * len(first), row, path)
     return TextTable(path, header, data, named is not None, (*titles, *above))
 
 
-def read_table(path: Path) -> TextTable:
+def read_table(path: Path, sheet: str | None = None) -> TextTable:
     """A table from text, a workbook, or a NumPy or MATLAB file."""
-    return parse_table(binary_as_text(path) or read_text(path), path)
+    return parse_table(binary_as_text(path, Part(sheet)) or read_text(path), path)

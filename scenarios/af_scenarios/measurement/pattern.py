@@ -99,16 +99,19 @@ class Pattern:
         """Without the element's pattern, at rows of q."""
         return self._array_power(q) * (self._element_power / self._beam)
 
-    def _absolute_power(self, directions: np.ndarray) -> np.ndarray:
-        gain = 1.0 if self.scenario.isotropic else self.scenario.element.field(directions) ** 2
+    def _absolute_power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
+        element = self.scenario.element
+        field = element.cross_field if cross_polar else element.field
+        gain = 1.0 if self.scenario.isotropic else field(directions) ** 2
         return self._array_power(self.view.q(directions)) * gain
 
-    def power(self, directions: np.ndarray) -> np.ndarray:
+    def power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
         """At unit vectors along the last axis."""
         flat = directions.reshape(-1, 3)
         power = np.empty(len(flat))
         for start in range(0, len(flat), _CHUNK):
-            power[start : start + _CHUNK] = self._absolute_power(flat[start : start + _CHUNK])
+            part = slice(start, start + _CHUNK)
+            power[part] = self._absolute_power(flat[part], cross_polar)
         return power.reshape(directions.shape[:-1]) / self._beam
 
     def step_deg(self, per_lobe: float) -> float:
@@ -128,7 +131,8 @@ class Pattern:
         if nodes > _MOST_NODES:
             return None
         directions, weights = sphere_quadrature(points, self.scenario.isotropic)
-        return -decibels(float((self.power(directions) * weights).sum()))
+        total = sum(self.power(directions, cross) for cross in self.scenario.polarisations)
+        return -decibels(float((total * weights).sum()))
 
 
 class PortPattern(Pattern):
@@ -157,8 +161,7 @@ class PortPattern(Pattern):
 
     def cross_power(self, directions: np.ndarray) -> np.ndarray:
         """The cross-polar power, relative to the co-polar beam."""
-        power = self._absolute_power(directions.reshape(-1, 3), cross_polar=True)
-        return power.reshape(directions.shape[:-1]) / self._beam
+        return self.power(directions, cross_polar=True)
 
     def reflections(self) -> np.ndarray | None:
         """Each port's active reflection coefficient, 0 if it is off. None without an S-matrix."""

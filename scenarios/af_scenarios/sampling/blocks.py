@@ -35,7 +35,7 @@ class Block:
     price: float = 0.0  # BOUND and FORM
     weight: Values = 0.0  # FORM
     is_drive: bool = False
-    cross_polar: bool = False
+    cross_from: int | None = None  # samples from this one on are of the cross-polar field
     marks: list[float] = field(default_factory=list)  # CUT: a row of `Samples.cuts`, from its start
 
 

@@ -24,7 +24,7 @@ def bounds(plan: Plan, view: View) -> Iterator[Block]:
             block.upper = 10 ** ((bound.upper_db(angles) - bound.margin_db) / 10)
         if bound.lower_db:
             block.lower = 10 ** ((bound.lower_db(angles) + bound.margin_db) / 10)
-        yield replace(block, price=bound.price, cross_polar=bound.cross_polar)
+        yield replace(block, price=bound.price, cross_from=0 if bound.cross_polar else None)
 
 
 def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
@@ -33,9 +33,15 @@ def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
     nodes, weights = view.steer[None], np.ones(1)
     if not is_drive:
         nodes, weights = sphere_quadrature(plan.envelope * view.frequency, plan.scenario.isotropic)
+    count, both = len(nodes), not is_drive and plan.scenario.element.has_cross_polar
+    if both:
+        nodes, weights = np.tile(nodes, (2, 1)), np.tile(weights, 2)
     spare = padded(len(weights)) - len(weights)
     block = plan.block(Role.FORM, view, np.pad(nodes, ((0, spare), (0, 0)), mode="edge"))
     weights = np.pad(weights, (0, spare)) * form.factor(view) * (_FORM_MARGIN if form.price else 1)
+    if both:
+        block.cross_from = count
+        block.gain[count : 2 * count] = plan.scenario.relative_field(nodes[count:], view, True)
     yield replace(block, weight=weights, price=form.price, is_drive=is_drive)
 
 

@@ -106,6 +106,15 @@ def _points(plan: Plan, placed: Placed, starts: list[int]) -> tuple[np.ndarray, 
     return points, radius
 
 
+def _runs(placed: Placed) -> Iterator[tuple[slice, View, bool]]:
+    for at, block in placed:
+        end = at + len(block.q)
+        middle = end if block.cross_from is None else at + block.cross_from
+        for start, stop, cross_polar in ((at, middle, False), (middle, end, True)):
+            if stop > start:
+                yield slice(start, stop), block.view, cross_polar
+
+
 def sample(
     encoding: Encoding, per_lobe: float = 4.0, smooth: bool = False, desired_db: float = np.nan
 ) -> Sampling:
@@ -141,5 +150,4 @@ def sample(
         sidelobe_db=float(highest_db - limits.LEVEL_MARGIN_DB),
         desired_db=float(desired_db),
     )
-    runs = [(slice(at, at + len(b.q)), b.view, b.cross_polar) for at, b in everything]
-    return Sampling(samples, radius, runs, plan.lattice, plan.fft_shape)
+    return Sampling(samples, radius, list(_runs(everything)), plan.lattice, plan.fft_shape)

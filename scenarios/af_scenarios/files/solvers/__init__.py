@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from af_scenarios.errors import InputError, refuse_if
-from af_scenarios.files.solvers import cst, feko, hfss, nec
-from af_scenarios.files.solvers.far_field import SAME_FREQUENCY, FarField
+from af_scenarios.files.solvers import cst, feko, field_table, hfss, nec, openems
+from af_scenarios.files.solvers.far_field import FarField
 from af_scenarios.files.solvers.hfss import Port
 from af_scenarios.schema import LIGHT_M_S
 
@@ -24,6 +24,7 @@ _READERS = {
     ".ffd": hfss.read_ffd,
     ".ffs": cst.read_ffs,
     ".ffe": feko.read_ffe,
+    ".h5": openems.read_nf2ff,
     ".out": nec.read_nec,
 }
 _TOUCHSTONE = re.compile(r"\.s\d+p", re.IGNORECASE)
@@ -39,28 +40,42 @@ def _explained(path: Path) -> Iterator[None]:
             yield
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+        SyntaxError,
+    ) as error:
         raise InputError(
             f"{path}: is cut off, or its header does not follow the format ({error}); "
             "export it again"
         ) from None
 
 
-def _head(path: Path) -> str:
+def _head(path: Path, size: int = 2000) -> str:
     try:
         with path.open("rb") as file:
-            return file.read(2000).replace(b"\0", b"").decode("ascii", "ignore")
+            return file.read(size).replace(b"\0", b"").decode("ascii", "ignore")
     except (OSError, ValueError):
         return ""
 
 
 def _is_nec(path: Path) -> bool:
-    return "NUMERICAL ELECTROMAGNETICS CODE" in _head(path).upper()
+    return bool(re.search(r"NUMERICAL\s+ELECTROMAGNETICS\s+CODE", _head(path).upper()))
+
+
+def is_field_table(path: Path) -> bool:
+    """Whether a file is a table of a far field with its phases."""
+    native = path.suffix.lower() in _READERS
+    return not native and bool(field_table.HAS_PHASES.search(_head(path)))
 
 
 def is_far_field(path: Path) -> bool:
     """Whether a file holds one port's far field."""
-    return path.suffix.lower() in _READERS.keys() - {".out"} or _is_nec(path)
+    native = path.suffix.lower() in _READERS.keys() - {".out"}
+    return native or _is_nec(path) or is_field_table(path)
 
 
 def _is_index(path: Path) -> bool:
@@ -68,6 +83,7 @@ def _is_index(path: Path) -> bool:
     metadata = path.suffix.lower() == ".json" and (
         "antenna_metadata" in path.name or "element_pattern" in head
     )
+    metadata |= path.suffix.lower() == ".xml" and "<ElementPatterns" in _head(path, 1_000_000)
     return metadata or bool(hfss.INDEX_HEADING.match(head))
 
 
@@ -80,8 +96,12 @@ def is_export(path: Path) -> bool:
 def read_single(path: Path, incident_w: float | None = None) -> FarField:
     """One far-field file of any solver."""
     reader = nec.read_nec if _is_nec(path) else _READERS.get(path.suffix.lower())
+    reader = field_table.read_field_table if is_field_table(path) else reader
     if reader is None:
-        raise InputError(f"{path}: is no far field of HFSS (.ffd), CST (.ffs), FEKO (.ffe) or NEC")
+        raise InputError(
+            f"{path}: is no far field of HFSS (.ffd), CST (.ffs), FEKO (.ffe), openEMS (.h5) or "
+            "NEC, and no table of complex fields"
+        )
     with _explained(path):
         return reader(path, incident_w)
 
@@ -119,20 +139,17 @@ class Export:
             if time.monotonic() > said + _PROGRESS_SECONDS:
                 log.info("Reading the pattern of port %d of %d.", number, len(self.ports))
                 said = time.monotonic()
-            field = read_single(port.path, 1.0 if port.incident_w else incident_w)
-            for frequency, power in port.incident_w.items():
-                refuse_if(
-                    not 1e-15 < power < 1e15, f"{port.path}: its incident power is {power:g} W"
-                )
-                other = np.abs(field.frequencies_hz - frequency) > SAME_FREQUENCY * frequency / 100
-                field.fields[~other] /= power**0.5
+            field = read_single(port.path, incident_w).with_incident(port.incident_w)
             yield field if port.position_m is None else replace(field, position_m=port.position_m)
 
 
 def _indexed(path: Path) -> Export:
     with _explained(path):
-        is_json = path.suffix.lower() == ".json"
-        ports, touchstone = hfss.read_metadata(path) if is_json else (hfss.read_index(path), None)
+        if (suffix := path.suffix.lower()) == ".json":
+            ports, touchstone = hfss.read_metadata(path)
+        else:
+            read = hfss.read_xml_metadata if suffix == ".xml" else hfss.read_index
+            ports, touchstone = read(path), None
     refuse_if(not ports, f"{path}: lists no ports; export it again")
     for port in ports:
         refuse_if(
@@ -152,14 +169,14 @@ def find_export(path: Path) -> Export:
     if _is_index(path):
         return _indexed(path)
     if os.path.isdir(path):
-        files = sorted(path.iterdir(), key=lambda file: (file.suffix != ".json", file))
+        files = sorted(
+            path.iterdir(), key=lambda file: (file.suffix != ".json", file.suffix != ".xml", file)
+        )
         matrices = [file for file in files if _TOUCHSTONE.fullmatch(file.suffix)]
         index = next(filter(_is_index, files), None)
-        export = (
-            _indexed(index)
-            if index
-            else Export(_numbered_ports([*filter(is_far_field, files)], path))
-        )
+        fields = [file for file in files if is_far_field(file)]
+        fields = [file for file in fields if not is_field_table(file)] or fields
+        export = _indexed(index) if index else Export(_numbered_ports(fields, path))
         export = replace(
             export, touchstone=export.touchstone or (matrices[0] if len(matrices) == 1 else None)
         )

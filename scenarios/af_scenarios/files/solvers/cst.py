@@ -7,6 +7,7 @@ import numpy as np
 
 from af_scenarios.errors import refuse_if
 from af_scenarios.files.solvers.far_field import Block, FarField, pairs, rows_of_numbers
+from af_scenarios.files.solvers.power import first_known
 from af_scenarios.files.text import read_text
 
 _COMMENT = re.compile(r"//.*")
@@ -30,9 +31,9 @@ def read_ffs(path: Path, incident_w: float | None) -> FarField:
         f"{path}: announces {count} frequencies and has {len(parts) // 3}, so it is cut off",
     )
     blocks = []
-    for i, (_, _, stimulated, frequency) in enumerate(figures):
+    for i, (radiated, accepted, stimulated, frequency) in enumerate(figures):
         phis, thetas, text = parts[3 * i : 3 * i + 3]
         rows = rows_of_numbers(text, 6, int(phis) * int(thetas), path)
-        power = stimulated if stimulated > 0 else None  # -1 stands for unknown
+        power = first_known(stimulated, accepted, radiated)  # -1 stands for unknown
         blocks.append(Block(frequency, rows[:, 1], rows[:, 0], pairs(rows[:, 2:]), power))
     return FarField.from_blocks(path, blocks, incident_w, position)

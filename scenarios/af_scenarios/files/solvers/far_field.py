@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from af_scenarios.directions import on_sphere
 from af_scenarios.errors import InputError, refuse_if
+from af_scenarios.files.solvers.power import Basis, Power, chosen, mean_gain
 from af_scenarios.schema import LIGHT_M_S
 
 FREE_SPACE_OHMS = 376.730313
@@ -43,13 +44,13 @@ def rows_of_numbers(text: str, columns: int, count: int, path: Path) -> np.ndarr
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """The rows of one frequency: angles, r·E in peak volts, and the incident power if known."""
+    """The rows of one frequency: angles, r·E in peak volts, and the power if it is stated."""
 
     frequency_hz: float
     theta_deg: np.ndarray
     phi_deg: np.ndarray
     fields: np.ndarray  # Eθ and Eφ for each row
-    incident_w: float | None = None
+    power: Power | None = None
 
 
 def pairs(parts: np.ndarray) -> np.ndarray:
@@ -100,6 +101,7 @@ class FarField:
     phi_deg: np.ndarray
     fields: np.ndarray
     origin_m: np.ndarray | None
+    powers: tuple[Power, ...]  # that the fields were scaled by, at each frequency
     position_m: np.ndarray | None = None  # of the port, if the file gives it
     nec_source: str = ""  # the EX card that sends 1 W toward the port
 
@@ -110,25 +112,45 @@ class FarField:
         blocks: Sequence[Block],
         incident_w: float | None,
         origin_m: np.ndarray | None,
+        usual_w: float = 1.0,
     ) -> "FarField":
-        """The power that a file states wins over `incident_w`, which is 1 W by default."""
+        """`incident_w` is the user's, and `usual_w` what the solver sends by default."""
         refuse_if(not blocks, f"{path}: holds no far field; export it again")
         grids = [_grid(block, path) for block in blocks]
         refuse_if(
             len({grid[2].shape for grid in grids}) > 1,
             f"{path}: its blocks have different grids; export one far field",
         )
-        powers = [block.incident_w or incident_w or 1.0 for block in blocks]
-        refuse_if(not all(1e-15 < p < 1e15 for p in powers), f"{path}: its power is impossible")
-        scales = np.sqrt(2 * np.pi / FREE_SPACE_OHMS / np.array(powers)).astype(np.float32)
+        powers = tuple(chosen(block.power, incident_w, usual_w) for block in blocks)
+        watts = np.array([power.watts for power in powers])
+        refuse_if(not (np.abs(np.log10(watts)) < 40).all(), f"{path}: its power is impossible")
+        scales = np.sqrt(2 * np.pi / FREE_SPACE_OHMS / watts).astype(np.float32)
         fields = np.array([grid[2] * scale for grid, scale in zip(grids, scales, strict=True)])
         refuse_if(not fields.any(), f"{path}: its field is 0 everywhere; excite the port")
+        refuse_if(
+            not np.abs(fields).max() < _LARGEST_FIELD, f"{path}: its power does not fit its field"
+        )
         frequencies = np.array([block.frequency_hz for block in blocks])
-        return cls(path, frequencies, *grids[0][:2], fields, origin_m)
+        return cls(path, frequencies, *grids[0][:2], fields, origin_m, powers)
+
+    def with_incident(self, watts_by_hertz: Mapping[float, float]) -> "FarField":
+        """Scaled by the incident powers that an index states."""
+        fields, powers = self.fields.copy(), list(self.powers)
+        for frequency, watts in watts_by_hertz.items():
+            refuse_if(not 1e-15 < watts < 1e15, f"{self.path}: its incident power is {watts:g} W")
+            other = np.abs(self.frequencies_hz - frequency) > SAME_FREQUENCY * frequency / 100
+            for i in np.flatnonzero(~other):
+                fields[i] *= (powers[i].watts / watts) ** 0.5
+                powers[i] = Power(watts, Basis.INCIDENT)
+        return replace(self, fields=fields, powers=tuple(powers))
+
+    def radiated(self) -> np.ndarray:
+        """The radiated power over that in `powers`, at each frequency."""
+        return mean_gain(self.theta_deg, (np.abs(self.fields).astype(float) ** 2).sum(axis=-1))
 
     def at(self, frequencies_hz: Sequence[float | None]) -> "FarField":
         """Only these frequencies, in this order. None stands for the file's only one."""
-        known, chosen = self.frequencies_hz, []
+        known, rows = self.frequencies_hz, []
         listed = ", ".join(f"{f / 1e6:g}" for f in known[:12])
         for wanted in frequencies_hz:
             unnamed = len(known) == 1 == len(frequencies_hz) and (not wanted or np.isnan(known[0]))
@@ -142,8 +164,9 @@ class FarField:
                 not unnamed and (miss == miss.min()).sum() > 1,
                 f"{self.path}: has several far fields at one frequency; export one a file",
             )
-            chosen.append(int(miss.argmin()))
-        return replace(self, frequencies_hz=known[chosen], fields=self.fields[chosen])
+            rows.append(int(miss.argmin()))
+        powers = tuple(self.powers[row] for row in rows)
+        return replace(self, frequencies_hz=known[rows], fields=self.fields[rows], powers=powers)
 
     def directions(self) -> np.ndarray:
         """Unit vectors as [θ, φ, axis]."""

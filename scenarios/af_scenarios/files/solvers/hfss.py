@@ -1,9 +1,10 @@
-"""Ansys HFSS: `.ffd` far fields, and the index or PyAEDT metadata that lists them."""
+"""Ansys HFSS: `.ffd` far fields, and the index or the metadata that lists them."""
 
 import json
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -62,7 +63,8 @@ def read_index(path: Path) -> list[Port]:
     return ports
 
 
-def _hertz(text: str) -> float:
+def hertz_of(text: str) -> float:
+    """A frequency such as 2.4GHz."""
     number, unit = re.findall(r"^([\d.eE+]+?)\s*([kmg]?hz|)$", text, re.IGNORECASE)[0]
     return float(number) * _HERTZ[unit.lower()]
 
@@ -74,7 +76,24 @@ def read_metadata(path: Path) -> tuple[list[Port], Path | None]:
     for name, entry in data["element_pattern"].items():
         x, y, z = map(float, entry["location"])
         powers = (entry.get("incident_power") or {}).items()
-        incident = {_hertz(frequency): float(power) for frequency, power in powers}
+        incident = {hertz_of(frequency): float(power) for frequency, power in powers}
         ports.append(Port(name, _ffd_path(path, entry["file_name"]), np.array([x, y, z]), incident))
     touchstone = data.get("touchstone_file")
     return ports, beside(path.parent, touchstone) if touchstone else None
+
+
+def read_xml_metadata(path: Path) -> list[Port]:
+    """HFSS's own list of an export's sources, as PyAEDT's `antenna_metadata_from_xml` reads it."""
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", read_text(path))
+    refuse_if("<!ENTITY" in text, f"{path}: defines entities, which HFSS does not; export it again")
+    ports = []
+    for source in ElementTree.fromstring(text).iterfind(".//ElementPatterns/Source"):
+        x, y, z = map(float, source.findtext("ReferenceLocation", "").split(","))
+        incident = {
+            hertz_of(power.attrib["Freq"]): float(watts)
+            for power in source.iterfind("PowerInfo/Power")
+            if (watts := power.findtext("IncidentPower"))
+        }
+        file = _ffd_path(path, source.findtext("Filename", "").strip())
+        ports.append(Port(source.attrib["name"], file, np.array([x, y, z]), incident))
+    return ports

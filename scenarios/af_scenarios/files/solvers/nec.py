@@ -1,4 +1,4 @@
-"""The printed output of NEC-2, from a run that drives one port."""
+"""The printed output of NEC-2, nec2c or nec2++, from a run that drives one port."""
 
 import re
 from dataclasses import replace
@@ -8,12 +8,14 @@ import numpy as np
 
 from af_scenarios.errors import refuse_if
 from af_scenarios.files.solvers.far_field import Block, FarField
+from af_scenarios.files.solvers.power import Basis, Power, first_known
 from af_scenarios.files.text import read_text
 
 _NUMBER = re.compile(r"[+-]?\d*\.?\d+(?:E[+-]\d+)?")  # Fortran lets columns touch
 _FREQUENCY = re.compile(r"FREQUENCY\s*[:=]\s*(\S+)\s*MHZ")
-_CARD = re.compile(r"DATA CARD NO[.:]\s*\d+\s+([A-Z]{2})(.*)")
-_SERIES_LOADS = (0, 4)
+_CARD = re.compile(r"DATA CARD N[O0][.:]?\s*\d+\s+([A-Z]{2})(.*)")  # nec2++ prints a zero
+_SERIES_RLC, _PARALLEL_RLC, _IMPEDANCE, _NO_LOADS = 0, 1, 4, -1  # kinds of LD card
+_SEGMENT_COLUMNS, _INPUT_WATTS = 12, 10
 
 
 def _table(text: str, title: str, least: int) -> list[list[float]]:
@@ -33,29 +35,63 @@ def _cards(text: str, name: str) -> list[list[float]]:
     return [[*map(float, _NUMBER.findall(rest))] for rest in found]
 
 
+def _covers(load: list[float], segment: int, tags: list[float]) -> bool:
+    """Tag 0 numbers all segments in turn, and a range that starts at 0 is the whole tag."""
+    tag, first, last = load[1:4]
+    if tag and tag != tags[segment - 1]:
+        return False
+    number = tags[:segment].count(tag) if tag else segment
+    return first == 0 or first <= number <= (last or first)
+
+
+def _impedance(load: list[float], hertz: float) -> complex:
+    """Of a lumped load. A zero stands for a part that is absent."""
+    (kind, *_), (ohms, second, farads), omega = load, [*load[4:], 0, 0, 0][:3], 2j * np.pi * hertz
+    if kind == _SERIES_RLC:
+        return ohms + omega * second + (1 / (omega * farads) if farads else 0)
+    if kind == _PARALLEL_RLC:
+        return 1 / (sum(1 / z for z in (ohms, omega * second) if z) + omega * farads)
+    return complex(ohms, second) if kind == _IMPEDANCE else 0j
+
+
+def _source_ohms(
+    loads: list[list[float]], segment: int, tags: list[float], hertz: float
+) -> complex:
+    """The sum of the loads on the driven segment."""
+    total = 0j
+    for load in loads:
+        if load[0] == _NO_LOADS:
+            total = 0j
+        elif _covers(load, segment, tags):
+            total += _impedance(load, hertz)
+    return total
+
+
 def _block(
-    frequency_mhz: str, text: str, loads: list[list[float]], path: Path
+    frequency_mhz: str, text: str, loads: list[list[float]], tags: list[float], path: Path
 ) -> tuple[Block, int]:
     """One frequency, and the number of the driven segment."""
-    sources = _table(text, "ANTENNA INPUT PARAMETERS", 10)
+    sources = _table(text, "ANTENNA INPUT PARAMETERS", _INPUT_WATTS + 1)
     refuse_if(
         len(sources) != 1 or text.count("RADIATION PATTERNS") != 1,
         f"{path}: has {len(sources)} sources and {text.count('RADIATION PATTERNS')} patterns at "
         f"{frequency_mhz} MHz; run one port at a time, with one RP card",
     )
-    tag, segment, real, imaginary, *_ = sources[0]
+    _, segment, real, imaginary, *_ = sources[0]
     volts = complex(real, imaginary)
     rows = np.array([[*row[:2], *row[-4:]] for row in _table(text, "RADIATION PATTERNS", 11)])
     fields = rows[:, 2::2] * np.exp(1j * np.radians(rows[:, 3::2])) * (abs(volts) / volts)
-    # A source behind a resistance R sends |V|²/8R toward the antenna.
-    ohms = sum(load[4] for load in loads if load[0] in _SERIES_LOADS and load[1] == tag)
-    incident = abs(volts) ** 2 / (8 * ohms) if ohms > 0 else None
-    return Block(float(frequency_mhz) * 1e6, rows[:, 0], rows[:, 1], fields, incident), int(segment)
+    hertz, power = float(frequency_mhz) * 1e6, first_known(accepted=sources[0][_INPUT_WATTS])
+    if (ohms := _source_ohms(loads, int(segment), tags, hertz)).real > 0:
+        # A source behind a resistance R sends |V|²/8R toward the antenna.
+        power = Power(abs(volts) ** 2 / (8 * ohms.real), Basis.INCIDENT, ohms)
+    return Block(hertz, rows[:, 0], rows[:, 1], fields, power), int(segment)
 
 
 def read_nec(path: Path, incident_w: float | None) -> FarField:
     """Phases are referred to the global origin, and the port stands at its segment."""
     text = read_text(path).upper()
+    text = re.split(r"-[ -]*STRUCTURE SPECIFICATION", text)[-1]  # comments may say anything
     refuse_if(
         "RADIATION PATTERNS" in text
         and not re.search("RUN TIME|DATA CARD", text.rpartition("RADIATION PATTERNS")[2]),
@@ -66,14 +102,16 @@ def read_nec(path: Path, incident_w: float | None) -> FarField:
         f"{path}: its RP card sets a range; leave that field 0",
     )
     head, *parts = _FREQUENCY.split(text)
-    loads = _cards(text, "LD")
-    found = [_block(*part, loads, path) for part in zip(parts[::2], parts[1::2], strict=True)]
+    loads, segments = _cards(text, "LD"), _table(head, "SEGMENTATION DATA", _SEGMENT_COLUMNS)
+    refuse_if(not segments, f"{path}: lacks the table of segments; run NEC again")
+    tags = [row[-1] for row in segments]
+    found = [_block(*part, loads, tags, path) for part in zip(parts[::2], parts[1::2], strict=True)]
     far_field = FarField.from_blocks(path, [block for block, _ in found], incident_w, np.zeros(3))
-    places = [row[1:4] for row in _table(head, "SEGMENTATION DATA", 12) if row[0] == found[0][1]]
+    place = np.array(segments[found[0][1] - 1][1:4])
     kind, tag, segment, _, real, imaginary, *_ = _cards(text, "EX")[0]
-    volts = abs(complex(real, imaginary)) / (found[0][0].incident_w or incident_w or 1.0) ** 0.5
+    volts = abs(complex(real, imaginary)) / far_field.powers[0].watts ** 0.5
     source = f"EX {kind:.0f} {tag:.0f} {segment:.0f} 0 {volts:.9g} 0"
-    return replace(far_field, position_m=np.array(places[0]) if places else None, nec_source=source)
+    return replace(far_field, position_m=place, nec_source=source)
 
 
 def deck_with(sources: list[str], output: Path) -> str:
