@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from math import log10
 from typing import Any
 
+_SHORT_REACH_DEG = 10.0
 _SUPERDIRECTIVE = 0.1  # efficiency over the elements that are on
 _ERROR_POWER = 4.4e-4  # the relative variance of errors of 0.1 dB and 1°
 _PEAK_OVER_MEAN, _FRAGILE_DB = 3.0, 6.0  # of a random field's power; a rise that is worth a warning
@@ -38,6 +39,7 @@ def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("efficiency", "Taper efficiency", "{:.3g}"),
         ("cross_polar_db", "Cross-polar level", "{:.2f} dB"),
         ("active_vswr", "Highest active VSWR", "{:.3g}"),
+        ("scan_reach_deg", "Scan reach", "{:.1f}°"),
         ("drr", "Dynamic range ratio", "{:.4g}"),
     ):
         if figures.get(key) is not None:
@@ -118,6 +120,11 @@ def notes(figures: Mapping[str, Any]) -> list[str]:
         found.append(
             "Sidelobes are highest "
             f"{spelt_view(figures['worst_steer_deg'], figures['worst_frequency_ratio'])}."
+        )
+    if (reach := figures.get("scan_reach_deg")) is not None and reach < _SHORT_REACH_DEG:
+        found.append(
+            f"The beam can be steered by only {reach:.1f}° before its sidelobes rise by 3 dB. If "
+            "it must scan, set pattern.scan_cone_deg, or list directions in pattern.scan_deg."
         )
     if figures.get("width_cut_short"):
         found.append(

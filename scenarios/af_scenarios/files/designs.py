@@ -82,7 +82,7 @@ def _check_polar_form(table: TextTable, roles: dict[str, int], weights: np.ndarr
         refuse_if(
             miss.max() > _AGREEMENT * np.abs(weights).max(),
             f"{table.path}, line {table.rows[miss.argmax()][0]}: column "
-            f"{table.label(roles[role])} disagrees with the real and imaginary parts; keep one form",
+            f"{table.label(roles[role])} disagrees with real and imag; keep one form",
         )
 
 

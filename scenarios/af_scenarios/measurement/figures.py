@@ -13,6 +13,7 @@ from af_scenarios.limits.base import Verdict
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.outside import outside_cut, outside_span
 from af_scenarios.measurement.pattern import decibels
+from af_scenarios.measurement.reach import scan_reach_deg
 from af_scenarios.scenario import Scenario
 
 # Figures that take time, and are left out of a search's measurements unless something needs them.
@@ -46,6 +47,7 @@ class Figures:
     worst_steer_deg: tuple[float, ...] | None = None
     worst_frequency_ratio: float | None = None
     width_cut_short: bool = False
+    scan_reach_deg: float | None = None
 
     @property
     def feasible(self) -> bool:
@@ -105,6 +107,7 @@ def measure(
         worst_steer_deg=view.steer_deg if several else None,
         worst_frequency_ratio=view.frequency if several else None,
         width_cut_short="fnbw_deg" in dear and any(w.cut_short for w in measured.widths),
+        scan_reach_deg=scan_reach_deg(design, scenario, peak.power) if complete else None,
     )
     if complete and scenario.region != "hemisphere":
         return _with_outside_lobes(figures, measured)

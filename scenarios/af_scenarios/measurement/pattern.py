@@ -21,6 +21,7 @@ from af_scenarios.scenario import Scenario
 
 _DIGITS = 9
 _CHUNK = 600_000
+_MOST_SEPARABLE_WAVES = 5e8  # past this, a non-uniform FFT is quicker than a matrix product
 _MOST_NODES = 2e7  # of an integral over the sphere; more would take minutes
 _MOST_PORT_SHIFT = 0.01  # wavelengths
 Levels = Callable[[np.ndarray], np.ndarray]
@@ -98,6 +99,20 @@ class Pattern:
     def array_factor_power(self, q: np.ndarray) -> np.ndarray:
         """Without the element's pattern, at rows of q."""
         return self._array_power(q) * (self._element_power / self._beam)
+
+    def array_factor_on_grid(self, ticks: np.ndarray) -> np.ndarray:
+        """The same for a flat array, in float32, at every qx and qy of an even row about 0."""
+        turns = 2 * pi * self.aperture.points[:, :2].T
+        if self._size * len(ticks) ** 2 < _MOST_SEPARABLE_WAVES:
+            x, y = (np.exp(1j * np.outer(ticks, axis)).astype(np.complex64) for axis in turns)
+            field = (x * self._weights.astype(np.complex64)) @ y.T
+        else:
+            import finufft
+
+            x, y = (turns * (ticks[1] - ticks[0])).astype(np.float32, order="C")
+            weights, shape = self._weights.astype(np.complex64), (len(ticks),) * 2
+            field = finufft.nufft2d1(x, y, weights, shape, eps=1e-4, nthreads=1, upsampfac=1.25)
+        return (field.real**2 + field.imag**2) * np.float32(self._element_power / self._beam)
 
     def _absolute_power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
         element = self.scenario.element

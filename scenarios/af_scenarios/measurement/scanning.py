@@ -5,22 +5,14 @@ from math import ceil
 import numpy as np
 
 from af_scenarios.design import Design
-from af_scenarios.directions import View, on_sphere
+from af_scenarios.directions import View
 from af_scenarios.measurement.lobes import highest_in_patch, outside_main_lobe
 from af_scenarios.measurement.pattern import Pattern, highest_along
+from af_scenarios.measurement.rays import past_main_lobe
 from af_scenarios.scenario import Scenario
 from af_scenarios.sweep import sweep_of
 
 _SAMPLING_LOSS = 0.6  # the least part of its peak's power that a sample has
-
-
-def _grazing_views(guide: Pattern, scenario: Scenario) -> list[View]:
-    """Those whose main lobe reaches the horizon. There rays curve in q, and find other minima."""
-    horizon, sweep = on_sphere(90.0, np.arange(0, 360, 5.0)), sweep_of(scenario)
-    views = [] if guide.view.is_cut else scenario.beam_views[1:]
-    return [
-        v for v in views if not outside_main_lobe(guide, sweep.guide_directions(v.q(horizon))).all()
-    ]
 
 
 def worst_views(design: Design, scenario: Scenario, known_power: float) -> list[View]:
@@ -32,14 +24,17 @@ def worst_views(design: Design, scenario: Scenario, known_power: float) -> list[
     guide = Pattern(design, scenario, sweep.guide)
     fixed_beam = scenario.beam_edges_deg(sweep.guide) is not None
 
+    unseen_lobe = None if fixed_beam else past_main_lobe(guide, sweep.reach)
+
     def levels(q: np.ndarray) -> np.ndarray:
         flat = q.reshape(-1, 3)
         power = guide.array_factor_power(flat)
         high = np.flatnonzero(power * sweep.most_gain**2 > _SAMPLING_LOSS * known_power)
-        if not fixed_beam:
+        if unseen_lobe:
             beyond = (
                 np.hypot(*(flat[high] / sweep.guide.frequency + sweep.guide.steer)[:, :2].T) > 1
             )
+            beyond &= unseen_lobe(flat[high])
             high = high[beyond | outside_main_lobe(guide, sweep.guide_directions(flat[high]))]
         counted = np.zeros(len(flat))
         counted[high] = power[high] * sweep.gains(flat[high], fineness=2) ** 2
@@ -60,5 +55,4 @@ def worst_views(design: Design, scenario: Scenario, known_power: float) -> list[
     on_border = levels(border)
     peaks = [(power, peak), (on_border.max(), border[on_border.argmax()])]
     highest = max(power, on_border.max())
-    found = [sweep.worst_view(q) for level, q in peaks if level > 0.98 * highest]
-    return found if fixed_beam else [*found, *_grazing_views(guide, scenario)]
+    return [sweep.worst_view(q) for level, q in peaks if level > 0.98 * highest]
