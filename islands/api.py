@@ -61,6 +61,9 @@ class Result:
     bound_db: float | None = None  # no design within the limits can be lower
     conflict: tuple[str, ...] = ()  # limits that are proved impossible together
     limit_costs_db: Mapping[str, float] | None = None  # what lifting each limit would gain
+    all_on_bound_db: float | None = None  # a higher bound, for designs with every element on
+    proof_assumes: tuple[str, ...] = ()  # what the bounds and the conflict take for granted
+    incidents: tuple[Mapping[str, Any], ...] = ()  # errors after which an island started afresh
 
 
 def say_what_was_read(scenario: Scenario) -> Scenario:
@@ -188,8 +191,8 @@ def _conduct(
         raise
     evaluations, stopped_by = sum(director.evaluations), coordinator.stopped_by or ""
     seconds, seed = coordinator.seconds, job.settings.seed
-    proved = director.proved()
-    proved["conflict"] = tuple(proved["conflict"] or ())
+    proved = director.proved() | {"incidents": director.incidents}
+    proved |= {key: tuple(proved[key] or ()) for key in ("conflict", "proof_assumes", "incidents")}
     return Result(design, figures, evaluations, seconds, seed, stopped_by, folder, **proved)
 
 

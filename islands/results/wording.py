@@ -98,6 +98,13 @@ def _robustness_notes(figures: Mapping[str, Any]) -> Iterator[str]:
 def _run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
     if conflict := summary.get("conflict"):
         yield f"It is proved that no design meets {' together with '.join(conflict)}."
+    if (all_on := summary.get("all_on_bound_db")) is not None:
+        yield (
+            f"With every element on, no design is below {level(all_on)}. limits.drr counts only "
+            "elements that are on, so one with some off may be; vary.on searches those."
+        )
+    if assumed := summary.get("proof_assumes"):
+        yield f"The proof assumes that {', and that '.join(assumed)}."
     if costs := summary.get("limit_costs_db"):
         yield (
             "Each limit costs: "
@@ -110,7 +117,10 @@ def _run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
             f"{kept['file']}."
         )
     if incidents := summary.get("incidents"):
-        yield f"Islands started afresh after {len(incidents)} error(s); summary.json lists them."
+        yield (
+            f"Warning: the run had {len(incidents)} incident(s), which summary.json lists. The "
+            f"first: {incidents[0]['error']}"
+        )
 
 
 def notes(figures: Mapping[str, Any]) -> list[str]:

@@ -22,14 +22,12 @@ def _early(settings: Settings, director: Director) -> str | None:
         return None
     if proof.get("conflict"):
         return "infeasible"
-    feasible, bound = best.rank[0] == 0, proof.get("bound_db")
-    if (
-        feasible
-        and bound is not None
-        and best.rank[1] - bound < OPTIMAL_GAP_DB
-        and not proof.get("pending")
-    ):
-        return "optimal"
+    feasible = best.rank[0] == 0
+    # No search switches elements off unless `vary.on` asks, so none can pass the second bound.
+    for key, reason in (("bound_db", "optimal"), ("all_on_bound_db", "settled")):
+        near = proof.get(key) is not None and best.rank[1] - proof[key] < OPTIMAL_GAP_DB
+        if feasible and near and not proof.get("pending"):
+            return reason
     least = max(_SETTLED_PART * (settings.evaluations or 0), _SETTLED_MULTIPLE * director.gained_at)
     return (
         "settled"

@@ -20,9 +20,9 @@ from af_scenarios.terms import Edge, LevelBound, Power, QuadraticForm, SidelobeB
 from islands.algorithms.base import Params, Stateful
 from islands.refiners.base import Refiner
 from islands.refiners.convex.certificate import Certificate, certify
-from islands.refiners.convex.cones import SCALARS, Block, Norms
+from islands.refiners.convex.cones import SCALARS, Block, Inequalities, Norms
 from islands.refiners.convex.model import Model, is_exact
-from islands.refiners.convex.programme import BEAM, BOUND_MARGIN, DRR, RANGES, Programme, Task
+from islands.refiners.convex.programme import BEAM, BOUND_MARGIN, DRR, RANGES, SIZE, Programme, Task
 from islands.refiners.convex.regions import first_points, regions_of
 from islands.refiners.convex.solver import Solver
 
@@ -36,7 +36,7 @@ _CLOSE_DB, _ROUGHLY_DB, _WANTED_GAP_DB = 0.006, 0.03, 0.019
 _FAR_DB, _SLOW_ITERATION_NS = 0.05, 2e7
 _FIRST_PRICE, _LEAST_PRICE = 5e-3, 2e-4  # of ‖weights‖ against the level, both relative
 _AS_OFF = 0.01  # an amplitude below this part of the sidelobes' field
-_TELLING_PULL = 1e-4
+_TELLING_PULL, _SIZE_PULL = 1e-4, 1e-3
 
 
 def _decibels(field: float) -> float:
@@ -102,6 +102,7 @@ class Convex(Refiner):
         self.x = self.best_x = np.zeros(0)
         self.size, self.price, self.best_level = 1.0, _FIRST_PRICE, 1.0
         self.bounds: list[float] = []  # the least field, for each way of sharing the main lobe
+        self.free_bound = 0.0  # the same if elements may be off, where that differs
         self.conflict: list[str] = []
         self.pulling: list[str] = []  # the limits that hold the level up
         self.costs_db: dict[str, float] = {}
@@ -132,20 +133,39 @@ class Convex(Refiner):
         whole = known[: len(self._model.main_lobes)]
         return min(whole) if len(whole) == len(self._model.main_lobes) else 0.0
 
+    def _holds_all_on(self) -> bool:
+        return self._model.assumes_all_on and self._exact
+
     def proof(self) -> dict[str, Any]:
-        bound = self._bound()
+        solved = self._bound()
+        bound = self.free_bound if self._holds_all_on() else solved
         return {
             "bound_db": _decibels(bound) if bound > _LOWEST_LEVEL else None,
+            "all_on_bound_db": _decibels(solved)
+            if solved > max(bound, _LOWEST_LEVEL) * 1.001
+            else None,
             "conflict": list(self.conflict) or None,
+            "proof_assumes": self._model.assumptions(),
             "limit_costs_db": dict(self.costs_db) or None,
             "pending": not self.done,
         }
+
+    def _beam(self) -> int | None:
+        """The view whose beam is taken to be the strongest, if that matters to this job."""
+        bounding = self.job.task == Task.LEVEL and not self.job.without
+        return self.job.branch if self._model.own_beams and bounding else None
 
     def _current_blocks(self) -> list[Block]:
         if not self._blocks:
             points = self.points.reshape(-1, 4)
             self._blocks = self._programme.blocks(
-                Task(self.job.task), self._regions, points, self.level, self.size, self.job.without
+                Task(self.job.task),
+                self._regions,
+                points,
+                self.level,
+                self.size,
+                self.job.without,
+                self._beam(),
             )
         return self._blocks
 
@@ -159,12 +179,18 @@ class Convex(Refiner):
         self._ledger.charge(cost_model.cone_rows(self._encoding.size, len(self.points) // 4))
         self.job.solving = True
 
-    def _certificate(self) -> Certificate:
+    def _certificate(self, any_off: bool = False) -> Certificate:
         """With the beam as low as any design's can be along the chosen heading."""
-        blocks, model = self._current_blocks(), self._model
+        blocks, model, beam = self._current_blocks(), self._model, self._beam()
         multipliers = self.solver.by_block(blocks, self.solver.multipliers)
-        blocks = [replace(b, constant=-model.least_beam) if b.source == BEAM else b for b in blocks]
-        return certify(blocks, multipliers, model.reach)
+        least = 0.0 if model.own_beams and beam is None else model.least_beam(beam or 0)
+        blocks = [replace(b, constant=-least) if b.source == BEAM else b for b in blocks]
+        if any_off and model.assumes_all_on:
+            loose = Inequalities(RANGES, model.ranges(with_drr=False), 0.0)
+            blocks = [loose if block.source == RANGES else block for block in blocks]
+        found = certify(blocks, multipliers, model.reach)
+        # Larger weights would do better, and no limit of the user's forbids them.
+        return found._replace(least=0.0) if found.pulls.get(SIZE, 0.0) > _SIZE_PULL else found
 
     def _exchange(self, level: float, scale: float, tolerance_db: float) -> float:
         """Add the pattern's peaks. Returns how far the worst stands out, in tolerances."""
@@ -208,7 +234,8 @@ class Convex(Refiner):
     def _after_limits(self, t: float) -> None:
         certificate = self._certificate()
         if certificate.least > 1:
-            self.conflict = self._named(certificate)
+            proved = self._certificate(any_off=True).least > 1
+            self.conflict = self._named(certificate) if proved else []
             self._offer(self.x)
             self._next(None)
         elif t < 0.9 or self._exchange(1.0, t, _ROUGHLY_DB) <= 1 or self.job.rounds >= _MOST_ROUNDS:
@@ -223,6 +250,7 @@ class Convex(Refiner):
     def _conclude_level(self) -> None:
         """Every way of sharing the main lobe has its bound."""
         bound, scenario = self._bound(), self._problem.scenario
+        bound = self.free_bound if self._holds_all_on() else bound
         for limit in self._encoding.terms.of(SidelobeBound):
             if _decibels(bound) > limit.level_db:
                 fixed = (
@@ -255,6 +283,9 @@ class Convex(Refiner):
     def _after_level(self, t: float) -> None:
         job, certificate = self.job, self._certificate()
         job.least = max(job.least, certificate.least * self.level)
+        if self._holds_all_on() and job.without in ("", DRR):
+            free = self._certificate(any_off=True).least * self.level
+            self.free_bound = max(self.free_bound, free)
         close_db = _CLOSE_DB if self._exact and not job.without else _ROUGHLY_DB
         # Where many designs are best, the level settles long before the peaks do.
         least_rise_db = _FAR_DB if self._is_slow_and_far() else close_db
@@ -280,7 +311,9 @@ class Convex(Refiner):
         if self._goes_on(t, _CLOSE_DB):
             return
         self._offer(self.x)
-        if (
+        if self._model.own_beams:  # the bounds' solutions each had only one beam
+            self.best_x, self.best_level = self.x, self.level
+        elif (
             0 < self._bound() < 10 ** ((self.elite.cost - _WANTED_GAP_DB) / 20)
             and self.price > _LEAST_PRICE
         ):

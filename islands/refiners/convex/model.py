@@ -76,6 +76,13 @@ class Model:
         self.encoding, self.scenario, c = encoding, encoding.scenario, encoding.coding
         self.real = c.phase_at < 0 and not c.phase_step
         self.main_lobes = main_lobes(encoding)
+        # With ports' own patterns each view has its own beam, and any may be the strongest.
+        self.own_beams = not self.scenario.element.shared and len(self.scenario.views) > 1
+        self.main_lobes *= len(self.scenario.views) if self.own_beams else 1
+        # `drr` counts only elements that are on, so with it the set is convex only if all are.
+        ranged = self.real and self.scenario.limit("drr") and not self.scenario.spec.array.fixed
+        lowest = (self.scenario.spec.vary.amplitude or (1.0,))[0]
+        self.assumes_all_on = bool(ranged and lowest == 0 and c.keys_at < 0)
         edges = self.scenario.beam_edges_deg(self.scenario.views[0])
         lopsided = len(self.main_lobes) > 1 or bool(edges and abs(sum(edges)) > 1e-9)
         found = ((mirror, symmetry.element_images(encoding, mirror)) for mirror in symmetry.MIRRORS)
@@ -183,17 +190,14 @@ class Model:
             [(self._heading(fields).conj() @ fields).real for fields in self._beam_fields]
         )
 
-    @cached_property
-    def least_beam(self) -> float:
-        """What `beams` gives at least, for any design whose beam is 1; 0 if nothing is known."""
-        fields, c = self._beam_fields[0], self.encoding.coding
-        if len(self._beam_fields) > 1:
-            return 0.0
+    def least_beam(self, view: int) -> float:
+        """What a row of `beams` gives at least, for any design whose beam is 1 in that view."""
+        fields, c = self._beam_fields[view], self.encoding.coding
         if self.scenario.element.shared and (not self.real or not c.base[k.PHASE].any()):
             return 1.0
         if self.real:  # a sum of vectors within some angle of a heading keeps within that angle
             sizes = np.linalg.norm(fields, axis=0)
-            return max(float((self.beams[0][sizes > 0] / sizes[sizes > 0]).min()), 0.0)
+            return max(float((self.beams[view][sizes > 0] / sizes[sizes > 0]).min()), 0.0)
         heading = self._heading(
             fields
         )  # any phase can be turned to it, which leaves the other polarisation
@@ -231,6 +235,13 @@ class Model:
             # The scale may be taken no larger than the weights need: a strong one, or a fixed one.
             return np.append(self.beams[0, :-1], self._least_scale_weight()) / 2
         return self.most_weight / float(self.norms[self.norms > 0].min())
+
+    def assumptions(self) -> list[str]:
+        """What a proof takes for granted, besides the limits."""
+        found = ["the elements stand where the scenario has them, with weights that [vary] allows"]
+        if self.most_weight == MOST_WEIGHT and not isinstance(self.reach, np.ndarray):
+            found.append("the weights lose under 60 dB of gain against one element")
+        return found
 
     def _least_scale_weight(self) -> float:
         high = (self.scenario.spec.vary.amplitude or (1.0, 1.0))[1]

@@ -12,7 +12,7 @@ from af_scenarios.directions import View
 from af_scenarios.measurement.pattern import PortPattern, pattern_of
 from af_scenarios.terms import Power, QuadraticForm
 from islands.refiners.convex.cones import Block, Inequalities, Norms
-from islands.refiners.convex.model import MOST_WEIGHT, Model
+from islands.refiners.convex.model import MOST_WEIGHT, Model, is_exact
 from islands.refiners.convex.regions import Region
 
 BEAM, RANGES, SIZE = "beam", "vary.amplitude", "size"
@@ -78,12 +78,18 @@ class Programme:
         level: float,
         size: float,
         without: str = "",
+        beam: int | None = None,
     ) -> list[Block]:
-        """`level` is about the sidelobes' field, and `size` about ‖weights‖."""
+        """`level` is about the sidelobes' field, and `size` about ‖weights‖.
+
+        Only the view `beam` must have a beam of 1, or if that is None all must.
+        """
         model, limit = self.model, _BY_T if task is Task.LIMITS else _CONSTANT
-        blocks: list[Block] = [Inequalities(BEAM, model.beams, -1.0)]
+        beams = model.beams if beam is None else model.beams[beam : beam + 1]
+        blocks: list[Block] = [Inequalities(BEAM, beams, -1.0)]
         if model.real:
-            blocks.append(Inequalities(RANGES, model.ranges(with_drr=without != DRR), 0.0))
+            loose = without == DRR or (model.assumes_all_on and not is_exact(model.encoding))
+            blocks.append(Inequalities(RANGES, model.ranges(with_drr=not loose), 0.0))
         if task is Task.POWER:
             blocks.append(Norms(SIZE, np.diag(model.norms / size)[None], *_BY_P))
         elif not model.real and model.most_weight == MOST_WEIGHT:
