@@ -1,8 +1,10 @@
 """Checkpoints: a header line, a JSON tree, then raw arrays. Reading one runs no code."""
 
+import contextlib
 import hashlib
 import json
 import logging
+import time
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,8 @@ from islands.results.storage import check_version, write_atomically
 from islands.results.upgrades import from_format_1
 
 FORMAT_VERSION = 2
-_LATEST, _PREVIOUS = "latest.ckpt", "previous.ckpt"
+_LATEST, _PREVIOUS, _DAMAGED = "latest.ckpt", "previous.ckpt", "latest.damaged"
+_READING_PAUSES = (0.1, 0.5, 0.0)  # seconds after each try
 _ARRAY = "$array"
 log = logging.getLogger("islands")
 
@@ -67,12 +70,25 @@ def save(folder: Path, state: Any) -> None:
     write_atomically(folder / _LATEST, encode(state), keep_old_as=folder / _PREVIOUS)
 
 
+def _read(path: Path) -> bytes:
+    """A file that is there but cannot be read may be whole, so nothing falls back from it."""
+    for pause in _READING_PAUSES:
+        try:
+            return path.read_bytes()
+        except FileNotFoundError:
+            raise
+        except OSError as error:
+            cause = error.strerror
+            time.sleep(pause)
+    raise InputError(f"{path}: cannot be read ({cause}); nothing was changed, so try again")
+
+
 def load(folder: Path) -> Any:
     """The newest checkpoint that is whole."""
     faults = []
     for path in (folder / _LATEST, folder / _PREVIOUS):
         try:
-            state = decode(path.read_bytes(), path)
+            state = decode(_read(path), path)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError):
@@ -81,7 +97,8 @@ def load(folder: Path) -> Any:
         if faults:
             log.warning("%s; falling back to the previous checkpoint", faults[0])
             # Else the next save would keep the damaged file as the fallback.
-            (folder / _LATEST).unlink(missing_ok=True)
+            with contextlib.suppress(FileNotFoundError):
+                (folder / _LATEST).replace(folder / _DAMAGED)
         return state
     raise InputError(
         f"{' and '.join(faults)}; start a new run from this one's best design with --start-from"

@@ -157,7 +157,8 @@ class Island:
         cost = float(self._ledger.evaluate(genome[None], own=source == OUTSIDE)[0])
         if source == OUTSIDE:
             self._ledger.settle(final=True)
-        return cost, bool(self._searcher.take(genome, cost, self._job.settings.replacement))
+        replacement = self._job.settings.replacement
+        return cost, not self.retired and bool(self._searcher.take(genome, cost, replacement))
 
     def _evolve(self, algorithm: Algorithm, order: Order) -> None:
         ledger = self._ledger
@@ -213,7 +214,10 @@ class Island:
         """Take the migrants, work to the quota, and measure any new best."""
         started, cpu_before, ledger = time.perf_counter(), time.thread_time(), self._ledger
         before = ledger.best
-        arrivals = () if self.retired else self._work(order)
+        if self.retired:
+            arrivals = tuple(self._welcome(*migrant) for migrant in order.migrants)
+        else:
+            arrivals = self._work(order)
         current, emigrants = (np.inf, ()) if self.retired else self._emigrants()
         return Report(
             evaluations=int(ledger.evaluations),

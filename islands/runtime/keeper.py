@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from af_scenarios.errors import is_users
 from af_scenarios.problem import Problem
-from islands.runtime.island import Island, Order, Report, State
+from islands.runtime.island import OUTSIDE, Island, Order, Report, State
 from islands.runtime.job import Job
 
 _TRIES = 2  # of one epoch, before the island starts afresh
@@ -61,9 +61,11 @@ class Keeper:
 
     def _run(self, order: Order) -> Report:
         island, errors = self._island, list[str]()
-        while isinstance(
-            report := self._try(replace(order, migrants=()) if errors else order), str
-        ):
+        # A migrant may be what broke the search, but a user's starting design must not be lost.
+        again = replace(order, migrants=tuple(m for m in order.migrants if m[0] == OUTSIDE))
+        while isinstance(report := self._try(again if errors else order), str):
+            if island.retired:
+                raise RuntimeError(report)
             errors.append(report)
             crashes = [*island.crashes, order.epoch]
             recent = sum(epoch > order.epoch - _FORGIVEN_AFTER for epoch in crashes)

@@ -4,7 +4,6 @@ Ray never restarts an actor here: that would rerun its constructor and evolve a 
 The coordinator holds every state, and a lost actor is replaced and given that.
 """
 
-import contextlib
 import inspect
 import logging
 import pickle
@@ -87,16 +86,19 @@ class RayBackend:
         self._waiting: dict[int, tuple[Order, State | None]] = {}  # until the actor has loaded
         self._loaded: set[int] = set()
         self._shares: list[float] = []
-        self._requested, self._next_look, self._known_nodes = 0, 0.0, set[str]()
+        self._claims: list[Any] = []
+        self._next_look, self._known_nodes = 0.0, set[str]()
 
     def request(self, cores: int) -> None:
-        """Ask an autoscaler for cores. It would never grow for actors that claim none."""
-        if not self._embedded and cores != self._requested:
-            from ray.autoscaler.sdk import request_resources
+        """Claim cores, so that an autoscaler grows and other jobs see the load.
 
-            self._requested = cores
-            with contextlib.suppress(RuntimeError):  # a cluster without an autoscaler
-                request_resources(num_cpus=cores)
+        Each claim is a placement group that nothing waits for. `request_resources` would not do:
+        a cluster has one such request, which every caller overwrites.
+        """
+        while len(self._claims) > cores:
+            ray.util.remove_placement_group(self._claims.pop())
+        while len(self._claims) < cores and not self._embedded:
+            self._claims.append(ray.util.placement_group([{"CPU": 1}]))
 
     def _nodes(self) -> dict[str, dict[str, float]]:
         """The live nodes that have cores. It waits for one, for as long as it takes."""
@@ -106,7 +108,7 @@ class RayBackend:
                 node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")
             ]
         ):
-            self.request(max(self._requested, 1))
+            self.request(max(len(self._claims), 1))
             if time.monotonic() > reminder:
                 log.warning("waiting for a node with CPUs to join the Ray cluster; Ctrl-C stops")
                 reminder = time.monotonic() + _REMINDER_SECONDS

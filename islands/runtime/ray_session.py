@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from importlib import metadata
+from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
@@ -175,4 +175,6 @@ def connect(address: str | None) -> contextlib.AbstractContextManager[None]:
     """A Ray for the length of a `with` block. One that the caller started is used as it is."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         return contextlib.nullcontext()
+    if util.find_spec("ray") is None:
+        raise RunError("Ray is not installed, as it has no wheel here; use --backend local")
     return _embedded() if address is None else _joined(address)
