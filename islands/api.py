@@ -19,7 +19,10 @@ from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.problem import Problem
 from af_scenarios.scenario import Scenario
 from islands.errors import Interrupted, RunError
+from islands.results import painter
 from islands.results.folder import Recorder, StoredRun
+from islands.results.layout_chart import layout_chart
+from islands.results.pattern_chart import pattern_chart
 from islands.results.storage import locked, require_unused
 from islands.runtime import signals
 from islands.runtime.backend import Backend
@@ -146,17 +149,22 @@ def _search(
             recorder.save()
 
 
-def _write_result(
-    recorder: Recorder, scenario: Scenario, design: Design, figures: Figures, stopped_by: str | None
-) -> None:
-    from islands.results import plots
+def _write_pictures(recorder: Recorder, scenario: Scenario, result: Result) -> None:
+    charts = {
+        "pattern.png": pattern_chart(scenario, result.design, result.figures),
+        "layout.png": layout_chart(result.design, scenario),
+    }
+    for name, picture in zip(charts, painter.pictures([*charts.values()]), strict=True):
+        recorder.publish(name, picture, last=True)
 
-    recorder.write_design(figures.to_dict())
-    recorder.publish(
-        "pattern.png", plots.render(plots.pattern_figure(scenario, design, figures)), last=True
-    )
-    recorder.publish("layout.png", plots.render(plots.layout_figure(design, scenario)), last=True)
-    recorder.write_summary("finished", stopped_by=stopped_by)
+
+def _result(job: Job, problem: Problem, coordinator: Coordinator, folder: Path | None) -> Result:
+    director, stopped_by = coordinator.director, coordinator.stopped_by or ""
+    design = problem.encoding.design(best_of(director).genome)
+    proved = director.proved() | {"incidents": director.incidents}
+    proved |= {key: tuple(proved[key] or ()) for key in ("conflict", "proof_assumes", "incidents")}
+    effort = sum(director.evaluations), coordinator.seconds, job.settings.seed
+    return Result(design, measure(design, job.scenario), *effort, stopped_by, folder, **proved)
 
 
 def _conduct(
@@ -167,6 +175,7 @@ def _conduct(
     backend: Callable[[], Backend],
     stack: contextlib.ExitStack,
     progress: Callable[[Progress], None] | None,
+    on_result: Callable[[Result], None] | None,
 ) -> Result:
     """Search, leave the backend by closing `stack`, then measure and write the result."""
     recorder = Recorder.reopen(folder, job, problem.encoding, director) if folder else None
@@ -178,10 +187,14 @@ def _conduct(
         coordinator = Coordinator(job, director, running, recorder.seconds if recorder else 0.0)
         _search(job, coordinator, recorder, progress)
         stack.close()
-        design = problem.encoding.design(best_of(director).genome)
-        figures = measure(design, job.scenario)
+        result = _result(job, problem, coordinator, folder)
         if recorder:
-            _write_result(recorder, job.scenario, design, figures, coordinator.stopped_by)
+            recorder.write_design(result.figures.to_dict())
+        if on_result:
+            on_result(result)
+        if recorder:
+            _write_pictures(recorder, job.scenario, result)
+            recorder.write_summary("finished", stopped_by=result.stopped_by)
     except KeyboardInterrupt:
         if recorder:
             recorder.write_summary("interrupted")
@@ -189,11 +202,7 @@ def _conduct(
     except RunError as error:
         error.folder = folder
         raise
-    evaluations, stopped_by = sum(director.evaluations), coordinator.stopped_by or ""
-    seconds, seed = coordinator.seconds, job.settings.seed
-    proved = director.proved() | {"incidents": director.incidents}
-    proved |= {key: tuple(proved[key] or ()) for key in ("conflict", "proof_assumes", "incidents")}
-    return Result(design, figures, evaluations, seconds, seed, stopped_by, folder, **proved)
+    return result
 
 
 def _starts(start_from: Any, problem: Problem) -> list[Any]:
@@ -239,6 +248,7 @@ def run(
     objective: BatchObjective | None = None,
     plugins: Sequence[str | Path] = (),
     progress: Callable[[Progress], None] | None = None,
+    on_result: Callable[[Result], None] | None = None,
     **search: Any,
 ) -> Result:
     """Search for a design, and keep a resumable run folder if `out` is given.
@@ -278,7 +288,7 @@ def run(
             Recorder.create(folder, job, problem.encoding, director)
             if not existed:
                 held.enter_context(locked(folder))
-        return _conduct(job, problem, director, folder, opened, stack, progress)
+        return _conduct(job, problem, director, folder, opened, stack, progress, on_result)
 
 
 def resume(
@@ -292,6 +302,7 @@ def resume(
     objective: BatchObjective | None = None,
     plugins: Sequence[str | Path] = (),
     progress: Callable[[Progress], None] | None = None,
+    on_result: Callable[[Result], None] | None = None,
 ) -> Result:
     """Continue a run exactly. New budgets count from the run's start and replace the old ones.
 
@@ -322,4 +333,4 @@ def resume(
         def opened() -> Backend:
             return stack.enter_context(open_backend(backend, address))
 
-        return _conduct(job, problem, director, folder, opened, stack, progress)
+        return _conduct(job, problem, director, folder, opened, stack, progress, on_result)

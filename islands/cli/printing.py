@@ -68,6 +68,10 @@ class ProgressDisplay:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def stop(self) -> None:
+        """Clear the live display."""
         if self._live:
             self._live.stop()
 

@@ -1,6 +1,7 @@
 """run, resume and status."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import click
 
 import islands as api
 from islands.cli import options, printing
+from islands.results import painter
 
 if TYPE_CHECKING:
     from islands.api import Result
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 LIMITS_NOT_MET = 3
 
 
-def _conclude(result: "Result") -> None:
+def _announce(result: "Result") -> None:
     rate = result.evaluations / max(result.search_seconds, 1e-9)
     click.echo(
         f"Stopped by {result.stopped_by}: {result.evaluations:,} evaluations in "
@@ -23,6 +25,17 @@ def _conclude(result: "Result") -> None:
     )
     assert result.folder is not None
     printing.figures(api.status(result.folder) | result.figures.to_dict())
+
+
+def _conduct(search: Callable[..., "Result"]) -> None:
+    """Show progress, then the result, and only then wait for the pictures."""
+
+    def announce(result: "Result") -> None:
+        display.stop()
+        _announce(result)
+
+    with painter.warmed_up(), printing.ProgressDisplay() as display:
+        result = search(progress=display, on_result=announce)
     click.echo(f"Files are in {result.folder}: design.csv, summary.json, pattern.png, layout.png")
     if not result.figures.feasible:
         remedy = "Relax one." if result.conflict else "Relax them or search longer."
@@ -50,9 +63,7 @@ def _conclude(result: "Result") -> None:
 def run(scenario: str, out: Path | None, **given: Any) -> None:
     """Search for a design. SCENARIO is a file or a name from `islands list`."""
     out = out or options.default_folder(Path(scenario).stem)
-    with printing.ProgressDisplay() as display:
-        result = api.run(scenario, out, progress=display, **given)
-    _conclude(result)
+    _conduct(lambda **hooks: api.run(scenario, out, **hooks, **given))
 
 
 @click.command()
@@ -63,9 +74,7 @@ def run(scenario: str, out: Path | None, **given: Any) -> None:
 @options.backend
 def resume(folder: Path, **given: Any) -> None:
     """Continue a run exactly. Budgets count from the run's start."""
-    with printing.ProgressDisplay() as display:
-        result = api.resume(folder, progress=display, **given)
-    _conclude(result)
+    _conduct(lambda **hooks: api.resume(folder, **hooks, **given))
 
 
 @click.command()

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from islands.experiments.statistics import Trial
-from islands.results.plots import COLOURS, new_figure, plain
+from islands.results.charts import COLOURS
+from islands.results.drawing import new_figure, plain
 
 _DASHES = ("-", "--", ":")
 

@@ -20,7 +20,7 @@ from islands.experiments import charts, tables
 from islands.experiments.fingerprints import claim_folder, fingerprint
 from islands.experiments.tables import number
 from islands.results import storage
-from islands.results.plots import render
+from islands.results.drawing import render
 from islands.results.wording import spreadsheet_text
 from islands.runtime.engine import check_backend, open_backend, search_alone
 from islands.runtime.job import Job, check_memory, plan_job

@@ -16,7 +16,7 @@ from islands.api import ScenarioSource
 from islands.experiments import charts, fingerprints, statistics, tables
 from islands.experiments.tables import number
 from islands.results import storage
-from islands.results.plots import render
+from islands.results.drawing import render
 from islands.runtime.engine import Outcome, check_backend, open_backend, search_alone
 from islands.runtime.job import Job, check_memory, plan_job
 from islands.runtime.kinds import read_plugins

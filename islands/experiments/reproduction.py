@@ -26,7 +26,8 @@ from islands.experiments.papers import (
     paper_job,
 )
 from islands.experiments.tables import number
-from islands.results import plots, storage
+from islands.results import drawing, storage
+from islands.results.pattern_chart import overlay_chart
 from islands.runtime.backend import Backend
 from islands.runtime.engine import Outcome, check_backend, open_backend, search, search_alone
 from islands.runtime.job import USUAL_CORES, plan_job
@@ -69,7 +70,7 @@ def _firefly_table(seed: int, running: Backend, out: Path) -> None:
     note = f"\nSidelobe levels in dB on {case}, over {runs} runs, by exact measurement.\n"
     storage.write_atomically(out / "firefly-table-14.md", tables.markdown(cells) + note)
     storage.write_atomically(
-        out / "firefly-table-14.png", plots.render(charts.convergence_figure(case, curves))
+        out / "firefly-table-14.png", drawing.render(charts.convergence_figure(case, curves))
     )
 
 
@@ -79,8 +80,8 @@ def _draw(scenario: Scenario, designs: dict[str, Design], out: Path) -> None:
         for label, design in designs.items()
     }
     labelled = {f"{label}, {number(levels[label])} dB": design for label, design in designs.items()}
-    figure = plots.overlay_figure(scenario, labelled, max(min(levels.values()), -60))
-    storage.write_atomically(out / f"{scenario.name}.png", plots.render(figure))
+    figure = overlay_chart(scenario, labelled, max(min(levels.values()), -60))
+    storage.write_atomically(out / f"{scenario.name}.png", drawing.render(figure))
 
 
 def _bound_db(scenario: Scenario, ours: Outcome) -> float | None:
@@ -122,7 +123,7 @@ def _case(case: str, paper: str, settings: Settings, running: Backend, out: Path
     figure = charts.convergence_figure(
         case, {algorithm_of(paper): [outcome.curve for outcome in theirs]}
     )
-    storage.write_atomically(out / f"{case}.convergence.png", plots.render(figure))
+    storage.write_atomically(out / f"{case}.convergence.png", drawing.render(figure))
     if case == FIREFLY_TABLE_CASE:
         _firefly_table(settings.seed, running, out)
     return row

@@ -15,7 +15,7 @@ from islands.api import ScenarioSource
 from islands.experiments import charts, tables
 from islands.experiments.tables import number
 from islands.results import storage
-from islands.results.plots import render
+from islands.results.drawing import render
 from islands.runtime.engine import Outcome, check_backend, open_backend
 from islands.runtime.engine import search as run_search
 from islands.runtime.job import Job, check_memory, plan_job

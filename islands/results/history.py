@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from af_scenarios.encoding import Encoding
 from af_scenarios.errors import InputError
+from islands.results.columns import table_of
 from islands.results.storage import write_atomically
 from islands.runtime.coordinator import Epoch
 from islands.runtime.island import OUTSIDE
@@ -58,7 +59,7 @@ class Dataset:
 
     def __init__(self, folder: Path, schema: pa.Schema, cursor: Cursor = (0, 0)) -> None:
         self._folder, self._schema, self._part = folder, schema, cursor[0]
-        self._table, self.rows = schema.empty_table(), list[dict[str, Any]]()
+        self._table, self.rows = pa.Table.from_batches([], schema), list[dict[str, Any]]()
         if cursor[1]:
             try:
                 self._table = pq.read_table(self._path(), schema=schema).slice(0, cursor[1])
@@ -84,8 +85,8 @@ class Dataset:
         """Write the rows added since the last flush."""
         if self.rows:
             if self._table.num_rows >= _PART_ROWS or self._table.nbytes >= _PART_BYTES:
-                self._part, self._table = self._part + 1, self._schema.empty_table()
-            added = pa.Table.from_pylist(self.rows, self._schema)
+                self._part, self._table = self._part + 1, self._table.slice(0, 0)
+            added = table_of(self.rows, self._schema)
             self._table, self.rows = pa.concat_tables([self._table, added]).combine_chunks(), []
             self._write()
         return self._part, self._table.num_rows

@@ -16,8 +16,11 @@ from af_scenarios.design import Design
 from af_scenarios.errors import InputError
 from af_scenarios.measurement.figures import Figures, measure
 from af_scenarios.scenario import Scenario
-from islands.results import plots, tolerance
+from islands.results import drawing, tolerance
+from islands.results.charts import COLOURS, Chart
 from islands.results.folder import StoredRun
+from islands.results.layout_chart import layout_chart
+from islands.results.pattern_chart import pattern_chart, worst_view
 from islands.results.storage import explained, write_atomically, write_new
 from islands.results.summary import status
 from islands.results.wording import figure_rows, limit_rows, notes
@@ -33,7 +36,15 @@ th, td { padding: .25rem 1.5rem .25rem 0; text-align: left; border-bottom: 1px s
 .note { background: #fff6dd; padding: .5rem .8rem; border-left: 4px solid #e69f00 }
 """
 _MOST_LINES = 64
-_RUN_KEYS = ("bound_db", "conflict", "limit_costs_db", "kept_designs", "incidents")
+_RUN_KEYS = (
+    "bound_db",
+    "all_on_bound_db",
+    "conflict",
+    "proof_assumes",
+    "limit_costs_db",
+    "kept_designs",
+    "incidents",
+)
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -56,7 +67,7 @@ def _read(folder: Path, columns: list[str], only: str | None = None) -> pa.Table
 def _convergence(folder: Path, total: int) -> Figure:
     columns = ["island", "algorithm", "total_evaluations", "feasible", "sll_db"]
     gains = _read(folder / "history", columns, only="improved").sort_by("total_evaluations")
-    figure = plots.new_figure()
+    figure = drawing.new_figure()
     axes, names = figure.subplots(), list(dict.fromkeys(gains["algorithm"].to_pylist()))
     islands = sorted(set(gains["island"].to_pylist()))
     for island in islands[:_MOST_LINES]:
@@ -64,9 +75,9 @@ def _convergence(folder: Path, total: int) -> Figure:
         name, x = rows["algorithm"][0], [*rows["total_evaluations"], total]
         y = np.array([*rows["sll_db"], rows["sll_db"][-1]], dtype=float)
         met = np.array([*rows["feasible"], rows["feasible"][-1]])
-        few = len(islands) <= len(plots.COLOURS)
-        colour = plots.COLOURS[(island if few else names.index(name)) % len(plots.COLOURS)]
-        label = plots.plain(f"{island} {name}" if few else name)
+        few = len(islands) <= len(COLOURS)
+        colour = COLOURS[(island if few else names.index(name)) % len(COLOURS)]
+        label = drawing.plain(f"{island} {name}" if few else name)
         axes.step(x, y, where="post", color=colour, lw=1, ls=":")
         axes.step(x, np.where(met, y, np.nan), where="post", color=colour, label=label)
     axes.set(xscale="log", xlabel="evaluations of all islands", ylabel="best sidelobe level (dB)")
@@ -92,7 +103,7 @@ def _migrations(folder: Path) -> str:
 
 def _errors(design: Design, scenario: Scenario, figures: Figures) -> tuple[str, Figure]:
     aperture, sll_db = Aperture(design.positions), figures.sll_db
-    views = [plots.worst_view(scenario, figures)] if scenario.swept else [*scenario.views]
+    views = [worst_view(scenario, figures)] if scenario.swept else [*scenario.views]
     samples = sum(aperture.sample_count(view, 4) for view in views)
     trials = int(np.clip(2e6 / samples, 10, 60 if scenario.region == "hemisphere" else 300))
     levels = [
@@ -100,11 +111,11 @@ def _errors(design: Design, scenario: Scenario, figures: Figures) -> tuple[str, 
     ]
     levels = [row[~np.isnan(row)] for row in levels]
     labels = [f"{gain:g} dB, {phase:g}°" for gain, phase in tolerance.ERRORS]
-    figure = plots.new_figure(9, 3.6)
+    figure = drawing.new_figure(9, 3.6)
     axes = figure.subplots()
     axes.boxplot(levels, tick_labels=labels)
     if sll_db is not None:
-        axes.axhline(sll_db, color=plots.COLOURS[0], ls="--", lw=1, label="as designed")
+        axes.axhline(sll_db, color=COLOURS[0], ls="--", lw=1, label="as designed")
         axes.legend(frameon=False)
     axes.set(xlabel="rms amplitude and phase error", ylabel="sidelobe level (dB)")
     axes.grid(alpha=0.25, axis="y")
@@ -135,13 +146,13 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
     data, proved = figures.to_dict(), {key: summary.get(key) for key in _RUN_KEYS}
     errors, error_figure = _errors(design, scenario, figures)
 
-    def image(name: str, figure: Figure) -> str:
-        png = plots.render(figure)
+    def image(name: str, figure: Figure | Chart) -> str:
+        png = drawing.render(figure)
         if out is None:
             with explained(folder):
                 (folder / "figures").mkdir(exist_ok=True)
             write_atomically(folder / "figures" / f"{name}.png", png)
-            write_atomically(folder / "figures" / f"{name}.svg", plots.render(figure, "svg"))
+            write_atomically(folder / "figures" / f"{name}.svg", drawing.render(figure, "svg"))
         return f'<img alt="{name}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
 
     verdict = ("met", "meets every limit") if figures.feasible else ("MISSED", "misses a limit")
@@ -160,8 +171,8 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
         if data["limits"]
         else "",
         *(f'<p class="note">{escape(note)}</p>' for note in notes(data | proved)),
-        "<h2>Pattern</h2>" + image("pattern", plots.pattern_figure(scenario, design, figures)),
-        "<h2>Layout and excitation</h2>" + image("layout", plots.layout_figure(design, scenario)),
+        "<h2>Pattern</h2>" + image("pattern", pattern_chart(scenario, design, figures)),
+        "<h2>Layout and excitation</h2>" + image("layout", layout_chart(design, scenario)),
         _ports(scenario, figures),
         "<h2>Amplitude and phase errors</h2>" + errors + image("errors", error_figure),
         "<h2>Convergence</h2><p>Each island's own best; dotted while it misses a limit.</p>",

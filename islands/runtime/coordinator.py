@@ -24,6 +24,8 @@ _EPOCH_NS = 2e8  # a Ray call costs about 3 ms of processor time
 _MOST_ERRORS, _MOST_LOSSES = 2, 5
 # The default budget in seconds of each core, by the most that one evaluation takes.
 _DEFAULT_SECONDS = ((1e5, 12), (2e6, 60), (math.inf, 180))
+# A small array gets this many seconds in all, which is less than a move to Ray would need.
+_SMALL_ELEMENTS, _SMALL_SECONDS = 64, 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +45,9 @@ def with_defaults(job: Job, problem: Problem) -> Job:
         epoch_ns = max(_EPOCH_NS, 100 * each)
         update["epoch_evaluations"] = max(int(min(epoch_ns, max(1e9, 10 * each)) / each), 1)
     if all(getattr(settings, budget) is None for budget in BUDGETS):
-        seconds = next(seconds for most, seconds in _DEFAULT_SECONDS if each < most) * max(
-            job.cores, 2
-        )
+        seconds: float = next(seconds for most, seconds in _DEFAULT_SECONDS if each < most)
+        small = each < _DEFAULT_SECONDS[0][0] and problem.encoding.size <= _SMALL_ELEMENTS
+        seconds = _SMALL_SECONDS if small else seconds * max(job.cores, 2)
         update |= {
             "evaluations": max(int(float(f"{seconds * 1e9 / each:.2g}")), 1000),
             "settle": True,

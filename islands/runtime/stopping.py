@@ -8,6 +8,7 @@ _EPOCHS_FOR_A_DESIGN = 20  # a very short time budget stretches this far, to hav
 # A search has settled when it has used this part of its default budget, and this multiple of the
 # work that found its last gain.
 _SETTLED_PART, _SETTLED_MULTIPLE = 1 / 8, 3.0
+_SETTLED_EPOCHS = 15  # and this many whole epochs of one island, which is about 3 s
 
 
 def may_end_early(settings: Settings) -> bool:
@@ -28,7 +29,11 @@ def _early(settings: Settings, director: Director) -> str | None:
         near = proof.get(key) is not None and best.rank[1] - proof[key] < OPTIMAL_GAP_DB
         if feasible and near and not proof.get("pending"):
             return reason
-    least = max(_SETTLED_PART * (settings.evaluations or 0), _SETTLED_MULTIPLE * director.gained_at)
+    least = max(
+        _SETTLED_PART * (settings.evaluations or 0),
+        _SETTLED_MULTIPLE * director.gained_at,
+        _SETTLED_EPOCHS * (settings.epoch_evaluations or 0),
+    )
     return (
         "settled"
         if idle or (settings.settle and feasible and done >= least and not proof.get("pending"))

@@ -106,7 +106,7 @@ Gain = Annotated[Number, Field(ge=-30, le=100)]
 class Table(BaseModel):
     """A TOML table in which an unknown key is an error."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 class Fixed(Table):

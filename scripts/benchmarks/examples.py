@@ -14,7 +14,9 @@ from af_scenarios.geometry import GOLDEN_TURN
 from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.scenario import Scenario
 from harness import show
-from islands.results import plots
+from islands.results import drawing
+from islands.results.charts import COLOURS
+from islands.results.pattern_chart import worst_view
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 EXAMPLES = {"station": "2m", "microphones": "1m"}  # and their search times
@@ -43,12 +45,12 @@ def draw_pair(axes, scenario: Scenario, design: islands.Design, name: str, floor
     """A layout, and its pattern in its worst view."""
     figures, metres = islands.evaluate(design, scenario), scenario.wavelength_m
     lit = design.positions[design.amplitude > 0, :2].T * (metres or 1.0)
-    axes[0].scatter(*lit, s=min(3000 / len(design.amplitude) ** 0.8, 40), color=plots.COLOURS[0])
+    axes[0].scatter(*lit, s=min(3000 / len(design.amplitude) ** 0.8, 40), color=COLOURS[0])
     unit = "m" if metres else "λ"
     axes[0].set(aspect="equal", title=name, xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     u, v = np.meshgrid(*[np.linspace(-1, 1, PIXELS)] * 2)
     inside, power = np.hypot(u, v) <= 1, np.full(u.shape, np.nan)
-    pattern = pattern_of(design, scenario, plots.worst_view(scenario, figures))
+    pattern = pattern_of(design, scenario, worst_view(scenario, figures))
     power[inside] = pattern.power(from_chart(u[inside], v[inside], planar=True))
     style = {"origin": "lower", "extent": (-1, 1, -1, 1), "cmap": "magma"}
     image = axes[1].imshow(10 * np.log10(power + 1e-12), vmin=floor, vmax=0, **style)
@@ -67,7 +69,7 @@ def worked_example(name: str) -> None:
         "Islands": islands.run(scenario, time=EXAMPLES[name]).design,
         "sunflower": sunflower(scenario),
     }
-    figure, rows = plots.new_figure(9.5, 8), []
+    figure, rows = drawing.new_figure(9.5, 8), []
     for axes, (label, design) in zip(figure.subplots(2, 2), designs.items(), strict=True):
         draw_pair(axes, scenario, design, label, floor=-25)
         found = islands.evaluate(design, scenario)
@@ -78,7 +80,7 @@ def worked_example(name: str) -> None:
 
 def first_design() -> None:
     """What the README's first command finds."""
-    scenario, figure = islands.load_scenario("thinned-disc-25"), plots.new_figure(9.5, 4)
+    scenario, figure = islands.load_scenario("thinned-disc-25"), drawing.new_figure(9.5, 4)
     design = islands.run(scenario, time="30s").design
     title = f"{np.count_nonzero(design.amplitude)} of {len(design.amplitude):,} elements on"
     draw_pair(figure.subplots(1, 2), scenario, design, title, floor=-45)
@@ -86,7 +88,7 @@ def first_design() -> None:
 
 
 def axes_figure() -> None:
-    figure = plots.new_figure(6.5, 5.2)
+    figure = drawing.new_figure(6.5, 5.2)
     axes = figure.add_subplot(projection="3d")
     for name, tip in zip("xyz", 1.3 * np.eye(3), strict=True):
         axes.quiver(0, 0, 0, *tip, color="black", lw=1, arrow_length_ratio=0.06)
@@ -94,10 +96,10 @@ def axes_figure() -> None:
     along, theta, phi = np.linspace(0, 1, 100), 45, 55
     dome = on_sphere(*np.meshgrid(90 * along[::11], 360 * along[::3]))
     axes.plot_surface(*np.moveaxis(dome, -1, 0), color="#bbbbbb", alpha=0.15, label="hemisphere")
-    axes.plot(*on_sphere(90 + 0 * along, 360 * along).T, color=plots.COLOURS[0], label="azimuth")
-    axes.plot(*on_sphere(180 * along - 90, 0 * along).T, color=plots.COLOURS[1], label="elevation")
+    axes.plot(*on_sphere(90 + 0 * along, 360 * along).T, color=COLOURS[0], label="azimuth")
+    axes.plot(*on_sphere(180 * along - 90, 0 * along).T, color=COLOURS[1], label="elevation")
     beam = on_sphere(theta, phi)
-    axes.quiver(0, 0, 0, *beam, color=plots.COLOURS[5], arrow_length_ratio=0.08)
+    axes.quiver(0, 0, 0, *beam, color=COLOURS[5], arrow_length_ratio=0.08)
     axes.text(*1.06 * beam, "û")
     axes.plot(*np.array([0 * beam, beam * [1, 1, 0], beam]).T, "k:", lw=0.8)
     for name, arc in (

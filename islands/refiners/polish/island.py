@@ -46,7 +46,7 @@ class Polish(LevelHopping):
         self._descend(_STAGES[Phase.ROUGH]._replace(most_steps=2))
         if self._minimax.practical:
             candidate = self.candidate
-            self._minimax.solve(candidate.genome, candidate.bounds, candidate.on_count, -10.0, 1)
+            self._minimax.solve(candidate.genome, candidate.bounds, candidate.on_count, -10.0, 0)
 
     def _stage(self, phase: Phase) -> Stage:
         return _STAGES[phase]

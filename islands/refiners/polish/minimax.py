@@ -106,9 +106,11 @@ class _Programme:
 
 
 def _minimise_level(programme: _Programme, bounds: np.ndarray, most_steps: int) -> int:
+    start, ranges = programme.start(bounds)
+    if not most_steps:  # a warm-up of the kernel; a short search never needs SciPy's import
+        return 0
     from scipy.optimize import minimize
 
-    start, ranges = programme.start(bounds)
     only_t = np.eye(1, len(start), len(start) - 1)[0]
     constraints = {
         "type": "ineq",

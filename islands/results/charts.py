@@ -1,0 +1,69 @@
+"""Charts as plain data, which `drawing` turns into files. It imports nothing heavy."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum, auto
+from typing import Any
+
+# Okabe and Ito's colours, which stay distinct with colour blindness.
+COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#b8a900"]
+GREY, LIMIT, OUTLINE = "#a0a0a0", "#c1272d", "#56e9d5"
+
+
+class Mark(StrEnum):
+    """How a series is drawn."""
+
+    LINE = auto()
+    DOTS = auto()
+    TICKS = auto()  # upright strokes
+    BARS = auto()  # `size` is their width
+    BAND = auto()  # between `y` and `values`
+    UPRIGHT = auto()  # lines across the panel at each x
+    LEVEL = auto()  # lines across the panel at each y
+    SPAN = auto()  # shading between two x
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`size` is a line's width or a dot's diameter, in points. `values` colour the dots."""
+
+    mark: Mark
+    x: Any = ()
+    y: Any = ()
+    label: str = ""
+    colour: str = COLOURS[0]
+    size: float = 1.2
+    dashed: bool = False
+    values: Any = None
+    numbered: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """levels_db[y, x] over left, right, bottom and top."""
+
+    levels_db: Any
+    extent: tuple[float, float, float, float]
+    floor_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One pair of axes. Past `linear_to`, if that is set, x is logarithmic."""
+
+    xlabel: str
+    ylabel: str
+    series: list[Series] = field(default_factory=list)
+    title: str = ""
+    xlim: tuple[float, float] | None = None
+    ylim: tuple[float | None, float | None] | None = None
+    image: Image | None = None
+    to_scale: bool = False
+    linear_to: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Columns of panels, each column stacked from the top."""
+
+    columns: list[list[Panel]]
+    title: str = ""

@@ -1,0 +1,111 @@
+"""Draws charts with Matplotlib, as PNG or SVG."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from islands.results.charts import Chart, Mark, Panel, Series
+
+_MOST_VECTOR_DOTS = 3000
+_LEGEND_COLUMNS, _LEGEND_ROW = 4, 0.045  # the height of a row, as a part of the figure's
+
+
+def new_figure(width: float = 9.0, height: float = 4.5) -> Figure:
+    """A figure that needs no display."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def render(figure: Figure | Chart, kind: str = "png") -> bytes:
+    """PNG or SVG bytes."""
+    buffer, quick = io.BytesIO(), {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
+    drawn = _figure(figure) if isinstance(figure, Chart) else figure
+    drawn.savefig(buffer, format=kind, dpi=130, **quick)  # type: ignore[arg-type]
+    return buffer.getvalue()
+
+
+def plain(text: str) -> str:
+    """A user's text, kept from being read as mathematics or as a hidden legend label."""
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def _colour_bar(axes: Axes, coloured: Any, title: str) -> None:
+    bar = axes.figure.colorbar(coloured, cax=axes.inset_axes((1.02, 0.1, 0.035, 0.8)))
+    bar.ax.set_title(title, size=9, loc="left", y=1.0)
+
+
+def _draw_dots(axes: Axes, s: Series, style: dict[str, Any]) -> None:
+    ticks = s.mark is Mark.TICKS
+    style |= {"marker": "|" if ticks else "o", "s": 60 if ticks else s.size**2}
+    style |= {"linewidths": s.size * ticks, "rasterized": len(s.x) > _MOST_VECTOR_DOTS}
+    if s.values is None:
+        axes.scatter(s.x, s.y, **style)
+    else:
+        del style["color"]
+        _colour_bar(axes, axes.scatter(s.x, s.y, c=s.values, vmin=0, **style), "amplitude")
+    for n, place in enumerate(zip(s.x, s.y, strict=True) if s.numbered else (), 1):
+        axes.annotate(str(n), place, xytext=(5, 5), textcoords="offset points", size=8)
+
+
+def _draw_series(axes: Axes, s: Series) -> None:
+    style: dict[str, Any] = {"color": s.colour, "label": plain(s.label)}
+    line = style | {"lw": s.size, "ls": "--" if s.dashed else "-"}
+    if s.mark is Mark.LINE:
+        axes.plot(s.x, s.y, **line)
+    elif s.mark is Mark.BARS:
+        edges = np.add.outer(s.x, [-s.size / 2, s.size / 2]).ravel()
+        axes.stairs(np.outer(s.y, [1, 0]).ravel()[:-1], edges, fill=True, **style)
+    elif s.mark is Mark.BAND:
+        axes.fill_between(s.x, s.y, s.values, alpha=0.25, lw=0, **style)
+    elif s.mark is Mark.SPAN:
+        axes.axvspan(*s.x, zorder=0, **style)
+    elif s.mark in (Mark.UPRIGHT, Mark.LEVEL):
+        for place in (*s.x, *s.y):
+            (axes.axvline if s.mark is Mark.UPRIGHT else axes.axhline)(place, **line)
+    else:
+        _draw_dots(axes, s, style)
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    if image := panel.image:
+        scale: dict[str, Any] = {"vmin": image.floor_db, "vmax": 0, "cmap": "magma"}
+        _colour_bar(
+            axes, axes.imshow(image.levels_db, origin="lower", extent=image.extent, **scale), "dB"
+        )
+    elif panel.to_scale:
+        axes.set_aspect("equal", adjustable="datalim")
+    else:
+        axes.grid(alpha=0.25)
+    for series in panel.series:
+        _draw_series(axes, series)
+    if panel.linear_to:
+        axes.set_xscale("symlog", linthresh=panel.linear_to, linscale=1.0)
+        axes.set_xticks([t for t in (0, 1, 3, 10, 30, 90) if t == 0 or t > panel.linear_to / 6])
+        axes.xaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel, xlim=panel.xlim, ylim=panel.ylim)
+    axes.set_title(plain(panel.title), size=11, y=1.0)
+
+
+def _figure(chart: Chart) -> Figure:
+    """With fixed margins, since a solved layout would draw everything twice."""
+    wide = len(chart.columns) > 1
+    figure = Figure(figsize=(11, 5) if wide else (9, 4.8))
+    labels = {s.label for column in chart.columns for p in column for s in p.series if s.label}
+    bottom = 0.13 + _LEGEND_ROW * -(-len(labels) // _LEGEND_COLUMNS)
+    top = 0.87 if chart.title and wide else 0.92
+    grid = figure.add_gridspec(
+        1, len(chart.columns), left=0.075, right=0.98, top=top, bottom=min(bottom, 0.5), wspace=0.4
+    )
+    handles = {}
+    for cell, column in zip(grid, chart.columns, strict=True):
+        for place, panel in zip(cell.subgridspec(len(column), 1), column, strict=True):
+            _draw_panel(axes := figure.add_subplot(place), panel)
+            handles |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+    if handles:
+        figure.legend(
+            handles.values(), handles, loc="lower center", ncols=_LEGEND_COLUMNS, frameon=False
+        )
+    figure.suptitle(plain(chart.title))
+    return figure

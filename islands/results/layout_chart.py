@@ -1,0 +1,63 @@
+"""The chart of where a design's elements are, and how they are driven."""
+
+import numpy as np
+
+from af_scenarios.design import Design
+from af_scenarios.scenario import Scenario
+from islands.results.charts import COLOURS, GREY, Chart, Mark, Panel, Series
+
+_MOST_BARS, _MOST_NUMBERED = 300, 24
+_RADIUS = "distance from the centre (λ)"
+
+
+def _outline(scenario: Scenario) -> list[Series]:
+    if not scenario.outline or scenario.outline.length:
+        return []
+    border = scenario.outline.room.boundary
+    lines = getattr(border, "geoms", [border])
+    return [Series(Mark.LINE, *np.array(line.xy), colour=GREY, size=0.8) for line in lines]
+
+
+def _density(radius: np.ndarray, dimensions: int) -> Panel:
+    """For equal weights, where the layout is all there is to see."""
+    edges = np.linspace(0, radius.max() * (1 + 1e-9), min(max(len(radius) // 25, 4), 24) + 1)
+    room = np.diff(np.pi * edges**2 if dimensions == 2 else 2 * edges)
+    density = np.histogram(radius, edges)[0] / room
+    bars = Series(Mark.BARS, edges[:-1] + edges[1] / 2, density, size=edges[1])
+    return Panel(_RADIUS, f"elements per λ{'²' * (dimensions - 1)}", [bars])
+
+
+def _excitation(design: Design, radius: np.ndarray) -> list[Panel]:
+    count = len(design.amplitude)
+    if count <= _MOST_BARS:
+        numbers, on, ends = np.arange(1, count + 1), design.amplitude > 0, (0.3, count + 0.7)
+        bars = Series(Mark.BARS, numbers, design.amplitude, size=0.8 if count < 80 else 1.0)
+        dots = Series(Mark.DOTS, numbers[on], design.phase_deg[on], colour=COLOURS[1], size=4)
+        return [
+            Panel("", "amplitude", [bars], xlim=ends),
+            Panel("element", "phase (°)", [dots], xlim=ends, ylim=(-195, 195)),
+        ]
+    rings = np.array_split(np.argsort(radius), min(count // 40, 60))
+    means = ([values[ring].mean() for ring in rings] for values in (radius, design.amplitude))
+    line = Series(Mark.LINE, *means)
+    return [Panel(_RADIUS, "mean amplitude (off counts as 0)", [line], ylim=(0, None))]
+
+
+def layout_chart(design: Design, scenario: Scenario) -> Chart:
+    """Elements that are off are pale."""
+    count, on, (x, y, _) = len(design.amplitude), design.amplitude > 0, design.positions.T
+    line, tapered = np.ptp(y) < 1e-9, np.ptp(design.amplitude[on]) > 0
+    mark = Mark.TICKS if line else Mark.DOTS
+    size = min(200 / count, 3.0) if line else float(np.clip(4.5e4 / count, 0.5, 90)) ** 0.5
+    series = [
+        Series(mark, x[~on], y[~on], colour="#dddddd", size=size),
+        Series(mark, x[on], y[on], size=size, values=design.amplitude[on] if tapered else None),
+        *[Series(Mark.DOTS, x, y, size=0, numbered=True)] * (count <= _MOST_NUMBERED),
+        *_outline(scenario),
+    ]
+    title = f"{on.sum():,} of {count:,} elements on"
+    places = Panel("x (λ)", "y (λ)", series, title, to_scale=True)
+    radius = np.hypot(x - x.mean(), y - y.mean())
+    if scenario.outline and scenario.real_weights and np.ptp(design.amplitude) == 0:
+        return Chart([[places], [_density(radius, 1 if line else 2)]])
+    return Chart([[places], _excitation(design, radius)])

@@ -1,0 +1,200 @@
+"""The chart of a design's pattern, with its limits."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from af_scenarios.design import Design
+from af_scenarios.directions import View, from_chart, on_sphere
+from af_scenarios.encoding import uniform_design
+from af_scenarios.limits.masks import mask_levels
+from af_scenarios.measurement.figures import Figures
+from af_scenarios.measurement.pattern import Pattern, pattern_of
+from af_scenarios.scenario import Scenario
+from islands.results.charts import COLOURS, GREY, LIMIT, OUTLINE, Chart, Image, Mark, Panel, Series
+from islands.results.wording import spelt_view
+
+_MOST_PIXELS, _MOST_SKY_SIDE, _CUT_POINTS = 500, 1500, 3000
+_HALF_POWER_DB = -3.01
+
+
+def _decibels(power: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(power + 1e-30)
+
+
+def _cut_range(scenario: Scenario) -> tuple[float, float]:
+    view = scenario.views[0]
+    middle = sum(view.span_deg) / 2 if view.span_deg else view.steer_deg[0]
+    if view.region == "azimuth":
+        return middle - 180, middle + 180
+    low, high = view.span_deg or (-180.0, 180.0)
+    return min(low, -90.0), max(high, 90.0)
+
+
+def _cut(pattern: Pattern, label: str, colour: str, size: float) -> Series:
+    """Where there are too many lobes to draw, their peaks."""
+    low, high = _cut_range(pattern.scenario)
+    group = int((high - low) / pattern.step_deg(8) / _CUT_POINTS) + 1
+    angles = np.linspace(low, high, _CUT_POINTS * group, endpoint=False)
+    levels = _decibels(pattern.power(pattern.view.on_cut(angles))).reshape(-1, group).max(axis=1)
+    return Series(Mark.LINE, angles[::group], levels, label, colour, size)
+
+
+def _width_limits(scenario: Scenario, steer_deg: float) -> Iterator[Series]:
+    edges, sides = scenario.beam_edges_deg(scenario.views[0]), np.array([-0.5, 0.5])
+    if edges or scenario.limit("fnbw_deg"):
+        places = steer_deg + (np.array(edges) if edges else sides * scenario.limit("fnbw_deg"))
+        label = "main beam" if edges else "first-null limit"
+        yield Series(Mark.UPRIGHT, places, (), label, LIMIT, 0.8, dashed=True)
+    if width := scenario.limit("hpbw_deg"):
+        ends = steer_deg + sides * width
+        yield Series(Mark.LINE, ends, [_HALF_POWER_DB] * 2, "half-power limit", LIMIT, 2)
+
+
+def _cut_limits(scenario: Scenario) -> Iterator[Series]:
+    spec, view, (low, high) = scenario.spec, scenario.views[0], _cut_range(scenario)
+
+    def shown(angles: np.ndarray | float) -> np.ndarray:
+        return (np.asarray(angles) - low) % 360.000001 + low
+
+    for side in ((low, view.span_deg[0]), (view.span_deg[1], high)) if view.span_deg else ():
+        if side[1] > side[0]:
+            yield Series(Mark.SPAN, side, (), "outside the span", "#eeeeee")
+    yield from _width_limits(scenario, float(shown(view.steer_deg[0])))
+    for null in spec.nulls:
+        ends = (null.at_deg or null.from_deg or ())[0], (null.at_deg or null.to_deg or ())[0]
+        angles = shown(np.linspace(*ends, 1 if null.at_deg else 100))
+        size = 6 if null.at_deg else 2.5
+        yield Series(Mark.DOTS, angles, 0 * angles + null.depth_db, "null depth", LIMIT, size)
+    for mask in spec.masks:
+        angles = np.linspace(mask.from_deg, mask.to_deg, 400)
+        for ends_db in filter(None, (mask.upper_db, mask.lower_db)):
+            yield Series(
+                Mark.DOTS, shown(angles), mask_levels(mask, ends_db, angles), "mask", LIMIT, 2
+            )
+
+
+def _levels_panel(
+    series: list[Series], floor_db: float, sll_db: float | None, xlabel: str
+) -> Panel:
+    top = max(2.0, min(max(np.max(s.y) for s in series if len(s.y)) + 1, 20))
+    if sll_db is not None:
+        label = f"sidelobes {sll_db:.2f} dB"
+        series = [*series, Series(Mark.LEVEL, (), [sll_db], label, "#333333", 0.8, dashed=True)]
+    return Panel(xlabel, "level (dB)", series, ylim=(floor_db, top))
+
+
+def _cut_chart(
+    scenario: Scenario, cuts: list[Series], lowest_db: float | None, mark: bool
+) -> Chart:
+    depths = (null.depth_db - 8 for null in scenario.spec.nulls)
+    floor = min([max(lowest_db or -20, -150) - 25, *depths])
+    xlabel = f"{scenario.region} cut, {'φ' if scenario.region == 'azimuth' else 'θ'} (°)"
+    panel = _levels_panel(
+        [*cuts, *_cut_limits(scenario)], floor, lowest_db if mark else None, xlabel
+    )
+    return Chart([[replace(panel, xlim=_cut_range(scenario))]], scenario.name)
+
+
+def overlay_chart(scenario: Scenario, designs: Mapping[str, Design], lowest_db: float) -> Chart:
+    """Several designs' patterns on one cut, the first on top."""
+    patterns = {label: pattern_of(d, scenario, scenario.views[0]) for label, d in designs.items()}
+    cuts = [
+        _cut(pattern, label, COLOURS[i % len(COLOURS)], 1.0 if i else 1.6)
+        for i, (label, pattern) in enumerate(patterns.items())
+    ]
+    return _cut_chart(scenario, cuts[::-1], lowest_db, mark=False)
+
+
+def _sky(pattern: Pattern, side: int) -> tuple[np.ndarray, np.ndarray]:
+    """Levels on a u–v grid (NaN past the horizon), and each point's angle from the beam."""
+    u, v = np.meshgrid(*[np.linspace(-1, 1, side)] * 2)
+    inside = np.hypot(u, v) <= 1
+    directions = from_chart(u[inside], v[inside], planar=True)
+    levels, offsets = np.full((2, side, side), np.nan)
+    levels[inside] = _decibels(pattern.power(directions))
+    offsets[inside] = np.degrees(np.arccos((directions @ pattern.view.steer).clip(-1, 1)))
+    return levels, offsets
+
+
+def _envelope(
+    pattern: Pattern, sky: tuple[np.ndarray, np.ndarray], label: str, colour: str
+) -> Series:
+    """The highest level at each angle from the beam: from rays near it, from the grid beyond."""
+    levels, offsets = (part[~np.isnan(part)] for part in sky)
+    near = min(40 * pattern.step_deg(4), offsets.max())
+    angles = np.linspace(0, near, 240)
+    directions = pattern.view.ray(angles[:, None], np.arange(0, 360, 2.0))
+    tops = _decibels((pattern.power(directions) * (directions[..., 2] >= 0)).max(axis=1))
+    ticks = np.geomspace(near, offsets.max() + 1e-6, 40)
+    outer = np.full(len(ticks), -np.inf)
+    np.maximum.at(outer, np.searchsorted(ticks, offsets[offsets > near]), levels[offsets > near])
+    seen = outer > -np.inf
+    return Series(
+        Mark.LINE, np.append(angles, ticks[seen]), np.append(tops, outer[seen]), label, colour
+    )
+
+
+def _sky_limits(scenario: Scenario) -> Iterator[Series]:
+    for null in scenario.spec.nulls:
+        corners = np.array([null.at_deg or null.from_deg, null.at_deg or null.to_deg])
+        theta = np.linspace(corners[[0, 0, 1, 1], 0], corners[[0, 1, 1, 0], 0])
+        phi = np.linspace(corners[[0, 1, 1, 0], 1], corners[[1, 1, 0, 0], 1])
+        u, v, _ = on_sphere(theta.T.ravel(), phi.T.ravel()).T
+        yield Series(
+            Mark.DOTS if null.at_deg else Mark.LINE, u, v, "", OUTLINE, 5 if null.at_deg else 1
+        )
+
+
+def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: View) -> Chart:
+    pattern, uniform = (pattern_of(d, scenario, view) for d in (design, uniform_design(scenario)))
+    wanted = int(8 * pattern.aperture.diameter * view.frequency)
+    group, side = (
+        min(wanted, _MOST_SKY_SIDE - 1) // _MOST_PIXELS + 1,
+        min(max(2 * wanted, 240), _MOST_PIXELS),
+    )
+    sky, floor = _sky(pattern, group * side), max(sll_db or -20, -150) - 15
+    pixels = sky[0].reshape(side, group, -1, group).max(axis=(1, 3)).astype(np.float32)
+    image = Image(pixels, (-1, 1, -1, 1), floor)
+    chart = Panel("u = sin θ cos φ", "v = sin θ sin φ", [*_sky_limits(scenario)], image=image)
+    series = [
+        _envelope(uniform, _sky(uniform, group * side), "uniform", GREY),
+        _envelope(pattern, sky, "design", COLOURS[0]),
+        *_width_limits(scenario, 0.0),
+    ]
+    envelope = replace(
+        _levels_panel(series, floor, sll_db, "angle from the beam (°)"),
+        title="highest level at each angle from the beam",
+        xlim=(0, np.nanmax(sky[1])),
+        linear_to=12 * pattern.step_deg(4) if pattern.aperture.diameter > 12 else None,
+    )
+    several = len(scenario.views) > 1 or scenario.swept
+    worst = several * f", at its worst: {spelt_view(view.steer_deg, view.frequency)}"
+    return Chart([[chart], [envelope]], scenario.name + worst)
+
+
+def worst_view(scenario: Scenario, figures: Figures) -> View:
+    """The one with the highest sidelobe."""
+    own = scenario.views[0]
+    return replace(
+        own,
+        steer_deg=figures.worst_steer_deg or own.steer_deg,
+        frequency=figures.worst_frequency_ratio or 1.0,
+    )
+
+
+def pattern_chart(scenario: Scenario, design: Design, figures: Figures) -> Chart:
+    """The pattern with its limits, beside the uniform array's."""
+    worst = worst_view(scenario, figures)
+    if scenario.region == "hemisphere":
+        return _sky_chart(scenario, design, figures.sll_db, worst)
+    views = list(dict.fromkeys([*scenario.views, worst]))
+    cuts = [_cut(pattern_of(uniform_design(scenario), scenario, views[0]), "uniform", GREY, 0.8)]
+    for i, view in enumerate(views):
+        label = f"{view.steer_deg[0]:g}°, frequency × {view.frequency:.3g}"
+        style = COLOURS[i % len(COLOURS)], 0.9 if i else 1.4
+        cuts.append(
+            _cut(pattern_of(design, scenario, view), label if views[1:] else "design", *style)
+        )
+    return _cut_chart(scenario, cuts, figures.sll_db, mark=True)
