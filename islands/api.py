@@ -161,7 +161,7 @@ def _write_pictures(recorder: Recorder, scenario: Scenario, result: Result) -> N
 def _result(job: Job, problem: Problem, coordinator: Coordinator, folder: Path | None) -> Result:
     director, stopped_by = coordinator.director, coordinator.stopped_by or ""
     design = problem.encoding.design(best_of(director).genome)
-    proved = director.proved() | {"incidents": director.incidents}
+    proved: dict[str, Any] = director.proved() | {"incidents": director.incidents}
     proved |= {key: tuple(proved[key] or ()) for key in ("conflict", "proof_assumes", "incidents")}
     effort = sum(director.evaluations), coordinator.seconds, job.settings.seed
     return Result(design, measure(design, job.scenario), *effort, stopped_by, folder, **proved)

@@ -3,6 +3,7 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from islands.cli import main
+from islands.runtime.director import Director
 from support import quick
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -13,6 +14,21 @@ def pytest_collection_modifyitems(items):
     """The slowest files go first, so that no worker is left alone with one at the end."""
     slowest = ("test_ray.py", "test_docs.py", "test_results.py", "test_convex.py")
     items.sort(key=lambda item: item.path.name not in slowest)
+
+
+@pytest.fixture(autouse=True)
+def no_incidents(request, monkeypatch):
+    """A crashed island is replaced and a refuted proof withdrawn, so a run would hide both."""
+    complete, seen = Director.complete, []
+
+    def watched(director, *arguments):
+        before = len(director.incidents)
+        complete(director, *arguments)
+        seen.extend(director.incidents[before:])
+
+    monkeypatch.setattr(Director, "complete", watched)
+    yield
+    assert bool(seen) == bool(request.node.get_closest_marker("incidents")), seen
 
 
 @pytest.fixture

@@ -65,6 +65,13 @@ def cut_figures(design, region, steer=0.0, span=None, main_beam=None, step=0.002
     return max(outside, default=None), *widths
 
 
+def _on_the_skirt(design, steer, direction, **element):
+    """Whether the level falls all the way along the straight line in u–v."""
+    uv = np.linspace(steer[:2], direction[:2], 400)
+    line = np.column_stack([uv, np.sqrt((1 - (uv**2).sum(axis=1)).clip(0))])
+    return _first_minimum(level_db(design, line, steer, **element)) == len(line) - 1
+
+
 def sky_figures(design, steer_deg=(0, 0), main_beam=None, step=0.05, turns=720, **element):
     """The same over the upper hemisphere, along great circles that leave the beam."""
     steer, first = sphere(*steer_deg), sphere(steer_deg[0] + 90, steer_deg[1])
@@ -79,7 +86,13 @@ def sky_figures(design, steer_deg=(0, 0), main_beam=None, step=0.05, turns=720, 
         levels = level_db(design, ray, steer, **element)
         null = _first_minimum(levels)
         outside = offsets >= np.radians(main_beam / 2) if main_beam else np.arange(len(ray)) > null
-        peak = levels[outside].max(initial=peak)
+        bent = not main_beam and steer[2] < 1 and not np.ptp(design.positions[:, 2])
+        for at in np.flatnonzero(outside & (levels > peak))[
+            np.argsort(-levels[outside & (levels > peak)])
+        ]:
+            if not (bent and _on_the_skirt(design, steer, ray[at], **element)):
+                peak = levels[at]
+                break
         nulls.append(offsets[null])
         halves.append(offsets[np.append(np.flatnonzero(levels <= -3.0103), -1)[0]])
     widths = (np.degrees(np.reshape(x, (2, -1)).sum(axis=0).max()) for x in (nulls, halves))

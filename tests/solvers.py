@@ -41,18 +41,22 @@ def printed(deck):
     """The parts of NEC's printout that a reader needs, laid out as nec2c does."""
     cards = [card.split() for card in deck.splitlines()]
     wires = np.array([card[1:] for card in cards if card[0] == "GW"], dtype=float)
-    tag = next(int(card[2]) for card in cards if card[0] == "EX")
-    centre, megahertz = (
-        wires[tag - 1, 2:8].reshape(2, 3).mean(axis=0),
-        next(c[5] for c in cards if c[0] == "FR"),
-    )
+    segments = [
+        (wire[0], *(wire[2:5] + (wire[5:8] - wire[2:5]) * (n + 0.5) / wire[1]))
+        for wire in wires
+        for n in range(int(wire[1]))
+    ]
+    tag, within = next(map(int, card[2:4]) for card in cards if card[0] == "EX")
+    driven = [segment[0] for segment in segments].index(tag) + within
+    megahertz = next(card[5] for card in cards if card[0] == "FR")
     theta, phi, fields = solve(deck)
     parts = np.column_stack([np.abs(fields), np.angle(fields, deg=True)])[:, [0, 2, 1, 3]]
     lines = ["NUMERICAL ELECTROMAGNETICS CODE", "---- SEGMENTATION DATA ----"]
-    lines += ["{} {:.4f} {:.4f} {:.4f} 0.04 0.0 90.0 0.001 1 2 3 {}".format(tag, *centre, tag), ""]
+    for n, (own, x, y, z) in enumerate(segments, 1):
+        lines.append(f"{n} {x:.4f} {y:.4f} {z:.4f} 0.04 0.0 90.0 0.001 1 2 3 {own:.0f}")
     lines += [f"DATA CARD No: 1 {' '.join(card)}" for card in cards if card[0] in ("LD", "EX")]
     lines += [f"FREQUENCY : {float(megahertz):.4E} MHz", "--- ANTENNA INPUT PARAMETERS ---"]
-    lines += [f"{tag} {tag} 1.0E+00 0.0E+00 1 1 1 1 1 1 1", "", "---- RADIATION PATTERNS ----"]
+    lines += [f"{tag} {driven} 1.0E+00 0.0E+00 1 1 1 1 1 1 1", "", "---- RADIATION PATTERNS ----"]
     row = "{:.2f} {:.2f} 0.0 0.0 0.0 0.0 0.0 LINEAR {:.4E} {:.2f} {:.4E} {:.2f}"
     lines += [row.format(*values) for values in np.column_stack([theta, phi, parts]).tolist()]
     return "\n".join([*lines, "", "TOTAL RUN TIME: 1 msec", ""])

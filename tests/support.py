@@ -112,4 +112,6 @@ def quick(source, out=None, evaluations=100_000, **more):
 
 def command(*arguments, prefix=(), **more):
     line = [*prefix, *COMMAND, *map(str, arguments)]
-    return subprocess.run(line, capture_output=True, text=True, timeout=400, **more)
+    done = subprocess.run(line, capture_output=True, text=True, timeout=400, **more)
+    assert "incident(s)" not in done.stdout
+    return done

@@ -105,7 +105,11 @@ def _figure(chart: Chart) -> Figure:
             handles |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     if handles:
         figure.legend(
-            handles.values(), handles, loc="lower center", ncols=_LEGEND_COLUMNS, frameon=False
+            [*handles.values()],
+            [*handles],
+            loc="lower center",
+            ncols=_LEGEND_COLUMNS,
+            frameon=False,
         )
     figure.suptitle(plain(chart.title))
     return figure

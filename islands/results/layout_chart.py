@@ -15,7 +15,10 @@ def _outline(scenario: Scenario) -> list[Series]:
         return []
     border = scenario.outline.room.boundary
     lines = getattr(border, "geoms", [border])
-    return [Series(Mark.LINE, *np.array(line.xy), colour=GREY, size=0.8) for line in lines]
+    return [
+        Series(Mark.LINE, np.array(line.xy[0]), np.array(line.xy[1]), "", GREY, 0.8)
+        for line in lines
+    ]
 
 
 def _density(radius: np.ndarray, dimensions: int) -> Panel:
@@ -38,8 +41,10 @@ def _excitation(design: Design, radius: np.ndarray) -> list[Panel]:
             Panel("element", "phase (°)", [dots], xlim=ends, ylim=(-195, 195)),
         ]
     rings = np.array_split(np.argsort(radius), min(count // 40, 60))
-    means = ([values[ring].mean() for ring in rings] for values in (radius, design.amplitude))
-    line = Series(Mark.LINE, *means)
+    middles, means = (
+        [values[ring].mean() for ring in rings] for values in (radius, design.amplitude)
+    )
+    line = Series(Mark.LINE, middles, means)
     return [Panel(_RADIUS, "mean amplitude (off counts as 0)", [line], ylim=(0, None))]
 
 

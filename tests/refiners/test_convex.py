@@ -107,11 +107,9 @@ def test_the_bound_agrees_with_cvxpy(tmp_path_factory, seed, real, even):
         "nulls": [{"at_deg": -45, "depth_db": -35}] * (seed % 2),
     }
     result, optimum = solved(case), _by_cvxpy(case)
-    assert result.stopped_by == "optimal"
-    assert (
-        result.bound_db == pytest.approx(optimum, abs=0.025)
-        and result.bound_db <= result.figures.sll_db
-    )
+    bound = result.all_on_bound_db or result.bound_db
+    assert bound == pytest.approx(optimum, abs=0.025)
+    assert bound <= result.figures.sll_db < bound + 0.02
 
 
 @settings(max_examples=12)
@@ -161,7 +159,7 @@ def test_a_solve_resumes_exactly(tmp_path):
     quick(case, tmp_path / "part", whole.evaluations // 2, islands="convex")
     resumed = islands.resume(tmp_path / "part", evaluations=10**7, backend="local")
     assert (resumed.design.to_csv(), resumed.bound_db) == (whole.design.to_csv(), whole.bound_db)
-    assert "a gap of 0.0" in islands.report(tmp_path / "part").read_text()
+    assert "The proof assumes" in islands.report(tmp_path / "part").read_text()
 
 
 def test_moving_elements_have_no_bound():

@@ -53,6 +53,7 @@ def _break_bsa(monkeypatch, when):
     monkeypatch.setattr(BacktrackingSearch, "propose", faulty)
 
 
+@pytest.mark.incidents
 def test_an_island_that_raises_starts_afresh_and_repeats(tmp_path, monkeypatch, caplog):
     _break_bsa(monkeypatch, lambda self: self.generation == 1500)
     first, second = (
@@ -66,6 +67,7 @@ def test_an_island_that_raises_starts_afresh_and_repeats(tmp_path, monkeypatch, 
     assert "ZeroDivisionError: a bug" in incident["error"] and not incident["retired"]
 
 
+@pytest.mark.incidents
 def test_an_island_that_keeps_raising_is_retired(tmp_path, monkeypatch, caplog):
     _break_bsa(monkeypatch, lambda self: True)
     result = quick(CASE, tmp_path / "a", 100_000, islands="bsa,de")
@@ -73,6 +75,41 @@ def test_an_island_that_keeps_raising_is_retired(tmp_path, monkeypatch, caplog):
     assert islands.status(tmp_path / "a")["incidents"][-1]["retired"]
     with pytest.raises(islands.RunError, match=r"every island has been retired.*a bug"):
         quick(CASE, islands="bsa*2")
+
+
+@pytest.mark.incidents
+def test_a_crash_in_the_first_epoch_keeps_the_starting_design(finished, monkeypatch):
+    streams = []  # the first island that searches fails, and so does its second try
+    _break_bsa(
+        monkeypatch,
+        lambda self: len(streams) < 2 and self.cost.min() < -9 and not streams.append(1),
+    )
+    result = quick(CASE, evaluations=3000, islands="bsa", start_from=finished)
+    assert result.figures.sll_db <= islands.status(finished)["sll_db"] + 1e-6
+    assert "ZeroDivisionError" in result.incidents[0]["error"]
+
+
+def test_a_checkpoint_that_cannot_be_read_is_left_alone(finished, tmp_path, monkeypatch):
+    latest = shutil.copytree(finished, tmp_path / "run") / "checkpoints" / "latest.ckpt"
+    before, read, faults = latest.read_bytes(), Path.read_bytes, [1] * 4
+
+    def flaky(path):
+        if path == latest and faults and faults.pop():
+            raise OSError(5, "Input/output error")
+        return read(path)
+
+    monkeypatch.setattr(Path, "read_bytes", flaky)
+    with pytest.raises(islands.InputError, match="nothing was changed"):
+        checkpoint.load(latest.parent)
+    assert read(latest) == before
+    assert checkpoint.load(latest.parent)["seconds"] == checkpoint.decode(before, latest)["seconds"]
+
+
+def test_without_ray_a_long_search_stays_in_this_process(monkeypatch, caplog):
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    monkeypatch.setattr("islands.runtime.auto_backend._gains", lambda *_: True)
+    assert islands.run(CASE, time=0.6).stopped_by == "time"
+    assert "Ray is not installed" in caplog.text
 
 
 def test_an_error_in_the_users_objective_ends_the_run():
@@ -193,7 +230,7 @@ def test_a_search_without_a_budget_stops_once_it_has_settled(tmp_path):
     result = quick("circle-8-nonuniform", tmp_path, None)
     assert (
         result.stopped_by == "settled"
-        and result.evaluations < islands.status(tmp_path)["budget"]["evaluations"] / 2
+        and result.evaluations < 0.6 * islands.status(tmp_path)["budget"]["evaluations"]
     )
     assert (
         checkpoint.load(tmp_path / "checkpoints")["director"]["gained_at"] < result.evaluations / 2

@@ -134,7 +134,7 @@ class Programme:
     ) -> Callable[[np.ndarray], np.ndarray]:
         """The power in any directions, over what the region allows."""
         pattern, bound = pattern_of(design, self.model.scenario, region.view), region.bound
-        power = pattern.power
+        power: Callable[[np.ndarray], np.ndarray] = pattern.power
         if bound and bound.cross_polar and isinstance(pattern, PortPattern):
             power = pattern.cross_power
         return lambda at: power(at) / (region.allowed(at) * (1.0 if bound else level)) ** 2

@@ -153,7 +153,14 @@ def _matlab(path: Path, part: Part) -> str:
     for name, matrix in matrices.items():
         lone = len(matrices) == 1 and matrix.shape[1] > 1 and "_" not in name
         if part.variable and len(matrices) == 1 and name.casefold() not in _WEIGHTS:
-            name, lone = f"positions_{name.partition('_')[2]}", False
+            name, lone = (
+                "_".join(
+                    filter(
+                        None, ["x" if matrix.shape[1] == 1 else "positions", name.partition("_")[2]]
+                    )
+                ),
+                False,
+            )
         columns |= _named_columns("positions" if lone else name, matrix, path)
     refuse_if(
         len({len(column) for column in columns.values()}) != 1,

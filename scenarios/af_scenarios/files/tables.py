@@ -246,7 +246,7 @@ def _commented_units(comments: list[str], delimiter: str | None, width: int) -> 
         return []
     if delimiter is None and len(cells) == width - 1:
         cells.insert(0, "")
-    plain = all(map(_UNIT_ALONE.fullmatch, cells[1:]))
+    plain = all(map(_UNIT_ALONE.fullmatch, cells))
     return cells if plain and len(cells) <= width else []
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from af_scenarios.directions import from_chart, on_sphere
 from af_scenarios.measurement.pattern import Pattern, highest_along
-from af_scenarios.measurement.rays import Rays, trace
+from af_scenarios.measurement.rays import Rays, past_main_lobe, trace
 
 _RAYS = 360
+_STRAIGHT_DEG = 5.0  # rays hardly bend within this angle
 _TURNS = np.arange(_RAYS // 2) * 360 / _RAYS
 Counted = Callable[[np.ndarray], np.ndarray]  # power at directions; 0 where it does not count
 
@@ -107,6 +108,17 @@ def _all_rays(pattern: Pattern) -> Rays:
     return _trace_sky(pattern, _TURNS)
 
 
+@lru_cache(maxsize=16)
+def _off_the_skirt(pattern: Pattern) -> Callable[[np.ndarray], np.ndarray]:
+    """A test of directions. In u–v, rays from a steered beam bend, and in a wide lobe they may
+    climb its own skirt. A minimum on them counts only where a straight line has one too."""
+    view, rays = pattern.view, _all_rays(pattern)
+    if not pattern.aperture.planar or view.steer[2] == 1 or rays.null_deg.max() < _STRAIGHT_DEG:
+        return lambda directions: np.ones(directions.shape[:-1], dtype=bool)
+    test = past_main_lobe(pattern)
+    return lambda directions: test(view.q(directions))
+
+
 def _widest(pattern: Pattern, side: str) -> float:
     """The widest cut through the beam, refined around the widest of all rays."""
     turns, rays = _TURNS, _all_rays(pattern)
@@ -119,15 +131,18 @@ def _widest(pattern: Pattern, side: str) -> float:
 
 def _shoulder(pattern: Pattern, rays: Rays) -> Peak:
     """The highest point past a ray's first minimum. On a shoulder it is no peak of the sky."""
-    if not rays.beyond.any():
-        return NO_PEAK
-    turn = rays.beyond.argmax() * 360 / _RAYS
-    for reach in (360 / _RAYS, 45 / _RAYS):
+
+    def highest(rays: Rays, turns: np.ndarray) -> tuple[Peak, float]:
+        directions = pattern.view.ray(rays.beyond_deg, turns)
+        power = rays.beyond * _off_the_skirt(pattern)(directions)
+        top = power.argmax()
+        return Peak(float(power[top]), directions[top]), turns[top]
+
+    peak, turn = highest(rays, np.arange(_RAYS) * 360 / _RAYS)
+    for reach in (360 / _RAYS, 45 / _RAYS) if peak.power else ():
         turns = turn + np.linspace(-reach, reach, 17)
-        rays = trace(pattern, turns, pattern.view.horizon_deg(turns), per_lobe=96)
-        turn = turns[rays.beyond.argmax()]
-    offset = rays.beyond_deg[rays.beyond.argmax()]
-    return Peak(float(rays.beyond.max()), pattern.view.ray(offset, turn))
+        peak, turn = highest(trace(pattern, turns, pattern.view.horizon_deg(turns), 96), turns)
+    return peak
 
 
 def outside_main_lobe(pattern: Pattern, directions: np.ndarray) -> np.ndarray:
@@ -144,7 +159,7 @@ def outside_main_lobe(pattern: Pattern, directions: np.ndarray) -> np.ndarray:
     unsure = outside & (along >= cosines[1] - 1e-13)
     offset, turn = view.about_beam(directions[unsure])
     outside[unsure] = offset > edge[(turn * _RAYS / 360).astype(int) % _RAYS]
-    return outside
+    return outside & _off_the_skirt(pattern)(directions)
 
 
 def _fine_step_deg(pattern: Pattern) -> float:

@@ -10,7 +10,7 @@ from af_scenarios.directions import from_uv
 from af_scenarios.measurement.pattern import Pattern, zoom
 
 HALF_POWER = 0.5
-_STEPS_IN_Q, _TURNS_IN_Q = 16, 120  # across a lobe, and around the beam
+_STEPS_IN_Q, _TURNS_IN_Q = 16, 240  # across a lobe, and around the beam
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,34 +34,34 @@ def _first_minima(power: np.ndarray, rounding: float) -> tuple[np.ndarray, np.nd
     return turning.argmax(axis=1), turning.any(axis=1)
 
 
-def _falls_straight(pattern: Pattern, ends: np.ndarray, step_deg: float) -> np.ndarray:
-    """Whether the level has no minimum on the straight line in u–v from the beam to each end."""
-    start, along = pattern.view.steer, np.linspace(0, 1, int(np.degrees(2) / step_deg) + 2)
-    lines = from_uv(start + along[:, None] * (ends - start)[:, None])
-    return ~_first_minima(pattern.power(lines), pattern.noise)[1]
+def past_main_lobe(pattern: Pattern, unseen_to: float = 0.0) -> Callable[[np.ndarray], np.ndarray]:
+    """For a flat array, a test of whether rows of q lie past the first minimum of a straight line.
 
-
-def _lobe_edges_q(pattern: Pattern, along: np.ndarray, reach: float) -> np.ndarray:
-    """The array factor's first minimum in |q| along each unit vector; infinite if past `reach`."""
+    Lines end on the horizon. With `unseen_to`, they are the array factor's, and go on to that |q|.
+    """
+    along, view = geometry.ring(_TURNS_IN_Q, 1.0, 1.0), pattern.view
+    inward = along @ view.steer
+    lengths = (np.sqrt(inward**2 + view.steer[2] ** 2) - inward) * view.frequency
+    lengths = np.full(len(along), unseen_to) if unseen_to else lengths
     edges, rows = np.full(len(along), np.inf), np.arange(len(along))
     step, steps = 1 / (_STEPS_IN_Q * (pattern.aperture.diameter + 1)), 3 * _STEPS_IN_Q
     while len(rows):
-        q = np.arange(steps + 1)[:, None] * step * along[rows, None]
-        power = pattern.array_factor_power(q.reshape(-1, 3)).reshape(len(rows), -1)
+        q = (
+            np.minimum(np.arange(steps + 1) * step, lengths[rows, None])[..., None]
+            * along[rows, None]
+        )
+        if unseen_to:
+            power = pattern.array_factor_power(q.reshape(-1, 3)).reshape(len(rows), -1)
+        else:
+            power = pattern.power(from_uv(view.steer + q / view.frequency))
         index, found = _first_minima(power, pattern.noise)
         edges[rows[found]] = index[found] * step
-        rows, steps = rows[~found & (steps * step < reach)], 4 * steps
-    return edges
-
-
-def past_main_lobe(pattern: Pattern, reach: float) -> Callable[[np.ndarray], np.ndarray]:
-    """For a flat array, a test of whether rows of q lie outside the array factor's main lobe."""
-    edges = _lobe_edges_q(pattern, geometry.ring(_TURNS_IN_Q, 1.0, 1.0), reach)
+        rows, steps = rows[~found & (steps * step < lengths[rows])], 4 * steps
     edges = np.maximum(edges, np.roll(edges, -1))
 
     def test(q: np.ndarray) -> np.ndarray:
-        turn = np.floor(np.arctan2(q[:, 1], q[:, 0]) * _TURNS_IN_Q / (2 * np.pi)).astype(int)
-        return np.hypot(q[:, 0], q[:, 1]) > edges[turn % _TURNS_IN_Q]
+        turn = np.floor(np.arctan2(q[..., 1], q[..., 0]) * _TURNS_IN_Q / (2 * np.pi)).astype(int)
+        return np.hypot(q[..., 0], q[..., 1]) >= edges[turn % _TURNS_IN_Q]
 
     return test
 
@@ -94,12 +94,6 @@ def trace(pattern: Pattern, turns_deg: np.ndarray, lengths_deg: np.ndarray, per_
         )
         rows, steps = rows[~done], steps * 4
 
-    if pattern.aperture.planar and not pattern.view.is_cut:
-        # In u–v a ray bends along the horizon, where it may climb the main lobe's own skirt.
-        rising = np.flatnonzero(has_null & (beyond_deg >= lengths_deg - step))
-        ends = pattern.view.ray(lengths_deg[rising], turns_deg[rising])
-        skirt = rising[_falls_straight(pattern, ends, step)] if len(rising) else rising
-        null[skirt], has_null[skirt], beyond[skirt] = lengths_deg[skirt], False, 0.0
     rounds, points = (3, 33) if count <= 2 else (4, 9)
     if (dipped := np.flatnonzero(has_null)).size:
         bracket = null[dipped] - step, np.minimum(null[dipped] + step, lengths_deg[dipped])
