@@ -98,18 +98,14 @@ def _figure(chart: Chart) -> Figure:
     grid = figure.add_gridspec(
         1, len(chart.columns), left=0.075, right=0.98, top=top, bottom=min(bottom, 0.5), wspace=0.4
     )
-    handles = {}
-    for cell, column in zip(grid, chart.columns, strict=True):
-        for place, panel in zip(cell.subgridspec(len(column), 1), column, strict=True):
-            _draw_panel(axes := figure.add_subplot(place), panel)
+    handles: dict[str, Any] = {}
+    for i, column in enumerate(chart.columns):
+        rows = grid[i].subgridspec(len(column), 1)
+        for j, panel in enumerate(column):
+            _draw_panel(axes := figure.add_subplot(rows[j]), panel)
             handles |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     if handles:
-        figure.legend(
-            [*handles.values()],
-            [*handles],
-            loc="lower center",
-            ncols=_LEGEND_COLUMNS,
-            frameon=False,
-        )
+        style: dict[str, Any] = {"loc": "lower center", "ncols": _LEGEND_COLUMNS, "frameon": False}
+        figure.legend(handles.values(), handles, **style)
     figure.suptitle(plain(chart.title))
     return figure
