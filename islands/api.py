@@ -231,7 +231,7 @@ def _fitted(job: Job, settings: Settings, processes: bool) -> Job:
 
 
 def _say_if_cores_are_left(job: Job, settings: Settings, cpus: int) -> None:
-    if settings.cores is None and job.cores < cpus and len(job.islands) < cpus:
+    if settings.cores is None and job.cores < cpus and sum(s.cores for s in job.islands) < cpus:
         log.info(
             "A budget of evaluations plans for %d cores, so that a seed gives one design on any "
             "machine. Add --cores all to use all %d.", job.cores, cpus,

@@ -9,6 +9,7 @@ _CLASSES = {
     "ift": "thinning.ift.IterativeFourier",
     "layout": "layout.island.LayoutSearch",
     "polish": "polish.island.Polish",
+    "slide": "thinning.slide.SlideSearch",
     "swap": "thinning.swap.SwapSearch",
 }
 NAMES = tuple(_CLASSES)

@@ -33,6 +33,9 @@ class Ledger(Protocol):
     def affordable(self, nanoseconds: float, wanted: int) -> int:
         """How many steps of this cost, up to `wanted`, the run's budget still allows."""
 
+    def expected_ns(self) -> float:
+        """The work that is expected to fit before a time budget ends; infinite without one."""
+
 
 class Scored(Stateful):
     """A genome with its cost, or none."""

@@ -54,6 +54,9 @@ class _StintLedger:
     def best_figures(self) -> dict[str, Any]:
         return self._outer.best_figures
 
+    def expected_ns(self) -> float:
+        return np.inf  # a stint cannot know how many follow it
+
     def charge(self, nanoseconds: float) -> None:
         self.spent_ns += nanoseconds
         self._outer.charge(nanoseconds)

@@ -15,7 +15,7 @@ from islands.errors import RunError
 from islands.results.storage import check_version, write_atomically
 from islands.results.upgrades import from_format_1
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LATEST, _PREVIOUS, _DAMAGED = "latest.ckpt", "previous.ckpt", "latest.damaged"
 _READING_PAUSES = (0.1, 0.5, 0.0)  # seconds after each try
 _ARRAY = "$array"

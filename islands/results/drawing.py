@@ -51,7 +51,7 @@ def _draw_dots(axes: Axes, s: Series, style: dict[str, Any]) -> None:
 
 def _draw_series(axes: Axes, s: Series) -> None:
     style: dict[str, Any] = {"color": s.colour, "label": plain(s.label)}
-    line = style | {"lw": s.size, "ls": "--" if s.dashed else "-"}
+    line: dict[str, Any] = style | {"lw": s.size, "ls": "--" if s.dashed else "-"}
     if s.mark is Mark.LINE:
         axes.plot(s.x, s.y, **line)
     elif s.mark is Mark.BARS:

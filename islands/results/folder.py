@@ -261,7 +261,7 @@ class Recorder:
         self.seconds, self._evaluations = epoch.seconds, self._director.evaluations
         self._extendable = not epoch.orders[0].final
         self.write_design()
-        if time.monotonic() >= self._due:
+        if epoch.read_clock or time.monotonic() >= self._due:
             self.save()
 
     def save(self, status: str = "running") -> None:

@@ -56,12 +56,15 @@ def cannot_start(job: Job, island: int, error: str) -> RunError:
 
 
 class LocalBackend:
-    """Runs the islands in turn, earliest epoch first, on one core."""
+    """Runs the islands in turn, earliest epoch first. One that owns several cores uses them."""
+
+    def __init__(self, most_threads: int | None = None) -> None:
+        self._most_threads = most_threads or usable_cpus()
 
     def open(self, job: Job, problem: Problem) -> None:
         self._keepers: list[Keeper] = []
         self._queue: list[tuple[int, int, Order, State | None]] = []
-        warm = set()
+        warm, problem.most_threads = set(), self._most_threads
         for index, spec in enumerate(job.islands):
             try:
                 self._keepers.append(Keeper(job, index, problem))

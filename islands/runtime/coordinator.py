@@ -10,6 +10,7 @@ from af_scenarios.problem import Problem
 from islands.errors import RunError
 from islands.runtime import signals
 from islands.runtime.backend import Backend, Outlook
+from islands.runtime.deadline import Deadline
 from islands.runtime.director import LAG, Director
 from islands.runtime.island import Order, Report, State
 from islands.runtime.job import Job
@@ -35,6 +36,7 @@ class Epoch:
     orders: list[Order]
     reports: list[Report]
     seconds: float  # of search so far
+    read_clock: bool = False  # if so, a replay would choose otherwise, so it must be saved
 
 
 def with_defaults(job: Job, problem: Problem) -> Job:
@@ -65,6 +67,7 @@ class Coordinator:
         self._budget = job.settings.evaluations or math.inf
         self.seconds, self._started = seconds, 0.0
         self.stopped_by: str | None = None
+        self._deadline = Deadline(job)
         self._rewind()
 
     def _rewind(self) -> None:
@@ -145,8 +148,11 @@ class Coordinator:
         if all(report.retired for report in reports):
             cause = next(report.errors[-1] for report in reports if report.errors)
             raise RunError(f"every island has been retired; the last error was {cause}")
-        self.director.complete(states, reports)
-        return Epoch(orders, reports, self.seconds)
+        director, before = self.director, self.director.horizon
+        done = sum(report.evaluations for report in reports)
+        director.horizon = self._deadline.horizon(before, self.seconds, done, director.epoch)
+        director.complete(states, reports)
+        return Epoch(orders, reports, self.seconds, director.horizon != before)
 
     def _regroup(self) -> None:
         """Let the backend move islands. The time that this takes is no search time."""
@@ -160,6 +166,7 @@ class Coordinator:
             Outlook(self.seconds, left, settings.settle or solving or settings.target is not None)
         ):
             self._rewind()
+            self._deadline.forget()
             self._started += time.perf_counter() - before
 
     def _whole_epochs(self) -> Iterator[Epoch]:

@@ -51,7 +51,7 @@ class Director:
                 for kin, spec in zip(self._kin, job.islands, strict=True)
             ],
             genes,
-            job.cores,
+            np.array([spec.cores for spec in job.islands]) / job.cores,
         )
         self.epoch = 0  # the number completed
         self.states: list[State] = [{} for _ in range(count)]
@@ -61,22 +61,36 @@ class Director:
         self.finished, self.gained_at = [False] * count, 0  # the work done at the last clear gain
         self.proof: dict[str, Any] = {}
         self.incidents: list[dict[str, Any]] = []
+        self.horizon = 0  # the evaluations at which the time is expected to be up; 0 if unknown
         self.orders: list[list[Order]] = []  # for the next LAG epochs
         seeds = [tuple((OUTSIDE, genome) for genome in starts)] * count
         for ahead in range(LAG):
             self._plan(ahead, seeds if ahead == 0 else [()] * count, np.zeros(count, dtype=bool))
 
     def _plan(self, epoch: int, migrants: Sequence[tuple], restarts: np.ndarray) -> None:
-        size: float = max(self.finished.count(False), 1) * (
-            self._job.settings.epoch_evaluations or 1
+        size: float = self._job.settings.epoch_evaluations or 1
+        size *= max(
+            sum(
+                s.cores
+                for s, done in zip(self._job.islands, self.finished, strict=True)
+                if not done
+            ),
+            1,
         )
         size *= min(_FIRST_EPOCH * _GROWTH ** min(epoch, 100), 1.0)
-        quotas = np.ceil(size * self._effort.shares(self.finished)).astype(np.int64)
+        shares = self._effort.shares(self.finished)
+        quotas = np.ceil(size * shares).astype(np.int64)
         if self.orders:
             quotas += [order.quota for order in self.orders[-1]]
         quotas = np.where(self.finished, self.evaluations, quotas)
-        parts = zip(quotas.tolist(), migrants, restarts.tolist(), strict=True)
-        self.orders.append([Order(epoch, *part) for part in parts])
+        horizons = (quotas + shares * (self.horizon - quotas.sum())).clip(1) * bool(self.horizon)
+        parts = zip(quotas.tolist(), migrants, restarts.tolist(), horizons.tolist(), strict=True)
+        self.orders.append(
+            [
+                Order(epoch, quota, heard, restart, False, int(horizon))
+                for quota, heard, restart, horizon in parts
+            ]
+        )
 
     def final_orders(self, budget: int) -> list[Order]:
         """The next epoch's orders, cut to end exactly at a budget."""
@@ -167,6 +181,7 @@ class Director:
             "best": asdict(self.best) if self.best else None,
             "orders": [[vars(order) for order in orders] for orders in self.orders],
             "effort": self._effort.state(),
+            "horizon": self.horizon,
             **{name: getattr(self, name) for name in _NOTES},
         }
 
@@ -178,6 +193,7 @@ class Director:
             self.best = Best(**best | {"rank": tuple(best["rank"])})
         self.orders = [[Order(**order) for order in orders] for orders in state["orders"]]
         self._effort.restore(state["effort"])
+        self.horizon = state.get("horizon", 0)
         for name in _NOTES:
             setattr(self, name, state[name])
         if "proof_assumes" not in self.proof:  # from a release whose claims could be false

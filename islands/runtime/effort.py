@@ -19,10 +19,10 @@ class Effort(Stateful):
     """An island's share is its first share, scaled by how it has done."""
 
     def __init__(
-        self, shares: Sequence[float], restartable: Sequence[bool], genes: int, cores: int
+        self, shares: Sequence[float], restartable: Sequence[bool], genes: int, most: np.ndarray
     ) -> None:
         self._first, self._restartable = np.array(shares, dtype=float), np.array(restartable)
-        self._patience, self._cores = _PATIENCE_PER_GENE * genes, cores
+        self._patience, self._most = _PATIENCE_PER_GENE * genes, most
         count = len(shares)
         self.credit, self.standing = np.zeros(count), np.ones(count)
         self.lowest = np.full(count, np.inf)
@@ -34,8 +34,8 @@ class Effort(Stateful):
         first = self._first * working / (self._first @ working)
         weights = first * (0.15 + self.standing)
         weights = weights / weights.sum() + _REWARD * self.credit * working
-        # An island works on one core, so a share above a core's would leave other cores idle.
-        most = np.maximum(first, 1 / self._cores)
+        # A share above that of an island's own cores would leave other cores idle.
+        most = np.maximum(first, self._most)
         shares = weights / weights.sum()
         for _ in range(len(shares)):
             full = shares >= most * (1 - 1e-12)

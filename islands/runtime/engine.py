@@ -159,4 +159,4 @@ def search(job: Job, backend: Backend, starts: Sequence[Design] = ()) -> Outcome
 def search_alone(job: Job) -> Outcome:
     """`search` on one core of this process: the unit of work in an experiment."""
     with one_thread():
-        return search(job, LocalBackend())
+        return search(job, LocalBackend(most_threads=1))

@@ -33,6 +33,7 @@ class Order:
     migrants: tuple[tuple[int, np.ndarray], ...] = ()  # source island and genome
     restart: bool = False
     final: bool = False  # the run's last epoch, in which the quota must not be passed
+    horizon: int = 0  # the evaluations at which its time is expected to be up; 0 if unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +200,10 @@ class Island:
 
     def _work(self, order: Order) -> tuple[tuple[float, bool], ...]:
         searcher = self._searcher
-        self._ledger.limit(order.quota if order.final else np.inf)
+        alone = order.horizon and not self._kind.population  # a hybrid needs many short runs
+        self._ledger.limit(
+            order.quota if order.final else np.inf, order.horizon if alone else np.inf
+        )
         if order.restart and isinstance(searcher, Algorithm):
             searcher.restart()
         arrivals = tuple(self._welcome(*migrant) for migrant in order.migrants)

@@ -27,7 +27,7 @@ class Ledger(Stateful):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._ceiling = np.inf
+        self._ceiling = self._horizon = np.inf
         self.evaluations = 0.0
         # The best by the search's own figures, and whether it still awaits exact measurement.
         self.leader, self.leader_rank = np.zeros(problem.dimension), np.full(2, np.inf)
@@ -35,9 +35,13 @@ class Ledger(Stateful):
         self.best, self.best_rank = np.zeros(0), np.full(2, np.inf)
         self.best_figures: dict[str, Any] = {}
 
-    def limit(self, ceiling: float) -> None:
-        """Never count past this many evaluations."""
-        self._ceiling = ceiling
+    def limit(self, ceiling: float, horizon: float) -> None:
+        """Never count past `ceiling` evaluations, and expect the time to be up at `horizon`."""
+        self._ceiling, self._horizon = ceiling, horizon
+
+    def expected_ns(self) -> float:
+        """The work that is expected to fit before a time budget ends; infinite without one."""
+        return (self._horizon - self.evaluations) * self.problem.nanoseconds
 
     def forget_leader(self) -> None:
         """Drop the design that awaits measurement, which may be what broke a search."""

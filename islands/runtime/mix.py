@@ -1,9 +1,10 @@
 """Which islands a run has: the user's list, or a default that suits the problem and the cores."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from af_scenarios.aperture import Aperture
 from af_scenarios.encoding import Encoding
 from af_scenarios.errors import InputError, refuse_if
 from islands import refiners
@@ -13,6 +14,7 @@ MOST_ISLANDS = 4096
 _PAPERS = ("bsa", "bbo", "fpa", "firefly")
 _FEW_SLOTS, _MANY_SLOTS = 400, 5000  # the more switches, the better the Fourier technique does
 _FEW_MOVERS = 60  # below this, SQP finishes a layout better than a high norm does
+_ELEMENTS_A_THREAD, _MOST_THREADS = 4000, 32  # with fewer, threads mostly wait for each other
 _HELPER_SHARE = 0.1  # of a core
 Weighted = list[tuple[str, float]]
 
@@ -25,6 +27,11 @@ class IslandSpec:
     params: dict[str, Any]
     share: float = 1.0
 
+    @property
+    def cores(self) -> int:
+        """The threads of one node that it owns."""
+        return int(self.params.get("cores", 1)) if self.algorithm.rpartition("+")[2] == "ift" else 1
+
 
 def _with_hybrids(refiner: str, following: str = "") -> Weighted:
     """The refiner alone, and its hybrids with the papers' algorithms."""
@@ -36,6 +43,8 @@ def _with_hybrids(refiner: str, following: str = "") -> Weighted:
 
 def _weighted_kinds(encoding: Encoding, usable: set[str]) -> Weighted:
     vary = encoding.scenario.spec.vary
+    if "slide" in usable:
+        return [("slide", 1.0), ("ift", 0.9)]
     if "swap" in usable:
         fourier = (
             1.0 if encoding.slots < _FEW_SLOTS else 3.9 if encoding.slots < _MANY_SLOTS else 7.9
@@ -60,6 +69,15 @@ def _seated(kinds: Weighted, cores: int) -> list[str]:
     return order
 
 
+def _wide_chain(encoding: Encoding, cores: int) -> int:
+    """The cores for one chain of `ift` on a large lattice, where nothing else does as well."""
+    scenario = encoding.scenario
+    lattice = Aperture(encoding.envelope).lattice_for(scenario)
+    if lattice is None or encoding.slots < _FEW_SLOTS or scenario.thins_to_spacing:
+        return 0
+    return min(max(encoding.size // _ELEMENTS_A_THREAD, 1), _MOST_THREADS, cores)
+
+
 def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Weighted:
     """Entries and shares: one island for each core, and `convex` besides where it applies."""
     usable = {
@@ -70,7 +88,11 @@ def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Weighted
     kinds = _weighted_kinds(encoding, usable)
     searchers = usable - {"convex"}
     # Populations differ more than refiners do, so even two cores get several.
-    mix = [(entry, 1.0) for entry in _seated(kinds, max(cores, 1 if searchers else 4))]
+    wide = _wide_chain(encoding, cores) if "ift" in usable else 0
+    entries = [f"ift:cores={wide}"] * bool(wide) + _seated(
+        kinds, max(cores, 1 if searchers else 4) - wide
+    )
+    mix = [(entry, 1.0) for entry in entries]
     if "convex" not in usable:
         return mix
     from islands.refiners.convex.model import is_exact
@@ -119,9 +141,9 @@ def resolve_islands(
         reason = objections.get(kind.refiner)
         refuse_if(reason, f"search.islands: '{kind.name}' {reason}; remove it")
         table.pop("copies", None)
-        return IslandSpec(
-            kind.name, kind.checked(table, encoding.dimension, f"search.islands.{kind.name}"), share
-        )
+        params = kind.checked(table, encoding.dimension, f"search.islands.{kind.name}")
+        spec = IslandSpec(kind.name, params)
+        return replace(spec, share=share * spec.cores)
 
     for table in map(_parse, entries):
         if table.get("copies") == "cpu":

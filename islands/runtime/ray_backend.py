@@ -24,7 +24,7 @@ from islands.runtime.backend import Outlook, cannot_start
 from islands.runtime.island import Order, State
 from islands.runtime.job import Job
 from islands.runtime.keeper import Failure, Keeper, Outcome, describe
-from islands.runtime.machine import ONE_THREAD
+from islands.runtime.machine import ONE_THREAD, usable_cpus
 from islands.runtime.shipping import code_archive, code_folders
 
 log = logging.getLogger("islands")
@@ -43,7 +43,10 @@ def load_island(job: Any, index: int) -> tuple[Keeper | None, Failure | None]:
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(1)
-        keeper = Keeper(ray.get(job), index)
+        job = ray.get(job)
+        problem = Problem(job.scenario, job.objective)
+        problem.most_threads = usable_cpus()
+        keeper = Keeper(job, index, problem)
         keeper.warm_up()
     except Exception as error:
         return None, Failure(describe(error))
@@ -87,6 +90,8 @@ class RayBackend:
         self._loaded: set[int] = set()
         self._shares: list[float] = []
         self._claims: list[Any] = []
+        self._widths: list[int] = []  # the cores that each island owns
+        self._reserved: dict[int, Any] = {}  # by island: a claim on its own node
         self._next_look, self._known_nodes = 0.0, set[str]()
 
     def request(self, cores: int) -> None:
@@ -142,6 +147,15 @@ class RayBackend:
                 scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False)
             )
             self._actors[island] = options.remote(self._code, ONE_THREAD), node
+            self._reserve(island, node, int(nodes[node]["CPU"]))
+
+    def _reserve(self, island: int, node: str, cpus: int) -> None:
+        """Claim an island's several cores on its node, or as many as that has."""
+        if island < len(self._widths) and self._widths[island] > 1 and not self._embedded:
+            self._reserved[island] = ray.util.placement_group(
+                [{"CPU": min(self._widths[island], cpus)}],
+                bundle_label_selector=[{"ray.io/node-id": node}],
+            )
 
     def _start(self, islands: Sequence[int]) -> None:
         self._place(islands)
@@ -151,6 +165,8 @@ class RayBackend:
 
     def _drop(self, island: int) -> None:
         ray.kill(self._actors.pop(island)[0])
+        if island in self._reserved:
+            ray.util.remove_placement_group(self._reserved.pop(island))
         self._loaded.discard(island)
         self._waiting.pop(island, None)
 
@@ -160,7 +176,8 @@ class RayBackend:
         self.abandon()
         self._job, self._job_ref, self._slowest = job, ray.put(job), 0.0
         self._shares = [spec.share for spec in job.islands]
-        self.request(min(job.cores, len(job.islands)))
+        self._widths = [spec.cores for spec in job.islands]
+        self.request(min(self._widths.count(1), job.cores))
         self._loaded.clear()
         self._start(range(len(job.islands)))
         while self._pending:

@@ -28,6 +28,8 @@ class Coding(NamedTuple):
     size: int
     base: np.ndarray
     genes: np.ndarray
+    neighbours: np.ndarray  # [neighbour, slot] that may not be on with it; none is past the last
+    queue: np.ndarray  # work space for them
     slots: int  # independent weights: elements, or groups of them and the centre
     amplitude_at: int
     amplitude_low: float

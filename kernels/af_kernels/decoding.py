@@ -25,6 +25,7 @@ from af_kernels.placements.angles import place_angles, pull_angles
 from af_kernels.placements.gaps import place_gaps, pull_gaps
 from af_kernels.placements.rings import place_rings, pull_rings
 from af_kernels.simd import LANES64, load, store
+from af_kernels.spacing import switch_apart
 
 _BISECTIONS = 22
 _TIE_BREAK = 1e-11  # so that elements with one phase shifter round the same way
@@ -80,6 +81,11 @@ def _switch(genome: np.ndarray, c: Coding, on_count: int, on: np.ndarray) -> Non
             on_count += stride * min(int(genome[c.count_at] * choices), choices - 1)
     ranked = c.slots - 1 if c.centre_slot >= 0 else c.slots
     wanted = min(on_count // c.per_slot, ranked)
+    if c.centre_slot >= 0:
+        on[c.centre_slot] = on_count % 2
+    if len(c.neighbours):
+        switch_apart(genome[c.keys_at : c.keys_at + ranked], wanted, c.neighbours, c.queue, on)
+        return
     for s in range(ranked):
         on[s] = genome[c.keys_at + s]
     threshold = _threshold(on, ranked, wanted) if wanted > 0 else np.inf
@@ -93,8 +99,6 @@ def _switch(genome: np.ndarray, c: Coding, on_count: int, on: np.ndarray) -> Non
             on[s] = 1.0
             wanted -= 1
         s += 1
-    if c.centre_slot >= 0:
-        on[c.centre_slot] = on_count % 2
 
 
 @inner

@@ -217,30 +217,3 @@ def mean_power(el: np.ndarray, size: int) -> float:
             row += el[AMPLITUDE, j] * coherence * np.sin(angle) / angle
         result += el[AMPLITUDE, i] * (2 * row + el[AMPLITUDE, i])
     return result
-
-
-@kernel
-def gather(
-    spectrum: np.ndarray, bins: np.ndarray, turns: np.ndarray, at: np.ndarray, field: np.ndarray
-) -> None:
-    """Copy FFT bins to samples, each multiplied by its `turns`; ~bin means the conjugate."""
-    for i in range(len(bins)):
-        value = spectrum[bins[i]] if bins[i] >= 0 else spectrum[~bins[i]].conjugate()
-        value *= turns[i]
-        field[RE, at[i]], field[IM, at[i]] = value.real, value.imag
-
-
-@kernel
-def scatter(
-    spectrum: np.ndarray, bins: np.ndarray, turns: np.ndarray, at: np.ndarray, field: np.ndarray
-) -> None:
-    """The transpose of `gather`."""
-    for i in range(len(spectrum)):
-        spectrum[i] = 0
-    for i in range(len(bins)):
-        if field[RE, at[i]] != 0 or field[IM, at[i]] != 0:
-            value = complex(field[RE, at[i]], field[IM, at[i]]) * turns[i].conjugate()
-            if bins[i] >= 0:
-                spectrum[bins[i]] += value
-            else:
-                spectrum[~bins[i]] += value.conjugate()

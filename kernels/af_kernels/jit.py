@@ -86,10 +86,9 @@ def _compile(function: F, **options: Any) -> F:
             cache=True,
             fastmath=FASTMATH,
             error_model="numpy",
-            forceinline=True,
             no_cfunc_wrapper=True,
             _nrt=False,
-            **options,
+            **{"forceinline": True} | options,
         )
         return cast(F, decorate(function))
     finally:
@@ -104,6 +103,16 @@ def kernel(function: F) -> F:
 def inner(function: F) -> F:
     """Compile a function that only other kernels call, which takes less time."""
     return _compile(function, no_cpython_wrapper=True)
+
+
+def outlined(function: F) -> F:
+    """Like `inner`, for a long function, which is called and not copied into each caller."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=False)
+
+
+def threaded(function: F) -> F:
+    """Like `kernel`, for one that several threads run at once."""
+    return _compile(function, nogil=True)
 
 
 def entry_point(function: Any, *arguments: Any) -> Callable[..., Any]:

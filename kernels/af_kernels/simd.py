@@ -86,6 +86,7 @@ sub = _binary(lambda builder, a, b: builder.fsub(a, b))
 mul = _binary(lambda builder, a, b: builder.fmul(a, b))
 div = _binary(lambda builder, a, b: builder.fdiv(a, b))
 larger = _binary(_larger)
+smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
 @intrinsic

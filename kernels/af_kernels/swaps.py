@@ -5,6 +5,7 @@ imaginary parts. The cost is Σ |field|^(2^(squarings + 1)).
 """
 
 from math import exp
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,33 @@ from af_kernels.simd import (
 REBUILD_EVERY = 64
 BLOCK = 4 * LANES  # samples between looks at whether a swap has already lost
 _MOST_EXCESS = 600.0  # its exponential is still finite
+
+
+class Waves(NamedTuple):
+    """What the cost is made of. The gradient counts only the samples where `smooth` is 1."""
+
+    table: np.ndarray
+    held: np.ndarray  # the field of what does not switch
+    smooth: np.ndarray
+    squarings: int
+
+
+class Limits(NamedTuple):
+    """Linear in the switches. Each unit of positive excess counts as a factor of e in power."""
+
+    excess: np.ndarray
+    slopes: np.ndarray  # [limit, slot]
+
+
+class Walker(NamedTuple):
+    """A walk's state, and its work space."""
+
+    on: np.ndarray
+    banned: np.ndarray  # steps for which each slot still rests
+    best: np.ndarray
+    fields: np.ndarray  # the present one, that without a slot, and the gradient by it
+    merits: np.ndarray  # [leaving or joining, slot]
+    chosen: np.ndarray  # the shortlist of each side
 
 
 @kernel
@@ -96,11 +124,9 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 
 
 @inner
-def _limit_factor(
-    slopes: np.ndarray, excess: np.ndarray, out: int, into: int, squarings: int
-) -> float:
+def _limit_factor(limits: Limits, out: int, into: int, squarings: int) -> float:
     """What the worst linear limit multiplies the cost by, after a swap."""
-    over = 0.0
+    over, (excess, slopes) = 0.0, limits
     for limit in range(len(excess)):
         over = max(over, excess[limit] + slopes[limit, into] - slopes[limit, out])
     return exp(min(over * 2**squarings, _MOST_EXCESS)) if over > 0 else 1.0
@@ -121,82 +147,94 @@ def _shortlist(merit: np.ndarray, count: int, chosen: np.ndarray) -> int:
     return found
 
 
+@inner
+def _worst(excess: np.ndarray) -> tuple[int, float]:
+    worst, over = 0, 0.0
+    for limit in range(len(excess)):
+        if excess[limit] > over:
+            worst, over = limit, excess[limit]
+    return worst, over
+
+
+@inner
+def _rate_slots(table: np.ndarray, limits: Limits, walker: Walker) -> None:
+    """How much the gradient favours switching each slot that is not resting."""
+    field, pull, merits = walker.fields[0], walker.fields[2], walker.merits
+    worst, over = _worst(limits.excess)
+    # Half the cost's own slope, if it were multiplied by the factor of the worst limit.
+    lean = 0.5 * _dot(pull, field) if over > 0 else 0.0
+    for slot in range(len(walker.on)):
+        merits[0, slot] = merits[1, slot] = -np.inf
+        if walker.banned[slot] > 0:
+            walker.banned[slot] -= 1
+            continue
+        even = odd = zeros(field)
+        for m in range(0, len(field), 2 * LANES):
+            even = fma(load(pull, m), load(table, (slot, m)), even)
+            odd = fma(load(pull, m + LANES), load(table, (slot, m + LANES)), odd)
+        slope = total(add(even, odd)) + (lean * limits.slopes[worst, slot] if over > 0 else 0.0)
+        merits[0 if walker.on[slot] else 1, slot] = slope if walker.on[slot] else -slope
+
+
+@inner
+def _best_swap(waves: Waves, limits: Limits, walker: Walker) -> tuple[int, int]:
+    """The slots that leave and join, among the shortlists; -1 if there are none."""
+    field, rest, chosen, shortlist = (
+        walker.fields[0],
+        walker.fields[1],
+        walker.chosen,
+        walker.chosen.shape[1],
+    )
+    leaving = _shortlist(walker.merits[0], shortlist, chosen[0])
+    joining = _shortlist(walker.merits[1], shortlist, chosen[1])
+    table, count, squarings = waves.table, len(waves.smooth), waves.squarings
+    lowest, out, into = np.inf, -1, -1
+    for i in range(leaving):
+        for m in range(0, len(field), LANES):
+            store(rest, m, sub(load(field, m), load(table, (chosen[0, i], m))))
+        for j in range(min(joining, shortlist - i)):
+            factor = _limit_factor(limits, chosen[0, i], chosen[1, j], squarings)
+            cost = factor * swap_cost(rest, table, chosen[1, j], count, squarings, lowest / factor)
+            if cost < lowest or out < 0:  # move on even if every cost overflows
+                lowest, out, into = cost, chosen[0, i], chosen[1, j]
+    return out, into
+
+
+@inner
+def _swap(table: np.ndarray, limits: Limits, walker: Walker, out: int, into: int) -> None:
+    field = walker.fields[0]
+    walker.on[out], walker.on[into] = False, True
+    for limit in range(len(limits.excess)):
+        limits.excess[limit] += limits.slopes[limit, into] - limits.slopes[limit, out]
+    for m in range(0, len(field), LANES):
+        change = sub(load(table, (into, m)), load(table, (out, m)))
+        store(field, m, add(load(field, m), change))
+
+
 @kernel
-def tabu_search(
-    table: np.ndarray,
-    held: np.ndarray,
-    smooth: np.ndarray,
-    squarings: int,
-    shortlist: int,
-    tenures: np.ndarray,
-    slopes: np.ndarray,
-    excess: np.ndarray,
-    on: np.ndarray,
-    banned: np.ndarray,
-    best: np.ndarray,
-    best_peak: float,
-    work: np.ndarray,
-    merits: np.ndarray,
-    chosen: np.ndarray,
-) -> float:
+def tabu_search(waves: Waves, limits: Limits, walker: Walker, tenures: np.ndarray) -> float:
     """Take one best swap for each row of `tenures`, the steps for which its two slots then rest.
 
-    Only the `shortlist` slots on each side that the gradient favours are paired; it counts the
-    samples where `smooth` is 1. Keeps in `best` the state whose peak power is lowest, if below
-    `best_peak`, and returns that power.
-
-    Limits that are linear in the switches have a row of `slopes` and an `excess`, which this
-    keeps up to date. Each unit of positive excess counts as a factor of e in power.
+    Keeps in `walker.best` the state whose peak power is lowest, and returns that power.
     """
-    field, rest, pull, count = work[0], work[1], work[2], len(smooth)
+    field, pull, lowest = walker.fields[0], walker.fields[2], np.inf
     for step in range(len(tenures) + 1):
         if step % REBUILD_EVERY == 0:
-            rebuild(table, held, on, field)
-        peak, worst, over = _survey(field, smooth, squarings, pull), 0, 0.0
-        for limit in range(len(excess)):
-            if excess[limit] > over:
-                worst, over = limit, excess[limit]
-        peak *= exp(min(over, _MOST_EXCESS))
-        # Half the cost's own slope, if it were multiplied by the factor of the worst limit.
-        lean = 0.5 * _dot(pull, field) if over > 0 else 0.0
-        if peak < best_peak:
-            best_peak = peak
-            for slot in range(len(on)):
-                best[slot] = on[slot]
+            rebuild(waves.table, waves.held, walker.on, field)
+        peak = _survey(field, waves.smooth, waves.squarings, pull)
+        peak *= exp(min(_worst(limits.excess)[1], _MOST_EXCESS))
+        if peak < lowest:
+            lowest = peak
+            for slot in range(len(walker.on)):
+                walker.best[slot] = walker.on[slot]
         if step == len(tenures):
             break
-        for slot in range(len(on)):
-            merits[0, slot] = merits[1, slot] = -np.inf
-            if banned[slot] > 0:
-                banned[slot] -= 1
-                continue
-            even = odd = zeros(field)
-            for m in range(0, len(field), 2 * LANES):
-                even = fma(load(pull, m), load(table, (slot, m)), even)
-                odd = fma(load(pull, m + LANES), load(table, (slot, m + LANES)), odd)
-            slope = total(add(even, odd)) + (lean * slopes[worst, slot] if over > 0 else 0.0)
-            merits[0 if on[slot] else 1, slot] = slope if on[slot] else -slope
-        leaving = _shortlist(merits[0], shortlist, chosen[0])
-        joining = _shortlist(merits[1], shortlist, chosen[1])
-        lowest, out, into = np.inf, -1, -1
-        for i in range(leaving):
-            for m in range(0, len(field), LANES):
-                store(rest, m, sub(load(field, m), load(table, (chosen[0, i], m))))
-            for j in range(min(joining, shortlist - i)):
-                factor = _limit_factor(slopes, excess, chosen[0, i], chosen[1, j], squarings)
-                cost = swap_cost(rest, table, chosen[1, j], count, squarings, lowest / factor)
-                cost *= factor
-                if cost < lowest or out < 0:  # move on even if every cost overflows
-                    lowest, out, into = cost, chosen[0, i], chosen[1, j]
+        _rate_slots(waves.table, limits, walker)
+        out, into = _best_swap(waves, limits, walker)
         if out >= 0:
-            on[out], on[into] = False, True
-            for limit in range(len(excess)):
-                excess[limit] += slopes[limit, into] - slopes[limit, out]
-            banned[out], banned[into] = tenures[step, 0], tenures[step, 1]
-            for m in range(0, len(field), LANES):
-                change = sub(load(table, (into, m)), load(table, (out, m)))
-                store(field, m, add(load(field, m), change))
-    return best_peak
+            _swap(waves.table, limits, walker, out, into)
+            walker.banned[out], walker.banned[into] = tenures[step, 0], tenures[step, 1]
+    return lowest
 
 
 @kernel

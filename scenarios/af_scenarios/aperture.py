@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, pi
+from math import ceil, pi, prod
 
 import numpy as np
 
+from af_scenarios import cost_model
 from af_scenarios.directions import View
 from af_scenarios.geometry import centre_of
 from af_scenarios.scenario import Scenario
 
 _FFT_FROM = 150  # elements; below this a table is as quick
+_LEAST_SAMPLING = 0.95  # of the samples asked for, if that suits a transform
 _OFF_LATTICE = 2e-3  # wavelengths
 
 
@@ -23,11 +25,16 @@ class Lattice:
 
     def fft_shape(self, per_lobe: float) -> tuple[int, int]:
         """Transform sizes that give about this many samples across a lobe."""
-        from scipy.fft import next_fast_len
-
         cells = np.maximum(self.index.max(axis=0) + 1, 2 / self.pitch)
-        rows, columns = (2 * next_fast_len(ceil(per_lobe * n / 2), real=True) for n in cells)
+        rows, columns = (prod(short_transforms(n, per_lobe)) for n in cells)
         return rows, columns
+
+
+def short_transforms(elements: float, per_lobe: float) -> tuple[int, int]:
+    """The size and the number of the transforms that sample a row of elements most cheaply."""
+    samples = _LEAST_SAMPLING * per_lobe * elements
+    ways = [(2**power, ceil(samples / 2**power)) for power in range(2, 17)]
+    return min(ways, key=lambda way: way[1] * cost_model.short_transform(elements, way[0]))
 
 
 def _mesh(values: np.ndarray) -> tuple[float, np.ndarray] | None:
@@ -77,9 +84,15 @@ class Aperture:
 
     def lattice_for(self, scenario: Scenario) -> Lattice | None:
         """The lattice, if an FFT is the best way to this scenario's pattern."""
-        if scenario.moving or scenario.region != "hemisphere" or not self.planar:
+        if scenario.moving or scenario.region != "hemisphere":
             return None
-        if len(self.points) < _FFT_FROM or not scenario.element.shared:
+        flat = self.extent[:2].min() > 0 and scenario.element.shared
+        return self.lattice if flat else None
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        """The mesh on which the points lie, if they are many and flat."""
+        if len(self.points) < _FFT_FROM or not self.planar:
             return None
         x, y = _mesh(self.points[:, 0]), _mesh(self.points[:, 1])
         if x is None or y is None or min(x[0], y[0]) < 0.1:

@@ -70,9 +70,14 @@ def fft(cells: int) -> float:
     return 0.16 * cells * log2(max(cells, 2))
 
 
-def fft_transform(cells: int, samples: int) -> float:
-    """An FFT, and picking the samples from it."""
-    return 3e4 + fft(cells) + 3 * samples
+def short_transform(elements: float, size: int) -> float:
+    """Sixteen rows times a ramp, and their transforms, one way."""
+    return 2.5 * elements + size * (1.4 * log2(size) + 5)
+
+
+def fft_transform(passes_ns: float, samples: int) -> float:
+    """A lattice's two passes, and picking the samples from them."""
+    return 2e4 + passes_ns + 2 * samples
 
 
 def separable_transform(second_table: int, rows: int, elements: int) -> float:
@@ -114,9 +119,24 @@ def sqp_form(elements: int, nodes: int) -> float:
 SQP_START_NS = 1.5e6
 
 
-def ift_step(transform_ns: float, elements: int, samples: int) -> float:
-    """One step of the iterative Fourier technique."""
-    return 6e3 + 2 * transform_ns + 0.7 * samples + 4 * elements
+def ift_step(passes_ns: float, loose_ns: float, elements: int) -> float:
+    """One fused step of the iterative Fourier technique."""
+    return 500 + 2 * passes_ns + loose_ns + 2 * elements
+
+
+def loose_samples(cells: int, downs: int, acrosses: int, samples: int) -> float:
+    """Samples off the grid, through this many shapes along each axis, there and back."""
+    return 0.05 * downs * cells + 0.17 * downs * acrosses * samples
+
+
+def sampled_clip(transform_ns: float, samples: int) -> float:
+    """What samples that are clipped through Python add to a step."""
+    return 1.5e4 + 2 * transform_ns + 0.7 * samples
+
+
+def slide(samples: int, members: int) -> float:
+    """One move of a slot, scored at every sample."""
+    return 100 + samples * (0.3 + 0.9 * members)
 
 
 def table_swap(numbers: int, slots: int, shortlist: int) -> float:

@@ -12,7 +12,7 @@ from af_kernels.decoding import decode
 from af_kernels.simd import padded
 from af_scenarios.design import Design
 from af_scenarios.errors import refuse_if
-from af_scenarios.feeds import amplitudes, groups, phases, switches
+from af_scenarios.feeds import amplitudes, groups, phases, spacing, switches
 from af_scenarios.genes import Genes
 from af_scenarios.objectives import terms_of
 from af_scenarios.placements import placement_of
@@ -29,7 +29,7 @@ class Encoding:
         self.scenario, self.terms = scenario, terms_of(scenario)
         self.placement = placement_of(scenario)
         genes = Genes(scenario.positions, self.placement.origin())
-        for feed in (groups, *_FEEDS):
+        for feed in (groups, *_FEEDS, spacing):
             feed.add_genes(genes, scenario)
         self.position_at = len(genes.scales)
         self.placement.add_genes(genes)

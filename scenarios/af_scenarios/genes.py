@@ -20,6 +20,7 @@ class Genes:
         self.envelope = self.base[:3].T.copy()  # points that enclose every layout
         offsets = ("amplitude_at", "phase_at", "keys_at", "count_at", "centre_slot")
         self.fields: dict[str, Any] = dict.fromkeys(offsets, -1)
+        self.neighbours = np.zeros((0, 0), dtype=np.uint32)
         self.scales: list[float] = []
         self.periodic: list[bool] = []
 
@@ -32,5 +33,6 @@ class Genes:
     def coding(self) -> k.Coding:
         """With one set of types, so that every scenario shares the compiled kernels."""
         kinds = k.Coding.__annotations__
-        numbers = {name: kinds[name](self.fields.get(name, 0)) for name in k.Coding._fields[3:]}
-        return k.Coding(self.size, self.padded_base, self.table, **numbers)
+        numbers = {name: kinds[name](self.fields.get(name, 0)) for name in k.Coding._fields[5:]}
+        queue = np.zeros(self.neighbours.shape[1], dtype=np.int64)
+        return k.Coding(self.size, self.padded_base, self.table, self.neighbours, queue, **numbers)

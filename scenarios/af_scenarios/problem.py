@@ -39,6 +39,7 @@ class Problem:
         self.goal, self.encoding = objective_of(scenario), Encoding(scenario)
         self.dimension, size = self.encoding.dimension, self.encoding.size
         self._shared: dict[Hashable, Any] = {}
+        self.most_threads = 1  # that an island may use in this process; no result depends on it
         # Whether the cost is the sidelobe level itself, which the refiners assume.
         self.plain = objective is None and isinstance(self.goal, LowestSidelobe)
         desired_db = np.nan if self.plain else scenario.spec.objective.desired_db or 0.0

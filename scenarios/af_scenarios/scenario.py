@@ -152,6 +152,11 @@ class Scenario:
         """Whether an element that is off takes no room, and is left out of the design."""
         return bool(self.spec.vary.counts or (self.outline and self.on_range))
 
+    @property
+    def thins_to_spacing(self) -> bool:
+        """Whether `min_spacing` is kept by switching elements off."""
+        return bool(self.limit("min_spacing") and self.on_range and not self.moving)
+
     def beam_edges_deg(self, view: View) -> tuple[float, float] | None:
         """Where a fixed main beam ends, as angles from the steered direction."""
         if sector := self.spec.pattern.beam_deg:

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from af_kernels import fourier, swaps
+from af_kernels import clipping, swaps
 
 COUNT = 128
 
@@ -21,12 +21,13 @@ def _power(table, on):
 def _search(table, on, steps):
     work, best = np.zeros((3, 2 * COUNT), dtype=np.float32), on.copy()
     smooth = np.ones(COUNT, dtype=np.float32)
+    lists = np.empty((2, len(on))), np.empty((2, 2 * len(on)), dtype=np.int64)
     peak = swaps.tabu_search(
-        table, work[0].copy(), smooth, 3, 2 * len(on), np.full((steps, 2), 2),
-        np.zeros((0, len(on)), dtype=np.float32), np.zeros(0), on,
-        np.zeros(len(on), dtype=np.int64), best, np.inf, work, np.empty((2, len(on))),
-        np.empty((2, 2 * len(on)), dtype=np.int64),
-    )  # fmt: skip
+        swaps.Waves(table, work[0].copy(), smooth, 3),
+        swaps.Limits(np.zeros(0), np.zeros((0, len(on)), dtype=np.float32)),
+        swaps.Walker(on, np.zeros(len(on), dtype=np.int64), best, work, *lists),
+        np.full((steps, 2), 2),
+    )
     return best, peak, work[0]
 
 
@@ -54,9 +55,11 @@ def test_clipping_keeps_only_the_excess():
     limits = np.array(
         [np.ones(32), np.arange(32) > 7, np.full(32, 1e6), np.zeros(32)], dtype=np.float32
     )
-    limits[fourier.CEILING, 0] = 0.01
+    limits[clipping.CEILING, 0] = 0.01
     before, size = field.copy(), np.hypot(*field)
     excess = np.maximum(size - np.array([0.1, *[np.inf] * 7, *[1.0] * 24]), 0)
-    assert fourier.clip_excess(field, limits, 10.0, 1.0, 0.5) == pytest.approx(size[8:].max())
+    assert clipping.clip_excess(field, limits, clipping.Clip(10.0, 1.0, 0.5)) == pytest.approx(
+        size[8:].max()
+    )
     assert field == pytest.approx(before * excess / size, abs=1e-5)
-    assert limits[fourier.SIDELOBE, 7:] == pytest.approx([0, *(1 + excess[8:] / 2)])
+    assert limits[clipping.SIDELOBE, 7:] == pytest.approx([0, *(1 + excess[8:] / 2)])

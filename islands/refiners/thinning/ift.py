@@ -6,27 +6,44 @@ and 1. The clipped excess is a force on it, it keeps its momentum, and a second 
 nearer of 0 and 1 grows just fast enough to settle all elements by the end of the run.
 """
 
-from math import exp
+from math import ceil, exp
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from af_kernels.fourier import FIELD_GAIN, SIDELOBE, clip_excess, glide
-from af_scenarios import cost_model
+from af_kernels.annealing import DONE, Schedule
+from af_kernels.objective import COST
 from islands.algorithms.base import Params, Positive, Stateful, Whole
 from islands.refiners.base import Refiner
 from islands.refiners.starts import density_taper
-from islands.refiners.thinning.limits import LinearLimits
-from islands.refiners.thinning.states import THINNING_TERMS, Thinning, thinning_objection
+from islands.refiners.thinning.chain import Chain, Run
+from islands.refiners.thinning.states import Thinning, thinning_objection
 
 _STEP_NS = 5e7
 _FIRST_GREY, _LAST_GREY = 0.07, 0.001  # the schedule for the mean of density × (1 - density)
-_LEARNING = 0.005  # how fast the samples' weights follow their excess
-_BOLDNESS, _BOLDER = 6.0, 1.8  # the most for 2,000 elements, and its growth from run to run
+_LEARNING, _MOST_LEARNING = 8.0, 0.005  # how often in a run samples' weights follow their excess
+_REPULSION = 1.0
+_HEAT = 0.025  # the part by which speeds grow each step; the walls take it out again
+_LOOKS, _LOOK_FROM, _LEAST_LOOK_STEPS = 200, 0.6, 200  # roundings that are scored late in a run
+_LEAST_MOMENTUM = 0.9
+_TRACKING_TIMES, _MOST_TRACKING = 60.0, 0.1  # how often in a run the controls catch up
+_TYPICAL_SIZE = 2000  # elements, for which the next two hold
+_BOLDNESS, _DEPTH_DB = 4.5, 2.2
+_DEPTH_POWER, _DEPTH_RANGE_DB = 0.27, (0.9, 2.8)  # in a larger array, a few near lobes set the peak
+_FIRST_BOLDNESS, _BOLDER, _LEAST_MOST_BOLDNESS = 2.0, 1.8, 4.0
 _UNSTABLE_DB = 2.0  # a run that ends this much worse than the last was too bold
-_INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.1, 0.3  # of the linear limits' push
-_STEPS_ON_ONE_SLOPE = 8  # before limits are made linear afresh
+_FORGETTING_DB = 0.03  # how much the level that a run must beat rises with each run
+_DEPTH_SPREAD, _GUARD_SPREAD = 0.12, 0.06  # on their logarithms, from run to run
+_START_NOISE, _START_SHARE = 0.05, 0.7  # on a taper; a given design's part of the blend
+_MIGRANTS_LEAD_DB = 0.3
+_STEPS_A_SLOT, _LEAST_LONGEST = 40, 2000  # past so many steps, a longer run gains nothing
+_EARLY_LOOKS, _RARE = 10, 5  # before that there are so few, and they are at least so much rarer
+_SHOWN_LEAD_DB = 1.0  # a rounding this far ahead of the elite is measured at once
+_TRIAL_SHARE = 0.05  # of a known budget, for short runs that give a design early
+_STARTING_STEPS = 12  # what finding the stiffness costs
+_LEAST_REST = 0.5  # the part of its remaining steps that a run keeps at one change of outlook
+_RESERVE = 3  # measurements' worth of a known budget that a run leaves
 
 
 class IftParams(Params):
@@ -36,11 +53,12 @@ class IftParams(Params):
     """
 
     first_steps: Whole = 300
-    growth: Annotated[float, Field(ge=1)] = 1.5
-    most_steps: Whole = 100_000
+    growth: Annotated[float, Field(ge=1)] = 2.0
+    most_steps: Whole = 10_000_000
     depth_db: Positive | None = None
     friction: Positive = 60.0
     per_lobe: Annotated[float, Field(ge=2, le=16)] = 4.0
+    cores: Annotated[int, Field(ge=1, le=1024)] = 1
 
 
 class Choices(Stateful):
@@ -51,179 +69,175 @@ class Choices(Stateful):
         self.boldness = 1.0  # the step over the safe one; only the few clipped samples resist
 
 
-class Anneal(Stateful):
-    """One run."""
-
-    def __init__(self, density: np.ndarray, steps: int, limits: int) -> None:
-        self.density, self.velocity = density, np.zeros_like(density)
-        self.steps, self.done, self.total = steps, 0, float(density.sum())
-        self.split = 1e-4  # the force toward the nearer of 0 and 1
-        self.bias = 0.0  # the force that holds the count
-        self.peak, self.multipliers = 0.0, np.zeros(limits)
-        self.push = np.zeros_like(density)  # the force of the linear limits
-        self.weights = np.zeros(0, dtype=np.float32)  # of the samples
-
-
 class IterativeFourier(Refiner):
     """Anneals from density tapers. A child or a better migrant is blended with one first."""
 
     name = "ift"
     Params = IftParams
-    steers_by = THINNING_TERMS
     objection = staticmethod(thinning_objection)
 
     def restart(self) -> None:
-        p, encoding = self.params, self._encoding
-        self._thinning = thinning = self._problem.shared(
-            (Thinning, p.per_lobe), lambda: Thinning(encoding, p.per_lobe)
-        )
-        self._linear = self._problem.shared(
-            (LinearLimits, p.per_lobe), lambda: LinearLimits(thinning)
-        )
-        self._field, self._limits = thinning.sampling.blank_field(), (np.nan, np.zeros(0))
-        self._each = cost_model.ift_step(
-            thinning.transform.nanoseconds, encoding.size, thinning.sampling.count
-        )
-        self._each += bool(self._linear.count) * self._linear.nanoseconds / _STEPS_ON_ONE_SLOPE
-        self.anneal = Anneal(np.zeros(0, dtype=np.float32), 0, self._linear.count)
-        self.most_boldness = max(_BOLDNESS * (encoding.size / 2000) ** 0.5, 4.0)
+        p, encoding, shared = self.params, self._encoding, self._problem.shared
+        self._thinning = shared((Thinning, p.per_lobe), lambda: Thinning(encoding, p.per_lobe))
+        self._chain = shared((Chain, p.per_lobe), lambda: Chain(self._thinning))
+        self.run = Run(np.zeros(0, dtype=np.float32), 0, self._chain.linear.count)
+        relative_size = encoding.size / _TYPICAL_SIZE
+        self.most_boldness = max(_BOLDNESS * relative_size**0.5, _LEAST_MOST_BOLDNESS)
         self.runs, self.stiffness, self.last_cost = 0, 0.0, np.inf
-        # The larger the array, the more its peak is set by a few near lobes and not by noise.
-        depth_db = p.depth_db or float(np.clip(2.2 * (2000 / encoding.size) ** 0.27, 0.9, 2.8))
-        self.choices, self.best_choices = (Choices(depth_db, thinning.guard) for _ in range(2))
+        self.ends_budget = False  # whether this run is to end with the budget
+        depth_db = p.depth_db or float(
+            np.clip(_DEPTH_DB / relative_size**_DEPTH_POWER, *_DEPTH_RANGE_DB)
+        )
+        self.choices, self.best_choices = (
+            Choices(depth_db, self._thinning.guard) for _ in range(2)
+        )
 
     def restore(self, state: dict[str, Any]) -> None:
+        if "anneal" in state:  # a run of the step before the fused one, which begins again
+            state = {key: value for key, value in state.items() if key != "anneal"} | {
+                "stiffness": 0.0
+            }
         super().restore(state)
-        self._thinning.check_length(self.anneal.density, self.anneal.velocity, self.anneal.push)
+        self._thinning.check_length(self.run.density, self.run.velocity, self.run.push)
 
     def warm_up(self) -> None:
         self._begin()
-        self._glide(1)
+        self._advance(1)
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
-        if cost > min(self.elite.cost, self.migrant.cost) - 0.3:
+        if cost > min(self.elite.cost, self.migrant.cost) - _MIGRANTS_LEAD_DB:
             return False
         self.migrant.put(genome, cost)
         return True
 
-    def _table(self) -> np.ndarray:
-        if self._limits[0] != self.choices.guard:
-            self._limits = self.choices.guard, self._thinning.limits(self.choices.guard)
-        return self._limits[1]
+    def _steps_left(self) -> float:
+        """Before the time budget is expected to end; infinite if there is none."""
+        left_ns = self._ledger.expected_ns() - _RESERVE * self._problem.measure_nanoseconds
+        return left_ns / self._chain.nanoseconds
 
-    def _measure_stiffness(self) -> float:
-        """The largest curvature that the clipping can have, by the power method."""
-        thinning, table = self._thinning, self._table()
-        weights = table[FIELD_GAIN] ** 2 * (table[SIDELOBE] > 0)
-        bounded = thinning.sampling.samples
-        weights[bounded.bounds_at : bounded.forms_at] = 1
-        x = self.rng.standard_normal(thinning.encoding.size, dtype=np.float32)
-        for _ in range(10):
-            thinning.transform.forward(x / (np.linalg.norm(x) + np.float32(1e-20)), self._field)
-            self._field[:2, : len(weights)] *= weights
-            x = thinning.transform.adjoint(self._field, real=True)
-        return float(np.linalg.norm(x)) + 1e-9
+    def _plan_steps(self) -> int:
+        """Runs grow. With a deadline, a few short ones are followed by the longest that fit."""
+        p, left = self.params, self._steps_left()
+        longest = min(p.most_steps, _STEPS_A_SLOT * self._thinning.slots + _LEAST_LONGEST)
+        steps = int(min(p.first_steps * p.growth ** min(self.runs, 60), longest))
+        trying = not self.runs or 2 * steps < _TRIAL_SHARE * left
+        self.ends_budget = not trying and p.first_steps < left <= longest
+        return steps if trying or left <= p.first_steps else int(left / ceil(left / longest))
 
-    def _begin(self) -> None:
-        p, rng, thinning, choices, best = (
-            self.params,
-            self.rng,
-            self._thinning,
-            self.choices,
-            self.best_choices,
-        )
-        choices.depth_db = best.depth_db * exp(0.12 * rng.standard_normal())
-        choices.guard = best.guard * exp(0.06 * rng.standard_normal())
-        choices.boldness = min(2 * _BOLDER ** min(self.runs, 20), self.most_boldness)
-        choices.on_count = thinning.draw_count(rng, best.on_count)
-        density = density_taper(thinning.encoding, rng)[: thinning.slots]
-        wanted = choices.on_count // thinning.encoding.coding.per_slot
-        density = density * wanted / density.sum() + 0.05 * rng.standard_normal(len(density))
+    def _choose(self) -> None:
+        choices, best, normal = self.choices, self.best_choices, self.rng.standard_normal
+        spread = 0.0 if self.ends_budget else 1.0
+        choices.depth_db = best.depth_db * exp(spread * _DEPTH_SPREAD * normal())
+        choices.guard = best.guard * exp(spread * _GUARD_SPREAD * normal())
+        choices.boldness = min(_FIRST_BOLDNESS * _BOLDER ** min(self.runs, 20), self.most_boldness)
+        choices.on_count = self._thinning.draw_count(self.rng, best.on_count)
+
+    def _first_density(self) -> np.ndarray:
+        thinning, choices = self._thinning, self.choices
+        density = density_taper(thinning.encoding, self.rng)[: thinning.slots]
+        density *= choices.on_count // thinning.encoding.coding.per_slot / density.sum()
+        density += _START_NOISE * self.rng.standard_normal(len(density))
         if start := self.child or self.migrant:
             on, choices.on_count = thinning.state(start.pop())
-            density = 0.7 * on + 0.3 * density
-        self.stiffness = self.stiffness or self._measure_stiffness()
-        most = min(p.most_steps, 40 * thinning.slots + 2000)
-        steps = int(min(p.first_steps * p.growth ** min(self.runs, 60), most))
-        self.anneal = Anneal(density.clip(0, 1).astype(np.float32), steps, self._linear.count)
+            density = _START_SHARE * on + (1 - _START_SHARE) * density
+        return density.clip(0, thinning.allowed).astype(np.float32)
 
-    def _push_of_limits(self, weights: np.ndarray) -> None:
-        """Each limit pushes along its slope, harder for as long as it is missed."""
-        anneal, (excess, slopes) = self.anneal, self._linear.at(weights, switched=False)
-        if not len(excess):
-            return
-        slopes -= slopes.mean(axis=1, keepdims=True)
-        sizes = np.einsum("ij,ij->i", slopes, slopes) + 1e-30
-        needed = (excess + 0.5 * np.sqrt(sizes / self._thinning.slots)) / sizes / len(excess)
-        anneal.multipliers = np.maximum(anneal.multipliers + _INTEGRAL_GAIN * needed, 0)
-        anneal.push = (
-            np.maximum(anneal.multipliers + _PROPORTIONAL_GAIN * needed, 0) @ slopes
-        ).astype(np.float32)
+    def _begin(self) -> None:
+        steps = self._plan_steps()
+        self._choose()
+        self.stiffness = self.stiffness or self._chain.stiffness(self.choices.guard, self.rng)
+        self.run = Run(self._first_density(), steps, self._chain.linear.count)
 
-    def _glide(self, count: int) -> None:
-        thinning, table, field, anneal = self._thinning, self._table(), self._field, self.anneal
-        on_count, slots, per_slot = (
-            self.choices.on_count,
-            thinning.slots,
-            thinning.encoding.coding.per_slot,
+    def _schedule(self) -> Schedule:
+        thinning, choices, steps = self._thinning, self.choices, self.run.steps
+        per_slot = thinning.encoding.coding.per_slot
+        wanted = choices.on_count // per_slot
+        held = float(thinning.weights(np.zeros(thinning.slots), choices.on_count).sum())
+        return Schedule(
+            steps=int(steps),
+            slots=thinning.slots,
+            wanted=int(wanted),
+            beam=held + wanted * per_slot,
+            depth_db=choices.depth_db,
+            stride=choices.boldness / self.stiffness / per_slot,
+            momentum=max(1 - self.params.friction / steps, _LEAST_MOMENTUM) + _HEAT,
+            tracking=min(_TRACKING_TIMES / steps, _MOST_TRACKING),
+            learning=min(_LEARNING / steps, _MOST_LEARNING),
+            first_grey=_FIRST_GREY,
+            last_grey=_LAST_GREY,
+            repulsion=_REPULSION,
         )
-        wanted = on_count // per_slot
-        table[SIDELOBE] = anneal.weights if len(anneal.weights) else table[SIDELOBE] > 0
-        beam = float(thinning.weights(np.zeros(slots), on_count).sum()) + wanted * per_slot
-        momentum, gain = (
-            max(1 - self.params.friction / anneal.steps, 0.9),
-            min(60 / anneal.steps, 0.1),
+
+    def _advance(self, steps: int) -> None:
+        choices, threads = self.choices, min(self.params.cores, self._problem.most_threads)
+        self._chain.advance(
+            self.run, self._schedule(), choices.guard, choices.on_count, steps, threads
         )
-        for step in range(anneal.done, anneal.done + count):
-            weights, age = thinning.weights(anneal.density, on_count), step / anneal.steps
-            if self._linear.count and step % _STEPS_ON_ONE_SLOPE == 0:
-                self._push_of_limits(weights)
-            thinning.transform.forward(weights, field)
-            depth_db = self.choices.depth_db + max(1 - 4 * age, 0)  # deeper at first
-            peak = clip_excess(
-                field, table, beam, 10 ** (-depth_db / 20) * anneal.peak, _LEARNING * (step > 60)
+
+    def _keep_to_deadline(self) -> None:
+        """Stretch or shorten the rest of the run, at the same age, if the outlook has changed."""
+        run, left = self.run, self._steps_left()
+        if self.ends_budget and np.isfinite(left) and abs(run.steps - run.done - left) > 1:
+            ahead, left = (
+                1 - run.done / run.steps,
+                max(int(left), ceil(_LEAST_REST * (run.steps - run.done))),
             )
-            anneal.peak += (peak - anneal.peak) * max(gain, 1 / (1 + step / 4) if step < 60 else 0)
-            force = thinning.by_slot(thinning.transform.adjoint(field, real=True))
-            force *= self.choices.boldness / self.stiffness
-            force += anneal.push
-            short = (wanted - anneal.total) / slots
-            anneal.bias += 0.02 * short
-            anneal.total, grey = glide(
-                anneal.density,
-                anneal.velocity,
-                force,
-                momentum,
-                anneal.split,
-                anneal.bias + 0.5 * short,
-            )
-            aim = _FIRST_GREY * (1 - age) ** 2 + _LAST_GREY * (1 - age)
-            growth = exp(gain * min(grey / slots / aim - 1, 1) / 2)
-            anneal.split = min(max(anneal.split * growth, 1e-6), 1.0)
-        anneal.done, anneal.weights = anneal.done + count, table[SIDELOBE].copy()
+            run.steps = max(round(left / ahead), left)
+            run.controls[DONE] = run.steps - left
+
+    def _steps_to_look(self) -> int:
+        """Until the densities are next rounded and scored, or the run ends."""
+        steps, done = self.run.steps, self.run.done
+        apart = max(int((1 - _LOOK_FROM) * steps / _LOOKS), _LEAST_LOOK_STEPS)
+        apart = apart if done >= _LOOK_FROM * steps else max(steps // _EARLY_LOOKS, _RARE * apart)
+        following = done // apart * apart + apart
+        return min(following, steps) - done
+
+    def _look(self) -> None:
+        """The run hovers as it ends, so its last rounding is seldom its best."""
+        genome = self._thinning.genome(self.run.density, self.choices.on_count)
+        self._ledger.charge(2 * self._problem.nanoseconds)
+        if (cost := self._problem.evaluate(genome[None])[0, COST]) <= self.run.best.cost:
+            self.run.best.put(genome, cost)
+            if (
+                self.elite
+                and cost < self.elite.cost - _SHOWN_LEAD_DB
+                and self.run.done < self.run.steps
+            ):
+                self._submit(genome)
 
     def _conclude(self) -> None:
-        genome = self._thinning.genome(self.anneal.density, self.choices.on_count)
-        cost = self._submit(genome)
+        last = self._thinning.genome(self.run.density, self.choices.on_count)
+        ends = (
+            [last]
+            if not self.run.best or (last == self.run.best.genome).all()
+            else [last, self.run.best.genome]
+        )
+        costs = [self._submit(genome) for genome in ends]
+        genome, cost = ends[np.argmin(costs)], min(costs)
         self.reached.put(genome, cost)
         if cost > self.last_cost + _UNSTABLE_DB:
             self.most_boldness = max(self.choices.boldness / _BOLDER, 1.0)
         if cost < self.last_cost:
             self.best_choices.restore(self.choices.state())
-        self.last_cost = min(cost, self.last_cost + 0.03)
-        self.runs += 1
+        self.last_cost, self.runs = min(cost, self.last_cost + _FORGETTING_DB), self.runs + 1
 
     def step(self) -> bool:
-        if self.anneal.done == self.anneal.steps:
-            if self._ledger.affordable(self._each, 20) < 20:
+        each = self._chain.nanoseconds
+        if self.run.done == self.run.steps:
+            if self._ledger.affordable(each, 2 * _STARTING_STEPS) < 2 * _STARTING_STEPS:
                 return False
-            self._ledger.charge(self._each * (1 if self.stiffness else 11))
+            self._ledger.charge(each * (1 if self.stiffness else _STARTING_STEPS))
             self._begin()
-        wanted = min(int(_STEP_NS / self._each) + 1, self.anneal.steps - self.anneal.done)
-        if not (count := self._ledger.affordable(self._each, wanted)):
+        self._keep_to_deadline()
+        to_look = self._steps_to_look()
+        wanted = min(int(self.params.cores * _STEP_NS / each) + 1, to_look)
+        if not (count := self._ledger.affordable(each, wanted)):
             return False
-        self._glide(count)
-        self._ledger.charge(count * self._each)
-        if self.anneal.done == self.anneal.steps:
+        self._advance(count)
+        self._ledger.charge(count * each)
+        if count == to_look:
+            self._look()
+        if self.run.done == self.run.steps:
             self._conclude()
         return True

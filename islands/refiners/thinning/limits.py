@@ -28,7 +28,7 @@ class LinearLimits:
         self._field = thinning.sampling.blank_field()
         self.count = len(probes) + len(self._forms)
         self.nanoseconds = 3e4 + 4 * self._probe_waves.size
-        self.nanoseconds += 2 * len(self._forms) * thinning.transform.nanoseconds
+        self.nanoseconds += sum(2 * thinning.transform.nanoseconds for _ in self._forms)
 
     def _widths(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         fields = self._probe_waves @ weights + 1e-9

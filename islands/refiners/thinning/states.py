@@ -1,17 +1,20 @@
 """What the two thinning refiners share: on/off states, and which samples are sidelobe."""
 
+from functools import cached_property
+
 import numpy as np
 
-from af_kernels import coding, fourier
+from af_kernels import clipping, coding
 from af_kernels import samples as k
 from af_kernels.decoding import decode
 from af_scenarios.aperture import Aperture
 from af_scenarios.encoding import Encoding
 from af_scenarios.feeds.switches import count_gene, count_stride
-from af_scenarios.operators.transforms import choose_transform
+from af_scenarios.operators.transforms import Transform, choose_transform
 from af_scenarios.sampling.tables import aligned_zeros, sample
 from af_scenarios.terms import Edge, LevelBound, QuadraticForm, SidelobeBound, Width
 
+_MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
 THINNING_TERMS = (LevelBound, SidelobeBound, Width, QuadraticForm)
 # Where a main lobe is taken to end: in lobes of the uniform array, whose own ends near 1.2, and
 # as parts of the limits on its widths.
@@ -39,7 +42,9 @@ class Thinning:
         self.encoding, c = encoding, encoding.coding
         self.per_lobe = per_lobe
         self.sampling = sample(encoding, per_lobe, smooth=True)
-        self.transform = choose_transform(encoding.envelope, self.sampling)
+        aperture, scenario = Aperture(encoding.envelope), encoding.scenario
+        line = aperture.extent[:2].min() == 0 and scenario.region != "hemisphere"
+        self.mesh = aperture.lattice if line else self.sampling.lattice
         self.slots = c.slots - (c.centre_slot >= 0)
         slot = c.genes[coding.WEIGHT_SLOT]
         self.members = np.flatnonzero((slot >= 0) & (slot < self.slots))
@@ -48,9 +53,19 @@ class Thinning:
         self._held = np.where(slot < 0, c.base[coding.AMPLITUDE, : c.size], 0).astype(np.float32)
         self._centre = (slot == c.centre_slot) & (slot >= 0)
         self._distances = self._guard_distances()
+        # [neighbour, slot] that may not be on with it; `slots` stands for none.
+        self.neighbours = np.ascontiguousarray(c.neighbours[:, : self.slots]).reshape(
+            -1, self.slots
+        )
+        self.allowed = (self.neighbours != np.arange(self.slots)).all(axis=0)
         # The main lobe's edge moves with the design. A search holds it at a guard, a multiple of
         # the expected distance, which it varies from run to run.
         self.guard = 0.0 if self.sampling.samples.fixed_beam else 1.0
+
+    @cached_property
+    def transform(self) -> Transform:
+        """To every sample."""
+        return choose_transform(self.encoding.envelope, self.sampling)
 
     def _guard_distances(self) -> np.ndarray:
         """Of each sample from its beam, over that of the main lobe's expected edge.
@@ -87,14 +102,35 @@ class Thinning:
         return (sums / self.encoding.coding.per_slot).astype(np.float32)
 
     def limits(self, guard: float) -> np.ndarray:
-        """The table that `fourier.clip_excess` takes."""
+        """The table that `clipping.clip_excess` takes."""
         s = self.sampling.samples
         table = aligned_zeros((4, self.sampling.count))
-        table[fourier.FIELD_GAIN], table[fourier.CEILING] = s.points[k.GAIN], 1e6
-        table[fourier.SIDELOBE] = s.points[k.OPEN] * (self._distances >= guard)
+        table[clipping.FIELD_GAIN], table[clipping.CEILING] = s.points[k.GAIN], 1e6
+        table[clipping.SIDELOBE] = s.points[k.OPEN] * (self._distances >= guard)
         bounded = slice(s.bounds_at, s.bounds_at + s.bounds.shape[1])
-        table[fourier.CEILING :, bounded] = np.sqrt(s.bounds[: k.PRICE])
+        table[clipping.CEILING :, bounded] = np.sqrt(s.bounds[: k.PRICE])
         return table
+
+    def sample_weights(
+        self, guard: float, on_count: int, level: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each sample's gain over the field allowed there, and one over what its ceiling allows."""
+        limits = self.limits(guard)
+        ceiling = limits[clipping.CEILING]
+        capped = np.minimum((ceiling < 1) / (ceiling * max(on_count, 1)), _MOST_NULL_WEIGHT / level)
+        sidelobe = limits[clipping.SIDELOBE] / level
+        return limits[clipping.FIELD_GAIN] * np.maximum(sidelobe, capped), capped
+
+    def distinct(self, samples: np.ndarray) -> np.ndarray:
+        """Drop samples of a cut that repeat another: real weights give -q the level of q."""
+        s, encoding = self.sampling.samples, self.encoding
+        if encoding.scenario.region == "hemisphere" or not encoding.scenario.isotropic:
+            return samples
+        cells = s.points[:3, samples].T * Aperture(encoding.envelope).extent
+        cells = np.rint(cells * self.per_lobe * 1.05)
+        cells *= np.sign(cells @ [1, 1e-3, 1e-6])[:, None]
+        special = np.where(samples >= s.near_at, samples, 0)
+        return samples[np.unique(np.column_stack([special, cells]), axis=0, return_index=True)[1]]
 
     def draw_count(self, rng: np.random.Generator, near: int) -> int:
         """An allowed number of switchable elements on, near `near` if that is positive."""
@@ -105,12 +141,13 @@ class Thinning:
         return c.on_low + int(np.rint((count - c.on_low) / stride)) * stride
 
     def genome(self, keys: np.ndarray, on_count: int) -> np.ndarray:
-        """The genome that has the slots with the highest keys on."""
+        """The genome that has the slots with the highest keys on, as far as spacing allows."""
         genome, c = np.zeros(self.encoding.dimension), self.encoding.coding
-        genome[: self.slots] = 0.25
-        genome[np.argsort(-keys.astype(float), kind="stable")[: on_count // c.per_slot]] = 0.75
+        keys = keys.astype(float)
         if c.count_at >= 0:
             genome[c.count_at] = count_gene(c, on_count)
+        genome[: self.slots] = (keys - keys.min()) / (np.ptp(keys) + 1e-30)
+        genome[: self.slots] = np.where(self.state(genome)[0], 0.75, 0.25)
         return genome
 
     def state(self, genome: np.ndarray) -> tuple[np.ndarray, int]:

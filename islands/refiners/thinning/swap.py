@@ -5,16 +5,22 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from af_scenarios.encoding import Encoding
 from af_scenarios.terms import Edge
 from islands.algorithms.base import Params, Whole
 from islands.refiners.base import Refiner, Scored
 from islands.refiners.starts import starting_genomes
-from islands.refiners.thinning.states import THINNING_TERMS, Thinning, thinning_objection
+from islands.refiners.thinning.states import Thinning, thinning_objection
 from islands.refiners.thinning.tabu import Course, TableWalk, WindowWalk, walker_for
 
 _STEP_NS = 1e7
 _MEASURING_SHARE = 0.15
 _CROSSING_CHANCE = 0.25  # that a migrant is crossed with the elite; more costs diversity
+_CLEAR_LEAD_DB = 0.5  # a migrant this far ahead of the elite is taken as it is
+_MOST_SHAKE, _SHAKEN_SLOTS, _SHAKE_POWER = 0.4, 12, 0.7  # the larger the array, the smaller a part
+_STILL_FALLING = 0.99  # of the peak power, from one stretch to the next
+_MOST_SAVED_MEASUREMENTS, _LEAD_DB = 10, 0.05
+_LEAST_SQUARINGS = 2
 _GUARD_SPREAD, _MOST_GUARD_PULL = 0.07, 0.2  # on its logarithm, from walk to walk
 
 
@@ -35,8 +41,13 @@ class SwapSearch(Refiner):
 
     name = "swap"
     Params = SwapParams
-    steers_by = THINNING_TERMS
-    objection = staticmethod(thinning_objection)
+
+    @staticmethod
+    def objection(encoding: Encoding) -> str | None:
+        spaced = len(encoding.coding.neighbours)
+        return thinning_objection(encoding) or (
+            "keeps no min_spacing; use slide" if spaced else None
+        )
 
     def restart(self) -> None:
         p, encoding = self.params, self._problem.encoding
@@ -77,7 +88,7 @@ class SwapSearch(Refiner):
             return self._follow(genome, cost)
         if cost > self.elite.cost + 0.2 or abs(cost - self.migrant.cost) < 1e-6:
             return False
-        if cost < self.elite.cost - 0.5:
+        if cost < self.elite.cost - _CLEAR_LEAD_DB:
             self.idle = self.params.patience
         elif self.rng.random() > _CROSSING_CHANCE:
             return False
@@ -92,68 +103,88 @@ class SwapSearch(Refiner):
         pull = np.clip(np.log(most_deg / found_deg), -_MOST_GUARD_PULL, _MOST_GUARD_PULL)
         return float(pull * self.rng.uniform(0, 1.5))
 
-    def _begin(self) -> None:
-        thinning, rng = self._thinning, self.rng
-        encoding, own = thinning.encoding, False
+    def _crossed(self, genome: np.ndarray) -> np.ndarray:
+        """Keep what a migrant and the elite agree on, and draw the rest."""
+        thinning = self._thinning
+        (on, count), (own_on, _) = thinning.state(genome), thinning.state(self.elite.genome)
+        return thinning.genome(self.rng.random(thinning.slots) + on + own_on, count)
+
+    def _start(self) -> tuple[np.ndarray, bool]:
+        """A walk's first genome, and whether that is the elite."""
         if self.child:
-            genome = self.child.pop()
-        elif self.migrant:
+            return self.child.pop(), False
+        if self.migrant:
+            close = self.elite and self.migrant.cost > self.elite.cost - _CLEAR_LEAD_DB
             genome = self.migrant.pop()
-            if (
-                self.elite
-                and isinstance(self._walker, TableWalk)
-                and self.migrant.cost > self.elite.cost - 0.5
-            ):
-                # Keep what the migrant and the elite agree on, and draw the rest.
-                (on, count), (own_on, _) = thinning.state(genome), thinning.state(self.elite.genome)
-                genome = thinning.genome(rng.random(thinning.slots) + on + own_on, count)
-        elif self.elite and rng.random() < self._walker.return_chance:
-            genome, own = self.elite.genome, True
-        else:
-            genome = starting_genomes(encoding, rng, 1)[0]
-        self.on, self.on_count = thinning.state(genome)
-        if own or encoding.coding.count_at >= 0:
-            self.on_count = thinning.draw_count(rng, self.on_count if self.elite else 0)
-            overlap = own * rng.random() * min(0.4, 12 / thinning.slots**0.7)
-            keys = self.on + rng.random(thinning.slots) * (1 + overlap)
-            self.on = thinning.state(thinning.genome(keys, self.on_count))[0]
-        change = _GUARD_SPREAD * rng.standard_normal() + self._guard_pull()
+            return self._crossed(
+                genome
+            ) if close and not self._walker.is_one_chain else genome, False
+        if self.elite and self.rng.random() < self._walker.return_chance:
+            return self.elite.genome, True
+        return starting_genomes(self._encoding, self.rng, 1)[0], False
+
+    def _shake(self, is_elite: bool) -> None:
+        """Draw the count afresh, and in the elite also change some switches."""
+        thinning, rng = self._thinning, self.rng
+        self.on_count = thinning.draw_count(rng, self.on_count if self.elite else 0)
+        most = min(_MOST_SHAKE, _SHAKEN_SLOTS / thinning.slots**_SHAKE_POWER)
+        overlap = is_elite * rng.random() * most
+        keys = self.on + rng.random(thinning.slots) * (1 + overlap)
+        self.on = thinning.state(thinning.genome(keys, self.on_count))[0]
+
+    def _vary_course(self) -> None:
+        change = _GUARD_SPREAD * self.rng.standard_normal() + self._guard_pull()
         self.guard = self.elite_guard * float(np.exp(change))
-        squarings = self.elite_squarings + int(rng.integers(-1, 2)) * bool(self.elite)
-        self.squarings = min(max(squarings, 2), self._walker.most_squarings)
-        self.banned[:], self.walk_peak, self.idle = 0, np.inf, 0
-        self.falling = not self.elite
+        squarings = self.elite_squarings + int(self.rng.integers(-1, 2)) * bool(self.elite)
+        self.squarings = min(max(squarings, _LEAST_SQUARINGS), self._walker.most_squarings)
         # About the peak field, so that its powers stay within float32.
         field = max(self.on_count, 1) * 10 ** (np.clip(self.elite.cost, -60, 0) / 20)
         self.level = float(field if self.elite.cost < 0 else field**0.5 + 1)
+
+    def _begin(self) -> None:
+        genome, is_elite = self._start()
+        self.on, self.on_count = self._thinning.state(genome)
+        if is_elite or self._encoding.coding.count_at >= 0:
+            self._shake(is_elite)
+        self._vary_course()
+        self.banned[:], self.walk_peak, self.idle, self.falling = 0, np.inf, 0, not self.elite
 
     def _walk(self, steps: int) -> tuple[np.ndarray, float]:
         course = Course(self.on_count, self.guard, self.level, self.squarings, self.falling)
         return self._walker.walk(course, self.on, self.banned, steps, self.rng)
 
-    def step(self) -> bool:
-        if not len(self.on) or self.idle >= self.params.patience:
-            self._begin()
-        each, measuring = self._walker.nanoseconds, self._problem.measure_nanoseconds
-        chunk = max(_STEP_NS if self.elite else _STEP_NS / 10, measuring / 2)
-        if not (steps := self._ledger.affordable(each, int(chunk / each) + 1)):
-            return False
-        best, peak = self._walk(steps)
-        self._ledger.charge(steps * each)
-        self.falling = self.falling and peak < 0.99 * self.walk_peak
+    def _record(self, best: np.ndarray, peak: float, steps: int) -> float:
+        """Note a stretch's best state, and return its sampled level."""
+        self.falling = self.falling and peak < _STILL_FALLING * self.walk_peak
         self.idle = 0 if peak < self.walk_peak else self.idle + steps
         self.walk_peak = min(self.walk_peak, peak)
-        self.allowance = min(self.allowance + _MEASURING_SHARE * steps * each, 10 * measuring)
-        # A sampled peak lies below the true one. When measuring is dear, ask for more of a lead.
         beam = float(self._thinning.weights(best, self.on_count).sum())
         level_db = 10 * np.log10(peak + 1e-30) + 20 * np.log10(self.level / max(beam, 1e-9))
-        lead_db = 0.05 * max(-self.allowance / measuring, 0) ** 2
         if peak <= self.walk_peak:
             self.walk_best.put(self._thinning.genome(best, self.on_count), level_db)
         if self.idle >= self.params.patience and self.walk_best:
             self.reached.put(self.walk_best.genome, self.walk_best.cost)
+        return float(level_db)
+
+    def _measure_if_worth(self, best: np.ndarray, level_db: float, walked_ns: float) -> None:
+        """A sampled peak lies below the true one. When measuring is dear, ask for a lead."""
+        measuring = self._problem.measure_nanoseconds
+        self.allowance += _MEASURING_SHARE * walked_ns
+        self.allowance = min(self.allowance, _MOST_SAVED_MEASUREMENTS * measuring)
+        lead_db = _LEAD_DB * max(-self.allowance / measuring, 0) ** 2
         if level_db < self.elite.cost - lead_db or (self.guard and self.allowance > measuring):
             self.allowance, before = self.allowance - measuring, self.elite.cost
             if self._submit(self._thinning.genome(best, self.on_count)) < before:
                 self.elite_guard, self.elite_squarings = self.guard, self.squarings
+
+    def step(self) -> bool:
+        if not len(self.on) or self.idle >= self.params.patience:
+            self._begin()
+        each, measuring = self._walker.nanoseconds, self._problem.measure_nanoseconds
+        stretch_ns = max(_STEP_NS if self.elite else _STEP_NS / 10, measuring / 2)
+        if not (steps := self._ledger.affordable(each, int(stretch_ns / each) + 1)):
+            return False
+        best, peak = self._walk(steps)
+        self._ledger.charge(steps * each)
+        self._measure_if_worth(best, self._record(best, peak, steps), steps * each)
         return True

@@ -4,16 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from af_kernels import fourier, swaps
+from af_kernels import clipping, swaps
 from af_scenarios import cost_model
-from af_scenarios.aperture import Aperture
 from af_scenarios.sampling.tables import aligned_zeros
 from islands.refiners.thinning.limits import LinearLimits
 from islands.refiners.thinning.states import Thinning
 
 _STEPS_ON_ONE_SLOPE = 24  # before limits are made linear afresh
 _WINDOW_SLOTS, _WINDOW_SAMPLES = 48, 8192
-_MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
 
 
 class Course(NamedTuple):
@@ -47,12 +45,10 @@ class _Walk:
         """Weigh each sample by its gain over the level allowed there. False if nothing changed."""
         if self._key == course[:3]:
             return False
-        self._key, limits = course[:3], self._thinning.limits(course.guard)
-        ceiling = limits[fourier.CEILING]
-        capped = (ceiling < 1) / (ceiling * max(course.on_count, 1))
-        capped = np.minimum(capped, _MOST_NULL_WEIGHT / course.level)
-        sidelobe = limits[fourier.SIDELOBE] / course.level
-        self._weights = limits[fourier.FIELD_GAIN] * np.maximum(sidelobe, capped)
+        self._key = course[:3]
+        self._weights, capped = self._thinning.sample_weights(
+            course.guard, course.on_count, course.level
+        )
         # In a null only a few elements' fields deep, the gradient does not foretell a swap.
         self._rough = capped > max(0.25, 2 / course.level)
         return True
@@ -93,18 +89,19 @@ class _Walk:
         tenures: np.ndarray,
         limits: tuple[np.ndarray, np.ndarray],
     ) -> tuple[np.ndarray, float]:
-        best, width = on.copy(), table.shape[1]
+        width = table.shape[1]
         work = (
             aligned_zeros((3, width)),
             np.empty((2, len(on))),
             np.empty((2, self._shortlist), int),
         )
-        smooth = np.zeros(width // self._parts, dtype=np.float32)
-        smooth[: len(samples)] = ~self._rough[samples]
-        shape = smooth, course.squarings, self._shortlist
-        return best, swaps.tabu_search(
-            table, held, *shape, tenures, limits[1], limits[0], on, banned, best, np.inf, *work
+        walker, smooth = (
+            swaps.Walker(on, banned, on.copy(), *work),
+            np.zeros(width // self._parts, "f4"),
         )
+        smooth[: len(samples)] = ~self._rough[samples]
+        waves = swaps.Waves(table, held, smooth, course.squarings)
+        return walker.best, swaps.tabu_search(waves, swaps.Limits(*limits), walker, tenures)
 
 
 class TableWalk(_Walk):
@@ -116,24 +113,12 @@ class TableWalk(_Walk):
     def __init__(self, thinning: Thinning, shortlist: int, tenure: int) -> None:
         super().__init__(thinning, shortlist, tenure)
         width = self._parts * len(
-            self._distinct(np.flatnonzero(thinning.limits(0)[fourier.SIDELOBE]))
+            self._thinning.distinct(np.flatnonzero(thinning.limits(0)[clipping.SIDELOBE]))
         )
         self.nanoseconds = cost_model.table_swap(width, thinning.slots, shortlist)
         self.nanoseconds += (
             bool(self._limits.count) * 2 * self._limits.nanoseconds / _STEPS_ON_ONE_SLOPE
         )
-
-    def _distinct(self, samples: np.ndarray) -> np.ndarray:
-        """Drop samples of a cut that repeat another: real weights give -q the level of q."""
-        thinning = self._thinning
-        s, encoding = thinning.sampling.samples, thinning.encoding
-        if encoding.scenario.region == "hemisphere" or not encoding.scenario.isotropic:
-            return samples
-        cells = s.points[:3, samples].T * Aperture(encoding.envelope).extent
-        cells = np.rint(cells * thinning.per_lobe * 1.05)
-        cells *= np.sign(cells @ [1, 1e-3, 1e-6])[:, None]
-        special = np.where(samples >= s.near_at, samples, 0)
-        return samples[np.unique(np.column_stack([special, cells]), axis=0, return_index=True)[1]]
 
     def walk(
         self,
@@ -145,7 +130,7 @@ class TableWalk(_Walk):
     ) -> tuple[np.ndarray, float]:
         """Advance `on` and `banned`. Returns the best state passed and its peak power."""
         if self._reweigh(course):
-            samples = self._distinct(np.flatnonzero(self._weights))
+            samples = self._thinning.distinct(np.flatnonzero(self._weights))
             # Nulls first: they rule out most swaps, whose scoring then stops early.
             self._samples = samples = samples[np.argsort(~self._rough[samples], kind="stable")]
             self._whole = self._table(np.arange(len(on)), samples, self._weights[samples])

@@ -3,18 +3,21 @@
 Each kind states its cost from a fixed model, so the choice never depends on a timing.
 """
 
+from functools import cached_property
 from math import pi
 from typing import Protocol
 
 import numpy as np
 
-from af_kernels import fields
+from af_kernels import fields, lattice
+from af_kernels.butterflies import ENTRY
 from af_kernels.coding import AMPLITUDE, PHASE
 from af_kernels.simd import padded
 from af_scenarios import cost_model
 from af_scenarios.aperture import Lattice
+from af_scenarios.operators.lattice_grid import LatticeGrid
 from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
-from af_scenarios.sampling.tables import Sampling
+from af_scenarios.sampling.tables import Sampling, aligned_zeros
 
 
 class Transform(Protocol):
@@ -115,12 +118,12 @@ class NufftTransform:
 class SeparableTransform:
     """Two small matrix products, for points that share few values of qx and qy, on a lattice."""
 
-    def __init__(self, positions: np.ndarray, lattice: Lattice, q: np.ndarray) -> None:
-        self._index, box = tuple(lattice.index.T), lattice.index.max(axis=0) + 1
+    def __init__(self, positions: np.ndarray, mesh: Lattice, q: np.ndarray) -> None:
+        self._index, box = tuple(mesh.index.T), mesh.index.max(axis=0) + 1
         self._waves, where = [], []
         for axis in range(2):
             values, inverse = np.unique(q[axis], return_inverse=True)
-            places = positions[:, axis].min() + lattice.pitch[axis] * np.arange(box[axis])
+            places = positions[:, axis].min() + mesh.pitch[axis] * np.arange(box[axis])
             self._waves.append(np.exp(2j * pi * np.outer(values, places)).astype(np.complex64))
             where.append(inverse)
         self._where, (x, y) = tuple(where), self._waves
@@ -142,65 +145,62 @@ class SeparableTransform:
 
 
 class FftTransform:
-    """An FFT for samples on the lattice's grid, and another transform for the few off it."""
+    """FFTs for samples on the lattice's grid, and another transform for the few off it."""
 
     def __init__(self, positions: np.ndarray, sampling: Sampling) -> None:
         assert sampling.lattice is not None
-        self._index = tuple(sampling.lattice.index.T)
-        self._box = tuple(sampling.lattice.index.max(axis=0) + 1)
-        self._shape = rows, columns = sampling.fft_shape
         q = sampling.samples.points[:3]
-        bins = q[:2] * (sampling.lattice.pitch * self._shape)[:, None]
-        gridded = (np.abs(bins - np.rint(bins)) < 1e-3).all(axis=0)
+        gridded = LatticeGrid(sampling.lattice, sampling.per_lobe, q[:, :0]).is_on_grid(q)
+        self._tables = tables = LatticeGrid(sampling.lattice, sampling.per_lobe, q[:, gridded])
         corner = positions.min(axis=0)[:, None]  # the FFT's own phase centre
         self._turns = np.exp(2j * pi * (corner * q[:, gridded]).sum(axis=0)).astype(np.complex64)
         self._at, self._loose = np.flatnonzero(gridded).astype(np.int32), np.flatnonzero(~gridded)
-        # The array factor has the opposite sign to the FFT's exponent.
-        i, j = (-np.rint(bins[:, gridded])).astype(np.int32) % np.array(self._shape)[:, None]
-        self._full = (i * columns + j).astype(np.int32)
-        flip = j > columns // 2  # a real input's spectrum holds only half of the columns
-        i, j = np.where(flip, -i % rows, i), np.where(flip, columns - j, j)
-        self._half = ((i * (columns // 2 + 1) + j) ^ -flip.astype(int)).astype(np.int32)
+        self._work, self._count = tables.blank_work(), q.shape[1]
+        self._spectrum, self._pulls = (aligned_zeros((tables.entries * ENTRY,)) for _ in range(2))
         loose_q = np.zeros((3, padded(len(self._loose) + 1)), dtype=np.float32)
         loose_q[:, : len(self._loose)] = q[:, self._loose]
-        choices = (
-            _cheapest(positions, loose_q),
-            SeparableTransform(positions, sampling.lattice, loose_q),
-        )
-        self._rest: Transform = min(choices, key=lambda choice: choice.nanoseconds)
+        self._rest = off_grid_transform(positions, sampling.lattice, loose_q)
         self._rest_field = np.zeros((4, loose_q.shape[1]), dtype=np.float32)
-        self.nanoseconds = cost_model.fft_transform(rows * columns, len(i)) + self._rest.nanoseconds
+        self.nanoseconds = cost_model.fft_transform(tables.nanoseconds, len(self._at))
+        self.nanoseconds += self._rest.nanoseconds
+
+    def _real_forward(self, weights: np.ndarray, turns: np.ndarray, field: np.ndarray) -> None:
+        grid = self._tables.grid
+        grid.box[:], grid.box[self._tables.cells] = 0, weights
+        lattice.spectrum_of(grid, self._work, self._spectrum)
+        lattice.gather(self._spectrum, self._tables.bins, turns, self._at, field)
+
+    def _real_adjoint(self, pull: np.ndarray, turns: np.ndarray) -> np.ndarray:
+        lattice.scatter(self._pulls, self._tables.bins, turns, self._at, pull)
+        lattice.box_of(self._tables.grid, self._work, self._pulls)
+        return self._tables.grid.box[self._tables.cells]
+
+    @cached_property
+    def _imaginary(self) -> tuple[np.ndarray, np.ndarray]:
+        """The turns and a field for the imaginary parts of weights."""
+        return self._turns * np.complex64(1j), np.zeros((2, self._count), dtype=np.float32)
 
     def forward(self, weights: np.ndarray, field: np.ndarray) -> None:
-        from scipy import fft
-
-        real = not np.iscomplexobj(weights)
-        box = np.zeros(self._box, dtype=weights.dtype)
-        box[self._index] = weights
-        # Rows first, while there are still few of them.
-        rows = (fft.rfft if real else fft.fft)(box, self._shape[1], axis=1)
-        spectrum = fft.fft(rows, self._shape[0], axis=0)
-        fields.gather(
-            spectrum.ravel(), self._half if real else self._full, self._turns, self._at, field
-        )
+        self._real_forward(weights.real, self._turns, field)
+        if np.iscomplexobj(weights):
+            self._real_forward(weights.imag, *self._imaginary)
+            field[:2, : self._count] += self._imaginary[1]
         self._rest.forward(weights, self._rest_field)
         field[:2, self._loose] = self._rest_field[:2, : len(self._loose)]
 
     def adjoint(self, pull: np.ndarray, real: bool) -> np.ndarray:
-        from scipy import fft
-
-        rows, columns = self._shape
-        spectrum = np.empty((rows, columns // 2 + 1 if real else columns), dtype=np.complex64)
-        fields.scatter(
-            spectrum.ravel(), self._half if real else self._full, self._turns, self._at, pull
-        )
-        lines = fft.ifft(spectrum, axis=0, norm="forward", overwrite_x=True)[: self._box[0]]
-        if real:
-            lines[:, 1:-1] *= 0.5  # the inverse counts these columns twice
-        box = (fft.irfft if real else fft.ifft)(lines, columns, axis=1, norm="forward")
+        result = self._real_adjoint(pull, self._turns)
+        if not real:
+            result = result + 1j * self._real_adjoint(pull, self._imaginary[0])
         self._rest_field[:2] = 0
         self._rest_field[:2, : len(self._loose)] = pull[:2, self._loose]
-        return box[self._index] + self._rest.adjoint(self._rest_field, real)
+        return result + self._rest.adjoint(self._rest_field, real)
+
+
+def off_grid_transform(positions: np.ndarray, mesh: Lattice | None, q: np.ndarray) -> Transform:
+    """The quickest transform to samples that no FFT reaches."""
+    choices = [_cheapest(positions, q), *([SeparableTransform(positions, mesh, q)] if mesh else [])]
+    return min(choices, key=lambda choice: choice.nanoseconds)
 
 
 def _cheapest(positions: np.ndarray, q: np.ndarray) -> Transform:

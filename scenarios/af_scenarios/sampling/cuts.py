@@ -14,6 +14,7 @@ from af_scenarios.sampling.blocks import Block, Plan, Role
 WIDTH_MARGIN = 3e-4  # the search aims this far inside a width, so that measurement agrees with it
 _PAD = 4  # samples past each end of a cut, for interpolation
 _STAR_TURNS = np.arange(12) * 15.0  # of the cuts through a beam in the hemisphere
+_COLLAR_STEPS = np.arange(1, 13) / 3
 _STAR_LOBES = 5  # how far those cuts reach
 
 
@@ -51,6 +52,9 @@ def plane(plan: Plan, view: View) -> Iterator[Block]:
     for side, end in enumerate(view.ends_deg if plan.smooth else ()):
         if edges and abs(edges[side]) < abs(end):
             yield replace(plan.block(Role.FAR, view, view.ray([edges[side], end])), is_open=True)
+            if plan.scenario.on_range:  # thinning has no exact finish that would find a thin lobe
+                collar = (edges[side] + np.sign(end) * step * _COLLAR_STEPS).clip(*view.ends_deg)
+                yield replace(plan.block(Role.FAR, view, view.ray(collar)), is_open=True)
         elif view.span_deg and not edges:
             yield replace(plan.block(Role.NEAR, view, view.ray([end])), is_open=True, side=side)
 

@@ -33,7 +33,7 @@ class Sampling:
     radius_deg: np.ndarray  # of each sample from its beam
     runs: list[tuple[slice, View, bool]]  # samples, their view, and whether they are cross-polar
     lattice: Lattice | None  # set if most samples lie on this lattice's FFT grid
-    fft_shape: tuple[int, int]
+    per_lobe: float
 
     @property
     def count(self) -> int:
@@ -150,4 +150,4 @@ def sample(
         sidelobe_db=float(highest_db - limits.LEVEL_MARGIN_DB),
         desired_db=float(desired_db),
     )
-    return Sampling(samples, radius, list(_runs(everything)), plan.lattice, plan.fft_shape)
+    return Sampling(samples, radius, list(_runs(everything)), plan.lattice, per_lobe)

@@ -1,0 +1,87 @@
+"""A step of `ift` beside an earlier commit's and beside FFT libraries, on one core and on two."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import timeit
+from pathlib import Path
+
+import ducc0
+import numpy as np
+import pyfftw
+
+from harness import show
+
+ROOT = Path(__file__).resolve().parents[2]
+# Elements along a side, and the lattice. The first two are the catalogue's discs.
+SHAPES = ((50, "square"), (200, "square"), (90, "triangular"), (140, "square"), (564, "square"))
+# It runs under either commit, and prints seconds a step on one and two threads, and peak MB.
+TIMER = """
+import resource, sys, timeit, numpy, islands
+from af_scenarios.problem import Problem
+from islands.refiners.thinning import ift
+from islands.runtime.ledger import Ledger
+side = int(sys.argv[1])
+array = {"kind": "grid", "shape": [side, side], "diameter": side / 2, "lattice": sys.argv[2]}
+case = {"array": array, "vary": {"on": 0.4}, "limits": {"main_beam_deg": 367 / side}}
+problem = Problem(islands.load_scenario(case))
+problem.most_threads, steps = 2, max(2_000_000 // side**2, 10)
+for cores in [{}, {"cores": 2}][: 1 + hasattr(ift, "Chain")]:
+    params = ift.IftParams(first_steps=50_000, **cores)
+    island = ift.IterativeFourier(Ledger(problem), params, numpy.random.default_rng(0))
+    island.warm_up()
+    advance = getattr(island, "_advance", None) or island._glide
+    print(min(timeit.repeat(lambda: advance(steps), number=1, repeat=7)) / steps)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, problem.encoding.size)
+"""
+
+
+def timed(tree: Path, side: int, lattice: str) -> list[float]:
+    """What TIMER prints under one tree's code."""
+    paths = os.pathsep.join(str(tree / part) for part in ("", "kernels", "scenarios"))
+    environment = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
+    line = [sys.executable, "-P", "-c", TIMER, str(side), lattice]
+    return [*map(float, subprocess.check_output(line, env=environment, text=True).split())]
+
+
+def library_seconds(side: int) -> float:
+    """The quicker library's pruned transforms there and back, with no clipping at all."""
+    size, box = 4 * side, pyfftw.zeros_aligned((side, 4 * side), "f4")
+    whole = pyfftw.zeros_aligned((size, size // 2 + 1), "c8")
+    rows, spectrum = whole[:side], pyfftw.zeros_aligned(whole.shape, "c8")
+    passes = ((box, rows, 1), (whole, spectrum, 0))
+    plans = [pyfftw.FFTW(a, b, axes=(axis,)) for a, b, axis in passes]
+    plans += [pyfftw.FFTW(b, a, axes=(axis,), direction="FFTW_BACKWARD") for a, b, axis in passes]
+
+    def with_ducc() -> None:
+        ducc0.fft.r2c(box, axes=(1,), out=rows)
+        ducc0.fft.c2c(whole, axes=(0,), out=spectrum)
+        ducc0.fft.c2c(spectrum, axes=(0,), forward=False, out=whole)
+        ducc0.fft.c2r(rows, axes=(1,), lastsize=size, forward=False, out=box)
+
+    ways = (with_ducc, lambda: [plan.execute() for plan in plans])
+    return min(min(timeit.repeat(way, number=3, repeat=7)) / 3 for way in ways)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    commit, rows = parser.parse_args().commit, []
+    with tempfile.TemporaryDirectory() as earlier:
+        subprocess.run(["git", "clone", "-q", ROOT, earlier], check=True)
+        subprocess.run(["git", "checkout", "-q", commit], cwd=earlier, check=True)
+        for side, lattice in SHAPES:
+            before, before_mb, _ = timed(Path(earlier), side, lattice)
+            one, two, mb, elements = timed(ROOT, side, lattice)
+            library = library_seconds(side) if lattice == "square" else np.nan
+            times = [f"{1e6 * seconds:,.0f}" for seconds in (before, library, one)]
+            ratios = f"{before / one:.1f}", f"{one / two:.2f}", f"{before_mb:.0f}, {mb:.0f}"
+            rows.append([f"{elements:,.0f}, {lattice}", *times, *ratios])
+    head = ["Elements", "Earlier (µs)", "Library (µs)", "Fused (µs)", "Gain", "Two cores", "MB"]
+    show(head, *rows)
+
+
+if __name__ == "__main__":
+    main()

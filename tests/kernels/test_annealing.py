@@ -1,0 +1,152 @@
+"""The fused step against plain sums, and its independence of threads and of pauses."""
+
+import os
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+import islands
+from af_kernels import clipping
+from af_scenarios.encoding import Encoding
+from af_scenarios.operators.transforms import FftTransform
+from af_scenarios.sampling.tables import sample
+from islands.refiners.thinning.chain import Chain
+from islands.refiners.thinning.states import Thinning
+from islands.results import checkpoint
+from islands.runtime.job import plan_job
+from islands.runtime.settings import Settings
+from support import COMMAND, GRID, LINE, quick
+
+PANEL = {"array": GRID | {"shape": [19, 13]}, "vary": {"on": 0.5}, "limits": {"main_beam_deg": 30}}
+CASES = {
+    "rectangle": PANEL,
+    "folded": PANEL | {"array": GRID | {"shape": [35, 9], "spacing": [0.6, 0.45]}},
+    "triangular": PANEL
+    | {"array": GRID | {"shape": [18, 18], "lattice": "triangular", "diameter": 8}},
+    "steered": PANEL | {"pattern": {"steer_deg": [25, 70]}, "element": {"pattern": "cosine"}},
+    "cone": PANEL | {"pattern": {"scan_cone_deg": 30}, "limits": {}},
+    "symmetric": PANEL | {"vary": {"on": 121, "symmetric": True}},
+    "null": PANEL | {"nulls": [{"at_deg": [40, 10], "depth_db": -45}]},
+    "patch": PANEL | {"nulls": [{"from_deg": [30, 0], "to_deg": [80, 300], "depth_db": -25}]},
+    "line": {
+        "array": LINE | {"count": 170, "failed": [4]},
+        "vary": {"on": 100},
+        "limits": {"main_beam_deg": 3},
+        "masks": [{"from_deg": 20, "to_deg": 21, "upper_db": -30}],
+    },
+}
+
+
+def _sampled_q(clipper, thinning):
+    """Each sample's q, moved to the nearest point of the grid if the kernel takes it there."""
+    q, tables = thinning.sampling.samples.points[:3].astype(float), clipper.tables
+    steps = tables._steps(np.ones((2, 1)))
+    moved = q[tables.axes] * steps
+    moved = (np.floor(moved) + 0.5 if tables.is_line else np.rint(moved)) / steps
+    q[tables.axes] = np.where(clipper._gridded, moved, q[tables.axes])
+    return q
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_force_is_that_of_plain_sums(name):
+    thinning = Thinning(Encoding(islands.load_scenario(CASES[name])), 4.0)
+    chain, on_count = Chain(thinning), thinning.encoding.coding.on_low
+    density = np.random.default_rng(0).random(thinning.slots, dtype=np.float32)
+    weights, clipper = thinning.weights(density, on_count).astype(float), chain._clipper
+    gain, counted, ceiling, _ = thinning.limits(thinning.guard).astype(float)
+    # Samples that share a point of the grid, or its opposite, count once with the highest gain.
+    bins, gridded = clipper.tables.bins, np.flatnonzero(clipper._gridded)
+    order = np.argsort(-(gain * counted)[gridded], kind="stable")
+    first = np.unique(np.where(bins < 0, ~bins, bins)[order], return_index=True)[1]
+    counted[np.delete(gridded[order], first)] = 0
+    waves = np.exp(2j * np.pi * _sampled_q(clipper, thinning).T @ thinning.encoding.envelope.T)
+    field, threshold = waves @ weights, 3.0
+    level = np.abs(field) * gain
+    excess = np.maximum(level * counted - threshold, level - ceiling * weights.sum()).clip(0)
+    pull = excess * gain * field / (np.abs(field) + 1e-30)
+    expected = thinning.by_slot((pull.conj() @ waves).real)
+    found = chain.force(density, thinning.guard, on_count, threshold)
+    assert len(gridded) > 100 and np.abs(found - expected).max() < 2e-4 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("name", ["folded", "triangular", "steered"])
+def test_the_lattices_transform_and_its_adjoint(name):
+    encoding, rng = Encoding(islands.load_scenario(CASES[name])), np.random.default_rng(1)
+    sampling = sample(encoding, smooth=True)
+    transform, field = FftTransform(encoding.envelope, sampling), sampling.blank_field()
+    waves = np.exp(2j * np.pi * sampling.samples.points[:3].T @ encoding.envelope.T)
+    weights = (rng.normal(size=(encoding.size, 2)) @ [1, 1j]).astype(np.complex64)
+    transform.forward(weights, field)
+    found = (field[0] + 1j * field[1])[: sampling.count]
+    assert np.abs(found - waves @ weights).max() < 2e-3
+    assert transform.adjoint(field, real=False) == pytest.approx(found @ waves.conj(), rel=1e-3)
+
+
+def test_clipping_keeps_samples_that_do_not_count_at_rest():
+    field, limits = np.ones((2, 16), dtype=np.float32), np.zeros((4, 16), dtype=np.float32)
+    limits[clipping.FIELD_GAIN], limits[clipping.CEILING] = 1, 1e6
+    assert clipping.clip_excess(field, limits, clipping.Clip(1.0, 0.1, 0.5)) == 0
+    assert not field.any() and not limits[clipping.SIDELOBE].any()
+
+
+def test_threads_change_nothing(monkeypatch):
+    designs = []
+    for cpus in (1, 2, 3):
+        monkeypatch.setattr("islands.runtime.backend.usable_cpus", lambda cpus=cpus: cpus)
+        designs.append(quick("thinned-disc-25", evaluations=2000, islands="ift:cores=3").design)
+    assert len({design.to_csv() for design in designs}) == 1
+
+
+def test_a_threaded_chain_outlives_a_kill(tmp_path):
+    (path := tmp_path / "s.toml").write_text(
+        '[array]\nkind = "grid"\nshape = [40, 40]\n[vary]\non = 0.5\n[limits]\nmain_beam_deg = 9\n'
+        '[search]\nislands = "ift:cores=2:first_steps=30000"\ncheckpoint_every = 0.05\n'
+    )
+    whole = quick(path, evaluations=22_000)
+    line = [*COMMAND, "run", path, "--evaluations", "22000", "--out", (folder := tmp_path / "run")]
+    with subprocess.Popen(line, stdout=subprocess.DEVNULL) as process:
+        while not (folder / "run.json").exists() or islands.status(folder)["evaluations"] < 2000:
+            time.sleep(0.02)
+        os.kill(process.pid, signal.SIGKILL)
+    assert islands.status(folder)["status"] == "killed"
+    assert islands.resume(folder, backend="local").design.to_csv() == whole.design.to_csv()
+
+
+def test_a_large_lattice_gets_one_wide_chain_and_other_islands():
+    job = plan_job(islands.load_scenario("thinned-disc-100"), Settings(), cpus=12)
+    assert job.islands[0].cores == job.islands[0].share == 7
+    assert sum(spec.cores for spec in job.islands) == 12
+
+
+def test_a_forecast_makes_one_long_run_that_ends_in_time(monkeypatch, tmp_path):
+    monkeypatch.setattr("islands.runtime.deadline.Deadline.horizon", lambda *_: 20_000)
+    quick("thinned-disc-25", tmp_path, 20_000, islands="ift")
+    searcher = checkpoint.load(tmp_path / "checkpoints")["director"]["states"][0]["searcher"]
+    assert searcher["run"]["steps"] > 30_000 or searcher["runs"] < 6
+    assert islands.status(tmp_path)["sll_db"] < -30.2
+
+
+@pytest.mark.parametrize("mix", ["slide", "ift", "de"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        {"array": LINE | {"count": 240, "spacing": 0.25, "fixed": [1]}, "vary": {"on": 30}},
+        {
+            "array": GRID | {"shape": [21, 21], "spacing": 0.25},
+            "vary": {"on": 15, "symmetric": True},
+        },
+    ],
+)
+def test_elements_that_are_on_keep_their_spacing(case, mix):
+    result = quick(case | {"limits": {"min_spacing": 1}}, evaluations=8000, islands=mix)
+    on = result.design.positions[result.design.amplitude > 0]
+    assert result.figures.feasible and len(on) == case["vary"]["on"] and pdist(on).min() >= 1 - 1e-9
+
+
+def test_a_spacing_that_cannot_be_kept_is_refused():
+    with pytest.raises(islands.InputError, match="at most 8 of these elements"):
+        islands.load_scenario({"array": LINE, "vary": {"on": 9}, "limits": {"min_spacing": 1}})
