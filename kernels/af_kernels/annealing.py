@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from af_kernels.clipping import Clip, Loose, clip_block, clip_loose, loose_back, loose_forward
-from af_kernels.jit import inner, threaded
+from af_kernels.jit import inner, kernel, threaded
 from af_kernels.lattice import Grid, strip_back, strip_forward
 from af_kernels.simd import LANES, add, fma, larger, load, mul, smaller, store, sub, total, zeros
 from af_kernels.tasks import await_stage, claimed
@@ -27,7 +27,8 @@ SLOT_ROWS = 6
 COUNT, GREY, FREE = range(3)
 _FORWARD, _CLIP, _BACK, _GLIDE = range(4)
 
-SETTLING_STEPS = 60  # in which the peak is first found, and no sample's weight moves
+_SETTLING_STEPS = 60  # in which the peak is first found, and no sample's weight moves
+_STEPS_A_LESSON = 8  # weights move only so often, which saves writing them
 _FIRST_DEPTH_DB, _DEEP_PART = 1.0, 0.25  # the clip starts this much deeper, for this part of a run
 _COUNT_INTEGRAL, _COUNT_PROPORTION, _COUNT_DAMPING = 0.005, 0.1, 0.5  # gains of the bias
 _LEAST_FREE, _LEAST_FREE_PART = 20.0, 0.03  # the bias is shared among at least so many slots
@@ -68,9 +69,11 @@ class Chain(NamedTuple):
     peaks: np.ndarray  # of each block, and of the loose samples
 
 
-@inner
-def _clip_now(controls: np.ndarray, plan: Schedule) -> Clip:
-    learning = plan.learning if controls[DONE] > SETTLING_STEPS else 0.0
+@kernel
+def clip_now(controls: np.ndarray, plan: Schedule) -> Clip:
+    """How the coming step clips."""
+    learns = controls[DONE] > _SETTLING_STEPS and controls[DONE] % _STEPS_A_LESSON == 0
+    learning = _STEPS_A_LESSON * plan.learning if learns else 0.0
     return Clip(plan.beam, controls[THRESHOLD], learning)
 
 
@@ -95,10 +98,10 @@ def _follow_peak(controls: np.ndarray, peaks: np.ndarray, plan: Schedule) -> Non
     peak, step = controls[OTHER_PEAK], controls[DONE]
     for value in peaks:
         peak = max(peak, value)
-    if step > SETTLING_STEPS and peak > _JUMP * controls[PEAK]:
+    if step > _SETTLING_STEPS and peak > _JUMP * controls[PEAK]:
         controls[CAUTION] += _CUT * (_MOST_CAUTION - controls[CAUTION])
     controls[CAUTION] *= 1 - _RESTORING
-    hurry = 1 / (1 + step / 4) if step < SETTLING_STEPS else 0.0
+    hurry = 1 / (1 + step / 4) if step < _SETTLING_STEPS else 0.0
     controls[PEAK] += (peak - controls[PEAK]) * max(plan.tracking, hurry)
     depth_db = plan.depth_db + _FIRST_DEPTH_DB * max(1 - step / plan.steps / _DEEP_PART, 0.0)
     controls[THRESHOLD] = 10 ** (-depth_db / 20) * controls[PEAK]
@@ -172,10 +175,10 @@ def _do(
         loose_forward(loose, grid.box, task)
     elif stage == _CLIP and task < grid.blocks:
         chain.peaks[task] = clip_block(
-            grid, task, chain.cells, _clip_now(chain.controls, plan), work
+            grid, task, chain.cells, clip_now(chain.controls, plan), work
         )
     elif stage == _CLIP:
-        chain.peaks[task] = clip_loose(loose, _clip_now(chain.controls, plan))
+        chain.peaks[task] = clip_loose(loose, clip_now(chain.controls, plan))
     elif stage == _BACK and task < grid.strips:
         strip_back(grid, task, work)
         loose_back(loose, grid.box, task)

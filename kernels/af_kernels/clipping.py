@@ -94,7 +94,8 @@ def _clip_entries(x: np.ndarray, cells: np.ndarray, size: int, clip: Clip) -> fl
         (re, im), (gain, weight) = fetch(x, entry), fetch(cells, entry)
         field = sqrt(fma(re, re, fma(im, im, _TINY)))
         sidelobe = mul(mul(field, gain), weight)
-        store(cells, entry * ENTRY + LANES, _learnt(weight, sidelobe, clip))
+        if clip.learning > 0:
+            store(cells, entry * ENTRY + LANES, _learnt(weight, sidelobe, clip))
         peak = larger(peak, sidelobe)
         part = div(mul(larger(sub(sidelobe, clip.threshold), 0.0), gain), field)
         put(x, entry, (mul(re, part), mul(im, part)))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from af_kernels import annealing as k
-from af_kernels.clipping import Clip
 from af_kernels.jit import entry_point
 from af_kernels.simd import padded
 from af_kernels.tasks import APART
@@ -136,9 +135,7 @@ class Chain:
                 if self.linear.count
                 else plan.steps
             )
-        clip = Clip(
-            plan.beam, float(controls[k.THRESHOLD]), plan.learning * (done > k.SETTLING_STEPS)
-        )
+        clip = k.clip_now(controls, plan)
         force, controls[k.OTHER_PEAK] = self._clipper.clip_rest(weights, clip)
         stride = plan.stride * (1 - controls[k.CAUTION])
         rows[k.PUSH] += force * np.float32(stride * self._thinning.encoding.coding.per_slot)
