@@ -6,7 +6,6 @@ import numpy as np
 
 from af_scenarios.encoding import Encoding
 from af_scenarios.problem import Problem
-from af_scenarios.terms import Term
 from islands.algorithms.base import Params, Stateful
 
 NONE = np.zeros(0)  # stands for a genome that there is not
@@ -65,8 +64,6 @@ class Refiner(Stateful):
 
     name: ClassVar[str]
     Params: ClassVar[Any] = Params
-    # The kinds of term that it steers by. By the others it can only select.
-    steers_by: ClassVar[tuple[type[Term], ...]] = ()
     breeds: ClassVar[bool] = True  # whether it can serve a hybrid island
 
     def __init__(self, ledger: Ledger, params: Any, rng: np.random.Generator) -> None:

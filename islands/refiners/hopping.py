@@ -10,15 +10,6 @@ from typing import ClassVar
 import numpy as np
 
 from af_scenarios import cost_model
-from af_scenarios.terms import (
-    Length,
-    LevelBound,
-    PairDistance,
-    QuadraticForm,
-    Reflection,
-    SidelobeBound,
-    Width,
-)
 from islands.algorithms.base import Params, Positive, Stateful, Whole
 from islands.refiners.base import NONE, Refiner, Scored
 from islands.refiners.descent import Descent, Stage
@@ -104,7 +95,6 @@ class Gate(Stateful):
 class BasinHopping(Refiner):
     """A subclass gives the stages, the starts, the hops and the finish."""
 
-    steers_by = (LevelBound, SidelobeBound, Width, QuadraticForm, PairDistance, Length, Reflection)
     fine_share: ClassVar[float] = 0.2  # of the time, for candidates that are no record
     fine_margin_db: ClassVar[float] = 0.5
 

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from af_scenarios.design import Design
-from af_scenarios.directions import View, from_chart, on_sphere
+from af_scenarios.directions import View, from_chart
 from af_scenarios.encoding import uniform_design
-from af_scenarios.limits.masks import mask_levels
 from af_scenarios.measurement.figures import Figures
 from af_scenarios.measurement.pattern import Pattern, pattern_of
+from af_scenarios.objectives import terms_of
 from af_scenarios.scenario import Scenario
+from af_scenarios.terms import LevelBound
 from islands.results.charts import COLOURS, GREY, LIMIT, OUTLINE, Chart, Image, Mark, Panel, Series
 from islands.results.wording import spelt_view
 
@@ -52,8 +53,12 @@ def _width_limits(scenario: Scenario, steer_deg: float) -> Iterator[Series]:
         yield Series(Mark.LINE, ends, [_HALF_POWER_DB] * 2, "half-power limit", LIMIT, 2)
 
 
+def _drawn_bounds(scenario: Scenario) -> list[LevelBound]:
+    return [bound for bound in terms_of(scenario).of(LevelBound) if not bound.cross_polar]
+
+
 def _cut_limits(scenario: Scenario) -> Iterator[Series]:
-    spec, view, (low, high) = scenario.spec, scenario.views[0], _cut_range(scenario)
+    view, (low, high) = scenario.views[0], _cut_range(scenario)
 
     def shown(angles: np.ndarray | float) -> np.ndarray:
         return (np.asarray(angles) - low) % 360.000001 + low
@@ -62,16 +67,18 @@ def _cut_limits(scenario: Scenario) -> Iterator[Series]:
         if side[1] > side[0]:
             yield Series(Mark.SPAN, side, (), "outside the span", "#eeeeee")
     yield from _width_limits(scenario, float(shown(view.steer_deg[0])))
-    for null in spec.nulls:
-        ends = (null.at_deg or null.from_deg or ())[0], (null.at_deg or null.to_deg or ())[0]
-        angles = shown(np.linspace(*ends, 1 if null.at_deg else 100))
-        size = 6 if null.at_deg else 2.5
-        yield Series(Mark.DOTS, angles, 0 * angles + null.depth_db, "null depth", LIMIT, size)
-    for mask in spec.masks:
-        angles = np.linspace(mask.from_deg, mask.to_deg, 400)
-        for ends_db in filter(None, (mask.upper_db, mask.lower_db)):
+    for bound in _drawn_bounds(scenario):
+        directions = bound.area.outline(view)
+        angles, size = shown(bound.area.angles(view, directions)), 6 if len(directions) == 1 else 2
+        label = "null depth" if bound.source.startswith("nulls") else "mask"
+        for lower in (side for side, given in enumerate((bound.upper_db, bound.lower_db)) if given):
             yield Series(
-                Mark.DOTS, shown(angles), mask_levels(mask, ends_db, angles), "mask", LIMIT, 2
+                Mark.DOTS,
+                angles,
+                bound.levels_db(view, directions, bool(lower)),
+                label,
+                LIMIT,
+                size,
             )
 
 
@@ -137,13 +144,10 @@ def _envelope(
 
 
 def _sky_limits(scenario: Scenario) -> Iterator[Series]:
-    for null in scenario.spec.nulls:
-        corners = np.array([null.at_deg or null.from_deg, null.at_deg or null.to_deg])
-        theta = np.linspace(corners[[0, 0, 1, 1], 0], corners[[0, 1, 1, 0], 0])
-        phi = np.linspace(corners[[0, 1, 1, 0], 1], corners[[1, 1, 0, 0], 1])
-        u, v, _ = on_sphere(theta.T.ravel(), phi.T.ravel()).T
+    for bound in _drawn_bounds(scenario):
+        u, v, _ = bound.area.outline(scenario.views[0]).T
         yield Series(
-            Mark.DOTS if null.at_deg else Mark.LINE, u, v, "", OUTLINE, 5 if null.at_deg else 1
+            Mark.LINE if len(u) > 1 else Mark.DOTS, u, v, "", OUTLINE, 1 if len(u) > 1 else 5
         )
 
 

@@ -40,9 +40,9 @@ class Host:
 
     def load(self, job: list[Any], index: int) -> Any:
         """Build and warm up the island. The job comes in a list, so that Ray leaves it unread."""
-        from islands.runtime import ray_backend
+        from islands.runtime.ray_actor import load_island
 
-        self._keeper, failure = ray_backend.load_island(job[0], index)
+        self._keeper, failure = load_island(job[0], index)
         return failure
 
     def epoch(self, request: bytes) -> bytes:

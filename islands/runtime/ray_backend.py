@@ -23,8 +23,8 @@ from islands.runtime import host, signals
 from islands.runtime.backend import Outlook, cannot_start
 from islands.runtime.island import Order, State
 from islands.runtime.job import Job
-from islands.runtime.keeper import Failure, Keeper, Outcome, describe
-from islands.runtime.machine import ONE_THREAD, usable_cpus
+from islands.runtime.keeper import Failure, Outcome
+from islands.runtime.machine import ONE_THREAD
 from islands.runtime.shipping import code_archive, code_folders
 
 log = logging.getLogger("islands")
@@ -34,23 +34,6 @@ _START_SECONDS = 600.0  # a new actor may have to compile on a busy node
 _LOOK_SECONDS = 2.0  # between looks for new nodes
 _REMINDER_SECONDS = 30.0
 _MOST_LOSSES = 4  # of one item of a `map`
-
-
-def load_island(job: Any, index: int) -> tuple[Keeper | None, Failure | None]:
-    """What an actor does first. A large array in the job stays in the node's shared memory."""
-    try:
-        import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be pinned)
-        from threadpoolctl import threadpool_limits
-
-        threadpool_limits(1)
-        job = ray.get(job)
-        problem = Problem(job.scenario, job.objective)
-        problem.most_threads = usable_cpus()
-        keeper = Keeper(job, index, problem)
-        keeper.warm_up()
-    except Exception as error:
-        return None, Failure(describe(error))
-    return keeper, None
 
 
 def _ship_by_value(function: Any) -> None:

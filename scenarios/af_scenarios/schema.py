@@ -224,8 +224,8 @@ class Null(Table):
 class Mask(Table):
     """Bounds on the level over a sector of a cut."""
 
-    from_deg: Number
-    to_deg: Number
+    from_deg: OneOrTwo | None = None
+    to_deg: OneOrTwo | None = None
     upper_db: OneOrTwo | None = None
     lower_db: OneOrTwo | None = None
     shape: Literal["linear", "cosecant"] = "linear"

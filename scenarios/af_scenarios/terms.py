@@ -6,12 +6,12 @@ Powers are relative to the steered direction, and every term holds in every view
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
-from math import ceil
 from typing import TypeVar
 
 import numpy as np
 
 from af_scenarios.directions import View
+from af_scenarios.regions.areas import Area
 
 Levels = Callable[[np.ndarray], np.ndarray]  # dB at angles along a cut, or at values of θ
 
@@ -25,27 +25,20 @@ class Term:
 
 @dataclass(frozen=True)
 class LevelBound(Term):
-    """Bounds on the power at a point, or over a sector or a patch, in the region's own angles."""
+    """Bounds on the power over an area."""
 
-    start_deg: tuple[float, ...]
-    stop_deg: tuple[float, ...]
+    area: Area
     upper_db: Levels | None
     lower_db: Levels | None
     price: float  # of each dB past a bound
     margin_db: float  # how far inside it a sampled search must aim
     cross_polar: bool = False
 
-    @property
-    def is_point(self) -> bool:
-        """Whether it covers one direction."""
-        return self.start_deg == self.stop_deg
-
-    def cover(self, view: View, step_deg: float) -> tuple[np.ndarray, np.ndarray]:
-        """Unit vectors no further apart than the step, and the first angle of each."""
-        ends = zip(self.start_deg, self.stop_deg, strict=True)
-        axes = (np.linspace(a, b, ceil((b - a) / step_deg) + 1) for a, b in ends)
-        angles = [mesh.ravel() for mesh in np.meshgrid(*axes, indexing="ij")]
-        return view.at(*angles), angles[0]
+    def levels_db(self, view: View, directions: np.ndarray, lower: bool = False) -> np.ndarray:
+        """The upper or the lower bound in these directions."""
+        levels = self.lower_db if lower else self.upper_db
+        assert levels is not None
+        return levels(self.area.angles(view, directions))
 
 
 def flat(level_db: float) -> Levels:

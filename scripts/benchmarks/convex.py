@@ -19,8 +19,8 @@ from af_scenarios.problem import Problem
 from harness import job, show
 from islands.refiners.convex.cones import Norms
 from islands.refiners.convex.island import Convex
-from islands.refiners.convex.programme import Task
 from islands.refiners.convex.regions import first_points
+from islands.refiners.convex.task import Task
 from islands.runtime.engine import open_backend, search
 from islands.runtime.ledger import Ledger
 
@@ -37,15 +37,17 @@ LARGE = {
 def solved(path: Path) -> Convex:
     """Our island, as soon as it has the level."""
     ours = Convex(Ledger(Problem(load(path))), Convex.Params(), np.random.default_rng(0))
-    while not ours.finished() and not ours.costs_db and not ours.job.without:
+    while not ours.finished() and not ours._task.without:
         ours.step()
     return ours
 
 
 def by_cvxpy(ours: Convex, points: np.ndarray) -> tuple[float, float]:
     """The level on these directions, or NaN if the time ran out, and the seconds."""
-    blocks = ours._programme.blocks(Task.LEVEL, ours._regions, points, ours.level, 1.0)
-    started, x, t = time.perf_counter(), cvxpy.Variable(len(ours.x)), cvxpy.Variable()
+    blocks = ours.exchange._programme.blocks(
+        Task(), ours.exchange._regions, points, ours.exchange.level, 1.0
+    )
+    started, x, t = time.perf_counter(), cvxpy.Variable(len(ours.exchange.x)), cvxpy.Variable()
     constraints = []
     for block in blocks:
         if not isinstance(block, Norms):
@@ -63,7 +65,7 @@ def by_cvxpy(ours: Convex, points: np.ndarray) -> tuple[float, float]:
     with warnings.catch_warnings(), contextlib.suppress(cvxpy.SolverError):
         warnings.simplefilter("ignore")
         problem.solve(cvxpy.CLARABEL, time_limit=MOST_SECONDS)
-    level = problem.value * ours.level if "optimal" in str(problem.status) else np.nan
+    level = problem.value * ours.exchange.level if "optimal" in str(problem.status) else np.nan
     return 20 * np.log10(level), time.perf_counter() - started
 
 

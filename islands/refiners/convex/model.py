@@ -75,7 +75,7 @@ class Model:
     def __init__(self, encoding: Encoding) -> None:
         self.encoding, self.scenario, c = encoding, encoding.scenario, encoding.coding
         self.real = c.phase_at < 0 and not c.phase_step
-        self.main_lobes = main_lobes(encoding)
+        self.main_lobes, self.is_own = main_lobes(encoding), is_exact(encoding)
         # With ports' own patterns each view has its own beam, and any may be the strongest.
         self.own_beams = not self.scenario.element.shared and len(self.scenario.views) > 1
         self.main_lobes *= len(self.scenario.views) if self.own_beams else 1

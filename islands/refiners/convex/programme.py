@@ -1,7 +1,6 @@
 """The cone programmes of one scenario, on a given set of directions."""
 
-from collections.abc import Callable
-from enum import IntEnum
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +11,9 @@ from af_scenarios.directions import View
 from af_scenarios.measurement.pattern import PortPattern, pattern_of
 from af_scenarios.terms import Power, QuadraticForm
 from islands.refiners.convex.cones import Block, Inequalities, Norms
-from islands.refiners.convex.model import MOST_WEIGHT, Model, is_exact
+from islands.refiners.convex.model import MOST_WEIGHT, Model
 from islands.refiners.convex.regions import Region
+from islands.refiners.convex.task import Aim, Task
 
 BEAM, RANGES, SIZE = "beam", "vary.amplitude", "size"
 DRR = "limits.drr"
@@ -21,14 +21,6 @@ DRR = "limits.drr"
 BOUND_MARGIN, _FORM_MARGIN = 10 ** (0.01 / 20), 1 + 1e-4
 _CONSTANT, _BY_P, _BY_T = (1.0, (0.0, 0.0)), (0.0, (1.0, 0.0)), (0.0, (0.0, 1.0))  # heads of cones
 _NODES_AT_ONCE = 4000
-
-
-class Task(IntEnum):
-    """What t stands for."""
-
-    LIMITS = 0  # the factor by which the limits must be loosened
-    LEVEL = 1  # the sidelobes' field
-    POWER = 2  # the same, while ‖weights‖ has a small price
 
 
 class Programme:
@@ -70,49 +62,44 @@ class Programme:
         tails = self.model.tails(region.view, directions, cross_polar)
         return tails / region.allowed(directions)[:, None, None]
 
-    def blocks(
-        self,
-        task: Task,
-        regions: list[Region],
-        points: np.ndarray,
-        level: float,
-        size: float,
-        without: str = "",
-        beam: int | None = None,
-    ) -> list[Block]:
-        """`level` is about the sidelobes' field, and `size` about ‖weights‖.
-
-        Only the view `beam` must have a beam of 1, or if that is None all must.
-        """
-        model, limit = self.model, _BY_T if task is Task.LIMITS else _CONSTANT
-        beams = model.beams if beam is None else model.beams[beam : beam + 1]
-        blocks: list[Block] = [Inequalities(BEAM, beams, -1.0)]
+    def _weight_blocks(self, task: Task, size: float) -> Iterator[Block]:
+        model, view = self.model, task.strongest
+        yield Inequalities(
+            BEAM, model.beams if view is None else model.beams[view : view + 1], -1.0
+        )
         if model.real:
-            loose = without == DRR or (model.assumes_all_on and not is_exact(model.encoding))
-            blocks.append(Inequalities(RANGES, model.ranges(with_drr=not loose), 0.0))
-        if task is Task.POWER:
-            blocks.append(Norms(SIZE, np.diag(model.norms / size)[None], *_BY_P))
+            loose = task.without == DRR or (model.assumes_all_on and not model.is_own)
+            yield Inequalities(RANGES, model.ranges(with_drr=not loose), 0.0)
+        if task.price:
+            yield Norms(SIZE, np.diag(model.norms / size)[None], *_BY_P)
         elif not model.real and model.most_weight == MOST_WEIGHT:
-            blocks.append(Norms(SIZE, np.diag(model.norms / MOST_WEIGHT)[None], *_CONSTANT))
+            yield Norms(SIZE, np.diag(model.norms / MOST_WEIGHT)[None], *_CONSTANT)
+
+    def blocks(
+        self, task: Task, regions: list[Region], points: np.ndarray, level: float, size: float
+    ) -> list[Block]:
+        """`level` is about the sidelobes' field, and `size` about ‖weights‖."""
+        blocks, limit = (
+            list(self._weight_blocks(task, size)),
+            _BY_T if task.aim is Aim.LIMITS else _CONSTANT,
+        )
         blocks += [
             Norms(name, tails, *limit, _FORM_MARGIN)
             for name, tails in self._form_tails
-            if name != without
+            if name != task.without
         ]
         for number, region in enumerate(regions):
-            directions = points[points[:, 0] == number, 1:]
-            if (
-                not len(directions)
-                or region.source == without
-                or (task is Task.LIMITS and not region.bound)
-            ):
+            at = points[points[:, 0] == number, 1:]
+            if not len(at) or region.source == task.without:
                 continue
-            tails = self._tails(region, directions)
-            tails *= BOUND_MARGIN if region.bound else 1 / level
-            heads = limit if region.bound else _BY_T
-            blocks.append(
-                Norms(region.source, tails, *heads, BOUND_MARGIN if region.bound else 1.0)
-            )
+            if region.bound:
+                blocks.append(
+                    Norms(
+                        region.source, self._tails(region, at) * BOUND_MARGIN, *limit, BOUND_MARGIN
+                    )
+                )
+            elif task.aim is Aim.LEVEL:
+                blocks.append(Norms(region.source, self._tails(region, at) / level, *_BY_T))
         return blocks
 
     def design(self, x: np.ndarray) -> Design:

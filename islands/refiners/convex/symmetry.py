@@ -3,8 +3,9 @@
 import numpy as np
 
 from af_kernels import coding as k
-from af_scenarios.directions import on_sphere
+from af_scenarios.directions import View, on_sphere
 from af_scenarios.encoding import Encoding
+from af_scenarios.regions.chart import cover_of
 from af_scenarios.terms import LevelBound
 
 MIRRORS = (
@@ -35,6 +36,20 @@ def element_images(encoding: Encoding, matrix: np.ndarray) -> np.ndarray | None:
     return images if (working[images] == working).all() else None
 
 
+def _keeps_bound(bound: LevelBound, view: View, mirror: np.ndarray) -> bool:
+    directions = np.vstack([bound.area.outline(view), cover_of(bound.area.charts(view, 1.0), 1.0)])
+    images, sides = directions @ mirror, enumerate((bound.upper_db, bound.lower_db))
+    return bool(bound.area.holds(view, images).all()) and all(
+        np.abs(
+            bound.levels_db(view, directions, bool(lower))
+            - bound.levels_db(view, images, bool(lower))
+        ).max()
+        < _SAME
+        for lower, given in sides
+        if given
+    )
+
+
 def keeps_region(encoding: Encoding, mirror: np.ndarray, lopsided: bool) -> bool:
     """Whether a mirror keeps every view, the element's pattern and the level bounds."""
     scenario, sky = encoding.scenario, on_sphere(*np.mgrid[1:180:37j, 1:360:73j])
@@ -49,12 +64,6 @@ def keeps_region(encoding: Encoding, mirror: np.ndarray, lopsided: bool) -> bool
             flipped = np.allclose(view.frame[1] @ mirror, -view.frame[1], atol=1e-14)
             if lopsided or not flipped or abs(sum(view.ends_deg)) > _SAME:
                 return False
-        for bound in encoding.terms.of(LevelBound):
-            directions, angles = bound.cover(view, 1.0)
-            images = _matching(directions, directions @ mirror)
-            if bound.upper_db and (
-                images is None
-                or np.ptp(bound.upper_db(angles) - bound.upper_db(angles[images])) > _SAME
-            ):
-                return False
+        if not all(_keeps_bound(bound, view, mirror) for bound in encoding.terms.of(LevelBound)):
+            return False
     return True

@@ -4,8 +4,6 @@ Members are local optima. The population proposes as it always does; each child 
 its proposal, descends, and is handed back in place of the proposal.
 """
 
-from typing import Any
-
 import numpy as np
 
 from islands.algorithms.base import Algorithm, Stateful
@@ -80,17 +78,18 @@ class Hybrid(Refiner):
                 self._geometry.crossed(parent, brood.genomes[brood.done], self.rng), 0.0
             )
 
-    def _raise(self, found: Scored) -> None:
-        """Put a descent's end in its proposal's place, and tell a brood that is whole."""
+    def _model_for(self, genome: np.ndarray) -> np.ndarray:
+        """The design whose numbering of the elements a new member takes."""
+        if self.population.generation:
+            return self._best()
+        return self.brood.genomes[0] if self.brood.done else genome
+
+    def _replace_proposal(self, found: Scored) -> None:
+        """Put a descent's end in its proposal's place, and tell a generation that is whole."""
         population, brood = self.population, self.brood
-        model = (
-            self._best()
-            if population.generation
-            else brood.genomes[0]
-            if brood.done
-            else found.genome
+        brood.genomes[brood.done] = self._geometry.aligned(
+            found.genome, self._model_for(found.genome)
         )
-        brood.genomes[brood.done] = self._geometry.aligned(found.genome, model)
         brood.costs[brood.done] = min(found.cost, _WORST)
         brood.done += 1
         if brood.done == len(brood.genomes):
@@ -99,20 +98,20 @@ class Hybrid(Refiner):
             population.tell(brood.genomes, brood.costs)
             brood.genomes = NONE
 
+    def _hand_back(self, found: Scored) -> None:
+        """A descent has ended: that of the child, or one that the refiner made before it."""
+        if self.refiner.child or self.refiner.reached_from_migrant:
+            self._admit(found)
+        else:
+            self._replace_proposal(found)
+            self.busy = False
+        found.pop()
+
     def step(self) -> bool:
-        refiner = self.refiner
         if not self.busy:
             self._breed()
             self.busy = True
-        going = refiner.step()
-        if refiner.reached:
-            if refiner.child or refiner.reached_from_migrant:  # the child still waits its turn
-                self._admit(refiner.reached)
-            else:
-                self._raise(refiner.reached)
-                self.busy = False
-            refiner.reached.pop()
+        going = self.refiner.step()
+        if self.refiner.reached:
+            self._hand_back(self.refiner.reached)
         return going
-
-    def proof(self) -> dict[str, Any]:
-        return {}

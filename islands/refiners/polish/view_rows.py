@@ -12,6 +12,7 @@ from af_scenarios.encoding import Encoding
 from af_scenarios.measurement.lobes import trace_cut
 from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import trace
+from af_scenarios.regions.areas import Angles
 from af_scenarios.terms import Edge, LevelBound, Levels
 from islands.refiners.polish.rows import MARGIN, Cells, Rows, Values
 
@@ -131,32 +132,32 @@ class _ViewRows:
         for turn in _SKY_TURNS[(0.85 * half < nulls) & (half < horizon) & (half > 0)]:
             self._add_rising(frame, 0.998 * half, beta=radians(turn))
 
-    def _add_ceiling(self, frame: np.ndarray, bound: LevelBound, level_db: float) -> None:
+    def _add_ceiling(self, frame: np.ndarray, area: Angles, level_db: float) -> None:
         start, stop, depth = (
-            np.radians(bound.start_deg),
-            np.radians(bound.stop_deg),
+            np.radians(area.start_deg),
+            np.radians(area.stop_deg),
             10 ** (level_db / 20),
         )
         alphas, factor = self._split(start[0], stop[0], 6.0), 1 / max(depth, self._level / 10)
         margin = 0.999 if depth < self._level else 0.9999
-        if not (self._view.is_cut or bound.is_point):
+        if not (self._view.is_cut or area.is_point):
             margin *= _PATCH_MARGIN
         allowed = max(depth * margin * factor - MARGIN, depth * factor / 2)
         for low, high in (
             [(0.0, 0.0)] if self._view.is_cut else self._split(start[1], stop[1], 4.0).T
         ):
-            if not bound.is_point or level_db >= _NULL_AS_BOX_DB:
+            if not area.is_point or level_db >= _NULL_AS_BOX_DB:
                 self._add(Cells(frame, alphas, (low, high)), allowed, -factor)
                 continue
             for kind, sign in ((k.REAL, 1), (k.REAL, -1), (k.IMAGINARY, 1), (k.IMAGINARY, -1)):
                 self._add(Cells(frame, alphas, (low, high), kind), allowed * 0.7, sign * factor)
 
-    def _add_side(self, frame: np.ndarray, bound: LevelBound, levels: Levels, sign: int) -> None:
+    def _add_side(self, frame: np.ndarray, area: Angles, levels: Levels, sign: int) -> None:
         """A flat bound is held over whole segments, and a sloping one at points."""
-        ends = bound.start_deg[0], bound.stop_deg[0]
+        ends = area.start_deg[0], area.stop_deg[0]
         flat = np.ptp(levels(np.linspace(*ends, 3))) == 0
         if flat and sign > 0:
-            self._add_ceiling(frame, bound, float(levels(np.array(ends))[0]))
+            self._add_ceiling(frame, area, float(levels(np.array(ends))[0]))
             return
         alphas = self._split(radians(ends[0]), radians(ends[1]), 4 if flat else 14)
         if not flat:
@@ -168,9 +169,10 @@ class _ViewRows:
     def add_bound(self, bound: LevelBound) -> None:
         """A null or a mask."""
         frame = np.vstack([self._view.cut_axes, np.zeros(3)]) if self._view.is_cut else Z_FRAME
+        assert isinstance(bound.area, Angles)
         for levels, sign in ((bound.upper_db, 1), (bound.lower_db, -1)):
             if levels:
-                self._add_side(frame, bound, levels, sign)
+                self._add_side(frame, bound.area, levels, sign)
 
 
 def rows_for(encoding: Encoding, design: Design, level: float) -> Rows:

@@ -12,10 +12,9 @@ from af_scenarios.encoding import Encoding
 from af_scenarios.feeds.switches import count_gene, count_stride
 from af_scenarios.operators.transforms import Transform, choose_transform
 from af_scenarios.sampling.tables import aligned_zeros, sample
-from af_scenarios.terms import Edge, LevelBound, QuadraticForm, SidelobeBound, Width
+from af_scenarios.terms import Edge
 
 _MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
-THINNING_TERMS = (LevelBound, SidelobeBound, Width, QuadraticForm)
 # Where a main lobe is taken to end: in lobes of the uniform array, whose own ends near 1.2, and
 # as parts of the limits on its widths.
 _GUARD_LOBES, _GUARD_PER_FNBW, _GUARD_PER_HPBW = 1.5, 0.45, 1.15

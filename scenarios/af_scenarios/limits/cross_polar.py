@@ -7,6 +7,7 @@ from af_scenarios.elements.polarisation import TOTAL
 from af_scenarios.errors import refuse_if
 from af_scenarios.limits.base import Limit, Verdict, verdict
 from af_scenarios.measurement.measured import Measured
+from af_scenarios.regions.areas import Angles
 from af_scenarios.schema import Level
 from af_scenarios.terms import LevelBound, Term, flat
 
@@ -31,7 +32,7 @@ class CrossPolar(Limit):
         low, high = view.span_deg or (-180.0, 180.0)
         start, stop = ((low,), (high,)) if view.is_cut else ((0.0, 0.0), (90.0, 360.0))
         yield LevelBound(
-            self.place, start, stop, flat(self.value), None, PER_MASK_DB, _MARGIN_DB, True
+            self.place, Angles(start, stop), flat(self.value), None, PER_MASK_DB, _MARGIN_DB, True
         )
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:

@@ -8,6 +8,7 @@ import numpy as np
 from af_kernels.simd import padded
 from af_scenarios.aperture import sphere_quadrature
 from af_scenarios.directions import View
+from af_scenarios.regions.chart import cover_of
 from af_scenarios.sampling.blocks import Block, Plan, Role
 from af_scenarios.terms import LevelBound, Power, QuadraticForm
 
@@ -18,12 +19,15 @@ _FORM_MARGIN = 10 ** (0.01 / 10)
 def bounds(plan: Plan, view: View) -> Iterator[Block]:
     """Nulls, masks and the like."""
     for bound in plan.terms.of(LevelBound):
-        directions, angles = bound.cover(view, plan.step_deg(view) / (3 if view.is_cut else 1.5))
+        charts = bound.area.charts(view, plan.step_deg(view))
+        directions = cover_of(charts, 3 if view.is_cut else 1.5)
         block = plan.block(Role.BOUND, view, directions)
         if bound.upper_db:
-            block.upper = 10 ** ((bound.upper_db(angles) - bound.margin_db) / 10)
+            block.upper = 10 ** ((bound.levels_db(view, directions) - bound.margin_db) / 10)
         if bound.lower_db:
-            block.lower = 10 ** ((bound.lower_db(angles) + bound.margin_db) / 10)
+            block.lower = 10 ** (
+                (bound.levels_db(view, directions, lower=True) + bound.margin_db) / 10
+            )
         yield replace(block, price=bound.price, cross_from=0 if bound.cross_polar else None)
 
 

@@ -1,0 +1,74 @@
+"""What nulls and masks share: an area, and the exact extreme of the level over it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from af_scenarios.checks import check_angle
+from af_scenarios.errors import refuse_if
+from af_scenarios.limits.base import Limit
+from af_scenarios.measurement.measured import Measured
+from af_scenarios.measurement.pattern import Pattern, decibels
+from af_scenarios.regions.areas import Angles, Area
+from af_scenarios.regions.chart import highest_of
+from af_scenarios.scenario import Scenario
+from af_scenarios.terms import LevelBound
+
+_AREA_KEYS = ("at_deg", "from_deg", "to_deg")
+_LOBE_PARTS = 3  # a lobe beside a null may be this much thinner than others
+
+
+class OverArea(Limit):
+    """`value` is its index in the list of tables that `key` names."""
+
+    @classmethod
+    def stated(cls, scenario: Scenario) -> list[Limit]:
+        return [cls(scenario, index) for index in range(len(getattr(scenario.spec, cls.key)))]
+
+    @property
+    def place(self) -> str:
+        return f"{self.key}[{self.value + 1}]"
+
+    @property
+    def keys(self) -> Any:
+        """Its own table."""
+        return getattr(self.scenario.spec, self.key)[self.value]
+
+    @cached_property
+    def area(self) -> Area:
+        """Where it applies."""
+        keys, place, at_deg = self.keys, self.place, getattr(self.keys, "at_deg", None)
+        given = {key for key in _AREA_KEYS if getattr(keys, key, None) is not None}
+        refuse_if(
+            given not in ({"at_deg"}, {"from_deg", "to_deg"}),
+            f"{place}: give either at_deg, or both from_deg and to_deg",
+        )
+        for key in sorted(given):
+            check_angle(f"{place}.{key}", getattr(keys, key), self.scenario.region)
+        start, stop = at_deg or keys.from_deg, at_deg or keys.to_deg
+        refuse_if(
+            any(not 0 <= b - a <= 360 for a, b in zip(start, stop, strict=True)),
+            f"{place}: from_deg exceeds to_deg, or they lie over 360° apart; swap them, or cross "
+            "0° as in -10 to 10",
+        )
+        return Angles(start, stop)
+
+    def terms(self) -> Iterator[LevelBound]:
+        raise NotImplementedError
+
+    def excess_db(self, measured: Measured, lower: bool = False) -> float:
+        """How far the level passes the upper or the lower bound, at its worst."""
+        return max(excess_db(next(self.terms()), pattern, lower) for pattern in measured.patterns)
+
+
+def excess_db(bound: LevelBound, pattern: Pattern, lower: bool) -> float:
+    """The same for one view."""
+
+    def ratio(directions: np.ndarray) -> np.ndarray:
+        allowed = 10 ** (bound.levels_db(pattern.view, directions, lower) / 10)
+        return ((pattern.power(directions) + 1e-40) / allowed) ** (-1 if lower else 1)
+
+    charts = bound.area.charts(pattern.view, pattern.step_deg(_LOBE_PARTS))
+    return decibels(highest_of(charts, ratio)[0])

@@ -1,0 +1,80 @@
+"""Where a null or a mask applies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from af_scenarios.directions import View, polar_angles
+from af_scenarios.regions.chart import Chart, Counts, everywhere
+
+_ON_THE_BORDER = 1e-9
+
+
+class Area:
+    """A set of directions, which is the same in every view."""
+
+    def charts(self, view: View, lobe_deg: float, kept: Counts = everywhere) -> list[Chart]:
+        """For lobes of this width."""
+        raise NotImplementedError
+
+    def holds(self, view: View, directions: np.ndarray) -> np.ndarray:
+        """Whether directions of the view lie in it, or on its border."""
+        raise NotImplementedError
+
+    def angles(self, view: View, directions: np.ndarray) -> np.ndarray:
+        """What a sloping level is a function of: θ, or the angle along a cut."""
+        return polar_angles(directions)[0]
+
+    def outline(self, view: View) -> np.ndarray:
+        """Directions along its border, in order."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Angles(Area):
+    """A point, a sector of a cut, or a patch of θ and φ."""
+
+    start_deg: tuple[float, ...]
+    stop_deg: tuple[float, ...]
+
+    @property
+    def is_point(self) -> bool:
+        """Whether it is one direction."""
+        return self.start_deg == self.stop_deg
+
+    def __str__(self) -> str:
+        texts = (", ".join(f"{part:g}" for part in end) for end in (self.start_deg, self.stop_deg))
+        return " to ".join(dict.fromkeys(f"({t})" if "," in t else t for t in texts)) + " deg"
+
+    def charts(self, view: View, lobe_deg: float, kept: Counts = everywhere) -> list[Chart]:
+        return [
+            Chart(
+                [*self.start_deg], [*self.stop_deg], [lobe_deg] * len(self.start_deg), view.at, kept
+            )
+        ]
+
+    def _unwrapped(self, angles: np.ndarray) -> np.ndarray:
+        middle = (self.start_deg[-1] + self.stop_deg[-1]) / 2
+        return middle + (angles - middle + 180) % 360 - 180
+
+    def angles(self, view: View, directions: np.ndarray) -> np.ndarray:
+        if not view.is_cut:
+            return super().angles(view, directions)
+        along, across = np.moveaxis(directions @ view.cut_axes.T, -1, 0)
+        return self._unwrapped(np.degrees(np.arctan2(across, along)))
+
+    def holds(self, view: View, directions: np.ndarray) -> np.ndarray:
+        angles = [self.angles(view, directions)]
+        angles += [] if view.is_cut else [self._unwrapped(polar_angles(directions)[1])]
+        ranges = zip(self.start_deg, angles, self.stop_deg, strict=True)
+        return np.all(
+            [(a - _ON_THE_BORDER <= x) & (x <= b + _ON_THE_BORDER) for a, x, b in ranges], axis=0
+        )
+
+    def outline(self, view: View) -> np.ndarray:
+        ends = np.array([self.start_deg, self.stop_deg])
+        if view.is_cut or self.is_point:
+            return view.at(*np.linspace(*ends, 1 if self.is_point else 400).T)
+        theta = np.linspace(ends[[0, 0, 1, 1], 0], ends[[0, 1, 1, 0], 0])
+        phi = np.linspace(ends[[0, 1, 1, 0], 1], ends[[1, 1, 0, 0], 1])
+        return view.at(theta.T.ravel(), phi.T.ravel())

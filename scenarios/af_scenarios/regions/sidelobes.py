@@ -1,0 +1,78 @@
+"""The part of a view that lies outside a main beam of fixed size."""
+
+from math import pi
+
+import numpy as np
+
+from af_scenarios.aperture import Aperture
+from af_scenarios.directions import View, from_chart, on_sphere
+from af_scenarios.regions.chart import Chart, Counts, everywhere
+
+_COLLAR_LOBES = 1.5  # lobes beside the main beam are squeezed thin, and get a chart of their own
+_WIDEST_LOBE_DEG = 20.0
+
+Edges = tuple[float, float]  # from the beam: angles, or in a plane distances
+
+
+def lobe_deg(aperture: Aperture, view: View) -> float:
+    """The narrowest lobe possible."""
+    return min(aperture.step_deg(view, 1.0), _WIDEST_LOBE_DEG)
+
+
+def _cut_charts(view: View, aperture: Aperture, edges: Edges, kept: Counts) -> list[Chart]:
+    sectors, lobe = (
+        [(view.ends_deg[0], edges[0]), (edges[1], view.ends_deg[1])],
+        lobe_deg(aperture, view),
+    )
+    if view.span_deg is None:
+        sectors = [(edges[1], edges[0] + 360)]
+    collar = _COLLAR_LOBES * lobe
+    collars = [
+        part for a, b in sectors for part in ((a, min(a + collar, b)), (max(b - collar, a), b))
+    ]
+    pieces = [*((part, lobe) for part in sectors), *((part, lobe / 5) for part in collars)]
+    return [Chart([a], [b], [width], view.ray, kept) for (a, b), width in pieces if b > a]
+
+
+def _sky_charts(
+    view: View, aperture: Aperture, edges: Edges, kept: Counts, least_lobes: int
+) -> list[Chart]:
+    cone, lobe, limit = edges[1], lobe_deg(aperture, view), 1.0 if aperture.planar else pi / 2
+    sides = aperture.extent[:2] if aperture.planar else np.full(2, aperture.diameter)
+    widths, cosine = (
+        1 / np.maximum(sides * view.frequency + 1, least_lobes),
+        np.cos(np.radians(cone)),
+    )
+
+    def counts(directions: np.ndarray) -> np.ndarray:
+        return (
+            kept(directions)
+            & (directions @ view.steer <= cosine + 1e-15)
+            & (directions[..., 2] >= 0)
+        )
+
+    def above_horizon(directions: np.ndarray) -> np.ndarray:
+        return counts(directions) & (directions[..., 2] > 1e-6)
+
+    collar = cone + _COLLAR_LOBES * lobe
+    around = lobe / np.sin(np.radians(min(collar, 90)))
+    return [
+        Chart(
+            [-limit] * 2,
+            [limit] * 2,
+            [*widths],
+            lambda a, b: from_chart(a, b, aperture.planar),
+            above_horizon,
+        ),
+        Chart([0.0], [360.0], [lobe], lambda phi: on_sphere(90.0, phi), counts),
+        Chart([cone * (1 + 1e-9), 0.0], [collar, 360.0], [lobe / 3, around], view.ray, counts),
+    ]
+
+
+def sidelobe_charts(
+    view: View, aperture: Aperture, edges: Edges, kept: Counts = everywhere, least_lobes: int = 2
+) -> list[Chart]:
+    """Only points that are `kept` count. Across the sky there are at least `least_lobes`."""
+    if view.is_cut:
+        return _cut_charts(view, aperture, edges, kept)
+    return _sky_charts(view, aperture, edges, kept, least_lobes)
