@@ -32,6 +32,7 @@ _STEPS_A_LESSON = 8  # weights move only so often, which saves writing them
 _FIRST_DEPTH_DB, _DEEP_PART = 1.0, 0.25  # the clip starts this much deeper, for this part of a run
 _COUNT_INTEGRAL, _COUNT_PROPORTION, _COUNT_DAMPING = 0.005, 0.1, 0.5  # gains of the bias
 _LEAST_FREE, _LEAST_FREE_PART = 20.0, 0.03  # the bias is shared among at least so many slots
+_FREED_PER_MISS = 20.0  # a large correction takes slots off the walls, which then move too
 _OFF_THE_WALL = 1e4  # a slot is free if this times its greyness passes 1
 # A peak that jumps so far shows too long a stride, which is cut by a part and slowly restored.
 _JUMP, _CUT, _RESTORING, _MOST_CAUTION = 1.5, 0.1, 1e-4, 0.9
@@ -77,6 +78,12 @@ def clip_now(controls: np.ndarray, plan: Schedule) -> Clip:
     return Clip(plan.beam, controls[THRESHOLD], learning)
 
 
+@kernel
+def stride_now(controls: np.ndarray, plan: Schedule) -> float:
+    """It starts short, since at first nearly every sample is clipped."""
+    return plan.stride * (1 - controls[CAUTION]) * min((controls[DONE] + 1) / _SETTLING_STEPS, 1.0)
+
+
 @inner
 def _fill_strip(grid: Grid, chain: Chain, strip: int) -> None:
     size, density = grid.down.elements * LANES, chain.slots[DENSITY]
@@ -112,7 +119,9 @@ def _hold_count(controls: np.ndarray, sums: np.ndarray, plan: Schedule) -> None:
     """Set the lift that brings the densities' sum to the count. Nothing else damps that sum."""
     free = max(_whole(sums[FREE]), _LEAST_FREE + _LEAST_FREE_PART * plan.slots)
     count = _whole(sums[COUNT])
-    short, rise = (plan.wanted - count) / free, (count - controls[LAST_COUNT]) / free
+    short, rise = plan.wanted - count, count - controls[LAST_COUNT]
+    free = min(max(free, _FREED_PER_MISS * (abs(short) + abs(rise))), plan.slots)
+    short, rise = short / free, rise / free
     controls[BIAS] += _COUNT_INTEGRAL * short
     controls[LIFT] = controls[BIAS] + _COUNT_PROPORTION * short - _COUNT_DAMPING * rise
     controls[LAST_COUNT] = count
@@ -148,7 +157,7 @@ def _sum_over(members: np.ndarray, values: np.ndarray, task: int, out: np.ndarra
 def _glide(chain: Chain, plan: Schedule, task: int) -> None:
     """Move densities between their walls, under all forces."""
     rows, split, lift = chain.slots, chain.controls[SPLIT], chain.controls[LIFT]
-    stride = plan.stride * (1 - chain.controls[CAUTION])
+    stride = stride_now(chain.controls, plan)
     count = grey = free = zeros(rows)
     for n in range(task * SLOTS_A_TASK, min((task + 1) * SLOTS_A_TASK, rows.shape[1]), LANES):
         x, crowding = load(rows, (DENSITY, n)), mul(load(rows, (CROWDING, n)), plan.repulsion)

@@ -137,7 +137,7 @@ class Chain:
             )
         clip = k.clip_now(controls, plan)
         force, controls[k.OTHER_PEAK] = self._clipper.clip_rest(weights, clip)
-        stride = plan.stride * (1 - controls[k.CAUTION])
+        stride = k.stride_now(controls, plan)
         rows[k.PUSH] += force * np.float32(stride * self._thinning.encoding.coding.per_slot)
         return 1
 
@@ -180,7 +180,9 @@ class Chain:
         plan = k.Schedule(1, slots, 1, beam, 0.0, 1 / members, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0)
         self.advance(run, plan, guard, on_count, 1, 1)
         rows = self._arrays.slots[:, :slots]
-        return rows[k.FORCE] / members + rows[k.PUSH] - run.push
+        return rows[k.FORCE] / members + (rows[k.PUSH] - run.push) / (
+            k.stride_now(np.zeros(k.CONTROLS), plan) * members
+        )
 
     def stiffness(self, guard: float, rng: np.random.Generator) -> float:
         """The largest curvature that the clipping can have, by the power method."""
