@@ -12,7 +12,7 @@ from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.errors import InputError
 from af_scenarios.files.binary import WHOLE, Part
-from af_scenarios.files.designs import read_design
+from af_scenarios.files.designs import read_design, with_beams
 from af_scenarios.loading import load
 from af_scenarios.measurement.figures import Figures, measure
 from af_scenarios.objectives.base import BatchObjective
@@ -88,7 +88,8 @@ def _design(
     if isinstance(source, Design):
         return source
     path = Path(source, "design.csv") if Path(source).is_dir() else Path(source)
-    return read_design(path, unit, scenario.wavelength_m, scenario.positions, part)
+    design = read_design(path, unit, scenario.wavelength_m, scenario.positions, part)
+    return with_beams(design, path, scenario, unit)
 
 
 def evaluate(

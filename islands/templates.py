@@ -16,6 +16,7 @@ from af_scenarios.measurement.lobes import Widths, widths
 from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.scenario import Scenario
 from islands.api import say_what_was_read
+from islands.beam_templates import with_beam
 from islands.runtime.job import check_size
 
 _ARRAYS: dict[str, dict[str, Any]] = {
@@ -190,6 +191,7 @@ def new_scenario(
     count: int | None = None,
     region: str | None = None,
     touchstone: Path | None = None,
+    beam: str | None = None,
     **keys: Any,
 ) -> tuple[str, str]:
     """The text of a scenario to be saved in `folder`, and a remark on what it assumes."""
@@ -227,6 +229,7 @@ def new_scenario(
         limits=_LIMITS[body],
         null="[80, 0]" if scenario.region == "hemisphere" else "80",
     )
+    text = with_beam(text, beam, scenario, uniform.hpbw_deg) if beam else text
     across = np.ptp(scenario.positions, axis=0).max()
     remark = f"{len(scenario.positions):,} elements, {across:.3g} wavelengths across."
     if array["kind"] == "file" and scenario.wavelength_m is None and "unit" not in array:

@@ -59,6 +59,11 @@ def list_() -> None:
 @_variable
 @click.option("--touchstone", type=options.PATH, help="The S-matrix of a solver's export.")
 @click.option("--region", help="azimuth, elevation or hemisphere.")
+@click.option(
+    "--beam",
+    type=click.Choice(["difference", "monopulse", "focus", "footprint"]),
+    help="Instead of one plain beam.",
+)
 def new(source: str, out: Path | None, **given: Any) -> None:
     """Write a commented, runnable scenario.
 
@@ -115,6 +120,7 @@ def report(folder: Path, out: Path | None) -> None:
 @click.option("--source-name", help="For HFSS, with {n} for the element.  [default: Port{n}:1]")
 @click.option("--ground", type=float, help="For NEC: the height over ground, in wavelengths.")
 @click.option("--load-ohms", type=float, help="For NEC: each port's load.  [nec-ports: 50]")
+@click.option("--beam", help="Which of several beams.  [default: the first]")
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
 def export(folder: Path, **given: Any) -> None:
     """Write a run's design for another program."""

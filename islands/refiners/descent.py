@@ -78,11 +78,13 @@ class Minimiser:
 class Descent:
     """Tables and work arrays for one problem at one fineness of sampling."""
 
-    def __init__(self, encoding: Encoding, per_lobe: float) -> None:
+    def __init__(self, encoding: Encoding, per_lobe: float, is_part: bool = False) -> None:
         self._encoding, size, c = encoding, encoding.size, encoding.coding
         # A circle is sampled for its largest possible size, which it seldom has.
         roomy = c.placement == CIRCLE_GAPS and c.place_span > 1
-        sampling = sample(encoding, per_lobe * (0.75 if roomy else 1), smooth=True)
+        sampling = sample(
+            own := encoding.beams[0][0], per_lobe * (0.75 if roomy else 1), smooth=True
+        )
         self._samples, count = sampling.samples, sampling.count
         self.minimiser = Minimiser(encoding)
         self._elements = np.zeros((2, 5, padded(size)))
@@ -93,14 +95,20 @@ class Descent:
         self.nanoseconds = cost_model.descent_step(encoding.dimension, size, count)
         moving = encoding.scenario.moving
         most = cost_model.MOST_FUSED_MOVING_PAIRS if moving else cost_model.MOST_FUSED_FIXED_PAIRS
-        if size * count <= most and encoding.scenario.element.shared:
+        if (
+            size * count <= most
+            and encoding.scenario.is_plain
+            and not (is_part or encoding.scenario.others)
+        ):
             self._single = aligned_zeros((SINGLE_ROWS, padded(size)))
             self._waves = aligned_zeros((count // LANES, size, 2 * LANES))
             self.nanoseconds += cost_model.fused_gradient(size, count, c.min_spacing > 0)
         else:
-            self._operator = operator_for(encoding, sampling)
+            self._operator = operator_for(own, sampling)
             self.nanoseconds += cost_model.operator_gradient(self._operator.nanoseconds)
             self.nanoseconds += self._penalty.nanoseconds
+        self._others = [(Descent(beam, per_lobe, True), at) for beam, at in encoding.beams[1:]]
+        self.nanoseconds += sum(other.nanoseconds for other, _ in self._others)
 
     def run(
         self,
@@ -116,7 +124,7 @@ class Descent:
         if stage.slack:
             c = c._replace(min_spacing=c.min_spacing * (1 + stage.slack))
         minimiser.start(genome, bounds, memory)
-        if (operator := self._operator) is None:
+        if self._operator is None:
             steps = descend(
                 c, self._samples, self._encoding.outline, on_count, stage.squarings, stage.weight,
                 stage.firmness, stage.tolerance, most_steps, minimiser.work, minimiser.state,
@@ -124,22 +132,37 @@ class Descent:
             )  # fmt: skip
         else:
             steps = minimiser.run(
-                lambda x, gradient: self._cost(operator, c, on_count, stage, x, gradient),
+                lambda x, gradient: self._whole_cost(c, on_count, stage, x, gradient),
                 stage.tolerance,
                 most_steps,
             )
         level = float(minimiser.state[lbfgs.VALUE]) * _DB
         return minimiser.reached(genome), level if np.isfinite(level) else np.inf, steps
 
-    def _cost(
-        self,
-        operator: Operator,
-        c: Coding,
-        on_count: int,
-        stage: Stage,
-        genome: np.ndarray,
-        gradient: np.ndarray,
+    def _whole_cost(
+        self, c: Coding, on_count: int, stage: Stage, genome: np.ndarray, gradient: np.ndarray
     ) -> float:
+        """With several beams, the same norm of their costs."""
+        costs, parts = [self._cost(c, on_count, stage, genome, gradient)], []
+        if not self._others:
+            return costs[0]
+        for other, at in self._others:
+            parts.append(np.zeros(len(at)))
+            own = other._encoding.coding._replace(min_spacing=c.min_spacing)
+            costs.append(other._cost(own, on_count, stage, genome[at], parts[-1]))
+        shares = np.exp(2.0**stage.squarings * (np.array(costs) - max(costs)))
+        gradient *= shares[0] / shares.sum()
+        for (_, at), part, share in zip(
+            self._others, parts, shares[1:] / shares.sum(), strict=True
+        ):
+            np.add.at(gradient, at, share * part)
+        return max(costs) + log(shares.sum()) / 2.0**stage.squarings
+
+    def _cost(
+        self, c: Coding, on_count: int, stage: Stage, genome: np.ndarray, gradient: np.ndarray
+    ) -> float:
+        operator = self._operator
+        assert operator is not None
         (el, d_el), (field, pull), weight = self._elements, self._fields, stage.weight
         length = decode(genome, c, on_count, el, self._spare)
         beam_power = operator.forward(el, field)

@@ -36,6 +36,10 @@ def near_plain_phases(
     encoding: Encoding, genome: np.ndarray, rng: np.random.Generator, spread: float | None = None
 ) -> None:
     """Draw a genome's phases in toward those of the plain steered beam."""
+    for beam, at in encoding.beams[1:]:
+        own, part = at >= encoding.own_dimension, genome[at]
+        near_plain_phases(beam, part, rng, spread)
+        genome[at[own]] = part[own]
     if (c := encoding.coding).phase_at >= 0:
         plain = np.clip(-c.phase_low / c.phase_span, 0, 1) if c.phase_span < 1 else -c.phase_low
         phases = genome[c.phase_at : c.phase_at + c.phase_slots]
@@ -64,8 +68,8 @@ def shaken(encoding: Encoding, genome: np.ndarray, rng: np.random.Generator) -> 
     genome, c, kind = genome.copy(), encoding.coding, rng.random()
     first = encoding.position_at if encoding.position_at < encoding.dimension else 0
     gaps = c.placement in (k.LINE_GAPS, k.CIRCLE_GAPS) and c.place_span > 0
-    if kind < 0.35 and gaps and encoding.dimension - first > 2:
-        _reseat(encoding, genome, rng)
+    if kind < 0.35 and gaps and encoding.own_dimension - first > 2:
+        _reseat(encoding, genome[: encoding.own_dimension], rng)
     elif kind < 0.6:
         genes = rng.integers(first, encoding.dimension, size=rng.integers(1, 4))
         genome[genes] = rng.random(len(genes))

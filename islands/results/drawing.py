@@ -91,12 +91,18 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
 def _figure(chart: Chart) -> Figure:
     """With fixed margins, since a solved layout would draw everything twice."""
     wide = len(chart.columns) > 1
-    figure = Figure(figsize=(11, 5) if wide else (9, 4.8))
+    figure = Figure(figsize=(4.5 * len(chart.columns) + 2, 5) if wide else (9, 4.8))
     labels = {s.label for column in chart.columns for p in column for s in p.series if s.label}
     bottom = 0.13 + _LEGEND_ROW * -(-len(labels) // _LEGEND_COLUMNS)
     top = 0.87 if chart.title and wide else 0.92
     grid = figure.add_gridspec(
-        1, len(chart.columns), left=0.075, right=0.98, top=top, bottom=min(bottom, 0.5), wspace=0.4
+        1,
+        len(chart.columns),
+        left=0.075,
+        right=0.94 if chart.columns[-1][0].image else 0.98,
+        top=top,
+        bottom=min(bottom, 0.5),
+        wspace=0.4,
     )
     handles: dict[str, Any] = {}
     for i, column in enumerate(chart.columns):

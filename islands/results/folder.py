@@ -14,7 +14,7 @@ import numpy as np
 from af_scenarios.design import Design
 from af_scenarios.encoding import Encoding
 from af_scenarios.errors import InputError, validated
-from af_scenarios.files.designs import read_design
+from af_scenarios.files.designs import BEAMS, read_design, with_beams
 from af_scenarios.loading import load, scenario_files
 from af_scenarios.measurement.figures import Figures
 from af_scenarios.scenario import Scenario
@@ -95,7 +95,8 @@ class StoredRun:
         """The best design so far."""
         if not (self.folder / "design.csv").exists():
             raise InputError(f"{self.folder}: has no design yet; let it run, or resume it")
-        return read_design(self.folder / "design.csv")
+        path = self.folder / "design.csv"
+        return with_beams(read_design(path), path, self.scenario)
 
 
 class Recorder:
@@ -242,9 +243,13 @@ class Recorder:
             return
         if best.rank > self._written[1]:
             self._keep_earlier_design()
-        if self.publish(
-            "design.csv", self._encoding.design(best.genome).to_csv(), last=bool(figures)
-        ):
+        design = self._encoding.design(best.genome)
+        beams = design.beams or dict.fromkeys(filter(None, [self._job.scenario.beam_name]), design)
+        for name, own in beams.items():
+            with explained(self._folder):
+                (self._folder / BEAMS).mkdir(exist_ok=True)
+            self.publish(f"{BEAMS}/{name}.csv", own.to_csv(), last=bool(figures))
+        if self.publish("design.csv", design.to_csv(), last=bool(figures)):
             self._written = figures or best.figures, best.rank
             self.write_summary("running")
 

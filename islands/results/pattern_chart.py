@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from af_scenarios import geometry
+from af_scenarios.beams import designs_of
 from af_scenarios.design import Design
 from af_scenarios.directions import View, from_chart
 from af_scenarios.encoding import uniform_design
@@ -14,9 +16,10 @@ from af_scenarios.objectives import terms_of
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import LevelBound
 from islands.results.charts import COLOURS, GREY, LIMIT, OUTLINE, Chart, Image, Mark, Panel, Series
-from islands.results.wording import spelt_view
+from islands.results.wording import level, spelt_view
 
 _MOST_PIXELS, _MOST_SKY_SIDE, _CUT_POINTS = 500, 1500, 3000
+_PLANE_PIXELS, _MOST_BEAMS_SHOWN = 200, 6
 _HALF_POWER_DB = -3.01
 
 
@@ -178,19 +181,75 @@ def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: V
     return Chart([[chart], [envelope]], scenario.name + worst)
 
 
+def _plane_chart(scenario: Scenario, design: Design, sll_db: float | None, view: View) -> Chart:
+    pattern, uniform = (pattern_of(d, scenario, view) for d in (design, uniform_design(scenario)))
+    x, y = np.meshgrid(*(np.linspace(low, high, _PLANE_PIXELS) for low, high in view.window))
+    points, floor = (
+        np.stack([x, y, np.full_like(x, view.aim[2])], -1),
+        max(sll_db or -20, -150) - 15,
+    )
+    radii, spot = np.hypot(x - view.aim[0], y - view.aim[1]), scenario.limit("main_spot") / 2
+    rings, series = np.rint(radii / radii.max() * _PLANE_PIXELS / 2).astype(int), []
+    for own, label, colour in ((uniform, "uniform", GREY), (pattern, "design", COLOURS[0])):
+        levels, tops = _decibels(own.power(points)), np.full(rings.max() + 1, np.nan)
+        np.fmax.at(tops, rings, levels)
+        along = np.linspace(0, radii.max(), len(tops))[~np.isnan(tops)]
+        series.append(Series(Mark.LINE, along, tops[~np.isnan(tops)], label, colour))
+    series.append(Series(Mark.UPRIGHT, [spot], (), "main spot", LIMIT, 0.8, dashed=True))
+    rim = view.aim + geometry.ring(120, spot, spot)[[*range(120), 0]]
+    image = Image(levels.astype(np.float32), (*view.window[0], *view.window[1]), floor)
+    plane = Panel(
+        "x (λ)",
+        "y (λ)",
+        [Series(Mark.LINE, rim[:, 0], rim[:, 1], "", OUTLINE, 1)],
+        xlim=view.window[0],
+        ylim=view.window[1],
+        image=image,
+    )
+    profile = _levels_panel(series, floor, sll_db, "distance from the focus (λ)")
+    return Chart(
+        [[plane], [replace(profile, title="highest level at each distance")]], scenario.name
+    )
+
+
 def worst_view(scenario: Scenario, figures: Figures) -> View:
     """The one with the highest sidelobe."""
     own = scenario.views[0]
     return replace(
         own,
         steer_deg=figures.worst_steer_deg or own.steer_deg,
-        frequency=figures.worst_frequency_ratio or 1.0,
+        frequency=figures.worst_frequency_ratio or own.frequency,
     )
 
 
+def beam_charts(scenario: Scenario, design: Design, figures: Figures) -> dict[str, Chart]:
+    """By each beam's name, its pattern with its limits, beside the uniform array's."""
+    beams = zip(scenario.beams, designs_of(design, scenario), strict=True)
+    return {
+        beam.beam_name: _beam_chart(beam, own, (figures.beams or {}).get(beam.beam_name, figures))
+        for beam, own in beams
+    }
+
+
 def pattern_chart(scenario: Scenario, design: Design, figures: Figures) -> Chart:
-    """The pattern with its limits, beside the uniform array's."""
+    """One beam's chart, or the first panels of several beams' side by side."""
+    charts = beam_charts(scenario, design, figures)
+    if len(charts) == 1:
+        return next(iter(charts.values()))
+    panels = []
+    for name, chart in list(charts.items())[:_MOST_BEAMS_SHOWN]:
+        own, panel = (figures.beams or {})[name], chart.columns[0][0]
+        series = [
+            replace(s, label="sidelobes") if s.mark is Mark.LEVEL else s for s in panel.series
+        ]
+        panels.append(replace(panel, series=series, title=f"{name}: {level(own.sll_db)}"))
+    return Chart([panels[i::3] for i in range(min(len(panels), 3))], scenario.name)
+
+
+def _beam_chart(scenario: Scenario, design: Design, figures: Figures) -> Chart:
     worst = worst_view(scenario, figures)
+    if worst.focus:
+        return _plane_chart(scenario, design, figures.sll_db, worst)
     if scenario.region == "hemisphere":
         return _sky_chart(scenario, design, figures.sll_db, worst)
     views = list(dict.fromkeys([*scenario.views, worst]))

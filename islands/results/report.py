@@ -102,10 +102,11 @@ def _migrations(folder: Path) -> str:
 
 
 def _errors(design: Design, scenario: Scenario, figures: Figures) -> tuple[str, Figure]:
+    scenario, figures = scenario.beams[0], (figures.beams or {}).get(scenario.beam_name, figures)
     aperture, sll_db = Aperture(design.positions), figures.sll_db
     views = [worst_view(scenario, figures)] if scenario.swept else [*scenario.views]
     samples = sum(aperture.sample_count(view, 4) for view in views)
-    trials = int(np.clip(2e6 / samples, 10, 60 if scenario.region == "hemisphere" else 300))
+    trials = int(np.clip(2e6 / samples, 10, 300 if views[0].is_cut else 60))
     levels = [
         tolerance.spread(design, scenario, views, error, trials) for error in tolerance.ERRORS
     ]

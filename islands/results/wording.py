@@ -1,7 +1,7 @@
 """Figures in words, for the terminal and the report alike. Input is `Figures.to_dict()`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from math import log10
+from math import isnan, log10
 from typing import Any
 
 _SHORT_REACH_DEG = 10.0
@@ -27,6 +27,10 @@ def level(sll_db: float | None) -> str:
 def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Name and value of each figure that is known."""
     rows = [("Sidelobe level", level(figures["sll_db"]))]
+    beams = figures.get("beams") or []
+    for beam in beams:
+        slope = f", slope {beam['slope_per_deg']:.3g} per degree" if beam["slope_per_deg"] else ""
+        rows.append((f"  of {beam['name']}", level(beam["sll_db"]) + slope))
     if (bound := figures.get("bound_db")) is not None:
         known = figures["feasible"] and figures["sll_db"] is not None
         gap = f", a gap of {figures['sll_db'] - bound:.2f} dB" if known else ""
@@ -39,10 +43,13 @@ def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("efficiency", "Taper efficiency", "{:.3g}"),
         ("cross_polar_db", "Cross-polar level", "{:.2f} dB"),
         ("active_vswr", "Highest active VSWR", "{:.3g}"),
+        ("null_depth_db", "Depth of the null", "{:.1f} dB"),
+        ("slope_per_deg", "Slope at the null", "{:.4g} of the peak per degree"),
+        ("spot_width", "Half-power spot", "{:.3g} wavelengths"),
         ("scan_reach_deg", "Scan reach", "{:.1f}°"),
         ("drr", "Dynamic range ratio", "{:.4g}"),
     ):
-        if figures.get(key) is not None:
+        if figures.get(key) is not None and not isnan(figures[key]):
             rows.append((name, form.format(figures[key])))
     return [*rows, ("Elements on", f"{figures['on']:,} of {figures['elements']:,}")]
 
@@ -126,6 +133,8 @@ def _run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
 def notes(figures: Mapping[str, Any]) -> list[str]:
     """What a reader should know besides the figures. Keys of a run's summary may be among them."""
     found = []
+    if len(figures.get("beams") or ()) > 1:
+        found.append("The other figures are the worst beam's; summary.json has every beam's.")
     if figures.get("worst_steer_deg"):
         found.append(
             "Sidelobes are highest "

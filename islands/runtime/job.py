@@ -7,7 +7,7 @@ import numpy as np
 
 from af_scenarios.aperture import Aperture, quadrature_shape
 from af_scenarios.encoding import Encoding
-from af_scenarios.errors import InputError
+from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.objectives import terms_of
 from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.scenario import Scenario
@@ -19,6 +19,7 @@ from islands.runtime.settings import Settings
 
 USUAL_CORES = 2  # planned for where the design must not depend on the machine
 MOST_SAMPLES = 12_000_000
+MOST_NEAR_WAVES = 5e7
 _PROCESS_BYTES = 2.6e8
 
 
@@ -39,6 +40,8 @@ class Job:
 
 
 def _sample_estimate(scenario: Scenario, aperture: Aperture) -> int:
+    if scenario.others:
+        return sum(_sample_estimate(beam, aperture) for beam in scenario.beams)
     count = sum(aperture.sample_count(view, 4.0) for view in scenario.views)
     if scenario.swept:
         count *= int(np.ceil(sweep_of(scenario).reach ** (1 if scenario.views[0].is_cut else 2)))
@@ -49,13 +52,22 @@ def _sample_estimate(scenario: Scenario, aperture: Aperture) -> int:
 
 
 def _table_bytes(scenario: Scenario, aperture: Aperture) -> float:
-    each = 260.0 if scenario.element.shared else 260.0 + 48 * len(scenario.positions)
+    each = (
+        260.0
+        if scenario.element.shared and scenario.region != "plane"
+        else 260.0 + 48 * len(scenario.positions)
+    )
     return each * _sample_estimate(scenario, aperture) + 400.0 * len(scenario.positions)
 
 
 def check_size(scenario: Scenario, aperture: Aperture | None = None) -> None:
     """Refuse a pattern with too many lobes to sample; by default, that of any allowed layout."""
     aperture = aperture or Aperture(Encoding(scenario).envelope)
+    refuse_if(
+        scenario.region == "plane"
+        and _sample_estimate(scenario, aperture) * len(scenario.positions) > MOST_NEAR_WAVES,
+        f"pattern.window: its points times the elements pass {MOST_NEAR_WAVES:,.0f}; shrink it",
+    )
     if (samples := _sample_estimate(scenario, aperture)) > MOST_SAMPLES:
         across, sky = aperture.diameter, scenario.region == "hemisphere"
         shrink = (MOST_SAMPLES / samples) ** (0.5 if sky else 1.0)

@@ -50,6 +50,8 @@ def _weighted_kinds(encoding: Encoding, usable: set[str]) -> Weighted:
             1.0 if encoding.slots < _FEW_SLOTS else 3.9 if encoding.slots < _MANY_SLOTS else 7.9
         )
         return [*_with_hybrids("swap"), ("ift", fourier)]
+    if "ift" in usable:
+        return [("ift", 1.0)]
     if "layout" in usable:
         return [*_with_hybrids("layout"), ("polish", 3.0 if encoding.size < _FEW_MOVERS else 0.0)]
     if "polish" in usable:
@@ -73,7 +75,13 @@ def _wide_chain(encoding: Encoding, cores: int) -> int:
     """The cores for one chain of `ift` on a large lattice, where nothing else does as well."""
     scenario = encoding.scenario
     lattice = Aperture(encoding.envelope).lattice_for(scenario)
-    if lattice is None or encoding.slots < _FEW_SLOTS or scenario.thins_to_spacing:
+    if (
+        lattice is None
+        or encoding.slots < _FEW_SLOTS
+        or scenario.thins_to_spacing
+        or not scenario.is_plain
+        or scenario.others
+    ):
         return 0
     return min(max(encoding.size // _ELEMENTS_A_THREAD, 1), _MOST_THREADS, cores)
 
@@ -95,9 +103,11 @@ def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Weighted
     mix = [(entry, 1.0) for entry in entries]
     if "convex" not in usable:
         return mix
-    from islands.refiners.convex.model import is_exact
+    from islands.refiners.convex.model import has_own_weights
 
-    if is_exact(encoding):  # the others only show something meanwhile, and take over if it fails
+    if has_own_weights(
+        encoding
+    ):  # the others only show something meanwhile, and take over if it fails
         others = mix[:-1] or mix
         return [("convex", 1.0), *((entry, _HELPER_SHARE / len(others)) for entry, _ in others)]
     return [*mix, ("convex", 2 * _HELPER_SHARE)]

@@ -29,6 +29,8 @@ def _early(settings: Settings, director: Director) -> str | None:
         near = proof.get(key) is not None and best.rank[1] - proof[key] < OPTIMAL_GAP_DB
         if feasible and near and not proof.get("pending"):
             return reason
+    if feasible and proof.get("solved") and not proof.get("pending"):
+        return "settled"
     least = max(
         _SETTLED_PART * (settings.evaluations or 0),
         _SETTLED_MULTIPLE * director.gained_at,

@@ -41,9 +41,10 @@ class Coding(NamedTuple):
     phase_low: float
     phase_span: float
     phase_step: float
-    steer_x: float  # phase shifters quantise the steering phase too
-    steer_y: float
-    steer_z: float
+    aim_x: float  # frequency × steered direction, or the focus; shifters round that phase too
+    aim_y: float
+    aim_z: float
+    focusing: float  # the frequency if the aim is a focus, and else 0
     keys_at: int  # the highest keys are on; amplitude genes double as keys
     count_at: int
     on_low: int  # counts of switchable elements

@@ -122,6 +122,13 @@ def _feed(genome: np.ndarray, c: Coding, on_count: int, el: np.ndarray, on: np.n
             el[PHASE, n] += c.phase_low + c.phase_span * genome[c.phase_at + genes[PHASE_SLOT, n]]
 
 
+@inner
+def _delay(c: Coding, x: float, y: float, z: float) -> float:
+    if c.focusing > 0:
+        return -c.focusing * ((x - c.aim_x) ** 2 + (y - c.aim_y) ** 2 + (z - c.aim_z) ** 2) ** 0.5
+    return x * c.aim_x + y * c.aim_y + z * c.aim_z
+
+
 @kernel
 def decode(genome: np.ndarray, c: Coding, on_count: int, el: np.ndarray, on: np.ndarray) -> float:
     """Fill `el`, and return the sum of the gaps. `on` is work space, one value a slot.
@@ -147,7 +154,7 @@ def decode(genome: np.ndarray, c: Coding, on_count: int, el: np.ndarray, on: np.
         place_rings(genome, c, el)
     if c.phase_step > 0 and on_count < 0:
         for n in range(c.size):
-            steering = el[X, n] * c.steer_x + el[Y, n] * c.steer_y + el[Z, n] * c.steer_z
+            steering = _delay(c, el[X, n], el[Y, n], el[Z, n])
             level = np.rint((el[PHASE, n] - steering) / c.phase_step + _TIE_BREAK)
             if c.phase_at >= 0 and c.phase_span < 1:  # stay in the range if a level lies in it
                 low = c.phase_low + base[PHASE, n] * (genes[WEIGHT_SLOT, n] >= 0) - steering

@@ -53,7 +53,8 @@ class Aperture:
     """The space that a set of points takes up."""
 
     def __init__(self, points: np.ndarray) -> None:
-        self.points = points - centre_of(points)
+        self.centre = centre_of(points)
+        self.points = points - self.centre
         self.extent = np.ptp(points, axis=0)
         self.planar = bool(self.extent[2] < 1e-6)
 
@@ -75,8 +76,16 @@ class Aperture:
         """The angle that puts this many samples across the narrowest lobe possible."""
         return float(np.degrees(1 / (per_lobe * (self.width(view) + 1))))
 
+    def spot(self, view: View) -> float:
+        """The narrowest lobe possible in the plane of a focus."""
+        nearest = max(abs(view.aim[2] - self.centre[2]) - self.extent[2] / 2, 1e-3)
+        half = self.diameter / 2 + 0.5
+        return min(float(np.hypot(half, nearest)) / (2 * half * view.frequency), 2 * nearest)
+
     def sample_count(self, view: View, per_lobe: float) -> int:
         """About how many samples the view's region then takes."""
+        if view.focus:
+            return int(np.prod(per_lobe * np.ptp(view.window, axis=1) / self.spot(view) + 1))
         if view.is_cut:
             return int((view.ends_deg[1] - view.ends_deg[0]) / self.step_deg(view, per_lobe))
         sides = self.extent[:2] if self.planar else np.full(2, self.diameter * pi / 2)

@@ -4,9 +4,11 @@ import numpy as np
 
 from af_scenarios.arrays.free import check_moving
 from af_scenarios.directions import on_sphere
-from af_scenarios.errors import refuse_both, refuse_if
+from af_scenarios.errors import InputError, refuse_both, refuse_if
 from af_scenarios.scenario import MOVES, Scenario
 
+_OF_THE_FAR_FIELD = ("main_beam_deg", "fnbw_deg", "hpbw_deg", "directivity_dbi", "gain_dbi")
+_NEAREST_PLANE = 0.1
 _NULL_OF_ELEMENT = 1e-3  # of its strongest field
 
 
@@ -31,11 +33,16 @@ def check_positions(scenario: Scenario) -> None:
         check_moving(count)
         key = next((f"vary.{key}" for key in MOVES if getattr(vary, key)), "array.kind = 'free'")
         refuse_if(
-            not scenario.element.shared,
+            not scenario.element.can_move,
             f"{key}: each element has a pattern of its own, which holds only where it stands, so "
             "elements cannot move; remove it",
         )
-        refuse_both(scenario.subarrays is not None, "array.subarrays", key)
+        refuse_both(scenario.subarrays is not None and scenario.outline, "array.subarrays", key)
+        refuse_if(
+            scenario.spec.element.orientation and not (vary.move or vary.radius),
+            f"{key}: each element keeps the orientation of its place, so only vary.move and "
+            "vary.radius can move it",
+        )
     for key, spans in (("spacing", [vary.spacing]), ("radius", vary.radius or [])):
         refuse_if(any(s and s[0] < 0 for s in spans), f"vary.{key}: is negative; start at 0")
     for key, span in (("angle_deg", vary.angle_deg), ("phase_deg", vary.phase_deg)):
@@ -66,16 +73,22 @@ def check_weights(scenario: Scenario) -> None:
     ):
         refuse_if(
             given and (len(scenario.views) > 1 or scenario.swept),
-            f"{key} together with several steering angles or frequencies is not supported; "
-            "`islands codebook` finds each direction's own weights",
+            f"{key}: phases hold for one direction at one frequency, so they suit no cone, band "
+            "or list of frequencies; list directions in pattern.scan_deg, or give [[beams]]",
         )
+    refuse_if(
+        array.shared_phase
+        and scenario.moving
+        and (scenario.views[0].focus or scenario.views[0].steer[2] < 1),
+        "array.shared_phase: subarrays that move can share a phase only at broadside; fix them",
+    )
     held = [*array.failed, *(entry.element for entry in array.fixed)]
     place = "array.failed, array.fixed"
     refuse_if(max(held, default=0) > count, f"{place}: elements are numbered from 1 to {count}")
     refuse_if(len(set(held)) < len(held), f"{place}: an element is listed twice; list it once")
     refuse_if(len(held) == count, f"{place}: no element is left free; list fewer")
     tapered = vary.amplitude and scenario.limit("drr") != 1
-    if not (tapered or vary.phase_deg or vary.phase_bits) and scenario.element.shared:
+    if not (tapered or vary.phase_deg or vary.phase_bits) and scenario.is_plain:
         _check_fixed_beam(scenario)
 
 
@@ -98,18 +111,19 @@ def _check_sweep(scenario: Scenario) -> None:
         f"pattern.{k}" for k in ("scan_cone_deg", "band_hz", "band_ratios") if getattr(pattern, k)
     )
     refuse_both(pattern.band_hz and pattern.band_ratios, "pattern.band_hz", "pattern.band_ratios")
-    for other in ("scan_deg", "frequency_ratios", "frequencies_hz", "span_deg", "beam_deg"):
+    for other in ("scan_deg", "frequency_ratios", "frequencies_hz", "beam_deg"):
         refuse_both(getattr(pattern, other), key, f"pattern.{other}")
     low, high = scenario.band
     refuse_if(
-        not 0 < low <= 1 <= high,
+        not 0 < low <= scenario.frequency <= high,
         f"{key}: the band must lie above 0 and hold the design frequency, array.frequency_hz",
     )
     flat = np.ptp(scenario.positions[:, 2]) < 1e-6 and scenario.region != "azimuth"
     refuse_if(
-        not flat or not scenario.element.shared or spec.nulls or spec.masks,
-        f"{key}: needs a flat array with one element pattern, no nulls or masks, and an elevation "
-        "cut or the hemisphere; otherwise list pattern.scan_deg and pattern.frequencies_hz",
+        not flat or not scenario.is_plain or any(mask.lower_db for mask in spec.masks),
+        f"{key}: needs a flat array with one element pattern, a sum beam with no lower mask, and "
+        "an elevation cut or the hemisphere; otherwise list pattern.scan_deg and "
+        "pattern.frequencies_hz",
     )
     refuse_if(
         abs(scenario.views[0].steer_deg[0]) + (pattern.scan_cone_deg or 0) > 90,
@@ -130,6 +144,71 @@ def _check_beams(scenario: Scenario) -> None:
         )
 
 
+def _refuse_limits(scenario: Scenario, keys: tuple[str, ...], what: str) -> None:
+    for key in keys:
+        refuse_if(
+            scenario.limit(key) is not None, f"limits.{key}: has no meaning for {what}; remove it"
+        )
+    kind = scenario.spec.objective.kind
+    refuse_both(kind not in ("sidelobe", "elements"), f"objective.kind = '{kind}'", what)
+
+
+def _check_difference(scenario: Scenario) -> None:
+    pattern = scenario.spec.pattern
+    refuse_if(
+        pattern.difference_phi_deg is not None
+        and not (scenario.is_difference and scenario.region == "hemisphere"),
+        "pattern.difference_phi_deg: applies to a difference beam in a hemisphere; remove it",
+    )
+    if scenario.is_difference:
+        refuse_if(
+            not scenario.limit("main_beam_deg"),
+            "pattern.shape: a difference beam needs limits.main_beam_deg, which holds both lobes",
+        )
+        _refuse_limits(scenario, ("fnbw_deg", "hpbw_deg"), "a difference beam")
+        refuse_both(
+            any(m.lower_db for m in scenario.spec.masks), "a lower mask", "a difference beam"
+        )
+        refuse_if(
+            not scenario.antiphase.any(),
+            "pattern.shape: the array has no width in the plane of the two lobes; turn that plane",
+        )
+
+
+def _check_plane(scenario: Scenario) -> None:
+    spec, pattern = scenario.spec, scenario.spec.pattern
+    given = pattern.model_dump(exclude_defaults=True).keys() - {"region"}
+    for key in sorted(given - {"focus", "window", "frequency_ratios", "frequencies_hz"}):
+        raise InputError(f"pattern.{key}: does not apply to a plane; give [[beams]] for more foci")
+    if not (pattern.focus and pattern.window and scenario.limit("main_spot")):
+        raise InputError("pattern.region: a plane needs focus, window and limits.main_spot")
+    _refuse_limits(scenario, _OF_THE_FAR_FIELD, "a plane")
+    refuse_if(spec.nulls or spec.masks, "nulls and masks are given by angles, and a plane has none")
+    refuse_if(
+        not scenario.element.can_move,
+        "element: a solver's patterns hold only in the far field; use another region",
+    )
+    x, y, z = pattern.focus
+    refuse_if(
+        not (
+            pattern.window.x[0] <= x <= pattern.window.x[1]
+            and pattern.window.y[0] <= y <= pattern.window.y[1]
+        ),
+        "pattern.focus: lies outside the window; move one of them",
+    )
+    refuse_if(
+        np.abs(scenario.positions[:, 2] - z).min() < _NEAREST_PLANE,
+        f"pattern.focus: its plane comes within {_NEAREST_PLANE} wavelengths of an element, where "
+        "the field has no such simple form; move it away",
+    )
+    refuse_if(
+        not scenario.element.near_fields(
+            (np.array(pattern.focus) - scenario.positions)[None]
+        ).any(),
+        "pattern.focus: lies in a null of every element; move it, or change [element]",
+    )
+
+
 def check_views(scenario: Scenario) -> None:
     """The `[pattern]` table."""
     spec, region, pattern = scenario.spec, scenario.region, scenario.spec.pattern
@@ -138,6 +217,13 @@ def check_views(scenario: Scenario) -> None:
             getattr(pattern, key) and not spec.array.frequency_hz,
             f"pattern.{key}: needs array.frequency_hz; or give pattern.{instead}",
         )
+    if region == "plane":
+        _check_plane(scenario)
+        return
+    refuse_if(
+        pattern.focus or pattern.window or scenario.limit("main_spot"),
+        'pattern.focus, pattern.window and limits.main_spot need pattern.region = "plane"',
+    )
     refuse_if(
         pattern.cut_phi_deg is not None and region != "elevation",
         "pattern.cut_phi_deg: applies to an elevation cut; remove it",
@@ -152,6 +238,7 @@ def check_views(scenario: Scenario) -> None:
     check_angle("pattern.steer_deg", pattern.steer_deg, region)
     for angle in pattern.scan_deg:
         check_angle("pattern.scan_deg", angle, region)
+    _check_difference(scenario)
     if scenario.swept:
         _check_sweep(scenario)
     _check_beams(scenario)

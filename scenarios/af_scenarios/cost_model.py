@@ -9,6 +9,7 @@ from math import log2
 CALL_NS = 2.5e4  # Python's part in a call of a refiner's kernel
 DIRECT_NS = 0.3  # the wave of one element in one direction
 TABLE_NS = 0.08  # one stored number times a weight
+NUMPY_WAVE_NS = 40.0  # the same through NumPy
 EXACT_PAIR_NS = 1.5  # the same wave in float64
 # Past these sizes a table leaves the cache, and another method is quicker.
 MOST_FUSED_TABLE_BYTES = 3e6

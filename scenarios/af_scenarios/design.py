@@ -1,6 +1,7 @@
 """A design: where each element is and how it is driven."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Design:
     positions: np.ndarray
     amplitude: np.ndarray
     phase_deg: np.ndarray
+    beams: Mapping[str, "Design"] = field(default_factory=dict)  # of several, each by name
 
     def __post_init__(self) -> None:
         positions, weights = np.asarray(self.positions, dtype=float), np.asarray(self.amplitude)

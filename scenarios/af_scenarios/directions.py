@@ -63,6 +63,25 @@ class View:
     frequency: float  # relative to the design frequency
     span_deg: tuple[float, float] | None  # None for a whole circle or a hemisphere
     cut_phi_deg: float = 0.0  # the plane of an elevation cut
+    focus: tuple[float, ...] | None = None  # of a plane, whose points then stand for directions
+    window: tuple[tuple[float, float], ...] = ()  # its ranges of x and y
+    difference_phi_deg: float | None = None  # the plane of a difference beam's two lobes
+
+    def delays(self, positions: np.ndarray) -> np.ndarray:
+        """The turns of phase by which each element's wave leads at the beam's aim."""
+        if self.focus is None:
+            return self.frequency * (positions * self.steer).sum(axis=-1)
+        return -self.frequency * np.linalg.norm(positions - self.focus, axis=-1)
+
+    @property
+    def aim(self) -> np.ndarray:
+        """The steered direction, or the focus."""
+        return self.steer if self.focus is None else np.array(self.focus)
+
+    @cached_property
+    def lobe_turn_deg(self) -> float:
+        """The turn of the ray from the beam on which a difference beam has its positive lobe."""
+        return 0.0 if self.is_cut else (self.difference_phi_deg or 0.0) - self.steer_deg[1]
 
     @cached_property
     def cut_axes(self) -> np.ndarray:
@@ -94,8 +113,8 @@ class View:
 
     @property
     def is_cut(self) -> bool:
-        """Whether the region is one plane."""
-        return self.region != "hemisphere"
+        """Whether the region is a cut through the sphere."""
+        return self.region in ("azimuth", "elevation")
 
     @cached_property
     def frame(self) -> np.ndarray:

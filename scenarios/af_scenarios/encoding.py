@@ -10,6 +10,7 @@ import numpy as np
 from af_kernels import coding as k
 from af_kernels.decoding import decode
 from af_kernels.simd import padded
+from af_scenarios.beams import designs_of
 from af_scenarios.design import Design
 from af_scenarios.errors import refuse_if
 from af_scenarios.feeds import amplitudes, groups, phases, spacing, switches
@@ -23,28 +24,57 @@ _FEEDS = (amplitudes, phases, switches)
 
 
 class Encoding:
-    """Genes run: amplitudes, phases, on/off keys, the on-count, positions."""
+    """Genes run: amplitudes, phases, on/off keys, the on-count, positions.
 
-    def __init__(self, scenario: Scenario) -> None:
+    With several beams those are the first beam's, and the others' own weights follow. Each of
+    `beams` is an encoding of one beam, with the places of its genes in the whole genome.
+    """
+
+    def __init__(self, scenario: Scenario, follows: bool = False) -> None:
         self.scenario, self.terms = scenario, terms_of(scenario)
         self.placement = placement_of(scenario)
-        genes = Genes(scenario.positions, self.placement.origin())
+        genes = Genes(scenario.positions, self.placement.origin(), follows)
         for feed in (groups, *_FEEDS, spacing):
             feed.add_genes(genes, scenario)
         self.position_at = len(genes.scales)
         self.placement.add_genes(genes)
         genes.fields["min_spacing"] = max((t.least for t in self.terms.of(PairDistance)), default=0)
         genes.fields["circumference"] = min((t.most for t in self.terms.of(Length)), default=0)
+        self.own_dimension = len(genes.scales)
         refuse_if(
             not genes.scales, "vary: nothing may change; add a range such as amplitude = [0, 1]"
         )
         self.coding, self.origin, self.envelope = genes.coding(), genes.origin, genes.envelope
+        self.beams = [(self, np.arange(self.own_dimension))]
+        if scenario.others:
+            self._add_beams(genes)
         self.size, self.slots, self.dimension = genes.size, self.coding.slots, len(genes.scales)
         self.scale = np.array(genes.scales)  # steps of these sizes change the pattern alike
         self.periodic = np.array(genes.periodic, dtype=bool)
         outline = scenario.outline  # the genes' own range keeps elements on a plain line
         walled = outline is not None and (outline.zones or not outline.length)
         self.outline = outline.table(self.origin) if outline and walled else None
+
+    def _add_beams(self, genes: Genes) -> None:
+        first, *others = self.scenario.beams
+        self.beams, mine = [(Encoding(first), self.beams[0][1])], self.coding
+        for beam in others:
+            other = Encoding(beam, follows=True)
+            c, places = other.coding, np.full(other.dimension, -1)
+            blocks = [
+                (c.keys_at, mine.keys_at, c.slots),
+                (c.count_at, mine.count_at, 1),
+                (other.position_at, self.position_at, other.dimension - other.position_at),
+                *[(c.amplitude_at, mine.amplitude_at, c.slots)]
+                * ("amplitude" in self.scenario.shares),
+                *[(c.phase_at, mine.phase_at, c.phase_slots)]
+                * ("phase_deg" in self.scenario.shares),
+            ]
+            for at, shared_at, count in (block for block in blocks if block[0] >= 0):
+                places[at : at + count] = shared_at + np.arange(count)
+            for gene in np.flatnonzero(places < 0):
+                places[gene] = genes.add(1, other.scale[gene], bool(other.periodic[gene]))
+            self.beams.append((other, places))
 
     def blank_elements(self) -> np.ndarray:
         """An array for `decode` to fill."""
@@ -62,9 +92,12 @@ class Encoding:
 
     def design(self, genome: np.ndarray) -> Design:
         """The design that a genome means."""
+        if self.scenario.others:
+            designs = {beam.scenario.beam_name: beam.design(genome[at]) for beam, at in self.beams}
+            return replace(designs[self.scenario.beam_name], beams=designs)
         el = self.elements(genome)
-        positions, steer = el[:3].T, self.scenario.views[0].steer
-        turns = el[k.PHASE] - (positions * steer).sum(axis=1)
+        positions = el[:3].T
+        turns = el[k.PHASE] - phases.delays(positions, self.coding)
         if step := self.coding.phase_step:
             turns = np.rint(turns / step) * step
         placed = positions + self.origin if self.scenario.moving else self.scenario.positions
@@ -72,6 +105,11 @@ class Encoding:
 
     def genome(self, design: Design) -> np.ndarray:
         """The genome nearest to a design of this array."""
+        if self.scenario.others:
+            genome, designs = np.empty(self.dimension), designs_of(design, self.scenario)
+            for (beam, at), own in reversed([*zip(self.beams, designs, strict=True)]):
+                genome[at] = beam.genome(own)
+            return genome
         count = len(design.amplitude)
         refuse_if(
             count > self.size or (count < self.size and not self.scenario.off_is_absent),
@@ -88,4 +126,6 @@ class Encoding:
 def uniform_design(scenario: Scenario) -> Design:
     """The nominal positions with equal weights, steered."""
     positions = scenario.positions
-    return Design(positions, np.ones(len(positions)), -360 * positions @ scenario.views[0].steer)
+    turns = scenario.antiphase - scenario.views[0].delays(positions)
+    beams = {beam.beam_name: uniform_design(beam) for beam in scenario.others}
+    return Design(positions, np.ones(len(positions)), 360 * turns, beams)

@@ -11,7 +11,8 @@ from af_kernels.simd import padded
 class Genes:
     """`base`, `table` and `fields` become the kernels' `Coding`."""
 
-    def __init__(self, positions: np.ndarray, origin: np.ndarray) -> None:
+    def __init__(self, positions: np.ndarray, origin: np.ndarray, follows: bool = False) -> None:
+        self.follows = follows  # whether another beam's genes say which elements are on
         self.size, self.origin = len(positions), origin
         self.padded_base = np.zeros((k.BASE_ROWS, padded(self.size)))
         self.base = self.padded_base[:, : self.size]

@@ -3,7 +3,6 @@
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import tomli_w
 
 from af_scenarios import catalogue, checks, geometry
 from af_scenarios.arrays import array_of
+from af_scenarios.beams import at_every_frequency, lowered, naming
 from af_scenarios.elements import load_element
 from af_scenarios.elements.base import Files
 from af_scenarios.errors import InputError, refuse_if, suggest, validated
@@ -30,13 +30,14 @@ _LENGTHS = {
     "array": ("spacing", "radii", "semi_major", "diameter", "length", "radius", "polygon",
               "keep_out"),
     "vary": ("spacing", "radius", "x", "y", "move"),
-    "limits": ("min_spacing", "circumference"),
+    "limits": ("min_spacing", "circumference", "main_spot"),
+    "pattern": ("focus", "window"),
 }  # fmt: skip
 _NAMES = {
     "array": ("kind", "lattice"),
     "element": ("pattern", "axis", "polarisation", "phase_reference", "orientation"),
     "vary": ("symmetry",),
-    "pattern": ("region",),
+    "pattern": ("region", "shape"),
     "objective": ("kind",),
 }
 _WITH_UNIT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?)\s*([^\W\d]+)\s*")
@@ -73,34 +74,51 @@ def _with_cut_of_line(spec: Spec, positions: np.ndarray) -> Spec:
     pattern, cut = spec.pattern, geometry.cut_holding(positions)
     nulls = (angle for null in spec.nulls for angle in (null.at_deg, null.from_deg))
     polar = any(len(angle or ()) == 2 for angle in (pattern.steer_deg, *pattern.scan_deg, *nulls))
+    tables = [*spec.nulls, *spec.masks]
+    polar |= any(t.centre_uv or t.polygon_uv or len(t.from_deg or ()) == 2 for t in tables)
+    polar |= any(
+        np.size(beam.pattern.get("steer_deg", 0)) == 2 or "region" in beam.pattern
+        for beam in spec.beams
+    )
     if spec.array.kind != "file" or pattern.region or polar or not cut:
         return spec
     keys = cut | pattern.model_dump(exclude_none=True)
     return spec.model_copy(update={"pattern": validated(Pattern, keys, "pattern")})
 
 
-def _spec(data: Mapping[str, Any]) -> Spec:
-    data = _with_plain_names(data)
+def _in_plain_terms(data: Mapping[str, Any], array: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables with their names in lower case and their lengths in wavelengths."""
+    result = _with_plain_names(data)
     for name, keys in _LENGTHS.items():
-        if isinstance(table := data.get(name), Mapping) and isinstance(data.get("array"), Mapping):
-            lengths = {
-                key: _in_wavelengths(table[key], f"{name}.{key}", data["array"])
-                for key in keys
-                if key in table
+        if isinstance(table := result.get(name), Mapping):
+            lengths = (key for key in keys if key in table)
+            result[name] = {
+                **table,
+                **{key: _in_wavelengths(table[key], f"{name}.{key}", array) for key in lengths},
             }
-            data[name] = {**table, **lengths}
+    return result
+
+
+def _spec(data: Mapping[str, Any]) -> Spec:
+    array = data["array"] if isinstance(data.get("array"), Mapping) else {}
+    data = _in_plain_terms(data, array)
+    if isinstance(beams := data.get("beams"), list | tuple):
+        data["beams"] = [_in_plain_terms(b, array) if isinstance(b, Mapping) else b for b in beams]
     spec = validated(Spec, data)
     return spec.model_copy(update={"limits": checked_values(spec.limits)})
 
 
-def _checked(scenario: Scenario) -> Scenario:
-    checks.check_positions(scenario)
-    placement_of(scenario).check()
-    checks.check_weights(scenario)
-    checks.check_views(scenario)
-    for limit in limits_of(scenario):
-        limit.check()
-    objective_of(scenario).check()
+def _checked(stated: Scenario) -> Scenario:
+    checks.check_positions(stated)
+    placement_of(stated).check()
+    scenario = lowered(stated)
+    for beam in scenario.beams:
+        with naming(beam.beam_name):
+            checks.check_weights(beam)
+            checks.check_views(beam)
+            for limit in limits_of(beam):
+                limit.check()
+            objective_of(beam).check()
     return scenario
 
 
@@ -119,14 +137,14 @@ def from_dict(data: Mapping[str, Any], name: str = "scenario", folder: Path = Pa
     layout = array.lay_out(folder)
     geometry.check_count(len(layout.positions))
     spec = _with_cut_of_line(spec, layout.positions)
-    element = load_element(spec, layout.positions, folder)
+    element = load_element(at_every_frequency(spec), layout.positions, folder)
     groups, notes = subarrays_of(spec, layout), (*layout.notes, *element.notes)
     return _checked(Scenario(name, spec, layout.positions, element, groups, notes))
 
 
 def changed(scenario: Scenario, **tables: Any) -> Scenario:
     """A copy with some keys replaced, as in `limits={"drr": 5}`. None removes a key."""
-    data = scenario.spec.model_dump(exclude_none=True)
+    data = (scenario.stated or scenario.spec).model_dump(exclude_none=True)
     for table, keys in tables.items():
         resized = table == "array" and scenario.outline and set(keys) == {"count"}
         refuse_if(
@@ -139,14 +157,19 @@ def changed(scenario: Scenario, **tables: Any) -> Scenario:
         data[table] = keys
     spec = _spec(data)
     positions = array_of(spec).positions() if "array" in tables else scenario.positions
-    return _checked(replace(scenario, spec=spec, positions=positions))
+    return _checked(
+        Scenario(
+            scenario.name, spec, positions, scenario.element, scenario.subarrays, scenario.notes
+        )
+    )
 
 
 def scenario_files(scenario: Scenario) -> Files:
     """Contents by file name that load, from any folder, as this scenario."""
-    data = scenario.spec.model_dump(exclude_none=True, exclude_defaults=True, mode="json")
+    spec = scenario.stated or scenario.spec
+    data = spec.model_dump(exclude_none=True, exclude_defaults=True, mode="json")
     data = {"format_version": FORMAT_VERSION, **data}
-    data.setdefault("pattern", {})["region"] = scenario.region
+    data.setdefault("pattern", {})["region"] = spec.pattern.region or array_of(spec).region
     keys, files = scenario.element.stored()
     if keys:
         data["element"] = keys

@@ -31,37 +31,58 @@ _BATCH_COLUMNS = (k.SLL, k.FNBW, k.HPBW, k.DRR, k.ON, k.EXCESS, k.NULL_EXCESS, k
 T = TypeVar("T")
 
 
+def _join(figures: np.ndarray, other: np.ndarray) -> None:
+    """Add another beam's figures: violations add up, and of all else the worse counts."""
+    violations = figures[:, k.VIOLATION] + other[:, k.VIOLATION]
+    with np.errstate(invalid="ignore"):
+        levels = np.maximum(*(rows[:, k.COST] - rows[:, k.VIOLATION] for rows in (figures, other)))
+    np.maximum(figures, other, out=figures)
+    figures[:, k.COST], figures[:, k.VIOLATION] = violations + np.nan_to_num(levels), violations
+
+
 class Problem:
     """Scores genomes in float32 on a coarse grid. Reported figures come from `measure`."""
 
-    def __init__(self, scenario: Scenario, objective: BatchObjective | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        objective: BatchObjective | None = None,
+        encoding: Encoding | None = None,
+    ) -> None:
         self.scenario, self.objective = scenario, objective
-        self.goal, self.encoding = objective_of(scenario), Encoding(scenario)
+        self.goal, self.encoding = objective_of(scenario), encoding or Encoding(scenario)
         self.dimension, size = self.encoding.dimension, self.encoding.size
         self._shared: dict[Hashable, Any] = {}
         self.most_threads = 1  # that an island may use in this process; no result depends on it
         # Whether the cost is the sidelobe level itself, which the refiners assume.
         self.plain = objective is None and isinstance(self.goal, LowestSidelobe)
         desired_db = np.nan if self.plain else scenario.spec.objective.desired_db or 0.0
-        self.sampling = sample(self.encoding, self.goal.samples_per_lobe, desired_db=desired_db)
+        self.sampling = sample(
+            self.encoding.beams[0][0], self.goal.samples_per_lobe, desired_db=desired_db
+        )
         self._el, self._field = self.encoding.blank_elements(), self.sampling.blank_field()
         self._work = np.zeros(max(size, 2 * len(self.sampling.samples.cuts)))
         self.operator: Operator | None = None
         # The modelled time of one evaluation: the unit in which all work is counted.
         self.nanoseconds = cost_model.scoring(size, self.sampling.count)
         if (fused_ns := self._fused_nanoseconds()) is None:
-            self.operator = operator_for(self.encoding, self.sampling)
+            self.operator = operator_for(self.encoding.beams[0][0], self.sampling)
             self._layout_penalty = LayoutPenalty(self.encoding)
             self.nanoseconds += cost_model.operator_call(self.operator.nanoseconds)
             self.nanoseconds += self._layout_penalty.nanoseconds
         else:
             self.nanoseconds += fused_ns
         self.measure_nanoseconds = self._measure_nanoseconds()
+        self._others = [
+            (Problem(beam.scenario, objective, beam), at) for beam, at in self.encoding.beams[1:]
+        ]
+        self.nanoseconds += sum(other.nanoseconds for other, _ in self._others)
+        self.measure_nanoseconds += sum(other.measure_nanoseconds for other, _ in self._others)
 
     def _fused_nanoseconds(self) -> float | None:
         """What the field costs in the fused kernel, or None if that does not suit the problem."""
         encoding, size, count = self.encoding, self.encoding.size, self.sampling.count
-        if not self.scenario.element.shared or encoding.outline is not None:
+        if not self.scenario.is_plain or encoding.outline is not None:
             return None
         if self.scenario.moving:
             pairs = size * (count - self.sampling.samples.half_circle)
@@ -73,9 +94,10 @@ class Problem:
 
     def _measure_nanoseconds(self) -> float:
         scenario, size, count = self.scenario, self.encoding.size, self.sampling.count
-        sky, rays = scenario.region == "hemisphere", len(self.sampling.samples.cuts) > 0
+        sky, rays = not scenario.views[0].is_cut, len(self.sampling.samples.cuts) > 0
         views = len(scenario.views) + 2 * scenario.swept
         total = cost_model.measurement(size, count * (1 + scenario.swept), views, sky, rays)
+        total += 2 * cost_model.NUMPY_WAVE_NS * size * count * (scenario.region == "plane")
         return total + (0 if scenario.element.shared else cost_model.port_measurement(size, count))
 
     @cached_property
@@ -125,7 +147,15 @@ class Problem:
         genomes = np.ascontiguousarray(genomes, dtype=float)
         if genomes.ndim != 2 or genomes.shape[1] != self.dimension:
             raise ValueError(f"genomes have shape {genomes.shape}, not (n, {self.dimension})")
-        figures = np.empty((len(genomes), k.FIGURES))
+        figures = self._first_beam(genomes, ceilings)
+        for other, at in self._others:
+            _join(figures, other._first_beam(np.ascontiguousarray(genomes[:, at]), ceilings))
+        if not self.plain:
+            self._replace_costs(genomes, figures)
+        return figures
+
+    def _first_beam(self, genomes: np.ndarray, ceilings: np.ndarray | None) -> np.ndarray:
+        figures = np.zeros((len(genomes), k.FIGURES))
         if self.operator is None:
             if ceilings is None or not self.plain or ceilings.shape != (len(genomes),):
                 ceilings = _NO_CEILINGS
@@ -135,8 +165,6 @@ class Problem:
         else:
             for genome, row in zip(genomes, figures, strict=True):
                 self._evaluate_one(self.operator, genome, row)
-        if not self.plain:
-            self._replace_costs(genomes, figures)
         return figures
 
     def _evaluate_one(self, operator: Operator, genome: np.ndarray, out: np.ndarray) -> None:

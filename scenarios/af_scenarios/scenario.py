@@ -8,13 +8,14 @@ import numpy as np
 
 from af_scenarios import geometry
 from af_scenarios.arrays import array_of
-from af_scenarios.directions import View
+from af_scenarios.directions import View, on_sphere
 from af_scenarios.elements.base import ElementPattern
 from af_scenarios.outline import Outline
 from af_scenarios.schema import Spec
 
 MOVES = ("spacing", "angle_deg", "radius", "counts", "move", "x", "y")  # keys of [vary]
 _RIM_VIEWS = 8
+_ON_THE_LINE = 1e-9  # such an element joins the positive half
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,47 @@ class Scenario:
     element: ElementPattern
     subarrays: np.ndarray | None = None  # each element's, numbered from 0
     notes: tuple[str, ...] = ()  # what was read from files, and what looks implausible
+    # With several beams this is the first, and `others` are each a scenario of one beam.
+    beam_name: str = ""
+    frequency: float = 1.0  # of this beam, over the design's
+    others: tuple["Scenario", ...] = ()
+    shares: frozenset[str] = frozenset()  # the keys of [vary] whose genes all beams share
+    stated: Spec | None = None  # as the user wrote it, if that is not `spec`
+
+    @property
+    def beams(self) -> tuple["Scenario", ...]:
+        """A scenario for each beam."""
+        return (self._alone, *self.others) if self.others else (self,)
+
+    @cached_property
+    def _alone(self) -> "Scenario":
+        return replace(self, others=(), stated=None)
+
+    @property
+    def is_difference(self) -> bool:
+        """Whether the beam has a null between two lobes, whose peak is 0 dB."""
+        return self.spec.pattern.shape == "difference"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the field is one array factor, and 0 dB is the sum of the weights."""
+        return self.element.shared and not self.is_difference and self.region != "plane"
+
+    @cached_property
+    def antiphase(self) -> np.ndarray:
+        """Half a turn for the elements on one side of a difference beam, and else 0."""
+        if not self.is_difference:
+            return np.zeros(len(self.positions))
+        view, centred = self.views[0], self.positions - geometry.centre_of(self.positions)
+        if self.subarrays is not None and self.spec.array.shared_phase:
+            centred = np.column_stack([self.subarray_means(axis) for axis in centred.T])
+        axis = view.frame[1] if view.is_cut else on_sphere(90.0, view.difference_phi_deg or 0.0)
+        return 0.5 * (centred @ axis < -_ON_THE_LINE)
+
+    def subarray_means(self, values: np.ndarray) -> np.ndarray:
+        """For each element, the mean over its subarray."""
+        assert self.subarrays is not None
+        return (np.bincount(self.subarrays, values) / np.bincount(self.subarrays))[self.subarrays]
 
     def limit(self, key: str) -> Any:
         """The value of one of `[limits]`, or None."""
@@ -34,7 +76,7 @@ class Scenario:
 
     @property
     def region(self) -> str:
-        """azimuth, elevation or hemisphere."""
+        """azimuth, elevation, hemisphere or plane."""
         return self.spec.pattern.region or array_of(self.spec).region
 
     @property
@@ -70,11 +112,22 @@ class Scenario:
         pattern, region = self.spec.pattern, self.region
         span = pattern.span_deg or ((-90.0, 90.0) if region == "elevation" else None)
         span = None if span and span[1] - span[0] >= 360 else span
-        ahead = (0.0, 0.0) if region == "hemisphere" else (0.0,)
+        ahead = (0.0, 0.0) if region in ("hemisphere", "plane") else (0.0,)
         steers = [pattern.steer_deg or ahead, *pattern.scan_deg]
+        window = (pattern.window.x, pattern.window.y) if pattern.window else ()
+        split = (pattern.difference_phi_deg or 0.0) if self.is_difference else None
         return tuple(
-            View(region, steer, frequency, span, pattern.cut_phi_deg or 0.0)
-            for frequency in self.spec.frequency_ratios
+            View(
+                region,
+                steer,
+                frequency,
+                span,
+                pattern.cut_phi_deg or 0.0,
+                pattern.focus,
+                window,
+                split,
+            )
+            for frequency in dict.fromkeys([self.frequency, *self.spec.frequency_ratios[1:]])
             for steer in dict.fromkeys(steers)
         )
 
@@ -91,7 +144,7 @@ class Scenario:
         if pattern.band_hz:
             low, high = (f / (self.spec.array.frequency_hz or f) for f in pattern.band_hz)
             return low, high
-        return pattern.band_ratios or (1.0, 1.0)
+        return pattern.band_ratios or (self.frequency, self.frequency)
 
     @cached_property
     def beam_views(self) -> tuple[View, ...]:
@@ -158,18 +211,18 @@ class Scenario:
         return bool(self.limit("min_spacing") and self.on_range and not self.moving)
 
     def beam_edges_deg(self, view: View) -> tuple[float, float] | None:
-        """Where a fixed main beam ends, as angles from the steered direction."""
+        """Where a fixed main beam ends, as angles from the beam, or distances from the focus."""
         if sector := self.spec.pattern.beam_deg:
             before = (view.steer_deg[0] - sector[0]) % 360
             return -before, sector[1] - sector[0] - before
-        width = self.limit("main_beam_deg")
+        width = self.limit("main_beam_deg") or self.limit("main_spot")
         return None if width is None else (-width / 2, width / 2)
 
     def relative_field(
         self, directions: np.ndarray, view: View, cross_polar: bool = False
     ) -> np.ndarray:
         """A shared element's field over that in the steered direction; 1 for ports' own."""
-        if self.isotropic or not self.element.shared:
+        if self.isotropic or not self.element.shared or view.focus:
             return np.ones(directions.shape[:-1])
         field = self.element.cross_field if cross_polar else self.element.field
         return field(directions) / self.element.field(view.steer)

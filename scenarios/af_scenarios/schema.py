@@ -1,11 +1,13 @@
 """The keys of a scenario file, each checked on its own. `checks` relates them to each other."""
 
 import math
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool
 
 FORMAT_VERSION = 1
+MOST_BEAMS = 64
 LIGHT_M_S = 299_792_458.0
 
 
@@ -79,6 +81,12 @@ def _orientation(value: Any) -> Any:
     if not all(isinstance(row, list | tuple) and len(row) in (2, 3) for row in rows):
         raise ValueError('should be "outward", or [θ, φ] or [θ, φ, roll] for each element')
     return [[*map(_number, row), 0.0][:3] for row in rows]
+
+
+def _file_name(value: Any) -> Any:
+    if not isinstance(value, str) or not re.fullmatch(r"\w([\w .+-]{0,58}[\w+-])?", value):
+        raise ValueError(f"names a file, so use up to 60 letters, digits, - and _, not {value!r}")
+    return value
 
 
 def _held(value: Any) -> Any:
@@ -194,12 +202,24 @@ class Vary(Table):
     symmetry: Annotated[Any, BeforeValidator(_symmetry)] = None
     amplitude_bits: Bits | None = None
     phase_bits: Bits | None = None
+    shared: Annotated[tuple[Literal["amplitude", "phase_deg"], ...], BeforeValidator(_listed)] = ()
+
+
+class Window(Table):
+    """The part of the focal plane that is judged."""
+
+    x: Range
+    y: Range
 
 
 class Pattern(Table):
     """Where the beam points and where the pattern is judged."""
 
-    region: Literal["azimuth", "elevation", "hemisphere"] | None = None
+    region: Literal["azimuth", "elevation", "hemisphere", "plane"] | None = None
+    shape: Literal["sum", "difference"] = "sum"
+    difference_phi_deg: Number | None = None
+    focus: Annotated[tuple[Number, ...], Field(min_length=3, max_length=3)] | None = None
+    window: Window | None = None
     span_deg: Range | None = None
     steer_deg: OneOrTwo | None = None
     scan_deg: tuple[OneOrTwo, ...] = ()
@@ -212,20 +232,26 @@ class Pattern(Table):
     beam_deg: Range | None = None
 
 
-class Null(Table):
-    """A direction, sector or patch in which the level must stay below a depth."""
+class Area(Table):
+    """A sector of a cut, a patch of θ and φ, or a disc or a polygon in u–v."""
 
-    at_deg: OneOrTwo | None = None
     from_deg: OneOrTwo | None = None
     to_deg: OneOrTwo | None = None
+    centre_uv: Point | None = None
+    radius_uv: Annotated[Number, Field(gt=0, le=2)] | None = None
+    polygon_uv: Polygon | None = None
+
+
+class Null(Area):
+    """A direction or an area in which the level must stay below a depth."""
+
+    at_deg: OneOrTwo | None = None
     depth_db: Level
 
 
-class Mask(Table):
-    """Bounds on the level over a sector of a cut."""
+class Mask(Area):
+    """Bounds on the level over an area."""
 
-    from_deg: OneOrTwo | None = None
-    to_deg: OneOrTwo | None = None
     upper_db: OneOrTwo | None = None
     lower_db: OneOrTwo | None = None
     shape: Literal["linear", "cosecant"] = "linear"
@@ -241,6 +267,17 @@ class Objective(Table):
     weights: dict[str, Annotated[Number, Field(ge=0)]] = {}
 
 
+class Beam(Table):
+    """One of several beams. Its tables are laid over the scenario's, and checked as those are."""
+
+    name: Annotated[str, BeforeValidator(_file_name)]
+    pattern: dict[str, Any] = {}
+    limits: dict[str, Any] = {}
+    nulls: tuple[Null, ...] = ()
+    masks: tuple[Mask, ...] = ()
+    frequency_hz: Positive | None = None
+
+
 class Spec(Table):
     """A whole scenario file."""
 
@@ -253,6 +290,7 @@ class Spec(Table):
     limits: dict[str, Any] = {}  # each kind of limit checks its own value
     nulls: tuple[Null, ...] = ()
     masks: tuple[Mask, ...] = ()
+    beams: Annotated[tuple[Beam, ...], Field(max_length=MOST_BEAMS)] = ()
     objective: Objective = Objective()
     search: dict[str, Any] = {}
 

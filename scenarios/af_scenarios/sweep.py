@@ -8,6 +8,7 @@ element gain of any view that sees it.
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from math import ceil
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from af_scenarios.scenario import Scenario
 
 _STEERS, _FREQUENCIES = 7, 7  # tried for each q
 _RIM_POINTS = 720
+_PAIRS_AT_ONCE = 1_000_000
 _BISECTIONS = 24
 _INSIDE = 1e-4  # how far within a border its points lie, relatively
 
@@ -29,7 +31,10 @@ class Sweep:
         self.guide = replace(scenario.views[0], frequency=high)
         self._cone = scenario.spec.pattern.scan_cone_deg or 0.0
         self._edges = scenario.beam_edges_deg(self.guide)
-        self._plain = scenario.isotropic and not self._edges  # then only the widest reach matters
+        self._span = np.sin(np.radians(np.clip(self.guide.span_deg or (-90, 90), -90, 90)))
+        self._spanned = bool(np.ptp(self._span) < 2)
+        # If it is plain, only the widest reach matters.
+        self._plain = scenario.isotropic and not self._edges and not self._spanned
         count = 1 if self._plain or low == high else _FREQUENCIES
         self._frequencies = np.geomspace(high, low, count)
         self._turns = np.arange(0, 360, 180 if self.guide.is_cut else 360 / _RIM_POINTS)
@@ -54,6 +59,14 @@ class Sweep:
                 continue
             away = self._farthest(-q - frequency * self.guide.steer[:2])
             toward = self._farthest(q)
+            for end in (
+                self._span if self._spanned else ()
+            ):  # the beam that sees q at the span's end
+                axis, ends = self.guide.cut_axes[1, :2], self._rim @ self.guide.cut_axes[1]
+                yield (
+                    (end - q @ axis / frequency).clip(ends.min(), ends.max())[..., None] * axis,
+                    frequency,
+                )
             for part in np.linspace(0, 1, 1 if self._plain else _STEERS * fineness):
                 yield away + part * (toward - away), frequency
 
@@ -64,6 +77,9 @@ class Sweep:
         if self._plain:
             return counted.astype(float)
         direction, steer = from_uv(uv), from_uv(steer_uv)
+        if self._spanned:
+            along = direction @ self.guide.cut_axes[1]
+            counted &= (self._span[0] - 1e-9 <= along) & (along <= self._span[1] + 1e-9)
         if self._edges:
             counted &= (direction * steer).sum(axis=1) <= np.cos(np.radians(self._edges[1]))
         element = self._scenario.element
@@ -90,6 +106,42 @@ class Sweep:
         band, steer = np.unravel_index(np.argmax(merits), (len(merits), len(steers)))
         direction = from_uv(steers[steer])
         return self.guide.steered_to(direction, float(self._frequencies[band]))
+
+    def beams(self, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """Steering directions and frequencies over the whole sweep, about `step` apart in q."""
+        (low, high), rows = self._scenario.band, []
+        for offset in np.linspace(0, self._cone, ceil(np.radians(self._cone) * high / step) + 1):
+            count = (
+                2
+                if self.guide.is_cut
+                else ceil(2 * np.pi * np.sin(np.radians(offset)) * high / step)
+            )
+            rows.append(self.guide.ray(offset, np.arange(max(count, 1)) * 360 / max(count, 1)))
+        frequencies = np.linspace(low, high, ceil((high - low) * self.reach / high / step) + 1)
+        steers = np.vstack(rows)
+        return np.tile(steers, (len(frequencies), 1)), np.repeat(frequencies, len(steers))
+
+    def folded(
+        self, directions: np.ndarray, weights: np.ndarray, step: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The q at which any beam sees these directions, one in each cell of side `step`.
+
+        Each comes with its relative field times its direction's weight, and its row of `beams`.
+        """
+        element, (steers, frequencies) = self._scenario.element, self.beams(step)
+        weights, own = weights * element.field(directions), element.field(steers)
+        q, gains, beams = np.zeros((0, 3)), np.zeros(0), np.zeros(0, dtype=int)
+        for part in np.array_split(
+            np.arange(len(steers)), ceil(len(steers) * len(directions) / _PAIRS_AT_ONCE)
+        ):
+            pairs = frequencies[part, None, None] * (directions - steers[part, None]) * [1, 1, 0]
+            q, gains = np.vstack([q, *pairs]), np.append(gains, weights / own[part, None])
+            beams = np.append(beams, part.repeat(len(directions)))
+            order = np.argsort(-gains, kind="stable")
+            cells = np.rint(q[order, :2] / step * 2) @ [1, 1e7]
+            kept = order[np.unique(cells, return_index=True)[1]]
+            q, gains, beams = q[kept], gains[kept], beams[kept]
+        return q, gains, beams
 
     def guide_directions(self, q: np.ndarray) -> np.ndarray:
         """Where the guide view sees each q, or the point of its horizon that is nearest."""

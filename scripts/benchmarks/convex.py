@@ -45,7 +45,7 @@ def solved(path: Path) -> Convex:
 def by_cvxpy(ours: Convex, points: np.ndarray) -> tuple[float, float]:
     """The level on these directions, or NaN if the time ran out, and the seconds."""
     blocks = ours.exchange._programme.blocks(
-        Task(), ours.exchange._regions, points, ours.exchange.level, 1.0
+        Task(), ours.exchange._regions, points, ours.exchange.level, ours.exchange.x
     )
     started, x, t = time.perf_counter(), cvxpy.Variable(len(ours.exchange.x)), cvxpy.Variable()
     constraints = []

@@ -39,12 +39,12 @@ BAD = [
     ({"vary": {"angle_deg": [0, 90]}}, "not supported for kind 'linear'"),
     ({"vary": {"spacing": [0.4, 1], "move": 1}}, "vary.spacing together with vary.move"),
     (
-        {"vary": AMPLITUDE | {"phase_bits": 3}, "pattern": {"scan_deg": [9]}},
-        "phase_bits together with",
+        {"vary": AMPLITUDE | {"phase_bits": 3}, "pattern": {"scan_cone_deg": 9}},
+        "phases hold for one direction",
     ),
     (
         {"array": GRID, "masks": [{"from_deg": 1, "to_deg": 9, "upper_db": 0}]},
-        "together with a hemisphere",
+        "a hemisphere needs",
     ),
     ({"masks": [{"from_deg": 1, "to_deg": 9, "lower_db": -1}]}, "say where it ends"),
     ({"pattern": {"span_deg": [10, 50]}}, "outside span_deg"),

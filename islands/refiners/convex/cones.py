@@ -115,11 +115,12 @@ class Norms:
 
 @dataclass(frozen=True, eq=False)
 class Inequalities:
-    """matrix·x + constant ≥ 0: cones that have no tail. The matrix is an array, or sparse."""
+    """matrix·x + constant + by_scalars·(p, t) ≥ 0: cones with no tail. The matrix may be sparse."""
 
     source: str
     matrix: Any
     constant: float
+    by_scalars: tuple[float, float] = (0.0, 0.0)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -128,7 +129,7 @@ class Inequalities:
 
     def linear(self, z: np.ndarray) -> np.ndarray:
         """The slacks without their constants."""
-        return (self.matrix @ z[:-SCALARS])[:, None]
+        return (self.matrix @ z[:-SCALARS] + z[-SCALARS:] @ self.by_scalars)[:, None]
 
     def slacks(self, z: np.ndarray) -> np.ndarray:
         """They must not be negative."""
@@ -136,7 +137,7 @@ class Inequalities:
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         """The transpose of `linear`."""
-        return np.append(self.matrix.T @ y[:, 0], [0.0] * SCALARS)
+        return np.append(self.matrix.T @ y[:, 0], np.multiply(self.by_scalars, y[:, 0].sum()))
 
     def add_normal(self, scaling: Scaling, normal: np.ndarray) -> None:
         """Add to the unknowns' block of the normal equations."""

@@ -10,7 +10,15 @@ from islands.algorithms.base import Stateful
 from islands.refiners.base import Ledger
 from islands.refiners.convex.certificate import Certificate, certify
 from islands.refiners.convex.cones import SCALARS, Block, Inequalities, Norms
-from islands.refiners.convex.programme import BEAM, BOUND_MARGIN, RANGES, SIZE, Programme
+from islands.refiners.convex.programme import (
+    BEAM,
+    BOUND_MARGIN,
+    MISSED_PER_P,
+    MISSING_PRICE,
+    RANGES,
+    SIZE,
+    Programme,
+)
 from islands.refiners.convex.regions import first_points, regions_of
 from islands.refiners.convex.solver import Solver
 from islands.refiners.convex.task import LOWEST_LEVEL, Aim, Solved, Task, decibels
@@ -22,6 +30,8 @@ _FAR_DB, _SLOW_ITERATION_NS = 0.05, 2e7
 _ROUGH_TOLERANCE, _FINE_TOLERANCE = 1e-3, 3e-5  # of the solver, relative to t
 _WORTH_ADDING = 0.3  # of a peak's tolerance
 _AMPLY_MET = 0.9  # limits that would hold with this factor need no closer look
+_MET, _LEAST_MENDING = 1e-4, 0.98  # of what lower bounds are missed by
+_MOST_LOCAL_ROUNDS = 40
 _SIZE_PULL = 1e-3
 _MEASUREMENTS_A_SEARCH = 3  # what finding all peaks costs
 
@@ -32,37 +42,42 @@ class Exchange(Stateful):
     def __init__(self, ledger: Ledger, show: Callable[[np.ndarray, float], object]) -> None:
         self._ledger, self._show = ledger, show
         self.solver, self.solving, self.rounds = Solver(), False, 0
-        self.points, self.x, self.level, self.size = np.zeros(0), np.zeros(0), 0.1, 1.0
+        self.points, self.x, self.level, self.about = np.zeros(0), np.zeros(0), 0.1, np.zeros(0)
         self.least, self.free_least, self.pulls = 0.0, 0.0, dict[str, float]()
+        self.missed_by = np.inf  # how far the last round missed the lower bounds
         self.over_db = np.inf  # how far the last round's peaks stood above its level
         self._key: object = None
 
     def attach(self, programme: Programme, task: Task) -> bool:
         """Build what the state lacks. True if the regions are those of the last task."""
-        same, self._key = self._key == (programme, task.edges), (programme, task.edges)
+        key = programme, task.edges, task.local
+        same, self._key = self._key == key, key
         self._programme, self._model, self._task = programme, programme.model, task
-        self._regions, self._blocks = regions_of(programme.model, task.edges), list[Block]()
+        self._regions, self._blocks = (
+            regions_of(programme.model, task.edges, task.local),
+            list[Block](),
+        )
         return same
 
     def begin(self, programme: Programme, task: Task) -> None:
         """Start on a task."""
-        if not self.attach(programme, task):
+        if not self.attach(programme, task) or task.local:
             self.points = first_points(self._regions, FIRST_PER_LOBE).ravel()
         self.x, self.level, self.solving, self.rounds = task.start, task.level, False, 0
+        self.missed_by = np.inf
         self.least, self.free_least, self.pulls, self.over_db = 0.0, 0.0, {}, np.inf
 
     def _current_blocks(self) -> list[Block]:
         if not self._blocks:
             points = self.points.reshape(-1, 4)
             self._blocks = self._programme.blocks(
-                self._task, self._regions, points, self.level, self.size
+                self._task, self._regions, points, self.level, self.about
             )
         return self._blocks
 
     def _start_round(self) -> None:
         self._blocks, beam = [], self._model.beams[0]
-        x = self.x if len(self.x) else beam / (beam @ beam + 1e-300)
-        self.size = float(np.linalg.norm(self._model.norms * x)) + 1e-300
+        self.about = x = self.x if len(self.x) else beam / (beam @ beam + 1e-300)
         self.solver.start(self._current_blocks(), np.append(x, [1.0] * SCALARS))
         self._ledger.charge(cost_model.cone_rows(self._model.encoding.size, len(self.points) // 4))
         self.solving = True
@@ -112,7 +127,7 @@ class Exchange(Stateful):
 
     def _level_goes_on(self, t: float) -> bool:
         task, close_db = self._task, _ROUGHLY_DB if self._task.rough else _CLOSE_DB
-        if not task.price:
+        if not task.price and not task.local:
             self._raise_bounds(self.level)
         least_rise_db = _FAR_DB if self._is_slow_and_far() else close_db
         self.level = max(t * self.level, LOWEST_LEVEL)
@@ -123,14 +138,22 @@ class Exchange(Stateful):
         # Where many designs are best, the level settles long before the peaks do.
         settled = task.bounding and self.rounds > 1 and decibels(t) <= least_rise_db
         at_floor = self.level <= LOWEST_LEVEL and self.rounds >= _MOST_ROUNDS_AT_LOWEST
-        return over > 1 and not settled and not at_floor
+        missed = (
+            task.local and self._model.is_shaped and self.solver.z[-SCALARS] * MISSED_PER_P > _MET
+        )
+        if missed:  # its peaks tell nothing yet, and its level even less
+            before, self.missed_by = self.missed_by, float(self.solver.z[-SCALARS])
+            return self.missed_by < _LEAST_MENDING * before
+        moving = task.local and abs(decibels(t)) > close_db / 2
+        return (over > 1 or moving) and not settled and not at_floor
 
     def _end_round(self) -> bool:
         """True if the task is done."""
         self.solving, self.rounds = False, self.rounds + 1
         self.x, t = self.solver.z[:-SCALARS], max(float(self.solver.z[-1]), 0.0)
         goes_on = self._limits_go_on if self._task.aim is Aim.LIMITS else self._level_goes_on
-        return not goes_on(t) or self.rounds >= _MOST_ROUNDS
+        most = self._task.most_rounds or (_MOST_LOCAL_ROUNDS if self._task.local else _MOST_ROUNDS)
+        return not goes_on(t) or self.rounds >= most
 
     def step(self) -> bool | None:
         """One iteration. True once the task is done, and None if the budget allows no iteration."""
@@ -138,13 +161,25 @@ class Exchange(Stateful):
             self._start_round()
         blocks, task = self._current_blocks(), self._task
         rows = sum(block.tails[..., 0].size for block in blocks if isinstance(block, Norms))
+        rows += sum(
+            block.shape[0]
+            for block in blocks
+            if block.source.startswith("masks") and isinstance(block, Inequalities)
+        )
         each = cost_model.cone_iteration(self._model.unknowns, rows)
         if not self._ledger.affordable(each, 1):
             return None
         self._ledger.charge(each)
-        rough = task.aim is Aim.LIMITS or task.without or not len(self.x) or self._is_slow_and_far()
+        rough = (
+            task.aim is Aim.LIMITS
+            or task.without
+            or task.most_rounds
+            or not len(self.x)
+            or self._is_slow_and_far()
+        )
         tolerance = _ROUGH_TOLERANCE if rough else _FINE_TOLERANCE
-        return not self.solver.iterate(blocks, task.price, tolerance) and self._end_round()
+        price = MISSING_PRICE if task.local and self._model.is_shaped else task.price
+        return not self.solver.iterate(blocks, price, tolerance) and self._end_round()
 
     def outcome(self) -> Solved:
         """As far as it has got."""

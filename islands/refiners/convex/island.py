@@ -11,16 +11,18 @@ import numpy as np
 
 from af_scenarios import cost_model
 from af_scenarios.aperture import Aperture, quadrature_shape
-from af_scenarios.encoding import Encoding
+from af_scenarios.encoding import Encoding, uniform_design
+from af_scenarios.measurement.figures import measure
 from af_scenarios.measurement.pattern import NoBeamError
 from af_scenarios.terms import Edge, Power, QuadraticForm
 from islands.algorithms.base import Params
 from islands.refiners.base import Refiner
 from islands.refiners.convex.exchange import FIRST_PER_LOBE, Exchange
 from islands.refiners.convex.model import Model
+from islands.refiners.convex.plans import plan_for
 from islands.refiners.convex.programme import Programme
-from islands.refiners.convex.proving import Findings, lowest_level
-from islands.refiners.convex.task import LOWEST_LEVEL, Solved, Task, decibels
+from islands.refiners.convex.proving import Findings
+from islands.refiners.convex.task import LOWEST_LEVEL, Plan, Solved, Task, decibels
 
 _MOST_ITERATION_NS = {True: 2e9, False: 3e7}  # for the scenario's own weights, and for a mere bound
 _MOST_ROW_BYTES, _MOST_RADIATED_WAVES = 3.5e8, 2e8
@@ -39,6 +41,31 @@ def _is_too_large(model: Model) -> bool:
     return slow or wide or 8 * rows * model.unknowns > _MOST_ROW_BYTES
 
 
+def _objection(encoding: Encoding) -> str | None:
+    scenario, terms = encoding.scenario, encoding.terms
+    if scenario.moving or scenario.swept:
+        return "needs fixed positions, and steering directions and frequencies that are listed"
+    if not (scenario.beam_edges_deg(scenario.views[0]) or terms.width_deg(Edge.FIRST_NULL)):
+        return "needs limits.main_beam_deg, pattern.beam_deg or limits.fnbw_deg"
+    model = Model(encoding)
+    return f"would take too long on {model.unknowns:,} unknowns" if _is_too_large(model) else None
+
+
+def _of_all(findings: list[Findings], names: list[str]) -> Findings:
+    """With several beams, limits carry their beam's name."""
+    whole = Findings(solved=len(findings) == len(names) and all(found.solved for found in findings))
+    for found, name in zip(findings, names, strict=False):
+        lead = f"{name}: " * bool(name)
+        whole.bound, whole.all_on_bound = (
+            max(whole.bound, found.bound),
+            max(whole.all_on_bound, found.all_on_bound),
+        )
+        whole.conflict = whole.conflict or [lead + limit for limit in found.conflict]
+        whole.costs_db |= {lead + limit: cost for limit, cost in found.costs_db.items()}
+        whole.assumptions = list(dict.fromkeys(whole.assumptions + found.assumptions))
+    return whole
+
+
 class Convex(Refiner):
     """It finishes."""
 
@@ -48,35 +75,42 @@ class Convex(Refiner):
 
     @staticmethod
     def objection(encoding: Encoding) -> str | None:
-        scenario, terms = encoding.scenario, encoding.terms
-        if scenario.moving or scenario.swept:
-            return "needs fixed positions, and steering directions and frequencies that are listed"
-        if not (scenario.beam_edges_deg(scenario.views[0]) or terms.width_deg(Edge.FIRST_NULL)):
-            return "needs limits.main_beam_deg, pattern.beam_deg or limits.fnbw_deg"
-        model = Model(encoding)
-        return (
-            f"would take too long on {model.unknowns:,} unknowns" if _is_too_large(model) else None
-        )
+        return next(filter(None, (_objection(beam) for beam, _ in encoding.beams)), None)
 
     def restart(self) -> None:
-        self._programme = self._problem.shared(Programme, lambda: Programme(Model(self._encoding)))
         self.exchange, self.outcomes = Exchange(self._ledger, self._offer), list[Any]()
         self.begun, self.broken = False, False
+        # `genome` has each beam's best so far; the last one that was offered has this rank.
+        self.best_beam, self.best_rank = 0, [0.0, 0.0]
+        self.genome = self._encoding.genome(uniform_design(self._encoding.scenario))
         self._replay()
+
+    def _programme(self, symmetric: bool = True) -> Programme:
+        """Of the beam that is being solved."""
+        beam = self._encoding.beams[len(self._findings) - 1][0]
+        return self._problem.shared(
+            (Programme, beam, symmetric), lambda: Programme(Model(beam, symmetric))
+        )
+
+    def _all_beams(self) -> Plan:
+        """Each beam on its own. If they share genes, the worst bound holds for them all."""
+        for _ in self._encoding.beams:
+            self._findings.append(Findings())
+            yield from plan_for(self._programme().model, self._findings[-1])
 
     def _replay(self) -> None:
         """Bring the plan to where the outcomes left it."""
-        self._findings = Findings()
-        self._plan = lowest_level(self._programme.model, self._findings)
-        self._task: Task | None = next(self._plan)
+        self._findings: list[Findings] = []
+        self._plan = self._all_beams()
+        self._task: Task | None = next(self._plan, None)
         for outcome in self.outcomes:
             self._go_on(Solved(*outcome))
         if self._task and self.begun:
-            self.exchange.attach(self._programme, self._task)
+            self.exchange.attach(self._programme(self._task.symmetric), self._task)
 
     def _go_on(self, outcome: Solved) -> None:
         if self._task and self._task.solves:
-            self.exchange.attach(self._programme, self._task)
+            self.exchange.attach(self._programme(self._task.symmetric), self._task)
         try:
             self._task = self._plan.send(outcome)
         except StopIteration:
@@ -97,7 +131,7 @@ class Convex(Refiner):
         return self._task is None or self.broken
 
     def proof(self) -> dict[str, Any]:
-        found = self._findings
+        found = _of_all(self._findings, [beam.beam_name for beam in self._encoding.scenario.beams])
         higher = found.all_on_bound > max(found.bound, LOWEST_LEVEL) * _SAME_BOUND
         return {
             "bound_db": decibels(found.bound) if found.bound > LOWEST_LEVEL else None,
@@ -105,25 +139,42 @@ class Convex(Refiner):
             "conflict": list(found.conflict) or None,
             "proof_assumes": found.assumptions,
             "limit_costs_db": dict(found.costs_db) or None,
+            "solved": found.solved,
             "pending": not self.finished(),
         }
 
     def _offer(self, x: np.ndarray, level: float) -> dict[str, Any]:
         """Hand the design on, and return its figures."""
-        encoding = self._programme.model.encoding
-        genome = encoding.genome(self._programme.design(x))
-        if self._programme.model.is_own and not encoding.coding.amplitude_low:
+        programme = self._programme(not self._task or self._task.symmetric)
+        encoding, at = self._encoding.beams[len(self._findings) - 1]
+        genome = encoding.genome(programme.design(x))
+        if programme.model.is_own and not encoding.coding.amplitude_low:
             amplitudes = genome[: encoding.slots]  # the solver never quite reaches 0
             amplitudes[amplitudes < _AS_OFF * level] = 0
-        self._submit(genome)
-        return self._problem.measure(genome).to_dict()
+        whole = self.genome.copy()
+        whole[at] = genome
+        self._submit(whole)
+        figures = measure(
+            encoding.design(genome),
+            encoding.scenario,
+            complete=False,
+            needed=self._problem.goal.figure,
+        )
+        rank = [figures.rank[0], self._problem.goal.rank(figures) or 0.0]
+        if self.best_beam != len(self._findings) or rank < list(self.best_rank):
+            self.genome, self.best_beam, self.best_rank = whole, len(self._findings), rank
+        return {
+            key: value
+            for key, value in figures.to_dict().items()
+            if not isinstance(value, list | tuple)
+        } | {"rank": rank}
 
     def _work(self, task: Task) -> bool:
         """False if the budget allows no more."""
         outcome = Solved(task.start, task.level, 0.0, 0.0, {}, {})
         if task.solves:
             if not self.begun:
-                self.exchange.begin(self._programme, task)
+                self.exchange.begin(self._programme(task.symmetric), task)
                 self.begun = True
             if not (done := self.exchange.step()):
                 return done is not None

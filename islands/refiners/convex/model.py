@@ -11,6 +11,7 @@ import numpy as np
 from af_kernels import coding as k
 from af_scenarios.directions import View
 from af_scenarios.encoding import Encoding
+from af_scenarios.near_field import focal_field, near_waves
 from af_scenarios.operators.ports import port_waves
 from af_scenarios.terms import Edge, LevelBound, Power, QuadraticForm, Reflection, Width
 from islands.refiners.convex import symmetry
@@ -21,16 +22,18 @@ _BRANCHES = 12
 _CHUNK_NUMBERS = 1_000_000
 
 
-def is_exact(encoding: Encoding) -> bool:
-    """Whether the convex set is the scenario's own, so that its optimum is a design."""
+def has_own_weights(encoding: Encoding) -> bool:
+    """Whether the convex set of weights is the scenario's own, so that its points are designs."""
     scenario, c, terms = encoding.scenario, encoding.coding, encoding.terms
     vary, array = scenario.spec.vary, scenario.spec.array
+    if scenario.others:
+        return not scenario.shares and all(has_own_weights(beam) for beam, _ in encoding.beams)
     if scenario.spec.objective.kind != "sidelobe" or not scenario.beam_edges_deg(scenario.views[0]):
         return False
     discrete = c.keys_at >= 0 or c.amplitude_step or c.phase_step
     if discrete or any(isinstance(term, Width | Reflection) for term in terms):
         return False
-    if any(bound.lower_db for bound in terms.of(LevelBound)) or not vary.amplitude:
+    if not vary.amplitude:
         return False
     drr, own_phases = (
         scenario.limit("drr"),
@@ -72,10 +75,11 @@ def _components(count: int, links: list[np.ndarray]) -> np.ndarray:
 class Model:
     """`real` weights have fixed phases and amplitudes x; others are any complex numbers."""
 
-    def __init__(self, encoding: Encoding) -> None:
+    def __init__(self, encoding: Encoding, symmetric: bool = True) -> None:
         self.encoding, self.scenario, c = encoding, encoding.scenario, encoding.coding
         self.real = c.phase_at < 0 and not c.phase_step
-        self.main_lobes, self.is_own = main_lobes(encoding), is_exact(encoding)
+        self.main_lobes, self.is_own = main_lobes(encoding), has_own_weights(encoding)
+        self.is_shaped = any(bound.lower_db for bound in encoding.terms.of(LevelBound))
         # With ports' own patterns each view has its own beam, and any may be the strongest.
         self.own_beams = not self.scenario.element.shared and len(self.scenario.views) > 1
         self.main_lobes *= len(self.scenario.views) if self.own_beams else 1
@@ -85,7 +89,11 @@ class Model:
         self.assumes_all_on = bool(ranged and lowest == 0 and c.keys_at < 0)
         edges = self.scenario.beam_edges_deg(self.scenario.views[0])
         lopsided = len(self.main_lobes) > 1 or bool(edges and abs(sum(edges)) > 1e-9)
-        found = ((mirror, symmetry.element_images(encoding, mirror)) for mirror in symmetry.MIRRORS)
+        found = (
+            (mirror, symmetry.element_images(encoding, mirror))
+            for mirror in symmetry.MIRRORS
+            if symmetric
+        )
         kept = [
             (m, to)
             for m, to in found
@@ -93,7 +101,7 @@ class Model:
         ]
         self.mirrors = [mirror for mirror, _ in kept]
         # Conjugate weights at opposite elements keep every level, and make the field real.
-        self._opposites = symmetry.element_images(encoding, -np.eye(3))
+        self._opposites = symmetry.element_images(encoding, -np.eye(3)) if symmetric else None
         self.real_field = self._opposites is not None
         self._basis = self._build_basis([images for _, images in kept])
         self.unknowns = self._basis.shape[1]
@@ -132,6 +140,22 @@ class Model:
             [columns(pairs, base, used), columns(pairs, 1j * base * sides, used & (sides != 0))]
         ).tocsc()
 
+    def nearest(self, weights: np.ndarray) -> np.ndarray:
+        """The unknowns whose weights, apart from steering, are nearest to these."""
+        x = (self._basis.T @ weights.conj()).real / (self.norms**2 + 1e-300)
+        return np.append(x[:-1], x[:-1].max()) if self.real else x
+
+    def plain(self) -> np.ndarray:
+        """The unknowns of equal weights."""
+        c = self.encoding.coding
+        return self.nearest(np.exp(2j * np.pi * c.base[k.PHASE, : c.size]) / c.size)
+
+    def lone(self) -> np.ndarray:
+        """The unknowns of the elements at the centre alone, whose field has one phase all over."""
+        radii = np.linalg.norm(self.encoding.envelope - self.encoding.envelope.mean(axis=0), axis=1)
+        weights = (radii <= radii.min() + 1e-6) + 1e-6
+        return self.nearest(weights / weights.sum())
+
     def weights(self, x: np.ndarray) -> np.ndarray:
         """Of each element, apart from steering."""
         return self._basis @ x
@@ -143,6 +167,11 @@ class Model:
 
     def _fields(self, view: View, directions: np.ndarray, cross_polar: bool) -> np.ndarray:
         """[direction, part, unknown], complex."""
+        if view.focus:
+            waves = near_waves(self.scenario, view, directions, self.scenario.positions)
+            return (
+                waves @ self._basis / focal_field(self.scenario, view, self.scenario.positions)
+            )[:, None]
         if not self.scenario.element.shared:
             waves = port_waves(self.encoding, view, directions, cross_polar).astype(complex)
             return np.stack([part @ self._basis for part in waves], axis=1)
@@ -173,7 +202,7 @@ class Model:
     @cached_property
     def _beam_fields(self) -> list[np.ndarray]:
         views = self.scenario.views[: 1 if self.scenario.element.shared else None]
-        return [self._fields(view, view.steer[None], False)[0] for view in views]
+        return [self._fields(view, view.aim[None], False)[0] for view in views]
 
     @staticmethod
     def _heading(fields: np.ndarray) -> np.ndarray:
@@ -184,7 +213,7 @@ class Model:
     @cached_property
     def beams(self) -> np.ndarray:
         """Rows that must each give at least 1. None of them ever passes its beam's field."""
-        if self.scenario.element.shared:
+        if self.scenario.element.shared or self.scenario.region == "plane":
             return self._beam_fields[0].real
         return np.array(
             [(self._heading(fields).conj() @ fields).real for fields in self._beam_fields]
@@ -193,7 +222,8 @@ class Model:
     def least_beam(self, view: int) -> float:
         """What a row of `beams` gives at least, for any design whose beam is 1 in that view."""
         fields, c = self._beam_fields[view], self.encoding.coding
-        if self.scenario.element.shared and (not self.real or not c.base[k.PHASE].any()):
+        scalar = self.scenario.element.shared or self.scenario.region == "plane"
+        if scalar and (not self.real or not c.base[k.PHASE].any()):
             return 1.0
         if self.real:  # a sum of vectors within some angle of a heading keeps within that angle
             sizes = np.linalg.norm(fields, axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 from af_scenarios.aperture import sphere_quadrature
 from af_scenarios.design import Design
 from af_scenarios.directions import View
+from af_scenarios.feeds.phases import delays
 from af_scenarios.measurement.pattern import PortPattern, pattern_of
 from af_scenarios.terms import Power, QuadraticForm
 from islands.refiners.convex.cones import Block, Inequalities, Norms
@@ -20,7 +21,18 @@ DRR = "limits.drr"
 # Limits are tightened by these factors, so that a design keeps them between the directions too.
 BOUND_MARGIN, _FORM_MARGIN = 10 ** (0.01 / 20), 1 + 1e-4
 _CONSTANT, _BY_P, _BY_T = (1.0, (0.0, 0.0)), (0.0, (1.0, 0.0)), (0.0, (0.0, 1.0))  # heads of cones
+# Lower bounds may be missed by p times a small part. Its price is then 300 times the level's, so
+# that missing never pays, and yet small, since the solver starts with small multipliers.
+MISSING_PRICE, MISSED_PER_P = 3e-3, 1e-5
+_MOST_ASIDE = 0.02  # of the beam, out of phase with its row; it adds 0.002 dB
 _NODES_AT_ONCE = 4000
+
+
+def _along(tails: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Rows that give each field's size at x, and never more than its size elsewhere."""
+    fields = tails @ x
+    headings = fields / (np.linalg.norm(fields, axis=1, keepdims=True) + 1e-300)
+    return np.einsum("ip,ipu->iu", headings, tails)
 
 
 class Programme:
@@ -62,11 +74,45 @@ class Programme:
         tails = self.model.tails(region.view, directions, cross_polar)
         return tails / region.allowed(directions)[:, None, None]
 
+    def _references(self, x: np.ndarray) -> dict[View, np.ndarray]:
+        """For each view, the tails at its 0 dB: at its aim, or at a difference beam's two peaks."""
+        model, scenario, design = self.model, self.model.scenario, self.design(x)
+        return {
+            view: model.tails(
+                view,
+                pattern_of(design, scenario, view).lobes[0]
+                if scenario.is_difference
+                else view.aim[None],
+            )
+            for view in scenario.views
+        }
+
+    def _local_blocks(
+        self, x: np.ndarray, lower: list[tuple[Region, np.ndarray]]
+    ) -> Iterator[Block]:
+        """The beam and the lower bounds along the phases of x. Those may be missed by p."""
+        references = self._references(x)
+        beams = {view: _along(tails, x) for view, tails in references.items()}
+        yield Inequalities(BEAM, np.vstack([*beams.values()]), -1.0)
+        for view, tails in references.items() if lower else ():
+            headings = tails @ x / np.linalg.norm(tails @ x)
+            if tails.shape[1] > 1:  # else the beam could be stronger than its row says
+                yield Norms(
+                    BEAM,
+                    (tails - headings[..., None] * beams[view][:, None]) / _MOST_ASIDE,
+                    *_CONSTANT,
+                )
+        for region, at in lower:
+            rows = _along(self._tails(region, at), x) / BOUND_MARGIN - beams[region.view][0]
+            yield Inequalities(region.source, rows, 0.0, (MISSED_PER_P, 0.0))
+        if lower:
+            yield Inequalities(BEAM, np.zeros((1, len(x))), 0.0, _BY_P[1])
+
     def _weight_blocks(self, task: Task, size: float) -> Iterator[Block]:
         model, view = self.model, task.strongest
-        yield Inequalities(
-            BEAM, model.beams if view is None else model.beams[view : view + 1], -1.0
-        )
+        if not task.local:
+            rows = model.beams if view is None else model.beams[view : view + 1]
+            yield Inequalities(BEAM, rows, -1.0)
         if model.real:
             loose = task.without == DRR or (model.assumes_all_on and not model.is_own)
             yield Inequalities(RANGES, model.ranges(with_drr=not loose), 0.0)
@@ -76,9 +122,10 @@ class Programme:
             yield Norms(SIZE, np.diag(model.norms / MOST_WEIGHT)[None], *_CONSTANT)
 
     def blocks(
-        self, task: Task, regions: list[Region], points: np.ndarray, level: float, size: float
+        self, task: Task, regions: list[Region], points: np.ndarray, level: float, x: np.ndarray
     ) -> list[Block]:
-        """`level` is about the sidelobes' field, and `size` about ‖weights‖."""
+        """`level` is about the sidelobes' field, and x about the solution."""
+        size, lower = float(np.linalg.norm(self.model.norms * x)) + 1e-300, []
         blocks, limit = (
             list(self._weight_blocks(task, size)),
             _BY_T if task.aim is Aim.LIMITS else _CONSTANT,
@@ -92,7 +139,9 @@ class Programme:
             at = points[points[:, 0] == number, 1:]
             if not len(at) or region.source == task.without:
                 continue
-            if region.bound:
+            if region.lower:
+                lower.append((region, at))
+            elif region.bound:
                 blocks.append(
                     Norms(
                         region.source, self._tails(region, at) * BOUND_MARGIN, *limit, BOUND_MARGIN
@@ -100,7 +149,7 @@ class Programme:
                 )
             elif task.aim is Aim.LEVEL:
                 blocks.append(Norms(region.source, self._tails(region, at) / level, *_BY_T))
-        return blocks
+        return [*blocks, *self._local_blocks(x, lower)] if task.local else blocks
 
     def design(self, x: np.ndarray) -> Design:
         """The weights of x, scaled to the top of the amplitudes' range."""
@@ -111,7 +160,7 @@ class Programme:
             if model.real and scenario.spec.array.fixed
             else np.abs(weights).max() / high
         )
-        steering = np.exp(-2j * np.pi * model.encoding.envelope @ scenario.views[0].steer)
+        steering = np.exp(-2j * np.pi * delays(model.encoding.envelope, model.encoding.coding))
         return Design(
             scenario.positions, weights * steering / (scale + 1e-300), np.zeros(len(weights))
         )
@@ -124,6 +173,8 @@ class Programme:
         power: Callable[[np.ndarray], np.ndarray] = pattern.power
         if bound and bound.cross_polar and isinstance(pattern, PortPattern):
             power = pattern.cross_power
+        if region.lower:
+            return lambda at: region.allowed(at) ** 2 / (power(at) + 1e-30)
         return lambda at: power(at) / (region.allowed(at) * (1.0 if bound else level)) ** 2
 
     def peaks(

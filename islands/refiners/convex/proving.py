@@ -124,5 +124,8 @@ def lowest_level(model: Model, findings: Findings) -> Plan:
     if model.is_own and not findings.conflict:
         lowest = yield from _least_power(model, findings, lowest)
         yield from _costs(model, findings, lowest)
+        findings.solved = (
+            not model.own_beams and bool(findings.all_on_bound) and model.scenario.element.shared
+        )
     else:
         yield Task(start=lowest.x, level=lowest.level, offered=True, solves=False)

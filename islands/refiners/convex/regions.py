@@ -41,12 +41,18 @@ def _unmirrored(model: Model, aperture: Aperture, view: View) -> Counts:
     normals = [np.linalg.eigh(mirror)[1][:, 0] for mirror in model.mirrors]
     normals = [normal * np.sign(normal @ [2.0, 1, 0]) for normal in normals]
     margin = _PAST_A_MIRROR_LOBES / (aperture.width(view) + 1)
-    return lambda directions: (directions @ np.reshape(normals, (-1, 3)).T >= -margin).all(axis=-1)
+    return lambda directions: np.asarray(
+        (directions @ np.reshape(normals, (-1, 3)).T >= -margin).all(axis=-1)
+    )
 
 
-def regions_of(model: Model, edges: Edges | None) -> list[Region]:
+def regions_of(model: Model, edges: Edges | None, lower: bool = False) -> list[Region]:
     """`edges` bound the main lobe; None stands for the scenario's fixed beam."""
-    regions, scenario, aperture = [], model.scenario, Aperture(model.encoding.envelope)
+    regions, scenario, aperture = (
+        [],
+        model.scenario,
+        Aperture(model.encoding.envelope + model.encoding.origin),
+    )
     for view in scenario.views:
         lobe, kept = lobe_deg(aperture, view), _unmirrored(model, aperture, view)
         own, least_lobes = (
@@ -57,6 +63,7 @@ def regions_of(model: Model, edges: Edges | None) -> list[Region]:
         for bound in model.encoding.terms.of(LevelBound):
             charts = bound.area.charts(view, lobe if bound.cross_polar else lobe / 3, kept)
             regions += [Region(view, charts, bound)] * bool(bound.upper_db)
+            regions += [Region(view, charts, bound, True)] * bool(bound.lower_db and lower)
     return regions
 
 

@@ -12,7 +12,6 @@ from islands.algorithms.base import Stateful
 from islands.refiners.convex.cones import (
     SCALARS,
     Block,
-    Norms,
     Scaling,
     longest_step,
     product,
@@ -46,7 +45,7 @@ class _Newton:
         for block, scaling in zip(blocks, self.scalings, strict=True):
             block.add_normal(scaling, normal[:-SCALARS, :-SCALARS])
         for scalar in range(len(z) - SCALARS, len(z)):
-            used = any(b.by_scalars[scalar - len(z)] for b in blocks if isinstance(b, Norms))
+            used = any(b.by_scalars[scalar - len(z)] for b in blocks)
             unit = np.eye(1, len(z), scalar)[0]
             normal[scalar] = normal[:, scalar] = self._normal_times(unit) if used else unit
         diagonal = normal.diagonal().copy()

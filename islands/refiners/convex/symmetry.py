@@ -27,7 +27,7 @@ def _matching(points: np.ndarray, images: np.ndarray) -> np.ndarray | None:
 def element_images(encoding: Encoding, matrix: np.ndarray) -> np.ndarray | None:
     """Where a reflection takes each element, if it takes the array and its feeds to themselves."""
     scenario, c = encoding.scenario, encoding.coding
-    if scenario.spec.array.fixed or scenario.subarrays is not None or not scenario.element.shared:
+    if scenario.spec.array.fixed or scenario.subarrays is not None or not scenario.is_plain:
         return None
     images = _matching(encoding.envelope, encoding.envelope @ matrix)
     if images is None or (images[images] != np.arange(c.size)).any():

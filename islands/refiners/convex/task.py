@@ -38,6 +38,11 @@ class Task:
     price: float = 0.0  # of ‖weights‖ against the level, both relative
     bounding: bool = False  # whether its bound matters, and its design does not
     rough: bool = False
+    # A local task is made convex about the last design in each round: lower bounds hold along its
+    # phases, and a difference beam's reference lies at its peaks. It proves nothing.
+    local: bool = False
+    most_rounds: int = 0  # 0 for as many as usual
+    symmetric: bool = True  # whether weights are to share the problem's symmetries
     solves: bool = True  # if not, `start` is only offered
     offered: bool = False  # whether its design is measured and handed on
 

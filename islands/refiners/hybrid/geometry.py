@@ -30,7 +30,7 @@ class Geometry:
         tied = (
             vary.symmetric or vary.symmetry or array.fixed or array.failed or scenario.off_is_absent
         )
-        self._order_free = bool(roaming) and not tied
+        self._order_free = bool(roaming) and not (tied or scenario.others or scenario.is_difference)
 
     def aligned(self, genome: np.ndarray, model: np.ndarray) -> np.ndarray:
         """The same design, with its elements numbered like the nearest ones of `model`."""

@@ -75,7 +75,7 @@ class LayoutSearch(BasinHopping):
     def _stage(self, phase: Phase) -> Stage:
         stage, dimensions = (
             _STAGES[phase],
-            2 if self._encoding.scenario.region == "hemisphere" else 1,
+            1 if self._encoding.scenario.views[0].is_cut else 2,
         )
         finest = 4 * (_MOST_SAMPLES / self._problem.sampling.count) ** (1 / dimensions)
         per_lobe = min(
@@ -101,7 +101,20 @@ class LayoutSearch(BasinHopping):
                 -0.3, 0.3, encoding.dimension - encoding.position_at
             )
             return genome
-        return self._room.genome_of(tapered(encoding, self._room, self.taper, rng), genome)
+        return self._room.genome_of(
+            self._in_their_halves(tapered(encoding, self._room, self.taper, rng)), genome
+        )
+
+    def _in_their_halves(self, points: np.ndarray) -> np.ndarray:
+        """An element's sign in a difference beam is that of its nominal place, where it starts."""
+        scenario = self._encoding.scenario
+        if scenario.symmetry != 1 or not any(beam.is_difference for beam in scenario.beams):
+            return points
+        from scipy.optimize import linear_sum_assignment
+        from scipy.spatial.distance import cdist
+
+        nominal = (scenario.positions - self._encoding.origin)[:, :2]
+        return points[linear_sum_assignment(cdist(nominal, points, "sqeuclidean"))[1]]
 
     def _hop(self, genome: np.ndarray) -> tuple[np.ndarray, Phase]:
         points, rng, room = self._points(genome), self.rng, self._room

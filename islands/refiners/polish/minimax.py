@@ -12,9 +12,10 @@ from af_scenarios.aperture import Aperture
 from af_scenarios.directions import on_sphere
 from af_scenarios.encoding import Encoding
 from af_scenarios.measurement.pattern import NoBeamError
+from af_scenarios.terms import LevelBound
 from islands.refiners.polish.rows import Rows, row_count
 from islands.refiners.polish.side_limits import SideLimits
-from islands.refiners.polish.view_rows import rows_for
+from islands.refiners.polish.view_rows import has_rows, rows_for
 
 _EVALUATIONS_A_STEP = 2  # what the cost model allows an iteration
 
@@ -147,7 +148,8 @@ class Minimax:
         self.nanoseconds = cost_model.sqp_iteration(encoding.dimension, rows, encoding.size)
         self.nanoseconds += self.side_limits.nanoseconds
         self.practical = self.nanoseconds < cost_model.SLOWEST_SQP_ITERATION_NS
-        self.practical &= scenario.element.shared and not scenario.swept
+        self.practical &= scenario.is_plain and not scenario.swept and not scenario.others
+        self.practical &= all(has_rows(bound, scenario) for bound in encoding.terms.of(LevelBound))
         self.gains = np.ones((1, 1))
         if self.practical and not scenario.isotropic:
             self.gains = scenario.element.field(on_sphere(*np.mgrid[0:180:721j, 0:360:721j]))

@@ -9,6 +9,8 @@ from af_scenarios.encoding import Encoding
 def level_steps(encoding: Encoding) -> np.ndarray:
     """For each gene, the change that moves it by one level; 0 if it is continuous."""
     c, steps = encoding.coding, np.zeros(encoding.dimension)
+    for beam, at in encoding.beams[:0:-1]:
+        steps[at] = np.maximum(steps[at], level_steps(beam))
     if c.amplitude_step and c.amplitude_span:
         steps[c.amplitude_at : c.amplitude_at + c.slots] = c.amplitude_step / c.amplitude_span
     if c.phase_step and c.phase_at >= 0:
@@ -19,6 +21,9 @@ def level_steps(encoding: Encoding) -> np.ndarray:
 def nearest_levels(encoding: Encoding, genome: np.ndarray, on_count: int) -> np.ndarray:
     """The genome whose continuous design is this one's quantised design."""
     c, result = encoding.coding, genome.copy()
+    for beam, at in encoding.beams[1:]:
+        own = at >= encoding.own_dimension
+        result[at[own]] = nearest_levels(beam, genome[at], on_count)[own]
     change = encoding.elements(genome) - encoding.elements(genome, on_count)
     slots, phase_slots = c.genes[[coding.WEIGHT_SLOT, coding.PHASE_SLOT]]
     free = slots >= 0

@@ -13,6 +13,7 @@ from af_scenarios.measurement.lobes import trace_cut
 from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import trace
 from af_scenarios.regions.areas import Angles
+from af_scenarios.scenario import Scenario
 from af_scenarios.terms import Edge, LevelBound, Levels
 from islands.refiners.polish.rows import MARGIN, Cells, Rows, Values
 
@@ -173,6 +174,14 @@ class _ViewRows:
         for levels, sign in ((bound.upper_db, 1), (bound.lower_db, -1)):
             if levels:
                 self._add_side(frame, bound.area, levels, sign)
+
+
+def has_rows(bound: LevelBound, scenario: Scenario) -> bool:
+    """Rows state any bound along a cut, and in a hemisphere a flat ceiling over a patch."""
+    if not isinstance(area := bound.area, Angles) or scenario.views[0].is_cut:
+        return isinstance(area, Angles)
+    ends = np.array([area.start_deg[0], area.stop_deg[0]])
+    return bool(bound.upper_db and not bound.lower_db and np.ptp(bound.upper_db(ends)) == 0)
 
 
 def rows_for(encoding: Encoding, design: Design, level: float) -> Rows:

@@ -17,7 +17,8 @@ from af_scenarios.aperture import Aperture, Lattice
 from af_scenarios.operators.lattice_grid import LatticeGrid
 from af_scenarios.operators.transforms import Transform, off_grid_transform
 from af_scenarios.sampling.tables import aligned_zeros
-from islands.refiners.thinning.states import Thinning
+from islands.refiners.thinning.beam_clip import BeamClip
+from islands.refiners.thinning.states import Thinning, is_array_factor
 
 _NEAR_LOBES = 1.5  # this far past the main beam, a sample off the grid moves to the nearest point
 _SHAPE_ERROR = 3e-6  # of the beam's field
@@ -71,6 +72,11 @@ class Clipper:
         bounded = np.zeros(q.shape[1], dtype=bool)
         bounded[s.bounds_at : s.bounds_at + s.bounds.shape[1]] = True
         counted = (thinning.limits(0.0)[k.SIDELOBE] > 0) | bounded
+        own = is_array_factor(thinning.encoding)
+        counted &= own
+        self._beams = [
+            BeamClip(Thinning(beam, thinning.per_lobe)) for beam, _ in thinning.encoding.beams[own:]
+        ]
         mesh = thinning.mesh or _NO_LATTICE
         gridded = loose = np.zeros_like(counted)
         if thinning.mesh:
@@ -104,19 +110,16 @@ class Clipper:
             aligned_zeros((4, count + 2 * LANES)),
         )
         self._transform: Transform | None = None
-        self.rest_ns = 0.0
+        self.rest_ns = sum(beam.nanoseconds for beam in self._beams)
         if count:
             self._transform = off_grid_transform(
                 thinning.encoding.envelope, thinning.mesh, _padded(q, 3, count)
             )
-            self.rest_ns = cost_model.sampled_clip(self._transform.nanoseconds, count)
+            self.rest_ns += cost_model.sampled_clip(self._transform.nanoseconds, count)
 
     def _weight_rows(self) -> list[np.ndarray]:
-        return [
-            self.cells.reshape(-1, 2, LANES)[:, 1],
-            self.loose.limits[k.SIDELOBE],
-            self._rest_limits[k.SIDELOBE],
-        ]
+        tables = [self.loose.limits, self._rest_limits, *(beam.limits for beam in self._beams)]
+        return [self.cells.reshape(-1, 2, LANES)[:, 1], *(table[k.SIDELOBE] for table in tables)]
 
     def weights(self) -> np.ndarray:
         """A copy of every sample's weight."""
@@ -133,6 +136,8 @@ class Clipper:
             cells[:, 1] = cells[:, 0] > 0
             self.loose.limits[:, : len(self._loose)] = limits[:, self._loose]
             self._rest_limits[:, : len(self._rest)] = limits[:, self._rest]
+            for beam in self._beams:
+                beam.set_guard(guard)
             self._first_weights = self.weights()
         weights = weights if weights.shape == self._first_weights.shape else self._first_weights
         for row in self._weight_rows():
@@ -140,7 +145,10 @@ class Clipper:
 
     def clip_rest(self, weights: np.ndarray, clip: k.Clip) -> tuple[np.ndarray, float]:
         """The force on each slot from the samples that the kernel does not take, and their peak."""
-        assert self._transform
-        self._transform.forward(weights, self._field)
-        peak = k.clip_excess(self._field, self._rest_limits, clip)
-        return self._thinning.by_slot(self._transform.adjoint(self._field, real=True)), peak
+        found = [beam(weights, clip) for beam in self._beams]
+        if self._transform:
+            self._transform.forward(weights, self._field)
+            peak = k.clip_excess(self._field, self._rest_limits, clip)
+            found.append((self._transform.adjoint(self._field, real=True), peak))
+        forces, peaks = zip(*found, strict=True)
+        return self._thinning.by_slot(sum(forces[1:], forces[0])), max(peaks)

@@ -14,6 +14,7 @@ from pydantic import Field
 
 from af_kernels.annealing import DONE, Schedule
 from af_kernels.objective import COST
+from af_scenarios.encoding import Encoding
 from islands.algorithms.base import Params, Positive, Stateful, Whole
 from islands.refiners.base import Refiner
 from islands.refiners.starts import density_taper
@@ -74,7 +75,10 @@ class IterativeFourier(Refiner):
 
     name = "ift"
     Params = IftParams
-    objection = staticmethod(thinning_objection)
+
+    @staticmethod
+    def objection(encoding: Encoding) -> str | None:
+        return thinning_objection(encoding, any_beams=True)
 
     def restart(self) -> None:
         p, encoding, shared = self.params, self._encoding, self._problem.shared

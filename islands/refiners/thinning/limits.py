@@ -7,7 +7,7 @@ import numpy as np
 from af_kernels import samples as k
 from af_kernels.objective import PER_RELATIVE
 from af_scenarios.operators.transforms import wave_table
-from islands.refiners.thinning.states import Thinning
+from islands.refiners.thinning.states import Thinning, is_array_factor
 
 _LOG_POWER_PER_WIDTH = 2.8  # of a Gaussian beam, at its half-power points
 _PER_DB = log(10) / 10
@@ -22,8 +22,11 @@ class LinearLimits:
         at = np.concatenate([probes, probes + 3])
         table = wave_table(thinning.encoding.envelope, s.points[:3, at]) * s.points[k.GAIN, at]
         self._probe_waves = (table[:, 0] + 1j * table[:, 1]).T
+        plain = is_array_factor(thinning.encoding)
         self._forms = [
-            i for i, price in enumerate(s.form_prices) if price and s.form_ends[i] not in s.drives
+            i
+            for i, price in enumerate(s.form_prices)
+            if plain and price and s.form_ends[i] not in s.drives
         ]
         self._field = thinning.sampling.blank_field()
         self.count = len(probes) + len(self._forms)

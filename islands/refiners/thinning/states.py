@@ -20,18 +20,25 @@ _MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
 _GUARD_LOBES, _GUARD_PER_FNBW, _GUARD_PER_HPBW = 1.5, 0.45, 1.15
 
 
-def thinning_objection(encoding: Encoding) -> str | None:
+def thinning_objection(encoding: Encoding, any_beams: bool = False) -> str | None:
     """Why a problem is not pure thinning, if it is not."""
     c = encoding.coding
     if c.keys_at < 0:
         return "needs vary.on"
-    if c.amplitude_at >= 0 or c.phase_at >= 0 or c.phase_step or encoding.scenario.moving:
+    if c.amplitude_at >= 0 or c.phase_at >= 0 or encoding.scenario.moving:
         return "only switches elements, and here more varies; use polish"
     if c.slots <= (c.centre_slot >= 0):
         return "has nothing to switch"
-    if not encoding.scenario.real_weights or not encoding.scenario.element.shared:
-        return "needs one element pattern, and no phases but those of steering"
+    if not encoding.scenario.element.shared:
+        return "needs one element pattern"
+    if not any_beams and (encoding.scenario.others or not is_array_factor(encoding)):
+        return "needs one sum beam in the far field, with no phases but those of steering; use ift"
     return None
+
+
+def is_array_factor(encoding: Encoding) -> bool:
+    """Whether the beam's field is the plain array factor of real weights."""
+    return encoding.scenario.is_plain and encoding.scenario.real_weights
 
 
 class Thinning:
@@ -40,10 +47,11 @@ class Thinning:
     def __init__(self, encoding: Encoding, per_lobe: float) -> None:
         self.encoding, c = encoding, encoding.coding
         self.per_lobe = per_lobe
-        self.sampling = sample(encoding, per_lobe, smooth=True)
+        self.sampling = sample(encoding.beams[0][0], per_lobe, smooth=True)
         aperture, scenario = Aperture(encoding.envelope), encoding.scenario
-        line = aperture.extent[:2].min() == 0 and scenario.region != "hemisphere"
-        self.mesh = aperture.lattice if line else self.sampling.lattice
+        line = aperture.extent[:2].min() == 0 and scenario.views[0].is_cut
+        mesh = aperture.lattice if line else self.sampling.lattice
+        self.mesh = mesh if is_array_factor(encoding) else None
         self.slots = c.slots - (c.centre_slot >= 0)
         slot = c.genes[coding.WEIGHT_SLOT]
         self.members = np.flatnonzero((slot >= 0) & (slot < self.slots))

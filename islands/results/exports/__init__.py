@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
+from af_scenarios.beams import designs_of
 from af_scenarios.errors import refuse_if, suggest
 from islands.results.exports import nec, tables
 from islands.results.exports.source import Source
@@ -32,10 +33,12 @@ def export(
     force: bool = False,
     ground: float | None = None,
     load_ohms: float | None = None,
+    beam: str | None = None,
 ) -> Path:
     """Write a run's design for another program, by default under the folder's `exports/`.
 
-    For NEC, `ground` is the dipoles' height in wavelengths over a perfect ground.
+    For NEC, `ground` is the dipoles' height in wavelengths over a perfect ground. Of several
+    beams it writes the one named `beam`, by default the first.
     """
     refuse_if(format not in _FORMATS, f"format: '{format}' is unknown; {suggest(format, _FORMATS)}")
     refuse_if(
@@ -51,9 +54,19 @@ def export(
             f"{key}: should be a positive number, not {value}",
         )
     run, (name, write) = StoredRun.read(Path(folder)), _FORMATS[format]
-    content = write(
-        Source(run.scenario, run.design(), frequency_hz, source_name, ground, load_ohms)
+    beams = {
+        own.beam_name: (own, design)
+        for own, design in zip(
+            run.scenario.beams, designs_of(run.design(), run.scenario), strict=True
+        )
+    }
+    refuse_if(
+        beam and beam not in beams, f"beam: the run has no '{beam}'; {suggest(beam or '', beams)}"
     )
+    content = write(
+        Source(*beams[beam or run.scenario.beam_name], frequency_hz, source_name, ground, load_ohms)
+    )
+    name = f"{beam}-{name}" if beam else name
     path = Path(folder, "exports", name) if out is None else Path(out)
     if not isinstance(content, dict):
         write_new(path, content, force)

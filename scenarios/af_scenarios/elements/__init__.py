@@ -5,11 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from af_scenarios.elements.base import ElementPattern
+from af_scenarios.elements.conformal import rotations
 from af_scenarios.elements.cosine import Cosine
 from af_scenarios.elements.dipole import Dipole
 from af_scenarios.elements.embedded import Embedded
 from af_scenarios.elements.isotropic import Isotropic
 from af_scenarios.elements.table import GainTable
+from af_scenarios.elements.turned import Turned
 from af_scenarios.errors import refuse_if, suggest
 from af_scenarios.schema import Spec
 
@@ -25,7 +27,12 @@ def load_element(spec: Spec, positions: np.ndarray, folder: Path) -> ElementPatt
     kind = KINDS[name]
     for key in element.model_dump(exclude_none=True, exclude={"pattern"}):
         refuse_if(
-            key not in kind.takes, f"element.{key}: does not apply to pattern '{name}'; remove it"
+            key not in kind.takes and (key != "orientation" or not kind.shared),
+            f"element.{key}: does not apply to pattern '{name}'; remove it",
         )
     refuse_if("path" in kind.takes and not element.path, "element.path: is missing; add it")
-    return kind.load(spec, positions, folder)
+    pattern = kind.load(spec, positions, folder)
+    if element.orientation and pattern.shared:
+        turns = rotations(spec, positions)
+        return pattern if name == Isotropic.name else Turned(pattern, turns)
+    return pattern

@@ -16,6 +16,7 @@ class ElementPattern:
     name: ClassVar[str]
     takes: ClassVar[set[str]] = set()
     shared: ClassVar[bool] = True  # whether all elements have the same pattern
+    can_move: ClassVar[bool] = True  # whether it holds wherever an element stands
     is_gain = False  # whether the field squared is the gain itself
     port_names: tuple[str, ...] = ()  # as a solver has them
     notes: tuple[str, ...] = ()  # what was read, and what was assumed
@@ -36,6 +37,10 @@ class ElementPattern:
     def field(self, directions: np.ndarray, frequency: float = 1.0) -> np.ndarray:
         """Its size along unit vectors (the last axis); for ports, the root mean square."""
         raise NotImplementedError
+
+    def near_fields(self, rays: np.ndarray) -> np.ndarray:
+        """Each element's field along rays[..., element, axis] of any length."""
+        return self.field(rays / np.linalg.norm(rays, axis=-1, keepdims=True))
 
     @property
     def has_cross_polar(self) -> bool:

@@ -42,6 +42,11 @@ def _rotation(theta: float, phi: float, roll: float) -> np.ndarray:
     return Rotation.from_euler("ZYZ", [phi, theta, roll], degrees=True).as_matrix()
 
 
+def rotations(spec: Spec, positions: np.ndarray) -> np.ndarray:
+    """Each element's, as `[element]` states them."""
+    return np.array([_rotation(*angles) for angles in _angles(spec, positions)])
+
+
 def oriented(spec: Spec, source: FarField, positions: np.ndarray) -> Embedded:
     """The turned patterns on one grid, as if each were a port's own."""
     ratios, frequencies_hz = wanted_frequencies(spec)
@@ -55,8 +60,7 @@ def oriented(spec: Spec, source: FarField, positions: np.ndarray) -> Embedded:
     directions = on_sphere(theta, phi).reshape(-1, 3)
     axes = [axis.reshape(-1, 3) for axis in polar_frame(theta, phi)]
     table = blank_table(len(ratios), theta.shape, len(positions))
-    for port, angles in enumerate(_angles(spec, positions)):
-        turn = _rotation(*angles)
+    for port, turn in enumerate(rotations(spec, positions)):
         own = directions @ turn
         own_axes = [axis @ turn.T for axis in polar_frame(*polar_angles(own))]
         for index, ratio in enumerate(ratios):

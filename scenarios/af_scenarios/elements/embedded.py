@@ -28,7 +28,7 @@ def _cubic_taps(offset: np.ndarray) -> np.ndarray:
 class Embedded(ElementPattern):
     """Fields for 1 W into a port, scaled so that their square is realised gain."""
 
-    name, shared = "embedded", False
+    name, shared, can_move = "embedded", False, False
     takes: ClassVar[set[str]] = {
         "path",
         "polarisation",

@@ -54,8 +54,14 @@ class GainTable(ElementPattern):
     @classmethod
     def load(cls, spec: Spec, positions: np.ndarray, folder: Path) -> ElementPattern:
         keys, path = spec.element, beside(folder, spec.element.path or "")
-        needs_phases = [key for key in sorted(cls.takes - {"path", "sheet"}) if getattr(keys, key)]
-        if not solvers.is_far_field(path) or (solvers.is_field_table(path) and not needs_phases):
+        needs_phases = [
+            key
+            for key in sorted(cls.takes - {"path", "sheet", "orientation"})
+            if getattr(keys, key)
+        ]
+        if not solvers.is_far_field(path) or (
+            solvers.is_field_table(path) and not (needs_phases or keys.orientation)
+        ):
             for key in needs_phases:
                 raise InputError(
                     f"element.{key}: needs a solver's far-field file, and {path.name} holds only "

@@ -17,7 +17,8 @@ def add_genes(genes: Genes, scenario: Scenario) -> None:
     low, high = (max(count - held, 0) for count in scenario.on_range)
     if fields["centre_slot"] < 0:
         low, high = low + -low % fields["per_slot"], high - high % fields["per_slot"]
-    fields["keys_at"] = 0 if scenario.spec.vary.amplitude else genes.add(fields["slots"])
+    doubling = scenario.spec.vary.amplitude and not genes.follows
+    fields["keys_at"] = 0 if doubling else genes.add(fields["slots"])
     fields.update(on_low=low, on_high=high)
     if high > low:
         fields["count_at"] = genes.add(1)
@@ -39,7 +40,7 @@ def encode(design: Design, c: k.Coding, genome: np.ndarray) -> None:
     """Elements with an amplitude are on."""
     free = c.genes[k.WEIGHT_SLOT] >= 0
     on = design.amplitude[free] > 0
-    if c.keys_at >= 0 and c.amplitude_at < 0:
+    if c.keys_at >= 0 and c.keys_at != c.amplitude_at:
         genome[c.keys_at + c.genes[k.WEIGHT_SLOT, free]] = np.where(on, 0.75, 0.25)
     if c.count_at >= 0:
         genome[c.count_at] = count_gene(c, int(on.sum()))

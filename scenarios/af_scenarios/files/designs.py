@@ -1,6 +1,7 @@
 """Designs from a user's file: weights, with or without positions."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from af_scenarios.files.binary import WHOLE, Part
 from af_scenarios.files.layouts import LABELS, named_columns, open_table, positions_in
 from af_scenarios.files.tables import TextTable
 from af_scenarios.files.units import WAVELENGTHS, degrees_in
+from af_scenarios.scenario import Scenario
 
 log = logging.getLogger("islands")
 
@@ -25,6 +27,7 @@ _NAMES = {
 _LINEAR = ("", "v", "mv", "volt", "volts", "a", "ma", "lin", "linear", "norm", "%")
 _POWER = ("w", "mw", "kw", "watt", "watts")
 _DECIBELS = ("db", "dbm", "dbw", "dbv", "dbfs")
+BEAMS = "beams"
 _MOST_DB = 600.0
 _AGREEMENT = 0.02  # of the largest weight; two digits, or whole degrees, agree this well
 
@@ -145,3 +148,16 @@ def read_design(
     if table.header != list(COLUMNS):
         log.info("%s: %s.", path.name, how)
     return Design(positions, weights, phases)
+
+
+def with_beams(design: Design, path: Path, scenario: Scenario, unit: str | None = None) -> Design:
+    """With the further beams whose files lie in the folder `beams` beside the design's."""
+    files = {
+        beam.beam_name: path.parent / BEAMS / f"{beam.beam_name}.csv" for beam in scenario.others
+    }
+    beams = {
+        name: read_design(file, unit, scenario.wavelength_m, design.positions)
+        for name, file in files.items()
+        if file.is_file()
+    }
+    return replace(design, beams={scenario.beam_name: design, **beams}) if beams else design

@@ -11,12 +11,13 @@ from af_scenarios.limits.active_vswr import ActiveVswr
 from af_scenarios.limits.base import Limit
 from af_scenarios.limits.circumference import Circumference
 from af_scenarios.limits.cross_polar import CrossPolar
+from af_scenarios.limits.difference import NullDepth
 from af_scenarios.limits.directivity import Directivity
 from af_scenarios.limits.dynamic_range import DynamicRange
 from af_scenarios.limits.efficiency import Efficiency
 from af_scenarios.limits.failed import Failed
 from af_scenarios.limits.gain import RealisedGain
-from af_scenarios.limits.main_beam import MainBeam
+from af_scenarios.limits.main_beam import MainBeam, MainSpot
 from af_scenarios.limits.masks import Masks
 from af_scenarios.limits.min_spacing import MinSpacing
 from af_scenarios.limits.nulls import Nulls
@@ -30,6 +31,8 @@ from af_scenarios.schema import Table
 # In the order of a report's verdicts.
 KINDS: tuple[type[Limit], ...] = (
     MainBeam,
+    MainSpot,
+    NullDepth,
     SidelobeLevel,
     FirstNullWidth,
     HalfPowerWidth,

@@ -2,7 +2,7 @@
 
 from af_scenarios.errors import refuse_both
 from af_scenarios.limits.base import Limit
-from af_scenarios.schema import Width
+from af_scenarios.schema import Positive, Width
 
 
 class MainBeam(Limit):
@@ -12,3 +12,9 @@ class MainBeam(Limit):
 
     def check(self) -> None:
         refuse_both(self.scenario.spec.pattern.beam_deg, "pattern.beam_deg", self.key)
+
+
+class MainSpot(Limit):
+    """`main_spot`: the same about a focus, as a diameter."""
+
+    key, Value = "main_spot", Positive

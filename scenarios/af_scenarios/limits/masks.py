@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from af_kernels.objective import PER_MASK_DB
-from af_scenarios.errors import refuse_both, refuse_if
+from af_scenarios.errors import refuse_if
 from af_scenarios.limits.base import Verdict, verdict
 from af_scenarios.limits.over_area import OverArea
 from af_scenarios.measurement.measured import Measured
@@ -52,10 +52,13 @@ class Masks(OverArea):
             self.keys.upper_db,
             self.keys.lower_db,
         )
-        refuse_both(scenario.region == "hemisphere", place, "a hemisphere")
-        refuse_both(scenario.spec.pattern.scan_deg, place, "pattern.scan_deg")
         if isinstance(self.area, Angles):
             self._check_slope()
+        else:
+            sloping = self.keys.shape != "linear" or any(
+                len(ends or ()) > 1 for ends in (upper, lower)
+            )
+            refuse_if(sloping, f"{place}: an area in u–v takes one level on each side")
         refuse_if(not upper and not lower, f"{place}: give upper_db, lower_db or both")
         refuse_if(
             upper and lower and (lower[0] >= upper[0] or lower[-1] >= upper[-1]),

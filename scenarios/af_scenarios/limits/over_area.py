@@ -11,12 +11,14 @@ from af_scenarios.errors import refuse_if
 from af_scenarios.limits.base import Limit
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import Pattern, decibels
+from af_scenarios.measurement.scanning import views_worst_for
 from af_scenarios.regions.areas import Angles, Area
-from af_scenarios.regions.chart import highest_of
+from af_scenarios.regions.chart import cover_of, highest_of
+from af_scenarios.regions.footprints import Disc, Polygon
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import LevelBound
 
-_AREA_KEYS = ("at_deg", "from_deg", "to_deg")
+_AREA_KEYS = ("at_deg", "from_deg", "to_deg", "centre_uv", "radius_uv", "polygon_uv")
 _LOBE_PARTS = 3  # a lobe beside a null may be this much thinner than others
 
 
@@ -36,14 +38,31 @@ class OverArea(Limit):
         """Its own table."""
         return getattr(self.scenario.spec, self.key)[self.value]
 
+    def _footprint(self) -> Area:
+        keys, place, view = self.keys, self.place, self.scenario.views[0]
+        refuse_if(view.is_cut, f"{place}: an area in u–v needs a hemisphere; in a cut give angles")
+        area = Polygon(keys.polygon_uv) if keys.polygon_uv else Disc(keys.centre_uv, keys.radius_uv)
+        refuse_if(
+            isinstance(area, Polygon) and not area.is_simple,
+            f"{place}.polygon_uv: crosses itself or has no area; list its corners in order",
+        )
+        refuse_if(
+            not len(cover_of(area.charts(view, 5.0), 1.0)),
+            f"{place}: lies past the horizon, where u² + v² = 1; move it in",
+        )
+        return area
+
     @cached_property
     def area(self) -> Area:
         """Where it applies."""
         keys, place, at_deg = self.keys, self.place, getattr(self.keys, "at_deg", None)
         given = {key for key in _AREA_KEYS if getattr(keys, key, None) is not None}
+        if given in ({"centre_uv", "radius_uv"}, {"polygon_uv"}):
+            return self._footprint()
         refuse_if(
             given not in ({"at_deg"}, {"from_deg", "to_deg"}),
-            f"{place}: give either at_deg, or both from_deg and to_deg",
+            f"{place}: give {'either at_deg, or ' * hasattr(keys, 'at_deg')}both from_deg and "
+            "to_deg; or in a hemisphere centre_uv and radius_uv, or polygon_uv",
         )
         for key in sorted(given):
             check_angle(f"{place}.{key}", getattr(keys, key), self.scenario.region)
@@ -60,7 +79,14 @@ class OverArea(Limit):
 
     def excess_db(self, measured: Measured, lower: bool = False) -> float:
         """How far the level passes the upper or the lower bound, at its worst."""
-        return max(excess_db(next(self.terms()), pattern, lower) for pattern in measured.patterns)
+        bound = next(self.terms())
+        found = [excess_db(bound, pattern, lower) for pattern in measured.patterns]
+        if self.scenario.swept:
+            views = views_worst_for(bound, measured.patterns[0])
+            found += [
+                excess_db(bound, Pattern(measured.design, self.scenario, v), lower) for v in views
+            ]
+        return max(found)
 
 
 def excess_db(bound: LevelBound, pattern: Pattern, lower: bool) -> float:

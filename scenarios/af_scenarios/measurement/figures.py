@@ -1,11 +1,12 @@
 """Everything that is reported about a design."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from af_kernels.objective import NO_SIDELOBE_DB
+from af_scenarios.beams import designs_of
 from af_scenarios.design import Design
 from af_scenarios.directions import polar_deg
 from af_scenarios.limits import limits_of
@@ -48,6 +49,11 @@ class Figures:
     worst_frequency_ratio: float | None = None
     width_cut_short: bool = False
     scan_reach_deg: float | None = None
+    null_depth_db: float | None = None
+    slope_per_deg: float | None = None
+    spot_width: float | None = None
+    sidelobe_at: tuple[float, ...] | None = None  # x and y, in the plane of a focus
+    beams: dict[str, "Figures"] | None = None  # if several; then the rest are the worst beam's
 
     @property
     def feasible(self) -> bool:
@@ -64,7 +70,8 @@ class Figures:
         """As `summary.json` and `evaluate --json` give them."""
         keys = ("name", "relation", "limit", "value", "met")
         limits = [{key: getattr(verdict, key) for key in keys} for verdict in self.limits]
-        return {"feasible": self.feasible, **asdict(self), "limits": limits}
+        beams = self.beams and [{"name": name, **own.to_dict()} for name, own in self.beams.items()]
+        return {"feasible": self.feasible, **vars(self), "limits": limits, "beams": beams}
 
 
 def _with_outside_lobes(figures: Figures, measured: Measured) -> Figures:
@@ -78,20 +85,47 @@ def _with_outside_lobes(figures: Figures, measured: Measured) -> Figures:
     )
 
 
+def _joined(beams: dict[str, Figures]) -> Figures:
+    """The worst beam's figures with every beam's verdicts. Those that all share come once."""
+    first = next(iter(beams.values()))
+    common = [v for v in first.limits if all(v in figures.limits for figures in beams.values())]
+    own = (
+        replace(verdict, name=f"{name}: {verdict.name}")
+        for name, figures in beams.items()
+        for verdict in figures.limits
+        if verdict not in common
+    )
+    return replace(
+        max(beams.values(), key=lambda f: f.rank[1]), limits=(*common, *own), beams=beams
+    )
+
+
 def measure(
     design: Design, scenario: Scenario, *, complete: bool = True, needed: str | None = None
 ) -> Figures:
     """Measure a design. If not `complete`, skip dear figures but a limit's and the `needed` one."""
-    measured = Measured(design, scenario)
+    beams = zip(scenario.beams, designs_of(design, scenario), strict=True)
+    found = {beam.beam_name: _measure_beam(own, beam, complete, needed) for beam, own in beams}
+    return _joined(found) if scenario.beam_name else found[""]
+
+
+def _measure_beam(
+    design: Design, scenario: Scenario, complete: bool, needed: str | None
+) -> Figures:
+    measured, is_cut = Measured(design, scenario), scenario.views[0].is_cut
     verdicts = tuple(v for limit in limits_of(scenario) for v in limit.verdicts(measured))
     wanted = {needed, *scenario.spec.limits}
-    if wanted & {"fnbw_deg", "hpbw_deg"} or scenario.region != "hemisphere":
+    if wanted & {"fnbw_deg", "hpbw_deg"} or is_cut:
         wanted |= {"fnbw_deg", "hpbw_deg"}  # they come together, and along a cut they are cheap
     dear = {name: getattr(measured, name) for name in _DEAR if complete or name in wanted}
     (peak, view), several = measured.worst, len(scenario.views) > 1 or scenario.swept
     figures = Figures(
         sll_db=measured.sll_db,
-        sidelobe_at_deg=polar_deg(peak.direction) if peak.power else None,
+        sidelobe_at_deg=polar_deg(peak.direction) if peak.power and not view.focus else None,
+        sidelobe_at=tuple(peak.direction[:2].tolist()) if peak.power and view.focus else None,
+        null_depth_db=measured.null_depth_db,
+        slope_per_deg=measured.slope_per_deg,
+        spot_width=measured.spot_width if complete else None,
         fnbw_deg=dear.get("fnbw_deg", np.nan),
         hpbw_deg=dear.get("hpbw_deg", np.nan),
         drr=measured.drr,
@@ -109,6 +143,6 @@ def measure(
         width_cut_short="fnbw_deg" in dear and any(w.cut_short for w in measured.widths),
         scan_reach_deg=scan_reach_deg(design, scenario, peak.power) if complete else None,
     )
-    if complete and scenario.region != "hemisphere":
+    if complete and is_cut and not scenario.is_difference:
         return _with_outside_lobes(figures, measured)
     return figures

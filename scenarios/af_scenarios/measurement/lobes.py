@@ -10,6 +10,8 @@ import numpy as np
 from af_scenarios.directions import from_chart, on_sphere
 from af_scenarios.measurement.pattern import Pattern, highest_along
 from af_scenarios.measurement.rays import Rays, past_main_lobe, trace
+from af_scenarios.regions.chart import highest_of
+from af_scenarios.regions.sidelobes import sidelobe_charts
 
 _RAYS = 360
 _STRAIGHT_DEG = 5.0  # rays hardly bend within this angle
@@ -224,6 +226,10 @@ def sidelobe(pattern: Pattern) -> Peak:
     if pattern.view.is_cut:
         return _cut_sidelobe(pattern)
     edges = pattern.scenario.beam_edges_deg(pattern.view)
+    if pattern.view.focus and edges:
+        return Peak(
+            *highest_of(sidelobe_charts(pattern.view, pattern.aperture, edges), pattern.power)
+        )
     return sky_sidelobe(pattern, edges[1] if edges else None)
 
 

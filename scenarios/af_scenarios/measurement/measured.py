@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from af_scenarios import geometry
 from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.elements.polarisation import TOTAL
@@ -15,9 +16,12 @@ from af_scenarios.measurement.pattern import (
     highest_along,
     pattern_of,
 )
+from af_scenarios.measurement.rays import HALF_POWER
 from af_scenarios.measurement.scanning import worst_views
 from af_scenarios.scenario import Scenario
 
+_DEEPEST_DB = -200.0  # below this a null is rounding
+_SLOPE_STEPS, _SPOT_RAYS = 200, 36  # across a lobe; around a focus
 MOST_REFLECTION = 1 - 2e-6  # a port can send back more than it is given; its VSWR then reads 1e6
 
 
@@ -27,6 +31,17 @@ def _highest_cross_power(pattern: PortPattern) -> float:
         return highest_in_sky(pattern, pattern.cross_power).power
     step = pattern.step_deg(8)
     return highest_along(lambda a: pattern.cross_power(view.ray(a)), *view.ends_deg, step)[0]
+
+
+def _spot_width(pattern: Pattern) -> float:
+    view = pattern.view
+    radii = np.geomspace(
+        pattern.aperture.spot(view) / 20, np.hypot(*np.ptp(view.window, axis=1)), 200
+    )
+    power = pattern.power(view.aim + geometry.ring(_SPOT_RAYS, 1.0, 1.0)[:, None] * radii[:, None])
+    falling = np.minimum.accumulate(power, axis=1)
+    reaches = [np.interp(-HALF_POWER, -row, radii) for row in falling]
+    return float(np.reshape(reaches, (2, -1)).sum(axis=0).max())
 
 
 class Measured:
@@ -56,8 +71,39 @@ class Measured:
 
     @cached_property
     def widths(self) -> list[Widths]:
-        """Of each beam."""
+        """Of each beam. A difference beam and a focus have none."""
+        if self.scenario.is_difference or self.scenario.region == "plane":
+            return [Widths(np.nan, np.nan, False)]
         return list(map(widths, self._beams))
+
+    @property
+    def null_depth_db(self) -> float | None:
+        """Of a difference beam, toward the steered direction."""
+        if not self.scenario.is_difference:
+            return None
+        return max(decibels(max(float(p.power(p.view.steer)) for p in self.patterns)), _DEEPEST_DB)
+
+    @property
+    def imbalance_db(self) -> float:
+        """How much weaker one lobe of a difference beam is than the other."""
+        return max(decibels(p.lobes[1].max() / (p.lobes[1].min() + 1e-30)) for p in self.patterns)
+
+    @property
+    def slope_per_deg(self) -> float | None:
+        """The least rise of a difference beam's field from its null, relative to its peak."""
+        if not self.scenario.is_difference:
+            return None
+        slopes = []
+        for pattern in self.patterns:
+            step = pattern.step_deg(_SLOPE_STEPS)
+            power = pattern.power(pattern.view.ray([-step, 0, step], pattern.view.lobe_turn_deg))
+            slopes.append(float(np.sqrt(max(power @ [0.5, -1, 0.5], 0.0))) / step)
+        return min(slopes)
+
+    @property
+    def spot_width(self) -> float | None:
+        """The widest half-power diameter of a focus, in wavelengths."""
+        return max(map(_spot_width, self.patterns)) if self.scenario.region == "plane" else None
 
     @property
     def fnbw_deg(self) -> float:

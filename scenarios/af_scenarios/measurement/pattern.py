@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from math import pi
 
 import numpy as np
@@ -16,7 +17,9 @@ from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.elements.embedded import Embedded
 from af_scenarios.errors import InputError, refuse_if
+from af_scenarios.near_field import focal_field, near_waves
 from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
+from af_scenarios.regions.chart import Chart
 from af_scenarios.scenario import Scenario
 
 _DIGITS = 9
@@ -49,22 +52,42 @@ class Pattern:
             raise NoBeamError("every amplitude is 0, so the design has no pattern")
         self.scenario, self.view = scenario, view
         on = self._radiating(design)
-        self.aperture = Aperture(design.positions[on])
+        self._positions, self.aperture = design.positions[on], Aperture(design.positions[on])
         self._size = size = int(on.sum())
         self._el = np.zeros((5, padded(size)))
         self._el[:3, :size] = self.aperture.points.T
         self._el[AMPLITUDE, :size] = design.amplitude[on] / design.amplitude.max()
-        steering = (self.aperture.points * scenario.views[0].steer).sum(axis=1)
+        steering = scenario.views[0].delays(self._positions if view.focus else self.aperture.points)
         self._el[PHASE, :size] = design.phase_deg[on] / 360 + steering
         self._weights = self._el[AMPLITUDE, :size] * np.exp(2j * pi * self._el[PHASE, :size])
         self._beam = 1.0
-        self._beam = float(self.power(view.steer))
-        self._element_power = float(scenario.element.field(view.steer, view.frequency)) ** 2
+        self._beam = float(self.lobes[1].max() if scenario.is_difference else self.power(view.aim))
+        self._element_power = self._one_element() ** 2
         if not self._beam > max(1e-20, self.noise**2) * self._element_power:
             raise NoBeamError("the design has a null in the steered direction; check steer_deg")
 
     def _radiating(self, design: Design) -> np.ndarray:
-        return design.amplitude > 0
+        return design.amplitude > 0 if self.scenario.element.shared else design.amplitude >= 0
+
+    def _one_element(self) -> float:
+        return float(self.scenario.element.field(self.view.steer, self.view.frequency))
+
+    @cached_property
+    def lobes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The directions of a difference beam's two peaks, and their powers on any one scale."""
+        view, half = self.view, self.scenario.limit("main_beam_deg") / 2
+        if view.is_cut:
+            sides = (0.0, min(half, view.ends_deg[1])), (max(-half, view.ends_deg[0]), 0.0)
+            charts = [Chart([a], [b], [self.step_deg(2)], view.ray) for a, b in sides]
+        else:
+            turns = view.lobe_turn_deg + np.array([[-90.0, 90.0], [90.0, 270.0]])
+            widths = [self.step_deg(1), np.degrees(self.step_deg(1) / half)]
+            charts = [
+                Chart([0.0, a], [half, b], widths, view.ray, lambda d: d[..., 2] >= 0)
+                for a, b in turns
+            ]
+        powers, directions = zip(*(chart.highest(self.power) for chart in charts), strict=True)
+        return np.array(directions), np.array(powers)
 
     @property
     def gain(self) -> float:
@@ -158,6 +181,8 @@ class PortPattern(Pattern):
     def __init__(self, design: Design, scenario: Scenario, view: View) -> None:
         assert isinstance(scenario.element, Embedded)
         self.element, ports = scenario.element, Aperture(scenario.positions).points
+        if self.element.can_move and design.positions.shape == ports.shape:
+            ports = Aperture(design.positions).points
         refuse_if(
             design.positions.shape != ports.shape
             or np.abs(Aperture(design.positions).points - ports).max() > _MOST_PORT_SHIFT,
@@ -166,9 +191,6 @@ class PortPattern(Pattern):
         )
         self._ports = ports
         super().__init__(replace(design, positions=ports), scenario, view)
-
-    def _radiating(self, design: Design) -> np.ndarray:
-        return np.ones(len(design.amplitude), dtype=bool)
 
     def _absolute_power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
         fields = self.element.waves(directions, self.view, self._ports, self._weights, cross_polar)
@@ -188,8 +210,25 @@ class PortPattern(Pattern):
         return np.abs(matrix @ drive) / np.where(drive != 0, np.abs(drive), np.inf)
 
 
+class NearPattern(Pattern):
+    """Power at points near the array, relative to the focus."""
+
+    def _one_element(self) -> float:
+        return focal_field(self.scenario, self.view, self._positions)
+
+    def _absolute_power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
+        parts = np.array_split(directions, len(directions) * self._size // _CHUNK + 1)
+        waves = (near_waves(self.scenario, self.view, part, self._positions) for part in parts)
+        return np.abs(np.concatenate([part @ self._weights for part in waves])) ** 2
+
+    def directivity_dbi(self) -> float | None:
+        return None
+
+
 def pattern_of(design: Design, scenario: Scenario, view: View) -> Pattern:
-    """The kind of pattern that suits the scenario's elements."""
+    """The kind of pattern that suits the scenario's elements and region."""
+    if view.focus:
+        return NearPattern(design, scenario, view)
     return (Pattern if scenario.element.shared else PortPattern)(design, scenario, view)
 
 

@@ -19,7 +19,7 @@ _RESOLUTION_DEG, _RELATIVE_RESOLUTION = 0.05, 0.01
 _FLAT_STEERS, _CURVED_STEERS = 36, 8  # on the rim of a cone
 _PER_LOBE = 4
 _NEAR_CONE_DEG = 6  # up to here, only the q that such a cone sees is sampled
-_MOST_CURVED_WAVES = 3e6  # elements × samples; past this, measuring each beam takes too long
+_MOST_CURVED_WAVES = 3e5  # elements × samples; past this, measuring each beam takes too long
 _MOST_FLAT_SAMPLES = 3e7
 
 
@@ -122,7 +122,12 @@ def _can_be_steered(scenario: Scenario) -> bool:
     """Shaped beams, rounded phases and shared phases are made for one direction."""
     spec = scenario.spec
     shaped = spec.pattern.beam_deg or any(mask.lower_db for mask in spec.masks)
-    return not (shaped or spec.vary.phase_bits or spec.array.shared_phase)
+    return not (shaped or spec.pattern.focus or spec.vary.phase_bits or spec.array.shared_phase)
+
+
+def _slowness(scenario: Scenario) -> int:
+    """Tracing a main lobe, and a pattern for each element, each take about ten times as long."""
+    return 10 ** ((not scenario.beam_edges_deg(scenario.views[0])) + (not scenario.element.shared))
 
 
 def scan_reach_deg(design: Design, scenario: Scenario, sidelobe_power: float) -> float | None:
@@ -133,14 +138,19 @@ def scan_reach_deg(design: Design, scenario: Scenario, sidelobe_power: float) ->
     reach = min(-own.ends_deg[0], own.ends_deg[1]) if own.is_cut else 90 - own.steer_deg[0]
     if not reach:  # the beam lies on the border of its region
         return None
-    for frequency in sorted({*scenario.spec.frequency_ratios, *scenario.band}, reverse=True):
+    for frequency in sorted(
+        {*(view.frequency for view in scenario.views), *scenario.band}, reverse=True
+    ):
         pattern = pattern_of(design, scenario, view := replace(own, frequency=frequency))
         samples = pattern.aperture.sample_count(view, _PER_LOBE)
-        if not view.is_cut and pattern.aperture.planar and scenario.element.shared:
+        if not view.is_cut and pattern.aperture.planar and scenario.is_plain:
             if (4 * _PER_LOBE * frequency * pattern.aperture.diameter) ** 2 > _MOST_FLAT_SAMPLES:
                 return None
             reach = _widest(_FlatSky(pattern, allowed).too_high, reach)
-        elif view.is_cut or samples * len(design.amplitude) < _MOST_CURVED_WAVES:
+        elif (
+            view.is_cut
+            or samples * len(design.amplitude) * _slowness(scenario) < _MOST_CURVED_WAVES
+        ):
             reach = _widest(_by_measuring(design, scenario, view, allowed), reach)
         else:
             return None

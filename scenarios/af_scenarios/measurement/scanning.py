@@ -9,9 +9,12 @@ from af_scenarios.directions import View
 from af_scenarios.measurement.lobes import highest_in_patch, outside_main_lobe
 from af_scenarios.measurement.pattern import Pattern, highest_along
 from af_scenarios.measurement.rays import past_main_lobe
+from af_scenarios.regions.chart import cover_of
 from af_scenarios.scenario import Scenario
 from af_scenarios.sweep import sweep_of
+from af_scenarios.terms import LevelBound
 
+_BOUND_PER_LOBE, _WORST_VIEWS = 10, 8
 _SAMPLING_LOSS = 0.6  # the least part of its peak's power that a sample has
 
 
@@ -56,3 +59,19 @@ def worst_views(design: Design, scenario: Scenario, known_power: float) -> list[
     peaks = [(power, peak), (on_border.max(), border[on_border.argmax()])]
     highest = max(power, on_border.max())
     return [sweep.worst_view(q) for level, q in peaks if level > 0.98 * highest]
+
+
+def views_worst_for(bound: LevelBound, pattern: Pattern) -> list[View]:
+    """The few views of a sweep in which an upper bound is nearest to being passed."""
+    sweep, step_deg = sweep_of(pattern.scenario), pattern.step_deg(_BOUND_PER_LOBE)
+    guide, step = (
+        sweep.guide,
+        np.radians(step_deg) * pattern.view.frequency / (4 if sweep.guide.is_cut else 1),
+    )
+    directions = cover_of(bound.area.charts(guide, step_deg), 1.0)
+    q, gains, beams = sweep.folded(
+        directions, 10 ** (-bound.levels_db(guide, directions) / 20), step
+    )
+    worst = beams[np.argsort(-pattern.array_factor_power(q) * gains**2)[:_WORST_VIEWS]]
+    steers, frequencies = sweep.beams(step)
+    return [guide.steered_to(steers[beam], frequencies[beam]) for beam in np.unique(worst)]

@@ -83,7 +83,7 @@ class PaperCost(Objective):
 
     def check(self) -> None:
         refuse_if(
-            self.scenario.region == "hemisphere",
+            not self.scenario.views[0].is_cut,
             f"objective.kind: '{self.name}' is not supported in a hemisphere; use a cut",
         )
         super().check()

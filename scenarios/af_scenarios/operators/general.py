@@ -7,16 +7,21 @@ from af_kernels.layout import confinement, crowding_by_cells
 from af_scenarios import cost_model
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.base import Operator
+from af_scenarios.operators.near import NearOperator
+from af_scenarios.operators.own_peak import OwnPeakOperator
 from af_scenarios.operators.ports import PortOperator
 from af_scenarios.operators.shared import FixedOperator, MovingOperator
 from af_scenarios.sampling.tables import Sampling
 
 
 def operator_for(encoding: Encoding, sampling: Sampling) -> Operator:
-    """The kind that suits the elements."""
-    if not encoding.scenario.element.shared:
-        return PortOperator(encoding, sampling)
-    return (MovingOperator if encoding.scenario.moving else FixedOperator)(encoding, sampling)
+    """The kind that suits the elements and the beam."""
+    scenario = encoding.scenario
+    if scenario.region == "plane":
+        return NearOperator(encoding, sampling)
+    shared = MovingOperator if scenario.moving else FixedOperator
+    operator = (shared if scenario.element.shared else PortOperator)(encoding, sampling)
+    return OwnPeakOperator(operator) if scenario.is_difference else operator
 
 
 class LayoutPenalty:

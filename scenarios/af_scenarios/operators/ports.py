@@ -22,7 +22,8 @@ def port_waves(
     """[part, direction, port], scaled so that ports which are all alike give 1 in the beam."""
     element = encoding.scenario.element
     assert isinstance(element, Embedded)
-    waves = element.waves(directions, view, encoding.envelope, cross_polar=cross_polar)
+    positions = encoding.scenario.positions - encoding.origin
+    waves = element.waves(directions, view, positions, cross_polar=cross_polar)
     return waves / np.float32(element.field(view.steer, view.frequency))
 
 
@@ -50,6 +51,14 @@ class PortOperator(Operator):
         self._reflections = self._reflection_matrices(encoding)
         self._by_reflections: np.ndarray | float = 0.0
         self.nanoseconds = cost_model.large_table_transform(2 * self._table.size)
+        self._is_difference, self._at_rest = encoding.scenario.is_difference, None
+        if encoding.scenario.moving:
+            self._at_rest, self._nominal = (
+                self._table,
+                encoding.scenario.positions - encoding.origin,
+            )
+            self._turning = 2 * pi * np.ascontiguousarray(q)
+            self.nanoseconds += cost_model.NUMPY_WAVE_NS * self._table[0].size
 
     @staticmethod
     def _reflection_matrices(encoding: Encoding) -> np.ndarray:
@@ -67,9 +76,17 @@ class PortOperator(Operator):
         return np.array(matrices).reshape(-1, encoding.size, encoding.size)
 
     def forward(self, el: np.ndarray, field: np.ndarray) -> float:
+        if self._at_rest is not None:
+            shifts = el[:3, : self.size] - self._nominal.T
+            self._table = self._at_rest * np.exp(1j * self._turning @ shifts.astype(np.float32))
         self.weights = weights = weights_of(el, self.size).astype(np.complex64)
         self._parts, self._beam_parts = self._table @ weights, self._beams @ weights
         self._beam_power = (np.abs(self._beam_parts) ** 2).sum(axis=0)
+        if self._is_difference:  # its reference is found among the samples
+            self._beam_power, self._beam_parts = (
+                np.ones_like(self._beam_power),
+                0 * self._beam_parts,
+            )
         self._size = np.sqrt((np.abs(self._parts) ** 2).sum(axis=0)) + np.float32(1e-15)
         self._phase = self._parts[0] + np.float32(1e-15)
         self._phase /= np.abs(self._phase)
@@ -106,3 +123,8 @@ class PortOperator(Operator):
         by_weight = (by_parts.conj().ravel() @ self._table.reshape(-1, self.size)).conj()
         by_weight = by_weight + np.einsum("pvn,pv->n", self._beams.conj(), by_beams)
         self._to_elements(el, by_weight + rest, d_el)
+        if self._at_rest is not None:
+            slopes = np.einsum(
+                "ps,sa,psn->an", by_parts.conj(), self._turning, self._table, optimize=True
+            )
+            d_el[:3, : self.size] = -(slopes * self.weights).imag

@@ -11,7 +11,7 @@ _ON_THE_BORDER = 1e-9
 
 
 class Area:
-    """A set of directions, which is the same in every view."""
+    """A set of directions."""
 
     def charts(self, view: View, lobe_deg: float, kept: Counts = everywhere) -> list[Chart]:
         """For lobes of this width."""
@@ -74,7 +74,23 @@ class Angles(Area):
     def outline(self, view: View) -> np.ndarray:
         ends = np.array([self.start_deg, self.stop_deg])
         if view.is_cut or self.is_point:
-            return view.at(*np.linspace(*ends, 1 if self.is_point else 400).T)
+            return view.at(*np.linspace(ends[0], ends[1], 1 if self.is_point else 400).T)
         theta = np.linspace(ends[[0, 0, 1, 1], 0], ends[[0, 1, 1, 0], 0])
         phi = np.linspace(ends[[0, 1, 1, 0], 1], ends[[1, 1, 0, 0], 1])
         return view.at(theta.T.ravel(), phi.T.ravel())
+
+
+class Steered(Area):
+    """Each view's own steered direction."""
+
+    def charts(self, view: View, lobe_deg: float, kept: Counts = everywhere) -> list[Chart]:
+        return [Chart([0.0], [0.0], [lobe_deg], view.ray)]
+
+    def holds(self, view: View, directions: np.ndarray) -> np.ndarray:
+        return directions @ view.steer > 1 - _ON_THE_BORDER
+
+    def angles(self, view: View, directions: np.ndarray) -> np.ndarray:
+        return np.full(directions.shape[:-1], view.steer_deg[0])
+
+    def outline(self, view: View) -> np.ndarray:
+        return view.steer[None]

@@ -7,6 +7,7 @@ import numpy as np
 from af_scenarios.aperture import Aperture
 from af_scenarios.directions import View, from_chart, on_sphere
 from af_scenarios.regions.chart import Chart, Counts, everywhere
+from af_scenarios.scenario import Scenario
 
 _COLLAR_LOBES = 1.5  # lobes beside the main beam are squeezed thin, and get a chart of their own
 _WIDEST_LOBE_DEG = 20.0
@@ -69,10 +70,46 @@ def _sky_charts(
     ]
 
 
+def _window_charts(view: View, aperture: Aperture, edges: Edges) -> list[Chart]:
+    (x, y, z), spot, lobe = view.aim, edges[1], aperture.spot(view)
+    low, high = np.array(view.window).T
+
+    def place(across: np.ndarray, along: np.ndarray) -> np.ndarray:
+        return np.stack([across, along, np.full_like(across, z)], axis=-1)
+
+    def about_focus(radius: np.ndarray, turn: np.ndarray) -> np.ndarray:
+        return place(x + radius * np.cos(turn), y + radius * np.sin(turn))
+
+    def counts(points: np.ndarray) -> np.ndarray:
+        inside = ((low <= points[..., :2]) & (points[..., :2] <= high)).all(axis=-1)
+        return inside & (np.hypot(points[..., 0] - x, points[..., 1] - y) >= spot)
+
+    collar = spot + _COLLAR_LOBES * lobe / 2
+    return [
+        Chart([*low], [*high], [lobe] * 2, place, counts),
+        Chart(
+            [spot * (1 + 1e-9), 0.0],
+            [collar, 2 * pi],
+            [lobe / 2, lobe / collar],
+            about_focus,
+            counts,
+        ),
+    ]
+
+
+def lobe_rays(scenario: Scenario, view: View, count: int) -> np.ndarray:
+    """[lobe, sample, axis]: from the null through each lobe of a difference beam, to its edge."""
+    offsets = np.arange(1, count + 1) / count * scenario.limit("main_beam_deg") / 2
+    offsets = np.minimum(offsets, np.abs(view.ends_deg[::-1])[:, None])
+    return view.ray(offsets, view.lobe_turn_deg + np.array([[0.0], [180.0]]))
+
+
 def sidelobe_charts(
     view: View, aperture: Aperture, edges: Edges, kept: Counts = everywhere, least_lobes: int = 2
 ) -> list[Chart]:
     """Only points that are `kept` count. Across the sky there are at least `least_lobes`."""
+    if view.focus:
+        return _window_charts(view, aperture, edges)
     if view.is_cut:
         return _cut_charts(view, aperture, edges, kept)
     return _sky_charts(view, aperture, edges, kept, least_lobes)

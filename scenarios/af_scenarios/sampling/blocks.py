@@ -46,6 +46,7 @@ class Plan:
         self.scenario, self.terms = encoding.scenario, encoding.terms
         self.per_lobe, self.smooth = per_lobe, smooth
         self.envelope, self.aperture = encoding.envelope, Aperture(encoding.envelope)
+        self.origin = encoding.origin
         self.lattice = self.aperture.lattice_for(self.scenario)
         self.fft_shape = self.lattice.fft_shape(per_lobe) if self.lattice else (0, 0)
         self.fnbw_deg = self.terms.width_deg(Edge.FIRST_NULL)

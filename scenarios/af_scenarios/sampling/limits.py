@@ -9,10 +9,14 @@ from af_kernels.simd import padded
 from af_scenarios.aperture import sphere_quadrature
 from af_scenarios.directions import View
 from af_scenarios.regions.chart import cover_of
+from af_scenarios.regions.sidelobes import lobe_rays
 from af_scenarios.sampling.blocks import Block, Plan, Role
+from af_scenarios.sweep import sweep_of
 from af_scenarios.terms import LevelBound, Power, QuadraticForm
 
 LEVEL_MARGIN_DB = 0.02  # the search aims this far inside a limit, so that measurement agrees
+_SWEPT_MARGIN_DB = 0.3  # for the beams between those sampled
+LOBE_SAMPLES = 48
 _FORM_MARGIN = 10 ** (0.01 / 10)
 
 
@@ -29,6 +33,27 @@ def bounds(plan: Plan, view: View) -> Iterator[Block]:
                 (bound.levels_db(view, directions, lower=True) + bound.margin_db) / 10
             )
         yield replace(block, price=bound.price, cross_from=0 if bound.cross_polar else None)
+
+
+def swept_bounds(plan: Plan) -> Iterator[Block]:
+    """Upper bounds over a whole cone and band. Their levels are in the samples' gains."""
+    sweep = sweep_of(plan.scenario)
+    guide, step_deg = sweep.guide, plan.step_deg(sweep.guide)
+    for bound in plan.terms.of(LevelBound):
+        directions = cover_of(bound.area.charts(guide, step_deg), 2.0)
+        levels_db = bound.levels_db(guide, directions)
+        step = np.radians(step_deg) * guide.frequency / (2 if guide.is_cut else 0.5)
+        q, gains, _ = sweep.folded(directions, 10 ** ((levels_db.min() - levels_db) / 20), step)
+        upper = 10 ** ((levels_db.min() - bound.margin_db - _SWEPT_MARGIN_DB) / 10)
+        block = plan.block(Role.BOUND, guide, sweep.guide_directions(q), q)
+        yield replace(block, gain=gains, upper=upper, price=bound.price)
+
+
+def lobes(plan: Plan, view: View) -> Iterator[Block]:
+    """The rays of a difference beam's two lobes, whose weaker peak is the search's 0 dB."""
+    if plan.scenario.is_difference:
+        directions = lobe_rays(plan.scenario, view, LOBE_SAMPLES)
+        yield plan.block(Role.PROBE, view, directions.reshape(-1, 3))
 
 
 def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:

@@ -7,9 +7,11 @@ import numpy as np
 
 from af_kernels import samples as k
 from af_kernels.simd import LANES, padded
-from af_scenarios.aperture import Lattice
+from af_scenarios.aperture import Aperture, Lattice
 from af_scenarios.directions import View
 from af_scenarios.encoding import Encoding
+from af_scenarios.regions.chart import cover_of
+from af_scenarios.regions.sidelobes import sidelobe_charts
 from af_scenarios.sampling import cuts, limits, sky
 from af_scenarios.sampling.blocks import Block, Plan, Role
 from af_scenarios.terms import SidelobeBound
@@ -34,6 +36,7 @@ class Sampling:
     runs: list[tuple[slice, View, bool]]  # samples, their view, and whether they are cross-polar
     lattice: Lattice | None  # set if most samples lie on this lattice's FFT grid
     per_lobe: float
+    lobes_at: list[int]  # for each view of a difference beam, the first sample of its lobes
 
     @property
     def count(self) -> int:
@@ -45,12 +48,26 @@ class Sampling:
         return aligned_zeros((4, self.count + 2 * LANES))
 
 
+def _window(plan: Plan, view: View) -> Iterator[Block]:
+    """In a plane, a sample's q is its point."""
+    edges = plan.scenario.beam_edges_deg(view) or (0.0, 0.0)
+    points = cover_of(
+        sidelobe_charts(view, Aperture(plan.envelope + plan.origin), edges), plan.per_lobe
+    )
+    ones = np.ones(len(points), dtype=np.float32)
+    yield Block(Role.FAR, view, points.astype("f4"), ones, 180 * ones, is_open=True)
+
+
 def _blocks(plan: Plan) -> Iterator[Block]:
     scenario = plan.scenario
     if scenario.swept:
         yield from sky.swept(plan)
+        yield from limits.swept_bounds(plan)
     for view in () if scenario.swept else scenario.views:
-        yield from (cuts.plane if view.is_cut else sky.hemisphere)(plan, view)
+        yield from (_window if view.focus else cuts.plane if view.is_cut else sky.hemisphere)(
+            plan, view
+        )
+        yield from limits.lobes(plan, view)
         yield from limits.bounds(plan, view)
     for view in scenario.beam_views:
         yield from limits.forms(plan, view)
@@ -79,7 +96,8 @@ def _cut_table(placed: dict[Role, Placed]) -> np.ndarray:
     for row, (at, block) in zip(table, placed[Role.CUT], strict=True):
         row[: k.PROBES] = block.marks
         row[: k.STEP] += at * (row[: k.STEP] >= 0)
-    table[: len(placed[Role.PROBE]), k.PROBES] = [at for at, _ in placed[Role.PROBE]]
+    probes = [at for at, block in placed[Role.PROBE] if block.view.difference_phi_deg is None]
+    table[: len(probes), k.PROBES] = probes
     return table
 
 
@@ -150,4 +168,5 @@ def sample(
         sidelobe_db=float(highest_db - limits.LEVEL_MARGIN_DB),
         desired_db=float(desired_db),
     )
-    return Sampling(samples, radius, list(_runs(everything)), plan.lattice, per_lobe)
+    lobes_at = [at for at, _ in placed[Role.PROBE]] * encoding.scenario.is_difference
+    return Sampling(samples, radius, list(_runs(everything)), plan.lattice, per_lobe, lobes_at)
