@@ -35,7 +35,8 @@ _LEAST_FREE, _LEAST_FREE_PART = 20.0, 0.03  # the bias is shared among at least 
 _FREED_PER_MISS = 20.0  # a large correction takes slots off the walls, which then move too
 _OFF_THE_WALL = 1e4  # a slot is free if this times its greyness passes 1
 # A peak that jumps so far shows too long a stride, which is cut by a part and slowly restored.
-_JUMP, _CUT, _RESTORING, _MOST_CAUTION = 1.5, 0.1, 1e-4, 0.9
+_JUMP, _CUT, _RESTORING, _MOST_CAUTION = 1.3, 0.05, 2e-4, 0.95
+_FALL_TRACKING = 0.02  # after a jump, the threshold follows the peak down quickly
 _LEAST_SPLIT, _MOST_SPLIT = 1e-6, 1.0
 
 
@@ -109,7 +110,8 @@ def _follow_peak(controls: np.ndarray, peaks: np.ndarray, plan: Schedule) -> Non
         controls[CAUTION] += _CUT * (_MOST_CAUTION - controls[CAUTION])
     controls[CAUTION] *= 1 - _RESTORING
     hurry = 1 / (1 + step / 4) if step < _SETTLING_STEPS else 0.0
-    controls[PEAK] += (peak - controls[PEAK]) * max(plan.tracking, hurry)
+    falling = _FALL_TRACKING if peak < controls[PEAK] / _JUMP else 0.0
+    controls[PEAK] += (peak - controls[PEAK]) * max(plan.tracking, hurry, falling)
     depth_db = plan.depth_db + _FIRST_DEPTH_DB * max(1 - step / plan.steps / _DEEP_PART, 0.0)
     controls[THRESHOLD] = 10 ** (-depth_db / 20) * controls[PEAK]
 
