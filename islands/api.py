@@ -18,6 +18,7 @@ from af_scenarios.measurement.figures import Figures, measure
 from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.problem import Problem
 from af_scenarios.scenario import Scenario
+from islands.classical import classical_designs
 from islands.errors import Interrupted, RunError
 from islands.results import painter
 from islands.results.folder import Recorder, StoredRun
@@ -65,6 +66,7 @@ class Result:
     conflict: tuple[str, ...] = ()  # limits that are proved impossible together
     limit_costs_db: Mapping[str, float] | None = None  # what lifting each limit would gain
     all_on_bound_db: float | None = None  # a higher bound, for designs with every element on
+    bound_dbi: float | None = None  # no design within the limits is more directive
     proof_assumes: tuple[str, ...] = ()  # what the bounds and the conflict take for granted
     incidents: tuple[Mapping[str, Any], ...] = ()  # errors after which an island started afresh
 
@@ -159,6 +161,26 @@ def _write_pictures(recorder: Recorder, scenario: Scenario, result: Result) -> N
         recorder.publish(name, picture, last=True)
 
 
+def _keep_up_with_the_textbook(job: Job, problem: Problem, coordinator: Coordinator) -> str | None:
+    """The classical taper that the default search has not passed, which then becomes its result."""
+    director, best = coordinator.director, best_of(coordinator.director)
+    if job.settings.islands != ("auto",) or coordinator.stopped_by == "optimal":
+        return None
+    better = [
+        found
+        for found in classical_designs(problem)
+        if found.rank < (best.rank[0], best.rank[1] - 1e-9)
+    ]
+    if not better:
+        return None
+    found = min(better, key=lambda found: found.rank)
+    director.best = replace(
+        best, genome=found.genome, rank=found.rank, figures=found.figures.to_dict()
+    )
+    director.check_proof()
+    return found.name
+
+
 def _result(job: Job, problem: Problem, coordinator: Coordinator, folder: Path | None) -> Result:
     director, stopped_by = coordinator.director, coordinator.stopped_by or ""
     design = problem.encoding.design(best_of(director).genome)
@@ -188,8 +210,10 @@ def _conduct(
         coordinator = Coordinator(job, director, running, recorder.seconds if recorder else 0.0)
         _search(job, coordinator, recorder, progress)
         stack.close()
+        classical = _keep_up_with_the_textbook(job, problem, coordinator)
         result = _result(job, problem, coordinator, folder)
         if recorder:
+            recorder.classical_design = classical
             recorder.write_design(result.figures.to_dict())
         if on_result:
             on_result(result)

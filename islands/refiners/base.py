@@ -78,6 +78,11 @@ class Refiner(Stateful):
         """Why this refiner cannot work on a problem, if it cannot."""
         raise NotImplementedError
 
+    @staticmethod
+    def serves_objective(encoding: Encoding) -> bool:
+        """Whether it pursues the scenario's own objective, and need not be given it as a limit."""
+        return False
+
     def restart(self) -> None:
         """Set up the state. Refiners decide on their own restarts."""
         raise NotImplementedError

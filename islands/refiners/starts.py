@@ -4,6 +4,9 @@ import numpy as np
 
 from af_kernels import coding as k
 from af_scenarios.encoding import Encoding
+from af_scenarios.terms import LevelBound
+
+_DEFOCUS, _RIPPLE_TURNS = (0.6, 1.6), 0.02  # relative to the spread wanted; noise on the phases
 
 
 def density_taper(encoding: Encoding, rng: np.random.Generator) -> np.ndarray:
@@ -44,6 +47,36 @@ def near_plain_phases(
         plain = np.clip(-c.phase_low / c.phase_span, 0, 1) if c.phase_span < 1 else -c.phase_low
         phases = genome[c.phase_at : c.phase_at + c.phase_slots]
         phases[:] = plain + (phases - 0.5) * (spread or rng.uniform(0.05, 0.5))
+        genome[:] = encoding.wrapped(genome)
+
+
+def defocusing_turns(encoding: Encoding, rng: np.random.Generator) -> np.ndarray:
+    """Each element's phase for a beam that spreads over the lower bounds, by geometric optics."""
+    view, scenario = encoding.scenario.views[0], encoding.scenario
+    outlines = [
+        bound.area.outline(view) for bound in encoding.terms.of(LevelBound) if bound.lower_db
+    ]
+    q, points = (
+        view.q(np.vstack([view.steer[None], *outlines])),
+        scenario.positions - encoding.origin,
+    )
+    middle, half = (q.max(axis=0) + q.min(axis=0)) / 2, np.ptp(q, axis=0) / 2
+    reach = np.abs(points).max(axis=0) + 1e-9
+    curvature = half / reach * rng.uniform(*_DEFOCUS) * rng.choice([-1, 1], 3) * (reach > 1e-6)
+    return (
+        -points @ middle
+        - points**2 @ curvature / 2
+        + _RIPPLE_TURNS * rng.standard_normal(len(points))
+    )
+
+
+def defocus(encoding: Encoding, genome: np.ndarray, rng: np.random.Generator) -> None:
+    """Give a shaped beam's genome such phases."""
+    c = encoding.coding
+    if c.phase_at >= 0 and any(bound.lower_db for bound in encoding.terms.of(LevelBound)):
+        slots = c.genes[k.PHASE_SLOT]
+        turns = defocusing_turns(encoding, rng)[slots >= 0] - c.phase_low - c.phase_span / 2
+        genome[c.phase_at + slots[slots >= 0]] = (turns - np.rint(turns)) / c.phase_span + 0.5
         genome[:] = encoding.wrapped(genome)
 
 

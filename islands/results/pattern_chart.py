@@ -10,6 +10,7 @@ from af_scenarios.beams import designs_of
 from af_scenarios.design import Design
 from af_scenarios.directions import View, from_chart
 from af_scenarios.encoding import uniform_design
+from af_scenarios.measurement.built import Copies
 from af_scenarios.measurement.figures import Figures
 from af_scenarios.measurement.pattern import Pattern, pattern_of
 from af_scenarios.objectives import terms_of
@@ -20,6 +21,7 @@ from islands.results.wording import level, spelt_view
 
 _MOST_PIXELS, _MOST_SKY_SIDE, _CUT_POINTS = 500, 1500, 3000
 _PLANE_PIXELS, _MOST_BEAMS_SHOWN = 200, 6
+_BAND_COPIES = 200
 _HALF_POWER_DB = -3.01
 
 
@@ -43,6 +45,40 @@ def _cut(pattern: Pattern, label: str, colour: str, size: float) -> Series:
     angles = np.linspace(low, high, _CUT_POINTS * group, endpoint=False)
     levels = _decibels(pattern.power(pattern.view.on_cut(angles))).reshape(-1, group).max(axis=1)
     return Series(Mark.LINE, angles[::group], levels, label, colour, size)
+
+
+def _built_band(design: Design, pattern: Pattern) -> list[Series]:
+    """At each angle of a cut, the levels between which the stated share of built arrays lie."""
+    if (errors := pattern.scenario.spec.errors) is None:
+        return []
+    low, high = _cut_range(pattern.scenario)
+    angles = np.linspace(
+        low, high, int(np.clip((high - low) / pattern.step_deg(6), 400, _CUT_POINTS))
+    )
+    power = np.vstack(
+        [
+            p
+            for p, _ in Copies(design, pattern, pattern.view.on_cut(angles)).batches(
+                errors, _BAND_COPIES
+            )
+        ]
+    )
+    bottom, top = _decibels(np.quantile(power, (1 + np.array([-1, 1]) * errors.share) / 2, axis=0))
+    return [Series(Mark.BAND, angles, bottom, f"{errors.share:.0%} of built arrays", values=top)]
+
+
+def _built_envelope(design: Design, pattern: Pattern) -> list[Series]:
+    """The same for the highest level at each angle from a beam in the hemisphere."""
+    if (errors := pattern.scenario.spec.errors) is None:
+        return []
+    angles = np.geomspace(pattern.step_deg(4), 90, 80)
+    rays = pattern.view.ray(angles[:, None], np.arange(0, 360, 5.0))
+    batches = Copies(design, pattern, rays.reshape(-1, 3)).batches(errors, _BAND_COPIES)
+    tops = np.vstack(
+        [(p.reshape(-1, *rays.shape[:2]) * (rays[..., 2] >= 0)).max(axis=2) for p, _ in batches]
+    )
+    bottom, top = _decibels(np.quantile(tops, (1 + np.array([-1, 1]) * errors.share) / 2, axis=0))
+    return [Series(Mark.BAND, angles, bottom, f"{errors.share:.0%} of built arrays", values=top)]
 
 
 def _width_limits(scenario: Scenario, steer_deg: float) -> Iterator[Series]:
@@ -167,6 +203,7 @@ def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: V
     chart = Panel("u = sin θ cos φ", "v = sin θ sin φ", [*_sky_limits(scenario)], image=image)
     series = [
         _envelope(uniform, _sky(uniform, group * side), "uniform", GREY),
+        *_built_envelope(design, pattern),
         _envelope(pattern, sky, "design", COLOURS[0]),
         *_width_limits(scenario, 0.0),
     ]
@@ -254,6 +291,7 @@ def _beam_chart(scenario: Scenario, design: Design, figures: Figures) -> Chart:
         return _sky_chart(scenario, design, figures.sll_db, worst)
     views = list(dict.fromkeys([*scenario.views, worst]))
     cuts = [_cut(pattern_of(uniform_design(scenario), scenario, views[0]), "uniform", GREY, 0.8)]
+    cuts += _built_band(design, pattern_of(design, scenario, worst))
     for i, view in enumerate(views):
         label = f"{view.steer_deg[0]:g}°, frequency × {view.frequency:.3g}"
         style = COLOURS[i % len(COLOURS)], 0.9 if i else 1.4

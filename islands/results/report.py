@@ -15,7 +15,9 @@ from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.errors import InputError
 from af_scenarios.measurement.figures import Figures, measure
+from af_scenarios.problem import Problem
 from af_scenarios.scenario import Scenario
+from islands.classical import classical_designs
 from islands.results import drawing, tolerance
 from islands.results.charts import COLOURS, Chart
 from islands.results.folder import StoredRun
@@ -41,6 +43,9 @@ _RUN_KEYS = (
     "all_on_bound_db",
     "conflict",
     "proof_assumes",
+    "bound_dbi",
+    "seed",
+    "classical_design",
     "limit_costs_db",
     "kept_designs",
     "incidents",
@@ -129,6 +134,39 @@ def _errors(design: Design, scenario: Scenario, figures: Figures) -> tuple[str, 
     return text + _table(["Errors (rms)", "Median", "90th percentile", "Worst"], rows), figure
 
 
+def _classical(scenario: Scenario, figures: Figures) -> str:
+    if (
+        scenario.moving
+        or scenario.on_range
+        or not (found := classical_designs(problem := Problem(scenario)))
+    ):
+        return ""
+    named = {"This design": figures}
+    named |= {own.name: measure(problem.encoding.design(own.genome), scenario) for own in found}
+    columns = {
+        "sll_db": "Sidelobes (dB)",
+        "built_sll_db": "As built (dB)",
+        "fnbw_deg": "First nulls (°)",
+        "directivity_dbi": "Directivity (dBi)",
+        "drr": "Dynamic range",
+    }
+    shown = [
+        key
+        for key in columns
+        if all(np.isfinite(getattr(own, key) or np.nan) for own in named.values())
+    ]
+    rows = (
+        [name, *(f"{getattr(own, key):.2f}" for key in shown), "met" if own.feasible else "MISSED"]
+        for name, own in named.items()
+    )
+    text = "<p>Each taper is set as well as it can be under the same limits.</p>"
+    return (
+        "<h2>Beside the textbook</h2>"
+        + text
+        + _table(["Design", *map(columns.__getitem__, shown), "Limits"], rows)
+    )
+
+
 def _ports(scenario: Scenario, figures: Figures) -> str:
     if not figures.port_vswr:
         return ""
@@ -174,6 +212,7 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
         *(f'<p class="note">{escape(note)}</p>' for note in notes(data | proved)),
         "<h2>Pattern</h2>" + image("pattern", pattern_chart(scenario, design, figures)),
         "<h2>Layout and excitation</h2>" + image("layout", layout_chart(design, scenario)),
+        _classical(scenario, figures),
         _ports(scenario, figures),
         "<h2>Amplitude and phase errors</h2>" + errors + image("errors", error_figure),
         "<h2>Convergence</h2><p>Each island's own best; dotted while it misses a limit.</p>",

@@ -27,6 +27,15 @@ def level(sll_db: float | None) -> str:
 def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Name and value of each figure that is known."""
     rows = [("Sidelobe level", level(figures["sll_db"]))]
+    if (built := figures.get("built_sll_db")) is not None:
+        spread = (
+            f"± {figures['built_sll_error_db']:.2f} dB, from {figures['built_trials']:,} copies"
+        )
+        rows.append(("  as built", f"{level(built)} {spread}"))
+        rows += [
+            (f"  null {n} as built", level(db)) for n, db in enumerate(figures["built_nulls_db"], 1)
+        ]
+        rows.append(("  gain as built", f"{figures['built_gain_change_db']:+.2f} dB"))
     beams = figures.get("beams") or []
     for beam in beams:
         slope = f", slope {beam['slope_per_deg']:.3g} per degree" if beam["slope_per_deg"] else ""
@@ -91,20 +100,33 @@ def _robustness_notes(figures: Mapping[str, Any]) -> Iterator[str]:
             "gain than equal ones: the "
             "design is superdirective, or leaves most elements idle. Set limits.efficiency."
         )
-    if figures["sll_db"] is not None:
+    if figures["sll_db"] is not None and figures.get("built_sll_db") is None:
         built = 20 * log10(
             10 ** (figures["sll_db"] / 20) + (_PEAK_OVER_MEAN * _ERROR_POWER / gain) ** 0.5
         )
         if built > figures["sll_db"] + _FRAGILE_DB:
             yield (
                 "Warning: errors of 0.1 dB and 1° would raise the sidelobes to about "
-                f"{built:.0f} dB."
+                f"{built:.0f} dB. State yours in [errors], and the search will allow for them."
             )
 
 
 def _run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
     if conflict := summary.get("conflict"):
         yield f"It is proved that no design meets {' together with '.join(conflict)}."
+    elif missed := [limit for limit in summary["limits"] if not limit["met"]] * ("seed" in summary):
+        reached = (
+            f"{limit['name']} reached {limit['value']:.4g} for {limit['limit']:g}"
+            for limit in missed
+        )
+        rest = " With that value, every other limit is met." * (
+            len(summary["limits"]) > len(missed) == 1
+        )
+        yield f"In the way, though not proved impossible: {'; '.join(reached)}.{rest}"
+    if (bound := summary.get("bound_dbi")) is not None:
+        yield f"It is proved that no design within the limits passes {bound:.2f} dBi."
+    if classical := summary.get("classical_design"):
+        yield f"The search had not yet passed the {classical} taper, so that is the design."
     if (all_on := summary.get("all_on_bound_db")) is not None:
         yield (
             f"With every element on, no design is below {level(all_on)}. limits.drr counts only "

@@ -17,7 +17,14 @@ from islands.runtime.island import OUTSIDE, Order, Report, State
 from islands.runtime.job import Job
 
 LAG = 2
-_PROVED = ("bound_db", "all_on_bound_db", "conflict", "proof_assumes", "limit_costs_db")
+_PROVED = (
+    "bound_db",
+    "all_on_bound_db",
+    "bound_dbi",
+    "conflict",
+    "proof_assumes",
+    "limit_costs_db",
+)
 _REFUTED = "a measured design refuted a proof, which was withdrawn"
 _NOTES = ("finished", "gained_at", "proof", "incidents")
 # Epochs start this much shorter and grow, so that an easy problem is over in milliseconds
@@ -111,19 +118,25 @@ class Director:
             self.gained_at = sum(self.evaluations)
         proofs = [report.proof for report in reports if report.proof and not report.retired]
         self.proof = max(proofs, key=lambda proof: proof.get("bound_db") or -np.inf, default={})
-        self._check_proof()
+        if any(proof.get("pending") for proof in proofs):
+            self.proof = self.proof | {"pending": True}
+        self.check_proof()
         self.incidents += [
             {"island": island, "epoch": self.epoch, "error": error, "retired": report.retired}
             for island, report in enumerate(reports)
             for error in report.errors
         ]
 
-    def _check_proof(self) -> None:
+    def check_proof(self) -> None:
         """Withdraw every claim if the best design, measured exactly, refutes one."""
         if not self.best or not self.best.figures["feasible"]:
             return
         level, bound = self.best.figures["sll_db"], self.proof.get("bound_db")
-        if self.proof.get("conflict") or (bound is not None and (level is None or level < bound)):
+        lower = bound is not None and (level is None or level < bound)
+        higher = (self.best.figures["directivity_dbi"] or -np.inf) > (
+            self.proof.get("bound_dbi") or np.inf
+        )
+        if self.proof.get("conflict") or lower or higher:
             self.proof = {"pending": self.proof.get("pending", False)}
             if all(incident["error"] != _REFUTED for incident in self.incidents):
                 incident = {"island": self.best.island, "epoch": self.epoch, "retired": False}
@@ -168,7 +181,7 @@ class Director:
     def proved(self) -> dict[str, Any]:
         """The keys of `summary.json` that a proof gives."""
         proved = {key: self.proof.get(key) for key in _PROVED}
-        claims = any(proved[key] is not None for key in _PROVED[:3])
+        claims = any(proved[key] is not None for key in _PROVED[:4])
         return proved if claims else proved | {"proof_assumes": None}
 
     def state(self) -> dict[str, Any]:

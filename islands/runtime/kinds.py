@@ -67,7 +67,9 @@ def objection(refiner: type[Refiner], encoding: Encoding, own_objective: bool) -
     if own_objective or not isinstance(goal, LowestSidelobe | Goal):
         return "lowers the sidelobe level, not other objectives"
     return refiner.objection(
-        typical_encoding(encoding, goal) if isinstance(goal, Goal) else encoding
+        typical_encoding(encoding, goal)
+        if isinstance(goal, Goal) and not refiner.serves_objective(encoding)
+        else encoding
     )
 
 
@@ -149,4 +151,5 @@ class Kind:
 
         if not self.refiner:
             return population(ledger)
-        return refiner(ledger) if ledger.problem.plain else Tightening(ledger, refiner, rng)
+        direct = ledger.problem.plain or self.refiner.serves_objective(ledger.problem.encoding)
+        return refiner(ledger) if direct else Tightening(ledger, refiner, rng)

@@ -95,6 +95,7 @@ class Ledger(Stateful):
             self.measured_rank, self.measured_at = self.leader_rank.copy(), self.evaluations
             beaten = (
                 problem.plain
+                and not problem.scenario.spec.errors
                 and self.best_rank[0] == 0
                 and cost - violation > self.best_rank[1] + 0.02
             )

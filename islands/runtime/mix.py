@@ -103,8 +103,10 @@ def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Weighted
     mix = [(entry, 1.0) for entry in entries]
     if "convex" not in usable:
         return mix
-    from islands.refiners.convex.model import has_own_weights
+    from islands.refiners.convex.model import has_own_weights, is_shaped
 
+    if has_own_weights(encoding) and is_shaped(encoding) and cores > 2:  # each has its own starts
+        return [("convex", 1.0)] * (cores // 2) + mix[: cores - cores // 2]
     if has_own_weights(
         encoding
     ):  # the others only show something meanwhile, and take over if it fails

@@ -30,7 +30,8 @@ def _early(settings: Settings, director: Director) -> str | None:
         if feasible and near and not proof.get("pending"):
             return reason
     if feasible and proof.get("solved") and not proof.get("pending"):
-        return "settled"
+        near = proof.get("bound_dbi") and proof["bound_dbi"] + best.rank[1] < OPTIMAL_GAP_DB
+        return "optimal" if near else "settled"
     least = max(
         _SETTLED_PART * (settings.evaluations or 0),
         _SETTLED_MULTIPLE * director.gained_at,

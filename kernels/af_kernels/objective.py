@@ -140,6 +140,8 @@ def score(
     violation += PER_MASK_DB * max(out[SLL] - s.sidelobe_db, 0.0)
     out[VIOLATION] = violation
     out[COST] = violation + (10 * log10(skirt) if skirt > peak else out[SLL])
+    if s.noisy:
+        out[COST] = violation + 20 * log10(max(skirt, peak) ** 0.5 + out[FORM] ** 0.5)
 
 
 @inner

@@ -3,7 +3,7 @@
 Each part adds to `pull`, the gradient by the field relative to the beam.
 """
 
-from math import ceil, floor, log
+from math import ceil, exp, floor, log
 
 import numpy as np
 
@@ -155,13 +155,28 @@ def _form_penalty(field: np.ndarray, s: Samples, weight: float, pull: np.ndarray
     cost = 0.0
     for i in range(len(s.form_prices)):
         value = form_value(field, s, i)
-        if value > 1:
+        if value > 1 and s.form_prices[i]:
             over = log(value)
             cost += weight * over * over
             for m in range(s.form_ends[i], s.form_ends[i + 1]):
                 share = s.form_weights[m - s.forms_at] / value
                 _pull_outward(field, m, 2 * weight * over * share, pull)
     return cost
+
+
+@inner
+def _with_noise(field: np.ndarray, s: Samples, cost: float, pull: np.ndarray) -> float:
+    """The norm's logarithm once noise has added to its field. Nothing else may be in `pull`."""
+    form = 0
+    while s.form_prices[form]:
+        form += 1
+    own, noise = exp(cost / 2), form_value(field, s, form) ** 0.5 + 1e-20
+    for m in range(0, s.points.shape[1], LANES):
+        for row in range(2):
+            store(pull, (row, m), mul(load(pull, (row, m)), own / (own + noise)))
+    drive = s.form_ends[form]
+    _pull_outward(field, drive, s.form_weights[drive - s.forms_at] / (noise * (own + noise)), pull)
+    return 2 * log(own + noise)
 
 
 @kernel
@@ -183,6 +198,8 @@ def smooth_cost(
     to_power(field, s.points, beam_power if alive else 1.0)
     _mark_sidelobes(field, s, sides)
     cost, peak = _norm(field, count, squarings, pull)
+    if s.noisy:
+        cost = _with_noise(field, s, cost, pull)
     for k in range(len(s.cuts)):
         if s.hpbw_deg > 0:
             cost += _half_power_penalty(field, int(s.cuts[k, PROBES]), weight, pull)

@@ -102,6 +102,11 @@ def measurement(elements: int, samples: int, views: int, sky: bool, rays: bool) 
     return total + (3e7 + 4e4 * min(elements, 3000)) * views * (sky and rays)
 
 
+def monte_carlo(elements: int, samples: int) -> float:
+    """Building the copies by which a search ranks a design."""
+    return min(600.0 * samples * (elements + 60), 2e8)
+
+
 def port_measurement(ports: int, samples: int) -> float:
     """What patterns for each port add to a measurement."""
     return (2e4 + 4 * samples) * (400 + 25 * ports)

@@ -32,6 +32,7 @@ _LENGTHS = {
     "vary": ("spacing", "radius", "x", "y", "move"),
     "limits": ("min_spacing", "circumference", "main_spot"),
     "pattern": ("focus", "window"),
+    "errors": ("position",),
 }  # fmt: skip
 _NAMES = {
     "array": ("kind", "lattice"),

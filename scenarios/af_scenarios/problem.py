@@ -98,6 +98,7 @@ class Problem:
         views = len(scenario.views) + 2 * scenario.swept
         total = cost_model.measurement(size, count * (1 + scenario.swept), views, sky, rays)
         total += 2 * cost_model.NUMPY_WAVE_NS * size * count * (scenario.region == "plane")
+        total += cost_model.monte_carlo(size, count) if scenario.spec.errors else 0
         return total + (0 if scenario.element.shared else cost_model.port_measurement(size, count))
 
     @cached_property

@@ -2,9 +2,9 @@
 
 import math
 import re
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, create_model
 
 FORMAT_VERSION = 1
 MOST_BEAMS = 64
@@ -267,6 +267,28 @@ class Objective(Table):
     weights: dict[str, Annotated[Number, Field(ge=0)]] = {}
 
 
+class Deviations(Table):
+    """Standard deviations of Gaussian errors, and the chance that an element is dead."""
+
+    amplitude_db: Annotated[Number, Field(ge=0, le=6)] = 0.0
+    phase_deg: Annotated[Number, Field(ge=0, le=60)] = 0.0
+    position: Annotated[Number, Field(ge=0, le=0.25)] = 0.0
+    failed_fraction: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
+
+    @property
+    def share(self) -> float:
+        """Of built arrays, which are to meet the level."""
+        return getattr(self, "yield")
+
+
+# Its key `yield` is a word of Python's, which no class can declare.
+_SHARE: dict[str, Any] = {"yield": (Annotated[Number, Field(ge=0.5, le=0.999)], 0.9)}
+if TYPE_CHECKING:
+    Errors = Deviations
+else:
+    Errors = create_model("Errors", __base__=Deviations, **_SHARE)
+
+
 class Beam(Table):
     """One of several beams. Its tables are laid over the scenario's, and checked as those are."""
 
@@ -291,6 +313,7 @@ class Spec(Table):
     nulls: tuple[Null, ...] = ()
     masks: tuple[Mask, ...] = ()
     beams: Annotated[tuple[Beam, ...], Field(max_length=MOST_BEAMS)] = ()
+    errors: Errors | None = None
     objective: Objective = Objective()
     search: dict[str, Any] = {}
 

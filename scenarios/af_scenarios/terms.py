@@ -85,6 +85,11 @@ class QuadraticForm(Term):
 
 
 @dataclass(frozen=True)
+class Noise(QuadraticForm):
+    """The root of this form adds to the sidelobes' field."""
+
+
+@dataclass(frozen=True)
 class PairDistance(Term):
     """No two elements closer than this."""
 

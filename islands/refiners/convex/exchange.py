@@ -12,7 +12,6 @@ from islands.refiners.convex.certificate import Certificate, certify
 from islands.refiners.convex.cones import SCALARS, Block, Inequalities, Norms
 from islands.refiners.convex.programme import (
     BEAM,
-    BOUND_MARGIN,
     MISSED_PER_P,
     MISSING_PRICE,
     RANGES,
@@ -75,10 +74,17 @@ class Exchange(Stateful):
             )
         return self._blocks
 
+    def _price(self) -> float:
+        """Of p, against t."""
+        if self._task.local and self._model.is_shaped:
+            return MISSING_PRICE
+        size = float(np.linalg.norm(self._model.norms * self.about))
+        return self._task.price + self._task.noise * size / self.level
+
     def _start_round(self) -> None:
         self._blocks, beam = [], self._model.beams[0]
         self.about = x = self.x if len(self.x) else beam / (beam @ beam + 1e-300)
-        self.solver.start(self._current_blocks(), np.append(x, [1.0] * SCALARS))
+        self.solver.start(self._current_blocks(), np.append(x, [1.0] * SCALARS), self._price())
         self._ledger.charge(cost_model.cone_rows(self._model.encoding.size, len(self.points) // 4))
         self.solving = True
 
@@ -110,8 +116,10 @@ class Exchange(Stateful):
         bounded = np.array([bool(region.bound) for region in self._regions])[
             found[:, 0].astype(int)
         ]
-        over_db = 20 * np.log10(excess + 1e-300) + bounded * decibels(BOUND_MARGIN / scale)
-        over = over_db / np.where(bounded, 0.8 * decibels(BOUND_MARGIN), tolerance_db)
+        over_db = 20 * np.log10(excess + 1e-300) + bounded * decibels(
+            self._programme.margin / scale
+        )
+        over = over_db / np.where(bounded, 0.8 * decibels(self._programme.margin), tolerance_db)
         self.points = np.append(self.points, found[over > _WORTH_ADDING])
         return float(over.max(initial=0.0))
 
@@ -127,13 +135,23 @@ class Exchange(Stateful):
 
     def _level_goes_on(self, t: float) -> bool:
         task, close_db = self._task, _ROUGHLY_DB if self._task.rough else _CLOSE_DB
-        if not task.price and not task.local:
+        if not (task.price or task.noise or task.local):
             self._raise_bounds(self.level)
         least_rise_db = _FAR_DB if self._is_slow_and_far() else close_db
         self.level = max(t * self.level, LOWEST_LEVEL)
-        over = self._add_peaks(self.level, 1.0, close_db)
+        held = (
+            self._programme.ceiling / self._programme.margin
+            if task.aim is Aim.RADIATED
+            else self.level
+        )
+        over = self._add_peaks(held, 1.0, close_db)
         self.over_db = over * close_db
-        if self._model.is_own and not task.without and self._is_slow_and_far():
+        if (
+            self._model.is_own
+            and task.edges is None
+            and not task.without
+            and self._is_slow_and_far()
+        ):
             self._show(self.x, self.level)
         # Where many designs are best, the level settles long before the peaks do.
         settled = task.bounding and self.rounds > 1 and decibels(t) <= least_rise_db
@@ -178,8 +196,7 @@ class Exchange(Stateful):
             or self._is_slow_and_far()
         )
         tolerance = _ROUGH_TOLERANCE if rough else _FINE_TOLERANCE
-        price = MISSING_PRICE if task.local and self._model.is_shaped else task.price
-        return not self.solver.iterate(blocks, price, tolerance) and self._end_round()
+        return not self.solver.iterate(blocks, self._price(), tolerance) and self._end_round()
 
     def outcome(self) -> Solved:
         """As far as it has got."""

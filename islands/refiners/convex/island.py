@@ -5,6 +5,7 @@ The problem is a second-order cone programme (Lebret and Boyd, IEEE Trans. Signa
 `Exchange` solves each. The island's state is the outcomes so far, and the exchange.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from af_scenarios import cost_model
 from af_scenarios.aperture import Aperture, quadrature_shape
 from af_scenarios.encoding import Encoding, uniform_design
 from af_scenarios.measurement.figures import measure
+from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import NoBeamError
 from af_scenarios.terms import Edge, Power, QuadraticForm
 from islands.algorithms.base import Params
 from islands.refiners.base import Refiner
 from islands.refiners.convex.exchange import FIRST_PER_LOBE, Exchange
-from islands.refiners.convex.model import Model
+from islands.refiners.convex.model import Model, has_own_weights
 from islands.refiners.convex.plans import plan_for
 from islands.refiners.convex.programme import Programme
 from islands.refiners.convex.proving import Findings
@@ -45,7 +47,8 @@ def _objection(encoding: Encoding) -> str | None:
     scenario, terms = encoding.scenario, encoding.terms
     if scenario.moving or scenario.swept:
         return "needs fixed positions, and steering directions and frequencies that are listed"
-    if not (scenario.beam_edges_deg(scenario.views[0]) or terms.width_deg(Edge.FIRST_NULL)):
+    limited = scenario.beam_edges_deg(scenario.views[0]) or terms.width_deg(Edge.FIRST_NULL)
+    if not (limited or has_own_weights(encoding)):
         return "needs limits.main_beam_deg, pattern.beam_deg or limits.fnbw_deg"
     model = Model(encoding)
     return f"would take too long on {model.unknowns:,} unknowns" if _is_too_large(model) else None
@@ -60,6 +63,7 @@ def _of_all(findings: list[Findings], names: list[str]) -> Findings:
             max(whole.bound, found.bound),
             max(whole.all_on_bound, found.all_on_bound),
         )
+        whole.most_directivity_dbi = found.most_directivity_dbi
         whole.conflict = whole.conflict or [lead + limit for limit in found.conflict]
         whole.costs_db |= {lead + limit: cost for limit, cost in found.costs_db.items()}
         whole.assumptions = list(dict.fromkeys(whole.assumptions + found.assumptions))
@@ -77,9 +81,14 @@ class Convex(Refiner):
     def objection(encoding: Encoding) -> str | None:
         return next(filter(None, (_objection(beam) for beam, _ in encoding.beams)), None)
 
+    @staticmethod
+    def serves_objective(encoding: Encoding) -> bool:
+        return has_own_weights(encoding)
+
     def restart(self) -> None:
         self.exchange, self.outcomes = Exchange(self._ledger, self._offer), list[Any]()
-        self.begun, self.broken = False, False
+        self.started = False  # a plan may work for some time before its first task
+        self.begun, self.broken, self.seed = False, False, int(self.rng.integers(2**62))
         # `genome` has each beam's best so far; the last one that was offered has this rank.
         self.best_beam, self.best_rank = 0, [0.0, 0.0]
         self.genome = self._encoding.genome(uniform_design(self._encoding.scenario))
@@ -94,15 +103,18 @@ class Convex(Refiner):
 
     def _all_beams(self) -> Plan:
         """Each beam on its own. If they share genes, the worst bound holds for them all."""
+        rng = np.random.default_rng(self.seed)
         for _ in self._encoding.beams:
             self._findings.append(Findings())
-            yield from plan_for(self._programme().model, self._findings[-1])
+            yield from plan_for(
+                lambda symmetric: self._programme(symmetric).model, self._findings[-1], rng
+            )
 
     def _replay(self) -> None:
         """Bring the plan to where the outcomes left it."""
         self._findings: list[Findings] = []
         self._plan = self._all_beams()
-        self._task: Task | None = next(self._plan, None)
+        self._task: Task | None = next(self._plan, None) if self.started else None
         for outcome in self.outcomes:
             self._go_on(Solved(*outcome))
         if self._task and self.begun:
@@ -128,7 +140,7 @@ class Convex(Refiner):
         return False
 
     def finished(self) -> bool:
-        return self._task is None or self.broken
+        return (self.started and self._task is None) or self.broken
 
     def proof(self) -> dict[str, Any]:
         found = _of_all(self._findings, [beam.beam_name for beam in self._encoding.scenario.beams])
@@ -136,6 +148,7 @@ class Convex(Refiner):
         return {
             "bound_db": decibels(found.bound) if found.bound > LOWEST_LEVEL else None,
             "all_on_bound_db": decibels(found.all_on_bound) if higher else None,
+            "bound_dbi": found.most_directivity_dbi,
             "conflict": list(found.conflict) or None,
             "proof_assumes": found.assumptions,
             "limit_costs_db": dict(found.costs_db) or None,
@@ -160,6 +173,10 @@ class Convex(Refiner):
             complete=False,
             needed=self._problem.goal.figure,
         )
+        if np.isnan(figures.fnbw_deg) and encoding.scenario.spec.objective.kind == "directivity":
+            figures = replace(
+                figures, fnbw_deg=Measured(encoding.design(genome), encoding.scenario).fnbw_deg
+            )
         rank = [figures.rank[0], self._problem.goal.rank(figures) or 0.0]
         if self.best_beam != len(self._findings) or rank < list(self.best_rank):
             self.genome, self.best_beam, self.best_rank = whole, len(self._findings), rank
@@ -186,6 +203,9 @@ class Convex(Refiner):
         return True
 
     def step(self) -> bool:
+        if not self.started:
+            self.started = True
+            self._replay()
         if (
             self.finished()
             or not self._task

@@ -22,13 +22,20 @@ _BRANCHES = 12
 _CHUNK_NUMBERS = 1_000_000
 
 
+def is_shaped(encoding: Encoding) -> bool:
+    """Whether the level has a lower bound anywhere."""
+    return any(bound.lower_db for bound in encoding.terms.of(LevelBound))
+
+
 def has_own_weights(encoding: Encoding) -> bool:
     """Whether the convex set of weights is the scenario's own, so that its points are designs."""
     scenario, c, terms = encoding.scenario, encoding.coding, encoding.terms
     vary, array = scenario.spec.vary, scenario.spec.array
     if scenario.others:
         return not scenario.shares and all(has_own_weights(beam) for beam, _ in encoding.beams)
-    if scenario.spec.objective.kind != "sidelobe" or not scenario.beam_edges_deg(scenario.views[0]):
+    fixed, shaped = bool(scenario.beam_edges_deg(scenario.views[0])), is_shaped(encoding)
+    served = {"sidelobe": fixed, "beamwidth": not fixed, "directivity": not shaped}
+    if not served.get(scenario.spec.objective.kind):
         return False
     discrete = c.keys_at >= 0 or c.amplitude_step or c.phase_step
     if discrete or any(isinstance(term, Width | Reflection) for term in terms):
@@ -51,7 +58,7 @@ def main_lobes(encoding: Encoding) -> list[tuple[float, float] | None]:
     """
     scenario, width = encoding.scenario, encoding.terms.width_deg(Edge.FIRST_NULL)
     view = scenario.views[0]
-    if scenario.beam_edges_deg(view):
+    if scenario.beam_edges_deg(view) or not width:
         return [None]
     flat = np.ptp(encoding.envelope[:, 2]) == 0 and all(v.steer[2] == 1 for v in scenario.views)
     even = (
@@ -79,7 +86,7 @@ class Model:
         self.encoding, self.scenario, c = encoding, encoding.scenario, encoding.coding
         self.real = c.phase_at < 0 and not c.phase_step
         self.main_lobes, self.is_own = main_lobes(encoding), has_own_weights(encoding)
-        self.is_shaped = any(bound.lower_db for bound in encoding.terms.of(LevelBound))
+        self.is_shaped = is_shaped(encoding)
         # With ports' own patterns each view has its own beam, and any may be the strongest.
         self.own_beams = not self.scenario.element.shared and len(self.scenario.views) > 1
         self.main_lobes *= len(self.scenario.views) if self.own_beams else 1
@@ -240,7 +247,9 @@ class Model:
     @cached_property
     def most_weight(self) -> float:
         """The largest ‖weights‖ within the limits, or that a bound speaks for."""
-        forms = (f for f in self.encoding.terms.of(QuadraticForm) if f.power is Power.DRIVEN)
+        forms = (
+            f for f in self.encoding.terms.of(QuadraticForm) if f.power is Power.DRIVEN and f.price
+        )
         return min([MOST_WEIGHT, *(form.factor(self.scenario.views[0]) ** -0.5 for form in forms)])
 
     def ranges(self, with_drr: bool) -> Any:

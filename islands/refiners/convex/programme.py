@@ -10,7 +10,7 @@ from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.feeds.phases import delays
 from af_scenarios.measurement.pattern import PortPattern, pattern_of
-from af_scenarios.terms import Power, QuadraticForm
+from af_scenarios.terms import Power, QuadraticForm, SidelobeBound
 from islands.refiners.convex.cones import Block, Inequalities, Norms
 from islands.refiners.convex.model import MOST_WEIGHT, Model
 from islands.refiners.convex.regions import Region
@@ -24,7 +24,8 @@ _CONSTANT, _BY_P, _BY_T = (1.0, (0.0, 0.0)), (0.0, (1.0, 0.0)), (0.0, (0.0, 1.0)
 # Lower bounds may be missed by p times a small part. Its price is then 300 times the level's, so
 # that missing never pays, and yet small, since the solver starts with small multipliers.
 MISSING_PRICE, MISSED_PER_P = 3e-3, 1e-5
-_MOST_ASIDE = 0.02  # of the beam, out of phase with its row; it adds 0.002 dB
+_SHAPED_MARGIN = 0.2  # of the usual one, in dB
+_MOST_ASIDE = 0.005  # of the beam, out of phase with its row; it adds 0.0001 dB
 _NODES_AT_ONCE = 4000
 
 
@@ -40,6 +41,11 @@ class Programme:
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        # A shaped beam's level rises steeply as its ripple is narrowed.
+        self.margin = BOUND_MARGIN**_SHAPED_MARGIN if model.is_shaped else BOUND_MARGIN
+        self.ceiling = 10 ** (
+            min((b.level_db for b in model.encoding.terms.of(SidelobeBound)), default=0) / 20
+        )
         self.forms = [form for form in model.encoding.terms.of(QuadraticForm) if form.price]
 
     def _radiation(self, view: View) -> np.ndarray:
@@ -59,13 +65,20 @@ class Programme:
         return (vectors * np.sqrt(np.maximum(values, 0))).T
 
     @cached_property
+    def _radiations(self) -> np.ndarray:
+        return np.array([self._radiation(view) for view in self.model.scenario.views])
+
+    @cached_property
     def _form_tails(self) -> list[tuple[str, np.ndarray]]:
         found, views = [], self.model.scenario.views
         for form in self.forms:
             if form.power is Power.DRIVEN:
                 matrices = [np.diag(self.model.norms) * max(map(form.factor, views)) ** 0.5]
             else:
-                matrices = [self._radiation(view) * form.factor(view) ** 0.5 for view in views]
+                matrices = [
+                    own * form.factor(view) ** 0.5
+                    for own, view in zip(self._radiations, views, strict=True)
+                ]
             found.append((form.source, np.array(matrices) * _FORM_MARGIN))
         return found
 
@@ -103,7 +116,7 @@ class Programme:
                     *_CONSTANT,
                 )
         for region, at in lower:
-            rows = _along(self._tails(region, at), x) / BOUND_MARGIN - beams[region.view][0]
+            rows = _along(self._tails(region, at), x) / self.margin - beams[region.view][0]
             yield Inequalities(region.source, rows, 0.0, (MISSED_PER_P, 0.0))
         if lower:
             yield Inequalities(BEAM, np.zeros((1, len(x))), 0.0, _BY_P[1])
@@ -116,7 +129,7 @@ class Programme:
         if model.real:
             loose = task.without == DRR or (model.assumes_all_on and not model.is_own)
             yield Inequalities(RANGES, model.ranges(with_drr=not loose), 0.0)
-        if task.price:
+        if task.price or task.noise:
             yield Norms(SIZE, np.diag(model.norms / size)[None], *_BY_P)
         elif not model.real and model.most_weight == MOST_WEIGHT:
             yield Norms(SIZE, np.diag(model.norms / MOST_WEIGHT)[None], *_CONSTANT)
@@ -135,6 +148,8 @@ class Programme:
             for name, tails in self._form_tails
             if name != task.without
         ]
+        if task.aim is Aim.RADIATED:
+            blocks.append(Norms("objective", self._radiations / level, *_BY_T))
         for number, region in enumerate(regions):
             at = points[points[:, 0] == number, 1:]
             if not len(at) or region.source == task.without:
@@ -143,10 +158,11 @@ class Programme:
                 lower.append((region, at))
             elif region.bound:
                 blocks.append(
-                    Norms(
-                        region.source, self._tails(region, at) * BOUND_MARGIN, *limit, BOUND_MARGIN
-                    )
+                    Norms(region.source, self._tails(region, at) * self.margin, *limit, self.margin)
                 )
+            elif task.aim is Aim.RADIATED:
+                tails = self._tails(region, at) * self.margin / self.ceiling
+                blocks.append(Norms(region.source, tails, *_CONSTANT, self.margin))
             elif task.aim is Aim.LEVEL:
                 blocks.append(Norms(region.source, self._tails(region, at) / level, *_BY_T))
         return [*blocks, *self._local_blocks(x, lower)] if task.local else blocks

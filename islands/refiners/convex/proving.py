@@ -19,6 +19,7 @@ class Findings:
 
     bound: float = 0.0
     all_on_bound: float = 0.0
+    most_directivity_dbi: float | None = None
     conflict: list[str] = field(default_factory=list)
     costs_db: dict[str, float] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
@@ -110,15 +111,20 @@ def _costs(model: Model, findings: Findings, lowest: Solved) -> Plan:
             findings.bound = max(findings.bound, found.free_least)
 
 
-def lowest_level(model: Model, findings: Findings) -> Plan:
-    """Whether the limits can be met, the bound, the best design, and what each limit costs."""
+def limits_can_be_met(model: Model, findings: Findings) -> Generator[Task, Solved, bool]:
+    """If they cannot, the nearest design is offered."""
     if _limits(model):
         found = yield Task(Aim.LIMITS, model.main_lobes[0])
         if found.least > 1:
             findings.conflict = _pulling(model, found) * (found.free_least > 1)
             findings.assumptions = model.assumptions()
             yield Task(start=found.x, offered=True, solves=False)
-            return
+            return False
+    return True
+
+
+def lowest_level(model: Model, findings: Findings) -> Plan:
+    """The bound, the best design, and what each limit costs."""
     lowest = yield from _bounds(model, findings)
     findings.conflict = _level_conflict(model, findings, lowest)
     if model.is_own and not findings.conflict:

@@ -103,14 +103,16 @@ class Solver(Stateful):
         self.z = self.slacks = self.multipliers = np.zeros(0)
         self.iterations = 0
 
-    def start(self, blocks: Sequence[Block], z: np.ndarray) -> None:
-        """From a point that need not be feasible."""
+    def start(self, blocks: Sequence[Block], z: np.ndarray, price: float) -> None:
+        """From a point that need not be feasible. A lone cone that p bounds must bear its price."""
         slacks = [block.slacks(z) for block in blocks]
         multipliers = [np.zeros_like(slack) for slack in slacks]
         count = sum(map(len, slacks))
-        for slack, multiplier in zip(slacks, multipliers, strict=True):
+        for block, slack, multiplier in zip(blocks, slacks, multipliers, strict=True):
             slack[:, 0] = np.maximum(slack[:, 0], 1.2 * tail_sizes(slack) + 0.3)
             multiplier[:] = quotient(np.eye(1, slack.shape[1]) + 0 * slack, slack) / count
+            if len(slack) == 1 and block.by_scalars[0] == 1:
+                multiplier *= max(price / multiplier[0, 0], 1.0)
         self.z, self.iterations = z.copy(), 0
         self.slacks, self.multipliers = (
             np.concatenate([u.ravel() for u in part]) for part in (slacks, multipliers)

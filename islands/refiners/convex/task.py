@@ -23,6 +23,7 @@ class Aim(Enum):
 
     LIMITS = auto()  # the factor by which the limits must be loosened
     LEVEL = auto()  # the sidelobes' field
+    RADIATED = auto()  # the root of the mean power over the sphere, under `limits.sll_db`
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Task:
     strongest: int | None = None  # the one view whose beam must be 1; None for all
     without: str = ""  # a limit that is left out
     price: float = 0.0  # of ‖weights‖ against the level, both relative
+    noise: float = 0.0  # what each unit of ‖weights‖ adds to the level
     bounding: bool = False  # whether its bound matters, and its design does not
     rough: bool = False
     # A local task is made convex about the last design in each round: lower bounds hold along its

@@ -8,7 +8,7 @@ from islands.refiners.descent import Stage
 from islands.refiners.hopping import STEP_NS, HoppingParams, Outcome, Phase
 from islands.refiners.polish.levels import LevelHopping
 from islands.refiners.polish.minimax import Minimax
-from islands.refiners.starts import near_plain_phases, shaken, starting_genomes
+from islands.refiners.starts import defocus, near_plain_phases, shaken, starting_genomes
 
 _STAGES = {
     Phase.ROUGH: Stage(1, 20.0, 5.0, 3e-3),
@@ -57,6 +57,7 @@ class Polish(LevelHopping):
         genome = starting_genomes(self._encoding, self.rng, 1)[0]
         if self.rng.random() < _PLAIN_CHANCE:
             near_plain_phases(self._encoding, genome, self.rng)
+            defocus(self._encoding, genome, self.rng)
         return genome
 
     def _hop(self, genome: np.ndarray) -> tuple[np.ndarray, Phase]:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, create_model
 from af_scenarios.errors import validated
 from af_scenarios.limits.active_vswr import ActiveVswr
 from af_scenarios.limits.base import Limit
+from af_scenarios.limits.built import Built
 from af_scenarios.limits.circumference import Circumference
 from af_scenarios.limits.cross_polar import CrossPolar
 from af_scenarios.limits.difference import NullDepth
@@ -49,6 +50,7 @@ KINDS: tuple[type[Limit], ...] = (
     Room,
     OnCount,
     Failed,
+    Built,
 )
 KEYS = {kind.key: kind for kind in KINDS if kind.Value is not None}  # those of [limits]
 

@@ -11,6 +11,8 @@ from af_scenarios.design import Design
 from af_scenarios.directions import polar_deg
 from af_scenarios.limits import limits_of
 from af_scenarios.limits.base import Verdict
+from af_scenarios.limits.nulls import Nulls
+from af_scenarios.measurement.built import as_built
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.outside import outside_cut, outside_span
 from af_scenarios.measurement.pattern import decibels
@@ -53,6 +55,11 @@ class Figures:
     slope_per_deg: float | None = None
     spot_width: float | None = None
     sidelobe_at: tuple[float, ...] | None = None  # x and y, in the plane of a focus
+    built_sll_db: float | None = None
+    built_sll_error_db: float | None = None
+    built_trials: int | None = None
+    built_nulls_db: tuple[float, ...] | None = None
+    built_gain_change_db: float | None = None
     beams: dict[str, "Figures"] | None = None  # if several; then the rest are the worst beam's
 
     @property
@@ -62,8 +69,9 @@ class Figures:
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Lower is better: the shortfall from the limits, then the sidelobe level."""
-        level = NO_SIDELOBE_DB if self.sll_db is None else max(self.sll_db, NO_SIDELOBE_DB)
+        """Lower is better: the shortfall from the limits, then the level, as built if known."""
+        level = self.sll_db if self.built_sll_db is None else self.built_sll_db
+        level = NO_SIDELOBE_DB if level is None else max(level, NO_SIDELOBE_DB)
         return sum(verdict.shortfall for verdict in self.limits), level
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,6 +90,19 @@ def _with_outside_lobes(figures: Figures, measured: Measured) -> Figures:
         outside_span_db=decibels(beside) if beside else None,
         outside_cut_db=decibels(elsewhere.power) if elsewhere.power else None,
         outside_cut_at_deg=polar_deg(elsewhere.direction) if elsewhere.power else None,
+    )
+
+
+def _with_errors(figures: Figures, measured: Measured, complete: bool) -> Figures:
+    nulls = [limit.area for limit in limits_of(measured.scenario) if isinstance(limit, Nulls)]
+    built = as_built(measured.design, measured.patterns, nulls, complete)
+    return replace(
+        figures,
+        built_sll_db=built.sll_db,
+        built_sll_error_db=built.error_db,
+        built_trials=built.trials,
+        built_nulls_db=built.nulls_db,
+        built_gain_change_db=built.gain_change_db,
     )
 
 
@@ -143,6 +164,8 @@ def _measure_beam(
         width_cut_short="fnbw_deg" in dear and any(w.cut_short for w in measured.widths),
         scan_reach_deg=scan_reach_deg(design, scenario, peak.power) if complete else None,
     )
+    if scenario.spec.errors:
+        figures = _with_errors(figures, measured, complete)
     if complete and is_cut and not scenario.is_difference:
         return _with_outside_lobes(figures, measured)
     return figures

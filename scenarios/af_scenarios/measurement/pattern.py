@@ -152,6 +152,14 @@ class Pattern:
             power[part] = self._absolute_power(flat[part], cross_polar)
         return power.reshape(directions.shape[:-1]) / self._beam
 
+    def waves(self, points: np.ndarray) -> np.ndarray:
+        """[part, point, element]: what each element that radiates adds to the relative field."""
+        return (self._unweighted(points) * self._weights / self._beam**0.5).astype(np.complex64)
+
+    def _unweighted(self, points: np.ndarray) -> np.ndarray:
+        waves = np.exp(2j * pi * self.view.q(points) @ self.aperture.points.T)
+        return (waves * self.scenario.element.field(points)[:, None])[None]
+
     def step_deg(self, per_lobe: float) -> float:
         """A step that resolves this design's lobes, and its elements' pattern."""
         return min(self.aperture.step_deg(self.view, per_lobe), 8 / per_lobe)
@@ -196,6 +204,9 @@ class PortPattern(Pattern):
         fields = self.element.waves(directions, self.view, self._ports, self._weights, cross_polar)
         return (np.abs(fields[..., 0]).astype(float) ** 2).sum(axis=0)
 
+    def _unweighted(self, points: np.ndarray) -> np.ndarray:
+        return self.element.waves(points, self.view, self._ports)
+
     def cross_power(self, directions: np.ndarray) -> np.ndarray:
         """The cross-polar power, relative to the co-polar beam."""
         return self.power(directions, cross_polar=True)
@@ -220,6 +231,9 @@ class NearPattern(Pattern):
         parts = np.array_split(directions, len(directions) * self._size // _CHUNK + 1)
         waves = (near_waves(self.scenario, self.view, part, self._positions) for part in parts)
         return np.abs(np.concatenate([part @ self._weights for part in waves])) ** 2
+
+    def _unweighted(self, points: np.ndarray) -> np.ndarray:
+        return near_waves(self.scenario, self.view, points, self._positions)[None]
 
     def directivity_dbi(self) -> float | None:
         return None

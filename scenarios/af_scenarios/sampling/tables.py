@@ -14,7 +14,7 @@ from af_scenarios.regions.chart import cover_of
 from af_scenarios.regions.sidelobes import sidelobe_charts
 from af_scenarios.sampling import cuts, limits, sky
 from af_scenarios.sampling.blocks import Block, Plan, Role
-from af_scenarios.terms import SidelobeBound
+from af_scenarios.terms import Noise, SidelobeBound
 
 Placed = list[tuple[int, Block]]  # blocks, each with the index of its first sample
 
@@ -163,6 +163,7 @@ def sample(
         steer_x=float(first.steer[0]),
         steer_y=float(first.steer[1]),
         fixed_beam=plan.fixed_beam,
+        noisy=bool(plan.terms.of(Noise)),
         fnbw_deg=plan.fnbw_deg * (1 - cuts.WIDTH_MARGIN),
         hpbw_deg=plan.hpbw_deg * (1 - cuts.WIDTH_MARGIN),
         sidelobe_db=float(highest_db - limits.LEVEL_MARGIN_DB),
