@@ -15,6 +15,7 @@ from islands.refiners.convex.regions import regions_of
 _MOST_ELEMENTS = 160  # roots of a longer line are too inexact
 _PER_LOBE, _PER_LOBE_OF_A_BOUND, _PER_LOBE_AROUND = 10, 4, 12
 _SIDELOBE_SCALE = 1e3  # keeps deep sidelobes above the solver's tolerance
+_DIP_ROUNDS, _MOST_REFINED = 3, 48  # solves that forbid power below 0 between samples; elements
 _OFF_THE_CIRCLE = 1e-2
 _CHOICES_TRIED = 12
 _RANGE_WEIGHT = 0.5  # of ln(dynamic range) against ln(peak over mean power)
@@ -34,9 +35,29 @@ def _power_rows(turns: np.ndarray, count: int) -> np.ndarray:
     return np.column_stack([np.ones(len(turns)), 2 * np.cos(angles), -2 * np.sin(angles)])
 
 
-def _autocorrelation(model: Model, step: np.ndarray) -> np.ndarray | None:
+def _power_around(lags: np.ndarray) -> np.ndarray:
+    """At many even steps of the phase between neighbours."""
+    return 2 * np.fft.ifft(lags, 256 * len(lags), norm="forward").real - lags[0].real
+
+
+def _solved(limits: list[tuple[np.ndarray, float, float]], count: int) -> np.ndarray | None:
     from scipy.optimize import linprog
 
+    found = linprog(
+        np.eye(2 * count)[-1],
+        np.vstack([np.column_stack([rows, np.full(len(rows), by_t)]) for rows, by_t, _ in limits]),
+        np.concatenate([np.full(len(rows), constant) for rows, _, constant in limits]),
+        np.pad(_power_rows(np.zeros(1), count), ((0, 0), (0, 1))),
+        [1.0],
+        bounds=(None, None),
+        method="highs-ipm",
+    )
+    return (
+        np.append(found.x[0], found.x[1:count] + 1j * found.x[count:-1]) if found.success else None
+    )
+
+
+def _autocorrelation(model: Model, step: np.ndarray) -> np.ndarray | None:
     count, scenario = model.encoding.size, model.scenario
     around = _power_rows(np.arange(_PER_LOBE_AROUND * count) / (_PER_LOBE_AROUND * count), count)
     limits = [(-_SIDELOBE_SCALE * around, 0.0, 0.0)]  # rows·r + by_t·t ≤ constant
@@ -53,24 +74,20 @@ def _autocorrelation(model: Model, step: np.ndarray) -> np.ndarray | None:
     for form in model.encoding.terms.of(QuadraticForm):
         if form.price and form.power is Power.DRIVEN:
             limits.append((np.eye(1, 2 * count - 1) * form.factor(scenario.views[0]), 0.0, 1.0))
-    found = linprog(
-        np.eye(2 * count)[-1],
-        np.vstack([np.column_stack([rows, np.full(len(rows), by_t)]) for rows, by_t, _ in limits]),
-        np.concatenate([np.full(len(rows), constant) for rows, _, constant in limits]),
-        np.pad(_power_rows(np.zeros(1), count), ((0, 0), (0, 1))),
-        [1.0],
-        bounds=(None, None),
-        method="highs-ipm",
-    )
-    return (
-        np.append(found.x[0], found.x[1:count] + 1j * found.x[count:-1]) if found.success else None
-    )
+    for _ in range(_DIP_ROUNDS if count <= _MOST_REFINED else 1):
+        if (lags := _solved(limits, count)) is None:
+            return None
+        power = _power_around(lags)
+        dips = np.flatnonzero(
+            power < np.minimum(np.minimum(np.roll(power, 1), np.roll(power, -1)), 0)
+        )
+        limits.append((-_SIDELOBE_SCALE * _power_rows(dips / len(power), count), 0.0, 0.0))
+    return lags
 
 
 def _inner_roots(lags: np.ndarray) -> np.ndarray:
     """One of each pair, once the power has been lifted just clear of 0 between the samples."""
-    power = 2 * np.fft.ifft(lags, 256 * len(lags), norm="forward").real - lags[0].real
-    lifted = lags[0].real + max(-1.02 * power.min(), 0.0) + 1e-13
+    lifted = lags[0].real + max(-1.02 * _power_around(lags).min(), 0.0) + 1e-13
     roots = np.roots(np.concatenate([lags[:0:-1], [lifted], lags[1:].conj()]))
     return roots[np.argsort(np.abs(roots))[: len(lags) - 1]]
 
