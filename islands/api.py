@@ -20,7 +20,7 @@ from af_scenarios.problem import Problem
 from af_scenarios.scenario import Scenario
 from islands.classical import classical_designs
 from islands.errors import Interrupted, RunError
-from islands.results import painter
+from islands.results import checkpoint, painter
 from islands.results.folder import Recorder, StoredRun
 from islands.results.layout_chart import layout_chart
 from islands.results.pattern_chart import pattern_chart
@@ -34,6 +34,7 @@ from islands.runtime.job import USUAL_CORES, Job, check_memory, check_size, plan
 from islands.runtime.kinds import Kind, load_plugins, read_plugins
 from islands.runtime.machine import available_bytes, usable_cpus
 from islands.runtime.settings import Settings, settings_for
+from islands.solving.solvers import SimulatorSource, solver_for
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 log = logging.getLogger("islands")
@@ -49,6 +50,7 @@ class Progress:
     sll_db: float | None
     feasible: bool
     islands: tuple[tuple[str, float | None, bool], ...]
+    unit: str = "evaluations"  # or solves
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +103,16 @@ def evaluate(
     unit: str | None = None,
     sheet: str | None = None,
     variable: str | None = None,
+    simulator: SimulatorSource | None = None,
 ) -> Figures:
     """Measure a design exactly, and hold it against a scenario's limits."""
     scenario = load_scenario(scenario)
     design = _design(design, scenario, unit, Part(sheet, variable))
     check_size(scenario, Aperture(design.positions))
+    if solver := solver_for(scenario, simulator):
+        from islands.solving.running import solved
+
+        scenario = solved(scenario, design, solver)
     return measure(design, scenario)
 
 
@@ -190,42 +197,79 @@ def _result(job: Job, problem: Problem, coordinator: Coordinator, folder: Path |
     return Result(design, measure(design, job.scenario), *effort, stopped_by, folder, **proved)
 
 
-def _conduct(
-    job: Job,
-    problem: Problem,
-    director: Director,
-    folder: Path | None,
-    backend: Callable[[], Backend],
-    stack: contextlib.ExitStack,
-    progress: Callable[[Progress], None] | None,
-    on_result: Callable[[Result], None] | None,
-) -> Result:
-    """Search, leave the backend by closing `stack`, then measure and write the result."""
-    recorder = Recorder.reopen(folder, job, problem.encoding, director) if folder else None
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """A run whose folder is ready. Closing `stack` leaves the backend."""
+
+    job: Job
+    problem: Problem
+    director: Director
+    folder: Path | None
+    backend: Callable[[], Backend]
+    stack: contextlib.ExitStack
+    progress: Callable[[Progress], None] | None
+
+
+def _by_kernels(run: _Run, held: list[Recorder]) -> tuple[Result, Scenario]:
+    job, problem, director = run.job, run.problem, run.director
+    held += [Recorder.reopen(run.folder, job, problem.encoding, director)] if run.folder else []
+    recorder, running = next(iter(held), None), run.backend()
+    running.open(job, problem)
+    if recorder:
+        recorder.warm_up()
+    coordinator = Coordinator(job, director, running, recorder.seconds if recorder else 0.0)
+    _search(job, coordinator, recorder, run.progress)
+    run.stack.close()
+    classical = _keep_up_with_the_textbook(job, problem, coordinator)
+    if recorder:
+        recorder.classical_design = classical
+    return _result(job, problem, coordinator, run.folder), job.scenario
+
+
+def _by_solver(run: _Run, held: list[Recorder]) -> tuple[Result, Scenario]:
+    from islands.solving.log import SolveLog
+    from islands.solving.running import conduct
+
+    job, encoding = run.job, run.problem.encoding
+    solves = SolveLog(run.folder) if run.folder else None
+    if solves and (job.settings.evaluations or solves.count) < solves.count:
+        raise InputError(f"evaluations: the run has used {solves.count:,}; give a larger budget")
+    if run.folder:  # the checkpoint holds the starting designs, and the log all else
+        run.director.restore(checkpoint.load(run.folder / "checkpoints")["director"])
+    starts = [genome for _, genome in run.director.orders[0][0].migrants]
+    director = Director(job, encoding.dimension, starts)
+    if run.folder:
+        held.append(Recorder(run.folder, job, encoding, director, cursors=[(0, 0), (0, 0)]))
+
+    def tell(seconds: float) -> None:
+        if run.progress:
+            run.progress(replace(_progress(job, director, seconds), unit="solves"))
+
+    search = conduct(job, starts, director, next(iter(held), None), solves, run.backend(), tell)
+    run.stack.close()
+    scenario, best = search.winner()
+    effort = search.done, search.seconds, job.settings.seed, search.stopped_by or ""
+    return Result(best.design, measure(best.design, scenario), *effort, run.folder), scenario
+
+
+def _conduct(run: _Run, on_result: Callable[[Result], None] | None) -> Result:
+    """Search, leave the backend, then write the result."""
+    held: list[Recorder] = []  # the folder's recorder, once it is open
     try:
-        running = backend()
-        running.open(job, problem)
-        if recorder:
-            recorder.warm_up()
-        coordinator = Coordinator(job, director, running, recorder.seconds if recorder else 0.0)
-        _search(job, coordinator, recorder, progress)
-        stack.close()
-        classical = _keep_up_with_the_textbook(job, problem, coordinator)
-        result = _result(job, problem, coordinator, folder)
-        if recorder:
-            recorder.classical_design = classical
+        result, scenario = (_by_solver if run.job.solver else _by_kernels)(run, held)
+        for recorder in held:
             recorder.write_design(result.figures.to_dict())
         if on_result:
             on_result(result)
-        if recorder:
-            _write_pictures(recorder, job.scenario, result)
+        for recorder in held:
+            _write_pictures(recorder, scenario, result)
             recorder.write_summary("finished", stopped_by=result.stopped_by)
     except KeyboardInterrupt:
-        if recorder:
+        for recorder in held:
             recorder.write_summary("interrupted")
-        raise Interrupted(folder) from None
+        raise Interrupted(run.folder) from None
     except RunError as error:
-        error.folder = folder
+        error.folder = run.folder
         raise
     return result
 
@@ -256,6 +300,8 @@ def _fitted(job: Job, settings: Settings, processes: bool) -> Job:
 
 
 def _say_if_cores_are_left(job: Job, settings: Settings, cpus: int) -> None:
+    if job.scenario.element.is_solved:
+        return
     if settings.cores is None and job.cores < cpus and sum(s.cores for s in job.islands) < cpus:
         log.info(
             "A budget of evaluations plans for %d cores, so that a seed gives one design on any "
@@ -272,6 +318,7 @@ def run(
     start_from: Sequence[str | Path | Design] | str | Path | Design = (),
     objective: BatchObjective | None = None,
     plugins: Sequence[str | Path] = (),
+    simulator: SimulatorSource | None = None,
     progress: Callable[[Progress], None] | None = None,
     on_result: Callable[[Result], None] | None = None,
     **search: Any,
@@ -284,14 +331,15 @@ def run(
     check_backend(backend, address)
     scenario, folder = load_scenario(scenario), None if out is None else Path(out)
     settings, sources = settings_for(scenario, search), read_plugins(plugins)
+    solver = solver_for(scenario, simulator)
     # The local backend has one core, which many islands would only divide.
-    cpus = USUAL_CORES if backend == "local" and settings.cores is None else usable_cpus()
+    cpus = USUAL_CORES if backend == "local" and not (settings.cores or solver) else usable_cpus()
     job, joining = (
         plan_job(scenario, settings, objective, sources, cpus),
         on_cluster(backend, address),
     )
     if not joining:
-        job = _fitted(job, settings, processes=backend != "local")
+        job = _fitted(job, settings, processes=backend != "local" and not solver)
     if folder:
         require_unused(folder)
     problem = Problem(scenario, objective)
@@ -300,11 +348,11 @@ def run(
         opened = functools.cache(lambda: stack.enter_context(open_backend(backend, address)))
         if joining and not isinstance(settings.cores, int):  # the cluster's size shapes the job
             job = plan_job(scenario, settings, objective, sources, cpus := opened().cpus())
-            check_memory(job, True, opened().memory_bytes())
+            check_memory(job, not solver, opened().memory_bytes())
         elif joining:
             opened()  # a cluster that does not answer must leave no folder
         _say_if_cores_are_left(job, settings, cpus)
-        job = with_defaults(job, problem)
+        job = with_defaults(replace(job, solver=solver), problem)
         director = Director(job, problem.dimension, starts)
         if folder:
             if existed := folder.exists():
@@ -313,7 +361,7 @@ def run(
             Recorder.create(folder, job, problem.encoding, director)
             if not existed:
                 held.enter_context(locked(folder))
-        return _conduct(job, problem, director, folder, opened, stack, progress, on_result)
+        return _conduct(_Run(job, problem, director, folder, opened, stack, progress), on_result)
 
 
 def resume(
@@ -326,6 +374,7 @@ def resume(
     address: str | None = None,
     objective: BatchObjective | None = None,
     plugins: Sequence[str | Path] = (),
+    simulator: SimulatorSource | None = None,
     progress: Callable[[Progress], None] | None = None,
     on_result: Callable[[Result], None] | None = None,
 ) -> Result:
@@ -348,6 +397,7 @@ def resume(
     budgets = {"evaluations": evaluations, "time": time, "target": target}
     settings = stored.job.settings.overridden(budgets)
     job = replace(stored.job, settings=settings, objective=objective, plugins=sources)
+    job = replace(job, solver=solver_for(job.scenario, simulator))
     check_size(job.scenario)
     if not on_cluster(backend, address):
         check_memory(job, backend == "ray", available_bytes())
@@ -358,4 +408,4 @@ def resume(
         def opened() -> Backend:
             return stack.enter_context(open_backend(backend, address))
 
-        return _conduct(job, problem, director, folder, opened, stack, progress, on_result)
+        return _conduct(_Run(job, problem, director, folder, opened, stack, progress), on_result)

@@ -143,7 +143,12 @@ def classical_designs(problem: Problem) -> list[Classical]:
     """Equal weights, and the tapers that suit the array. None apply unless only weights vary."""
     scenario, encoding, plain = problem.scenario, problem.encoding, uniform_design(problem.scenario)
     special = scenario.moving or scenario.on_range or scenario.others or problem.objective
-    if special or isinstance(problem.goal, PaperCost) or encoding.size > _MOST_ELEMENTS:
+    if (
+        special
+        or scenario.element.is_solved
+        or isinstance(problem.goal, PaperCost)
+        or encoding.size > _MOST_ELEMENTS
+    ):
         return []
     top = (scenario.spec.vary.amplitude or (1.0, 1.0))[1]
 

@@ -23,9 +23,9 @@ def solve(deck):
         elif name == "GE":
             solver.geometry_complete(*f)
         elif name == "GN":
-            solver.gn_card(*f, 0, 0, 0, 0, 0, 0, 0)
+            solver.gn_card(f[0], 0, 0, 0, 0, 0, 0, 0)
         elif name == "LD":
-            solver.ld_card(*f, 0)
+            solver.ld_card(*f[:6], 0)
         elif name == "FR":
             solver.fr_card(f[0], f[1], f[4], f[5])
         elif name == "EX":

@@ -88,6 +88,7 @@ def new(source: str, out: Path | None, **given: Any) -> None:
 @click.option("--unit", help="Of the design's positions, if not wavelengths or in its header.")
 @_sheet
 @_variable
+@options.simulator
 @click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 def evaluate(design: Path, scenario: str, as_json: bool, **given: Any) -> None:
     """Measure a design file exactly against a scenario."""

@@ -47,6 +47,7 @@ def reproduce(names: tuple[str, ...], out: Path | None, **given: Any) -> None:
 @options.budget
 @click.option("--target", type=float, metavar="DB", help="The level that counts as a success.")
 @options.plugins
+@options.simulator
 @options.backend
 def compare(
     scenarios: tuple[str, ...],

@@ -39,6 +39,9 @@ backend = _all_of(
 plugins = click.option(
     "--plugin", "plugins", type=PATH, multiple=True, help="A Python file with your own algorithm."
 )
+simulator = click.option(
+    "--simulator", type=PATH, help="A Python file with simulate(), for a simulated element."
+)
 ISLANDS_HELP = "Such as polish,bsa+polish,fpa:population=40*2; or auto."
 TOPOLOGY_HELP = "leaders, ring, full, star, random or none."
 

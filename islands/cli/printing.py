@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -82,10 +83,14 @@ class ProgressDisplay:
         pause = min(max(_PLAIN_EVERY_SECONDS, progress.search_seconds / 20), 600)
         self._next = time.monotonic() + (0.25 if self._live else pause)
         rate = progress.evaluations / max(progress.search_seconds, 1e-9)
+        pace = f"{rate:,.0f}/s"
+        if progress.unit == "solves" and progress.fraction:
+            left = progress.search_seconds * (1 / progress.fraction - 1)
+            pace = f"{timedelta(seconds=round(left))} left"
         done = "" if progress.fraction is None else f"{progress.fraction:4.0%}  "
         line = (
-            f"{done}{progress.search_seconds:.1f} s  {progress.evaluations:,} evaluations "
-            f"({rate:,.0f}/s)  best {island_level(progress.sll_db, progress.feasible)}"
+            f"{done}{progress.search_seconds:.1f} s  {progress.evaluations:,} {progress.unit} "
+            f"({pace})  best {island_level(progress.sll_db, progress.feasible)}"
         )
         if self._live is None:
             click.echo(line)

@@ -18,13 +18,15 @@ LIMITS_NOT_MET = 3
 
 
 def _announce(result: "Result") -> None:
-    rate = result.evaluations / max(result.search_seconds, 1e-9)
-    click.echo(
-        f"Stopped by {result.stopped_by}: {result.evaluations:,} evaluations in "
-        f"{result.search_seconds:.1f} s ({rate:,.0f}/s), seed {result.seed}"
-    )
     assert result.folder is not None
-    printing.figures(api.status(result.folder) | result.figures.to_dict())
+    summary, seconds = api.status(result.folder), result.search_seconds
+    effort = f"evaluations in {seconds:.1f} s ({result.evaluations / max(seconds, 1e-9):,.0f}/s)"
+    if summary.get("failed_solves") is not None:
+        effort = f"solves in {seconds:.1f} s"
+    click.echo(
+        f"Stopped by {result.stopped_by}: {result.evaluations:,} {effort}, seed {result.seed}"
+    )
+    printing.figures(summary | result.figures.to_dict())
 
 
 def _conduct(search: Callable[..., "Result"]) -> None:
@@ -59,6 +61,9 @@ def _conduct(search: Callable[..., "Result"]) -> None:
 @click.option("--adaptive/--no-adaptive", default=None, help="Move work to islands that gain.")
 @click.option("--start-from", type=options.PATH, multiple=True, help="A design to start from.")
 @options.plugins
+@options.simulator
+@click.option("--max-solvers", type=int, help="The most solves at once, as licences allow.")
+@click.option("--solve-timeout", metavar="10m", help="A solve that takes longer has failed.")
 @options.backend
 def run(scenario: str, out: Path | None, **given: Any) -> None:
     """Search for a design. SCENARIO is a file or a name from `islands list`."""
@@ -71,6 +76,7 @@ def run(scenario: str, out: Path | None, **given: Any) -> None:
 @options.budget
 @options.target
 @options.plugins
+@options.simulator
 @options.backend
 def resume(folder: Path, **given: Any) -> None:
     """Continue a run exactly. Budgets count from the run's start."""

@@ -22,6 +22,8 @@ from islands.runtime.job import Job, check_memory, plan_job
 from islands.runtime.kinds import read_plugins
 from islands.runtime.machine import available_bytes
 from islands.runtime.settings import BUDGETS, settings_for
+from islands.solving.running import solve_alone
+from islands.solving.solvers import SimulatorSource, solver_for
 
 TRIALS = pa.schema({
     "scenario": pa.string(),
@@ -44,6 +46,7 @@ def _jobs(
     configurations: Mapping[str, Mapping[str, Any]],
     budget: dict[str, Any],
     plugins: dict[str, str],
+    simulator: SimulatorSource | None,
 ) -> dict[tuple[str, str], Job]:
     if sum(value is not None for value in budget.values()) != 1:
         raise InputError("compare: give either --evaluations or --time, the budget of every trial")
@@ -61,7 +64,7 @@ def _jobs(
                 check_memory(job, False, available_bytes())
             except InputError as error:
                 raise InputError(f"configuration '{name}' on {scenario.name}: {error}") from None
-            jobs[scenario.name, name] = job
+            jobs[scenario.name, name] = replace(job, solver=solver_for(scenario, simulator))
     return jobs
 
 
@@ -80,9 +83,14 @@ def _earlier_trials(out: Path, evaluations: int | None) -> dict[Key, statistics.
             "format_version"
         ]
         refuse_if(
-            version == 1, f"{out}: holds another experiment (the budget differs); use a new --out"
+            version < fingerprints.FORMAT_VERSION,
+            f"{out}: holds another experiment (the budget differs); use a new --out",
         )
     return {(row["scenario"], row["configuration"], row["seed"]): row for row in rows}
+
+
+def _search(job: Job) -> Outcome:
+    return (solve_alone if job.solver else search_alone)(job)
 
 
 def _trial(key: Key, outcome: Outcome) -> statistics.Trial:
@@ -130,6 +138,7 @@ def compare(
     time: float | str | None = None,
     target: float | None = None,
     plugins: Sequence[str | Path] = (),
+    simulator: SimulatorSource | None = None,
     backend: str = "auto",
     address: str | None = None,
     progress: Callable[[str], None] = lambda line: None,
@@ -142,7 +151,7 @@ def compare(
     if seeds < 1:
         raise InputError(f"seeds: should be 1 or more, not {seeds}")
     budget, out = {"evaluations": evaluations, "time": time}, Path(out)
-    jobs = _jobs(scenarios, configurations, budget, read_plugins(plugins))
+    jobs = _jobs(scenarios, configurations, budget, read_plugins(plugins), simulator)
     prints = {json.dumps(key): fingerprints.fingerprint(job) for key, job in jobs.items()}
     done: dict[Key, statistics.Trial] = {}
     counted = next(iter(jobs.values())).settings.evaluations
@@ -159,7 +168,7 @@ def compare(
         ]
         if work:
             with open_backend(backend, address) as running:
-                for count, (index, outcome) in enumerate(running.map(search_alone, work), 1):
+                for count, (index, outcome) in enumerate(running.map(_search, work), 1):
                     done[missing[index]] = _trial(missing[index], outcome)
                     table = pa.Table.from_pylist(list(done.values()), TRIALS)
                     tables.write_parquet(out / "trials.parquet", table)

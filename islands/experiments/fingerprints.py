@@ -15,8 +15,9 @@ from af_scenarios.errors import refuse_if
 from af_scenarios.loading import scenario_files
 from islands.results import storage
 from islands.runtime.job import Job
+from islands.solving.solvers import UsersSolver
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 log = logging.getLogger("islands")
 
 
@@ -31,6 +32,9 @@ def fingerprint(job: Job) -> str:
         content: Any = [scenario.spec.model_dump(mode="json"), zlib.crc32(element.ports.table.data)]
     else:
         content = scenario_files(scenario)
+    if isinstance(job.solver, UsersSolver):
+        own = job.solver.simulate
+        content = [content, getattr(own, "text", None) or getattr(own, "__qualname__", "")]
     return _digest([content, job.settings.model_dump(), [*map(asdict, job.islands)], job.plugins])
 
 
@@ -48,7 +52,7 @@ def claim_folder(
     with storage.locked(out):
         stored = storage.read_json(manifest, FORMAT_VERSION) if manifest.exists() else {}
         before = stored.get("jobs", {})
-        if stored.get("format_version") == 1:  # its fingerprints hold defaults that are gone
+        if stored.get("format_version", FORMAT_VERSION) < FORMAT_VERSION:  # of other defaults
             before = {key: prints.get(key, "") for key in before}
             log.warning(
                 "%s: its trials are an earlier release's; only their names and budget are checked",

@@ -121,6 +121,7 @@ class Recorder:
         self._extendable, self._blocked = True, set[str]()
         self._kept: list[dict[str, Any]] = []  # designs of shorter budgets that were better
         self._earlier_evaluations = 0
+        self.failed_solves: int | None = None  # None if the run has no solver
         self.classical_design: str | None = None  # the taper that stands in for a weaker result
         # The design on disk may be newer than the checkpoint, and is kept until it is matched.
         self._written: tuple[dict[str, Any], tuple[float, ...]] = ({}, (float("inf"),))
@@ -204,6 +205,7 @@ class Recorder:
             "cores": self._job.cores,
             **director.proved(),
             "incidents": director.incidents,
+            "failed_solves": self.failed_solves,
             "kept_designs": self._kept,
             "classical_design": self.classical_design,
         }

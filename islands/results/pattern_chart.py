@@ -29,6 +29,12 @@ def _decibels(power: np.ndarray) -> np.ndarray:
     return 10 * np.log10(power + 1e-30)
 
 
+def _uniform(scenario: Scenario, view: View) -> list[Pattern]:
+    """The pattern of equal weights, unless that would take a solve."""
+    solved = scenario.element.is_solved
+    return [] if solved else [pattern_of(uniform_design(scenario), scenario, view)]
+
+
 def _cut_range(scenario: Scenario) -> tuple[float, float]:
     view = scenario.views[0]
     middle = sum(view.span_deg) / 2 if view.span_deg else view.steer_deg[0]
@@ -191,7 +197,7 @@ def _sky_limits(scenario: Scenario) -> Iterator[Series]:
 
 
 def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: View) -> Chart:
-    pattern, uniform = (pattern_of(d, scenario, view) for d in (design, uniform_design(scenario)))
+    pattern = pattern_of(design, scenario, view)
     wanted = int(8 * pattern.aperture.diameter * view.frequency)
     group, side = (
         min(wanted, _MOST_SKY_SIDE - 1) // _MOST_PIXELS + 1,
@@ -202,7 +208,10 @@ def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: V
     image = Image(pixels, (-1, 1, -1, 1), floor)
     chart = Panel("u = sin θ cos φ", "v = sin θ sin φ", [*_sky_limits(scenario)], image=image)
     series = [
-        _envelope(uniform, _sky(uniform, group * side), "uniform", GREY),
+        *(
+            _envelope(own, _sky(own, group * side), "uniform", GREY)
+            for own in _uniform(scenario, view)
+        ),
         *_built_envelope(design, pattern),
         _envelope(pattern, sky, "design", COLOURS[0]),
         *_width_limits(scenario, 0.0),
@@ -290,7 +299,7 @@ def _beam_chart(scenario: Scenario, design: Design, figures: Figures) -> Chart:
     if scenario.region == "hemisphere":
         return _sky_chart(scenario, design, figures.sll_db, worst)
     views = list(dict.fromkeys([*scenario.views, worst]))
-    cuts = [_cut(pattern_of(uniform_design(scenario), scenario, views[0]), "uniform", GREY, 0.8)]
+    cuts = [_cut(own, "uniform", GREY, 0.8) for own in _uniform(scenario, views[0])]
     cuts += _built_band(design, pattern_of(design, scenario, worst))
     for i, view in enumerate(views):
         label = f"{view.steer_deg[0]:g}°, frequency × {view.frequency:.3g}"

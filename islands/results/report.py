@@ -26,6 +26,7 @@ from islands.results.pattern_chart import pattern_chart, worst_view
 from islands.results.storage import explained, write_atomically, write_new
 from islands.results.summary import status
 from islands.results.wording import figure_rows, limit_rows, notes
+from islands.solving.running import as_logged
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -48,6 +49,7 @@ _RUN_KEYS = (
     "classical_design",
     "limit_costs_db",
     "kept_designs",
+    "failed_solves",
     "incidents",
 )
 
@@ -171,7 +173,9 @@ def _ports(scenario: Scenario, figures: Figures) -> str:
     if not figures.port_vswr:
         return ""
     rows = zip(
-        scenario.element.port_names, (f"{vswr:.2f}" for vswr in figures.port_vswr), strict=True
+        scenario.element.port_names or range(1, len(figures.port_vswr) + 1),
+        (f"{vswr:.2f}" for vswr in figures.port_vswr),
+        strict=True,
     )
     return "<h2>Ports</h2>" + _table(["Port", "Highest active VSWR"], rows)
 
@@ -181,9 +185,9 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
     folder = Path(folder)
     run, summary = StoredRun.read(folder), status(folder)
     scenario, design = run.scenario, run.design()
+    scenario = as_logged(scenario, design, folder)
     figures = measure(design, scenario)
     data, proved = figures.to_dict(), {key: summary.get(key) for key in _RUN_KEYS}
-    errors, error_figure = _errors(design, scenario, figures)
 
     def image(name: str, figure: Figure | Chart) -> str:
         png = drawing.render(figure)
@@ -214,7 +218,12 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
         "<h2>Layout and excitation</h2>" + image("layout", layout_chart(design, scenario)),
         _classical(scenario, figures),
         _ports(scenario, figures),
-        "<h2>Amplitude and phase errors</h2>" + errors + image("errors", error_figure),
+        *(
+            "<h2>Amplitude and phase errors</h2>" + text + image("errors", figure)
+            for text, figure in (
+                [] if scenario.element.is_solved else [_errors(design, scenario, figures)]
+            )
+        ),
         "<h2>Convergence</h2><p>Each island's own best; dotted while it misses a limit.</p>",
         image("convergence", _convergence(folder, summary["evaluations"])),
         "<h2>Migration</h2>" + _migrations(folder) + "</html>",

@@ -125,6 +125,8 @@ def _run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"In the way, though not proved impossible: {'; '.join(reached)}.{rest}"
     if (bound := summary.get("bound_dbi")) is not None:
         yield f"It is proved that no design within the limits passes {bound:.2f} dBi."
+    if failed := summary.get("failed_solves"):
+        yield f"{failed:,} solves failed; their messages are in the column `error` of solves/."
     if classical := summary.get("classical_design"):
         yield f"The search had not yet passed the {classical} taper, so that is the design."
     if (all_on := summary.get("all_on_bound_db")) is not None:

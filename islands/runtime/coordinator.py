@@ -27,6 +27,7 @@ _MOST_ERRORS, _MOST_LOSSES = 2, 5
 _DEFAULT_SECONDS = ((1e5, 12), (2e6, 60), (math.inf, 180))
 # A small array gets this many seconds in all, which is less than a move to Ray would need.
 _SMALL_ELEMENTS, _SMALL_SECONDS = 64, 6.0
+_SOLVES = 500  # the default budget with a field solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,11 @@ class Epoch:
 def with_defaults(job: Job, problem: Problem) -> Job:
     """Size the epochs, and the budget if there is none, from the cost model."""
     settings, each = job.settings, problem.nanoseconds
+    if job.scenario.element.is_solved:
+        stated = any(getattr(settings, budget) is not None for budget in BUDGETS)
+        return (
+            job if stated else replace(job, settings=settings.overridden({"evaluations": _SOLVES}))
+        )
     update = {}
     if settings.epoch_evaluations is None:
         epoch_ns = max(_EPOCH_NS, 100 * each)

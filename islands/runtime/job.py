@@ -1,7 +1,8 @@
 """A job is everything that decides a run's result, checked before any process starts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Job:
     islands: tuple[IslandSpec, ...]
     objective: BatchObjective | None = None
     plugins: Mapping[str, str] = field(default_factory=dict)
+    solver: Callable[..., Any] | None = None  # for simulated elements
 
     @property
     def cores(self) -> int:
@@ -120,6 +122,13 @@ def plan_job(
     encoding = Encoding(scenario)
     check_size(scenario, Aperture(encoding.envelope))
     cores = planned_cores(settings, cpus)
+    if scenario.element.is_solved:  # solves are too dear to leave a core idle
+        refuse_if(objective, "objective: does not go with simulated elements; state limits instead")
+        cores = (
+            settings.cores
+            if isinstance(settings.cores, int)
+            else min(cpus, settings.max_solvers or cpus)
+        )
     islands = resolve_islands(
         settings.islands, encoding, objective is not None, load_plugins(plugins or {}), cores
     )

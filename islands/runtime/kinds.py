@@ -63,6 +63,8 @@ def load_plugins(sources: Mapping[str, str]) -> dict[str, type[Algorithm]]:
 
 def objection(refiner: type[Refiner], encoding: Encoding, own_objective: bool) -> str | None:
     """Why a refiner cannot serve a problem, if it cannot."""
+    if encoding.scenario.element.is_solved:
+        return "needs gradients, which a field solver does not give"
     goal = objective_of(encoding.scenario)
     if own_objective or not isinstance(goal, LowestSidelobe | Goal):
         return "lowers the sidelobe level, not other objectives"

@@ -15,6 +15,11 @@ _PAPERS = ("bsa", "bbo", "fpa", "firefly")
 _FEW_SLOTS, _MANY_SLOTS = 400, 5000  # the more switches, the better the Fourier technique does
 _FEW_MOVERS = 60  # below this, SQP finishes a layout better than a high norm does
 _ELEMENTS_A_THREAD, _MOST_THREADS = 4000, 32  # with fewer, threads mostly wait for each other
+# Each makes a few generations for every solve, so populations are small.
+_WITH_A_SOLVER = (
+    *(f"{name}:population=16" for name in ("bsa", "bbo", "firefly", "fpa", "de")),
+    "cmaes:population=16:sigma=0.03",
+)
 _HELPER_SHARE = 0.1  # of a core
 Weighted = list[tuple[str, float]]
 
@@ -88,6 +93,8 @@ def _wide_chain(encoding: Encoding, cores: int) -> int:
 
 def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Weighted:
     """Entries and shares: one island for each core, and `convex` besides where it applies."""
+    if encoding.scenario.element.is_solved:
+        return [(entry, 1.0) for entry in _WITH_A_SOLVER]
     usable = {
         name
         for name in refiners.NAMES

@@ -11,7 +11,7 @@ import re
 import sysconfig
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
 import ray
@@ -247,25 +247,45 @@ class RayBackend:
             self._drop(island)
         self.request(0)
 
+    def stream(
+        self, function: Callable[[Any], Any], supply: Callable[[], Any], most: int
+    ) -> Generator[tuple[Any, Any], None, None]:
+        """Apply a function to the items supplied, each on a CPU of its own; yields (item, result).
+
+        It ends when nothing is under way and `supply` gives None.
+        """
+        calls: dict[Any, tuple[int, Any, int]] = {}  # by call: the actor, the item and its losses
+        again: list[tuple[Any, int]] = []
+        while True:
+            self._shares = [1.0] * min(self.cpus(), most)
+            idle = set(range(len(self._shares))) - {actor for actor, *_ in calls.values()}
+            for actor in sorted(idle)[: most - len(calls)]:
+                item, losses = again.pop() if again else (supply(), 0)
+                if item is None:
+                    break
+                if actor not in self._actors:
+                    self._place([actor])
+                request = ray.cloudpickle.dumps((function, item))
+                calls[self._actors[actor][0].call.remote(request)] = actor, item, losses
+            if not calls:
+                return
+            ray.wait(list(calls), timeout=_POLL_SECONDS)
+            for call in ray.wait(list(calls), num_returns=len(calls), timeout=0)[0]:
+                actor, item, losses = calls.pop(call)
+                if not isinstance(result := self._result(call, actor), Failure):
+                    yield item, result
+                elif not result.lost or losses + 1 >= _MOST_LOSSES:
+                    raise RunError(result.error)
+                else:
+                    again.append((item, losses + 1))
+            signals.check()
+
     def map(
         self, function: Callable[[Any], Any], items: Sequence[Any]
     ) -> Iterator[tuple[int, Any]]:
         """Apply a function to each item on a CPU of its own; yields (index, result) as they end."""
-        queue, losses = list(range(len(items)))[::-1], defaultdict[int, int](int)
-        calls: dict[Any, tuple[int, int]] = {}  # by call: the actor and the item
-        while queue or calls:
-            self._shares = [1.0] * min(self.cpus(), len(items))
-            idle = sorted(set(range(len(self._shares))) - {actor for actor, _ in calls.values()})
-            for actor in idle[: len(queue)]:
-                self._place([actor])
-                request = ray.cloudpickle.dumps((function, items[queue[-1]]))
-                calls[self._actors[actor][0].call.remote(request)] = actor, queue.pop()
-            for call in ray.wait(list(calls), timeout=10 * _POLL_SECONDS)[0]:
-                actor, index = calls.pop(call)
-                if not isinstance(result := self._result(call, actor), Failure):
-                    yield index, result
-                    continue
-                losses[index] += 1
-                if not result.lost or losses[index] >= _MOST_LOSSES:
-                    raise RunError(result.error)
-                queue.append(index)
+        numbered = enumerate(items)
+        results = self.stream(
+            lambda pair: function(pair[1]), lambda: next(numbered, None), len(items)
+        )
+        return ((index, result) for (index, _), result in results)

@@ -71,6 +71,8 @@ class Settings(Table):
     epoch_evaluations: Evaluations | None = None
     checkpoint_every: Duration = 5.0
     epoch_timeout: Duration | None = None
+    max_solvers: Count | None = None
+    solve_timeout: Duration | None = None
 
     def overridden(self, given: Mapping[str, Any]) -> "Settings":
         """These settings with other values. Giving any budget lifts the earlier ones."""

@@ -36,7 +36,7 @@ _LENGTHS = {
 }  # fmt: skip
 _NAMES = {
     "array": ("kind", "lattice"),
-    "element": ("pattern", "axis", "polarisation", "phase_reference", "orientation"),
+    "element": ("pattern", "axis", "polarisation", "phase_reference", "orientation", "off"),
     "vary": ("symmetry",),
     "pattern": ("region", "shape"),
     "objective": ("kind",),

@@ -179,6 +179,7 @@ class Element(Table):
     path: str | None = None
     sheet: str | None = None
     polarisation: str | None = None
+    off: Literal["absent", "loaded"] | None = None
     touchstone: str | None = None
     incident_power_w: Positive | None = None
     phase_reference: Literal["element", "origin"] | None = None

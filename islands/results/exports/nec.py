@@ -7,9 +7,12 @@ import numpy as np
 
 from af_scenarios.design import complex_weights
 from af_scenarios.elements.embedded import Embedded
+from af_scenarios.elements.simulated import Simulated
 from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.scenario import Scenario
+from af_scenarios.solution import Grid
 from islands.results.exports.source import Source
+from islands.solving.nec import NecSolver
 
 CARD_COLUMNS = 80  # Fortran NEC-2 reads no further
 # A thin dipole of this length, in wavelengths, is close to resonance.
@@ -98,9 +101,24 @@ def _solvers_own_deck(source: Source, deck: str) -> str:
     return "\n".join([*cards, ""])
 
 
+def _simulated_deck(source: Source, element: Simulated) -> str:
+    """The deck that the search solved."""
+    if not element.deck or source.ground or source.load_ohms or source.given_hz:
+        raise InputError("format: a simulated array exports only its own deck, with no option")
+    solver = NecSolver(element.deck, source.frequency_hz, element.keys.off == "loaded")
+    grid = Grid.covering(source.scenario.views[0], source.design.positions)
+    lines = (
+        _card(" ".join([card.name, *map(str, card.whole)]), card.reals)
+        for card in solver.cards(source.design, grid)
+    )
+    return "\n".join(["CE", *lines, "EN", ""])
+
+
 def whole_deck(source: Source) -> str:
     """Every port is driven with its weight."""
     scenario = source.scenario
+    if isinstance(scenario.element, Simulated):
+        return _simulated_deck(source, scenario.element)
     if isinstance(scenario.element, Embedded):
         return _solvers_own_deck(source, scenario.element.ports.nec_deck)
     on, weights = np.flatnonzero(source.design.amplitude > 0), complex_weights(source.design)

@@ -10,13 +10,14 @@ from af_scenarios.elements.cosine import Cosine
 from af_scenarios.elements.dipole import Dipole
 from af_scenarios.elements.embedded import Embedded
 from af_scenarios.elements.isotropic import Isotropic
+from af_scenarios.elements.simulated import Simulated
 from af_scenarios.elements.table import GainTable
 from af_scenarios.elements.turned import Turned
 from af_scenarios.errors import refuse_if, suggest
 from af_scenarios.schema import Spec
 
 KINDS: dict[str, type[ElementPattern]] = {
-    kind.name: kind for kind in (Isotropic, Cosine, Dipole, GainTable, Embedded)
+    kind.name: kind for kind in (Isotropic, Cosine, Dipole, GainTable, Embedded, Simulated)
 }
 
 
@@ -30,7 +31,10 @@ def load_element(spec: Spec, positions: np.ndarray, folder: Path) -> ElementPatt
             key not in kind.takes and (key != "orientation" or not kind.shared),
             f"element.{key}: does not apply to pattern '{name}'; remove it",
         )
-    refuse_if("path" in kind.takes and not element.path, "element.path: is missing; add it")
+    refuse_if(
+        "path" in kind.takes and kind.needs_path and not element.path,
+        "element.path: is missing; add it",
+    )
     pattern = kind.load(spec, positions, folder)
     if element.orientation and pattern.shared:
         turns = rotations(spec, positions)

@@ -17,6 +17,8 @@ class ElementPattern:
     takes: ClassVar[set[str]] = set()
     shared: ClassVar[bool] = True  # whether all elements have the same pattern
     can_move: ClassVar[bool] = True  # whether it holds wherever an element stands
+    needs_path: ClassVar[bool] = True  # if it takes one
+    is_solved: ClassVar[bool] = False  # whether each design needs a field solver
     is_gain = False  # whether the field squared is the gain itself
     port_names: tuple[str, ...] = ()  # as a solver has them
     notes: tuple[str, ...] = ()  # what was read, and what was assumed
@@ -45,6 +47,11 @@ class ElementPattern:
     @property
     def has_cross_polar(self) -> bool:
         """Whether it also radiates a polarisation that is not judged."""
+        return False
+
+    @property
+    def has_reflections(self) -> bool:
+        """Whether the ports' active VSWR can be known."""
         return False
 
     def cross_field(self, directions: np.ndarray) -> np.ndarray:

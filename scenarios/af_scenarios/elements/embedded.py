@@ -56,6 +56,10 @@ class Embedded(ElementPattern):
     def has_cross_polar(self) -> bool:
         return self.polarisation != TOTAL
 
+    @property
+    def has_reflections(self) -> bool:
+        return len(self.ports.scattering) > 0
+
     def frequency_index(self, frequency: float) -> int:
         """Which of the set's frequencies a view has."""
         near = np.flatnonzero(np.isclose(self.ports.frequency_ratios, frequency, rtol=1e-6))

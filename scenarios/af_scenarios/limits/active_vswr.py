@@ -6,7 +6,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from af_scenarios.elements.embedded import Embedded
 from af_scenarios.errors import refuse_if
 from af_scenarios.limits.base import Limit, Verdict, verdict
 from af_scenarios.measurement.measured import Measured
@@ -24,10 +23,9 @@ class ActiveVswr(Limit):
         return (self.value - 1) / (self.value + 1)
 
     def check(self) -> None:
-        element = self.scenario.element
         refuse_if(
-            not isinstance(element, Embedded) or element.scattering(1.0) is None,
-            f"{self.place}: needs embedded patterns and element.touchstone",
+            not self.scenario.element.has_reflections,
+            f"{self.place}: needs embedded patterns and element.touchstone, or a NEC deck",
         )
 
     def terms(self) -> Iterator[Term]:

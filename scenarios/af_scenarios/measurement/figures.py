@@ -140,6 +140,7 @@ def _measure_beam(
         wanted |= {"fnbw_deg", "hpbw_deg"}  # they come together, and along a cut they are cheap
     dear = {name: getattr(measured, name) for name in _DEAR if complete or name in wanted}
     (peak, view), several = measured.worst, len(scenario.views) > 1 or scenario.swept
+    beyond = complete and not scenario.element.is_solved  # a solve covers the region alone
     figures = Figures(
         sll_db=measured.sll_db,
         sidelobe_at_deg=polar_deg(peak.direction) if peak.power and not view.focus else None,
@@ -162,10 +163,10 @@ def _measure_beam(
         worst_steer_deg=view.steer_deg if several else None,
         worst_frequency_ratio=view.frequency if several else None,
         width_cut_short="fnbw_deg" in dear and any(w.cut_short for w in measured.widths),
-        scan_reach_deg=scan_reach_deg(design, scenario, peak.power) if complete else None,
+        scan_reach_deg=scan_reach_deg(design, scenario, peak.power) if beyond else None,
     )
     if scenario.spec.errors:
         figures = _with_errors(figures, measured, complete)
-    if complete and is_cut and not scenario.is_difference:
+    if beyond and is_cut and not scenario.is_difference:
         return _with_outside_lobes(figures, measured)
     return figures

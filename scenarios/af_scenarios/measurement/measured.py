@@ -135,7 +135,7 @@ class Measured:
     @cached_property
     def reflections(self) -> np.ndarray | None:
         """Each port's highest active reflection coefficient."""
-        found = [r for pattern in self._ports if (r := pattern.reflections()) is not None]
+        found = [r for pattern in self.patterns if (r := pattern.reflections()) is not None]
         return np.max(found, axis=0) if found else None
 
     @property

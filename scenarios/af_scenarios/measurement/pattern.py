@@ -16,6 +16,7 @@ from af_scenarios.aperture import Aperture, quadrature_shape, sphere_quadrature
 from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.elements.embedded import Embedded
+from af_scenarios.elements.simulated import Simulated
 from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.near_field import focal_field, near_waves
 from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
@@ -160,6 +161,10 @@ class Pattern:
         waves = np.exp(2j * pi * self.view.q(points) @ self.aperture.points.T)
         return (waves * self.scenario.element.field(points)[:, None])[None]
 
+    def reflections(self) -> np.ndarray | None:
+        """Each port's active reflection coefficient, where that is known."""
+        return None
+
     def step_deg(self, per_lobe: float) -> float:
         """A step that resolves this design's lobes, and its elements' pattern."""
         return min(self.aperture.step_deg(self.view, per_lobe), 8 / per_lobe)
@@ -239,8 +244,42 @@ class NearPattern(Pattern):
         return None
 
 
+class SolvedPattern(Pattern):
+    """The power that a field solver gave, between its samples."""
+
+    noise = 1e-4  # NEC prints five digits
+
+    def __init__(self, design: Design, scenario: Scenario, view: View) -> None:
+        assert isinstance(scenario.element, Simulated)
+        self._solution = scenario.element.solution_of(design)
+        self._between, self._top = self._solution.power(), np.abs(self._solution.field).max()
+        super().__init__(design, scenario, view)
+
+    def _one_element(self) -> float:
+        return float(self._top)  # so that a null in the beam is told on the solver's own scale
+
+    def _absolute_power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
+        return np.maximum(self._between(directions), 0.0)
+
+    @property
+    def gain(self) -> float:
+        return self._beam
+
+    @property
+    def gain_over_element(self) -> float:
+        return float(abs(self._weights.sum()) ** 2 / np.vdot(self._weights, self._weights).real)
+
+    def reflections(self) -> np.ndarray | None:
+        return self._solution.reflections
+
+    def directivity_dbi(self) -> float | None:
+        return None
+
+
 def pattern_of(design: Design, scenario: Scenario, view: View) -> Pattern:
     """The kind of pattern that suits the scenario's elements and region."""
+    if scenario.element.is_solved:
+        return SolvedPattern(design, scenario, view)
     if view.focus:
         return NearPattern(design, scenario, view)
     return (Pattern if scenario.element.shared else PortPattern)(design, scenario, view)

@@ -1,0 +1,1 @@
+"""Searches in which a field solver judges every design."""

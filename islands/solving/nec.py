@@ -1,0 +1,156 @@
+"""Copies an element's deck to each position, and solves it with nec2c or PyNEC."""
+
+import importlib.util
+import re
+import shutil
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from af_scenarios.design import Design, complex_weights
+from af_scenarios.errors import InputError
+from af_scenarios.files.nec_deck import Card, NecDeck
+from af_scenarios.schema import LIGHT_M_S
+from af_scenarios.solution import Grid, Solution
+
+_FREE_SPACE_OHMS, _USUAL_OHMS = 376.730313, 50.0
+_TAGS_AT = {"GW": (0,), "LD": (1,), "TL": (0, 2), "EX": (1,)}
+_NUMBER = r"-?\d+\.\d+(?:E[+-]\d+)?"
+_ROWS_AT_ONCE = 200
+
+Answer = tuple[np.ndarray, np.ndarray]  # r·E as [part, direction], and the sources' currents
+
+
+def engine_name() -> str:
+    """The engine that this machine has."""
+    if shutil.which("nec2c"):
+        return "nec2c"
+    if importlib.util.find_spec("PyNEC"):
+        return "PyNEC"
+    raise InputError(
+        "element.path: a NEC deck needs an engine; install nec2c (apt install nec2c, or brew "
+        "install nec2c) or run: pip install 'array-islands[nec]'"
+    )
+
+
+def _with_nec2c(cards: list[Card]) -> Answer:
+    Path("array.nec").write_text(NecDeck(tuple(cards)).text())
+    ended = subprocess.run(["nec2c", "-iarray.nec", "-oarray.out"], capture_output=True, text=True)
+    printed = Path("array.out").read_text() if Path("array.out").exists() else ""
+    before, found, pattern = printed.partition("RADIATION PATTERNS")
+    if ended.returncode or not found:
+        raise RuntimeError(f"nec2c: {' '.join((printed[-200:] + ended.stderr).split())}")
+    inputs = before.partition("ANTENNA INPUT PARAMETERS")[2].partition("CURRENTS AND LOCATION")[0]
+    sources = [row for line in inputs.splitlines() if len(row := re.findall(_NUMBER, line)) == 9]
+    rows = [row[-4:] for line in pattern.splitlines() if len(row := line.split()) in (11, 12)]
+    table = np.array([row for row in rows if re.fullmatch(_NUMBER, row[0])], dtype=float)
+    currents = np.array(sources, dtype=float)[:, 2:4] @ [1, 1j]
+    return (table[:, ::2] * np.exp(1j * np.radians(table[:, 1::2]))).T, currents
+
+
+def _with_pynec(cards: list[Card]) -> Answer:
+    import PyNEC
+
+    solver = PyNEC.nec_context()
+    calls = {
+        "GW": lambda w, r: solver.get_geometry().wire(*w, *r, 1.0, 1.0),
+        "GE": lambda w, r: solver.geometry_complete(*w),
+        "GN": lambda w, r: solver.gn_card(*w[:2], *r),
+        "EK": lambda w, r: solver.set_extended_thin_wire_kernel(w[0] != -1),
+        "LD": lambda w, r: solver.ld_card(*w, *r),
+        "TL": lambda w, r: solver.tl_card(*w, *r),
+        "FR": lambda w, r: solver.fr_card(*w[:2], *r),
+        "EX": lambda w, r: solver.ex_card(*w, *r, 0, 0, 0, 0),
+        "RP": lambda w, r: solver.rp_card(*w[:3], 1, 0, 0, 0, *r, 0, 0),
+    }
+    for card in cards:
+        calls[card.name](card.whole, card.reals)
+    pattern = solver.get_radiation_pattern(0)
+    fields = np.array([pattern.get_e_theta(), pattern.get_e_phi()])
+    return fields, np.array(solver.get_input_parameters(0).get_current())
+
+
+def _require_apart(wires: np.ndarray, owners: np.ndarray) -> None:
+    """NEC solves wires that pass through each other without a word, and the answer is noise."""
+    starts, runs, radii = wires[:, :3], wires[:, 3:6] - wires[:, :3], wires[:, 6]
+    for rows in np.array_split(np.arange(len(wires)), len(wires) // _ROWS_AT_ONCE + 1):
+        mine, offset = runs[rows, None], starts[rows, None] - starts
+        a, b, c = (mine**2).sum(-1), (mine * runs).sum(-1), (runs**2).sum(-1)
+        d, e = (mine * offset).sum(-1), (runs * offset).sum(-1)
+        s = ((b * e - c * d) / np.maximum(a * c - b**2, 1e-12 * a * c)).clip(0, 1)
+        t = ((b * s + e) / c).clip(0, 1)
+        s = ((b * t - d) / a).clip(0, 1)
+        gaps = np.linalg.norm(offset + s[..., None] * mine - t[..., None] * runs, axis=-1)
+        touching = (gaps < radii[rows, None] + radii) & (owners[rows, None] != owners)
+        for first, second in np.argwhere(touching)[:1]:
+            raise ValueError(
+                f"the wires of elements {owners[rows[first]] + 1} and {owners[second] + 1} touch; "
+                "set limits.min_spacing"
+            )
+
+
+@dataclass(frozen=True)
+class NecSolver:
+    """Elements that are off are left out, unless they are `loaded`."""
+
+    deck: NecDeck
+    frequency_hz: float
+    loaded: bool
+
+    def _copies(self, name: str, design: Design, rows: np.ndarray) -> list[Card]:
+        tags, weights = (
+            max(card.whole[0] for card in self.deck.named("GW")),
+            complex_weights(design),
+        )
+        originals, copies = self.deck.named(name), []
+        for row in rows.tolist():
+            for card in originals:
+                whole, reals = list(card.whole), card.reals
+                if name == "LD" and not whole[1] and row != rows[0]:
+                    continue  # one such card loads every wire
+                for at in _TAGS_AT[name]:
+                    whole[at] += row * tags * bool(whole[at])
+                if name == "GW":
+                    shift = np.tile(design.positions[row], 2) * LIGHT_M_S / self.frequency_hz
+                    reals = (*(shift + reals[:6]).round(12).tolist(), reals[6])
+                elif name == "EX":
+                    volts = complex(weights[row] * complex(*reals))
+                    reals = round(volts.real, 14), round(volts.imag, 14)
+                copies.append(Card(name, tuple(whole), reals))
+        return copies
+
+    def cards(self, design: Design, grid: Grid) -> list[Card]:
+        """The deck of the whole array."""
+        on = np.flatnonzero(design.amplitude > 1e-12)  # NEC takes 0 V for 1 V
+        present = np.arange(len(design.amplitude)) if self.loaded else on
+        (theta, down, rows), (phi, around, columns) = grid.theta, grid.phi
+        return [
+            *self._copies("GW", design, present),
+            *self.deck.named("GE", "EK", "GN"),
+            *self._copies("LD", design, present),
+            *self._copies("TL", design, present),
+            Card("FR", (0, 1, 0, 0), (self.frequency_hz / 1e6, 0.0)),
+            *self._copies("EX", design, on),
+            Card("RP", (0, rows, columns, 1000), (theta, phi, down, around)),
+        ]
+
+    def __call__(self, design: Design, grid: Grid) -> Solution:
+        """Gain is realised gain if the source has a load in series, and else power gain."""
+        cards, on = self.cards(design, grid), design.amplitude > 1e-12
+        wires = np.array([card.reals for card in cards if card.name == "GW"])
+        owners = np.flatnonzero(on | self.loaded).repeat(len(self.deck.named("GW")))
+        _require_apart(wires, owners)
+        fields, currents = (_with_nec2c if engine_name() == "nec2c" else _with_pynec)(cards)
+        volts = np.array([complex(*card.reals) for card in cards if card.name == "EX"])
+        source = self.deck.source_ohms
+        watts = (volts * currents.conj()).real.sum() / 2
+        if not watts > 0:
+            raise ValueError("NEC found a negative input power, so its model does not hold here")
+        if source.real > 0:
+            watts = (np.abs(volts) ** 2).sum() / (8 * source.real)
+        antenna, line = volts / currents - source, source if source.real > 0 else _USUAL_OHMS
+        reflections = np.zeros(len(on))
+        reflections[on] = np.abs((antenna - np.conj(line)) / (antenna + line))
+        return Solution(grid, fields * (2 * np.pi / _FREE_SPACE_OHMS / watts) ** 0.5, reflections)

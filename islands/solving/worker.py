@@ -1,0 +1,178 @@
+"""Each solver runs in a process of its own, which ends with all its children when told to.
+
+It also ends when its parent does, however that happens, since its input then closes.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from dataclasses import dataclass
+from typing import IO, Any
+
+import cloudpickle
+import numpy as np
+import psutil
+
+from af_scenarios.design import Design
+from af_scenarios.solution import Grid, Solution
+from islands.runtime.machine import ONE_THREAD
+
+_START_SECONDS, _MOST_CHARACTERS = 300.0, 1000
+_FIELD_RANGE = 1e-15, 1e15  # its square must fit in single precision
+_own = threading.local()
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One solve. `solver` is pickled."""
+
+    turn: int
+    solver: bytes
+    design: Design
+    grid: Grid
+    timeout: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A solution, or why there is none."""
+
+    solution: Solution | None
+    error: str | None
+    seconds: float
+
+
+def _end_family(pid: int) -> None:
+    """A process and all that it started, itself last."""
+    with contextlib.suppress(psutil.Error):
+        for child in psutil.Process(pid).children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                child.kill()
+    with contextlib.suppress(OSError):
+        if hasattr(os, "killpg"):
+            os.killpg(pid, signal.SIGKILL)
+        else:
+            os.kill(pid, signal.SIGTERM)
+
+
+def _relay(stream: IO[bytes], messages: queue.SimpleQueue) -> None:
+    with stream, contextlib.suppress(Exception):
+        while True:
+            messages.put(pickle.load(stream))
+    messages.put(None)
+
+
+class Worker:
+    """The parent's end. The process starts on first use, and again after it is lost."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen | None = None
+        self._lock, self._closed = threading.Lock(), False
+
+    def _start(self) -> None:
+        with self._lock:
+            if self._closed:
+                raise OSError("the run has ended")
+            self._scratch = tempfile.mkdtemp(prefix="islands-solve-")
+            paths = os.pathsep.join(map(os.path.abspath, sys.path))
+            self._process = process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"import {__name__} as w; w.serve()", self._scratch],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=ONE_THREAD | os.environ | {"PYTHONPATH": paths},
+                start_new_session=True,
+            )
+        self._answers: queue.SimpleQueue = queue.SimpleQueue()
+        threading.Thread(target=_relay, args=(process.stdout, self._answers), daemon=True).start()
+        self._answers.get(timeout=_START_SECONDS)
+
+    def solve(self, task: Task) -> Answer:
+        """It waits for the answer."""
+        error, started = "the solver's process ended without an answer", time.perf_counter()
+        try:
+            if self._process is None:
+                self._start()
+            if (process := self._process) and process.stdin:
+                process.stdin.write(pickle.dumps(task))
+                process.stdin.flush()
+                if answer := self._answers.get(timeout=task.timeout):
+                    return answer
+        except queue.Empty:
+            error = f"the solver gave no answer in {task.timeout or _START_SECONDS:.3g} s"
+        except OSError as cause:
+            error = f"{error} ({cause})"
+        self._end()
+        return Answer(None, error, time.perf_counter() - started)
+
+    def _end(self) -> None:
+        with self._lock:
+            process, self._process = self._process, None
+            if process and process.stdin:
+                _end_family(process.pid)
+                process.wait()
+                with contextlib.suppress(OSError):
+                    process.stdin.close()
+                shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def close(self) -> None:
+        """End it for good, also from another thread in the middle of a solve."""
+        self._closed = True
+        self._end()
+
+
+def solve_here(task: Task) -> Answer:
+    """With this thread's own worker, which lasts as long as the process."""
+    if not hasattr(_own, "worker"):
+        _own.worker = Worker()
+    return _own.worker.solve(task)
+
+
+def packed(solver: Any) -> bytes:
+    """A solver for `Task`."""
+    return cloudpickle.dumps(solver)
+
+
+def _answer(task: Task, scratch: str) -> Answer:
+    started, folder = time.perf_counter(), tempfile.mkdtemp(dir=scratch)
+    os.chdir(folder)
+    try:
+        found = pickle.loads(task.solver)(task.design, task.grid)
+        top = np.abs(found.field).max()
+        if not _FIELD_RANGE[0] < top < _FIELD_RANGE[1]:
+            raise ValueError(f"the solver's field should be finite and not 0, but reaches {top}")
+        solution = Solution(found.grid, found.field.astype(np.complex64), found.reflections)
+        return Answer(solution, None, time.perf_counter() - started)
+    except (Exception, SystemExit) as error:
+        message = f"{type(error).__name__}: {error}"[:_MOST_CHARACTERS]
+        return Answer(None, message, time.perf_counter() - started)
+    finally:
+        os.chdir(scratch)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def serve() -> None:
+    """The worker's own loop. What a solver prints goes to the error stream."""
+    scratch, tasks = sys.argv[1], queue.SimpleQueue[Task]()
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+
+    def listen() -> None:
+        _relay(requests, tasks)
+        shutil.rmtree(scratch, ignore_errors=True)
+        _end_family(os.getpid())
+
+    threading.Thread(target=listen, daemon=True).start()
+    message: Any = "ready"
+    while True:
+        answers.write(pickle.dumps(message))
+        answers.flush()
+        message = _answer(tasks.get() or threading.Event().wait(), scratch)  # type: ignore[arg-type]
