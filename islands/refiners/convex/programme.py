@@ -24,7 +24,7 @@ _CONSTANT, _BY_P, _BY_T = (1.0, (0.0, 0.0)), (0.0, (1.0, 0.0)), (0.0, (0.0, 1.0)
 # Lower bounds may be missed by p times a small part. Its price is then 300 times the level's, so
 # that missing never pays, and yet small, since the solver starts with small multipliers.
 MISSING_PRICE, MISSED_PER_P = 3e-3, 1e-5
-_SHAPED_MARGIN = 0.2  # of the usual one, in dB
+_SHAPED_MARGIN = 0.04  # of the usual one, in dB
 _MOST_ASIDE = 0.005  # of the beam, out of phase with its row; it adds 0.0001 dB
 _NODES_AT_ONCE = 4000
 
