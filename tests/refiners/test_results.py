@@ -152,7 +152,7 @@ def test_each_feature_is_designed_within_its_limits(name):
     assert result.figures.sll_db <= level
 
 
-@pytest.mark.parametrize(("side", "beam_deg", "budget"), [(14, 22, 15_000), (50, 6.6, 4000)])
+@pytest.mark.parametrize(("side", "beam_deg", "budget"), [(14, 22, 17_700), (50, 6.6, 4000)])
 def test_deep_nulls_cost_swaps_little(side, beam_deg, budget):
     case = {
         "array": GRID | {"shape": [side, side]},

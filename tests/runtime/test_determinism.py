@@ -29,6 +29,7 @@ class Unreliable(LocalBackend):
     """Finishes epochs in any order, and loses some after they have run."""
 
     def __init__(self, seed):
+        super().__init__()
         self.chance = random.Random(seed)
 
     def collect(self):
