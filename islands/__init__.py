@@ -13,26 +13,28 @@ if TYPE_CHECKING:
     from af_scenarios.measurement.figures import Figures
     from af_scenarios.objectives.base import Batch
     from islands.algorithms.base import Algorithm, Params
-    from islands.api import Progress, Result, evaluate, load_scenario, resume, run
+    from islands.api import evaluate, load_scenario, resume, run
     from islands.errors import Interrupted, RunError
     from islands.experiments.codebooks import codebook
     from islands.experiments.comparison import compare
     from islands.experiments.reproduction import reproduce
     from islands.experiments.tradeoff import sweep
+    from islands.outcomes import Progress, Result
+    from islands.pages.report import report
     from islands.results.exports import export
-    from islands.results.report import report
     from islands.results.summary import status
 
 _HOMES = {
     "islands.algorithms.base": ("Algorithm", "Params"),
-    "islands.api": ("Progress", "Result", "evaluate", "load_scenario", "resume", "run"),
+    "islands.outcomes": ("Progress", "Result"),
+    "islands.api": ("evaluate", "load_scenario", "resume", "run"),
     "islands.errors": ("Interrupted", "RunError"),
     "islands.experiments.codebooks": ("codebook",),
     "islands.experiments.comparison": ("compare",),
     "islands.experiments.reproduction": ("reproduce",),
     "islands.experiments.tradeoff": ("sweep",),
     "islands.results.exports": ("export",),
-    "islands.results.report": ("report",),
+    "islands.pages.report": ("report",),
     "islands.results.summary": ("status",),
     "af_scenarios.objectives.base": ("Batch",),
     "af_scenarios.design": ("Design",),

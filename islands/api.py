@@ -20,6 +20,8 @@ from af_scenarios.problem import Problem
 from af_scenarios.scenario import Scenario
 from islands.classical import classical_designs
 from islands.errors import Interrupted, RunError
+from islands.outcomes import Progress, Result
+from islands.pages import notebook
 from islands.results import checkpoint, painter
 from islands.results.folder import Recorder, StoredRun
 from islands.results.layout_chart import layout_chart
@@ -38,39 +40,6 @@ from islands.solving.solvers import SimulatorSource, solver_for
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 log = logging.getLogger("islands")
-
-
-@dataclass(frozen=True)
-class Progress:
-    """A run after an epoch. `islands` holds each one's algorithm, best level and feasibility."""
-
-    fraction: float | None  # of the nearest budget; None if there is only a target
-    evaluations: int
-    search_seconds: float
-    sll_db: float | None
-    feasible: bool
-    islands: tuple[tuple[str, float | None, bool], ...]
-    unit: str = "evaluations"  # or solves
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """A finished run. If no design met the limits, `design` is the nearest."""
-
-    design: Design
-    figures: Figures
-    evaluations: int
-    search_seconds: float
-    seed: int
-    stopped_by: str
-    folder: Path | None
-    bound_db: float | None = None  # no design within the limits can be lower
-    conflict: tuple[str, ...] = ()  # limits that are proved impossible together
-    limit_costs_db: Mapping[str, float] | None = None  # what lifting each limit would gain
-    all_on_bound_db: float | None = None  # a higher bound, for designs with every element on
-    bound_dbi: float | None = None  # no design within the limits is more directive
-    proof_assumes: tuple[str, ...] = ()  # what the bounds and the conflict take for granted
-    incidents: tuple[Mapping[str, Any], ...] = ()  # errors after which an island started afresh
 
 
 def say_what_was_read(scenario: Scenario) -> Scenario:
@@ -256,7 +225,10 @@ def _conduct(run: _Run, on_result: Callable[[Result], None] | None) -> Result:
     """Search, leave the backend, then write the result."""
     held: list[Recorder] = []  # the folder's recorder, once it is open
     try:
-        result, scenario = (_by_solver if run.job.solver else _by_kernels)(run, held)
+        with notebook.progress_bar(run.progress) as progress:
+            search = _by_solver if run.job.solver else _by_kernels
+            result, scenario = search(replace(run, progress=progress), held)
+        result = replace(result, _scenario=scenario)
         for recorder in held:
             recorder.write_design(result.figures.to_dict())
         if on_result:

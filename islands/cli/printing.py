@@ -3,17 +3,16 @@
 import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from islands.results.wording import figure_rows, level, limit_rows, notes
+from islands.results.wording import figure_rows, island_level, limit_rows, notes, progress_line
 
 if TYPE_CHECKING:
     from rich.live import Live
 
-    from islands.api import Progress
+    from islands.outcomes import Progress
 
 _MOST_ISLANDS_SHOWN = 12
 _PLAIN_EVERY_SECONDS = 3.0
@@ -42,13 +41,6 @@ def figures(data: Mapping[str, Any]) -> None:
         table(limit_rows(data))
     for note in notes(data):
         click.echo(note)
-
-
-def island_level(sll_db: float | None, feasible: bool) -> str:
-    """A best level so far."""
-    if feasible:
-        return level(sll_db)
-    return "-" if sll_db is None else f"{level(sll_db)} (misses limits)"
 
 
 class ProgressDisplay:
@@ -82,16 +74,7 @@ class ProgressDisplay:
         # Plain lines thin out, so that the log of a days-long run stays short.
         pause = min(max(_PLAIN_EVERY_SECONDS, progress.search_seconds / 20), 600)
         self._next = time.monotonic() + (0.25 if self._live else pause)
-        rate = progress.evaluations / max(progress.search_seconds, 1e-9)
-        pace = f"{rate:,.0f}/s"
-        if progress.unit == "solves" and progress.fraction:
-            left = progress.search_seconds * (1 / progress.fraction - 1)
-            pace = f"{timedelta(seconds=round(left))} left"
-        done = "" if progress.fraction is None else f"{progress.fraction:4.0%}  "
-        line = (
-            f"{done}{progress.search_seconds:.1f} s  {progress.evaluations:,} {progress.unit} "
-            f"({pace})  best {island_level(progress.sll_db, progress.feasible)}"
-        )
+        line = progress_line(progress)
         if self._live is None:
             click.echo(line)
             return

@@ -1,6 +1,9 @@
-"""run, resume and status."""
+"""run, resume, status and watch."""
 
+import contextlib
+import os
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +13,13 @@ import click
 import islands as api
 from islands.cli import options, printing
 from islands.results import painter
+from islands.results.wording import island_level
 
 if TYPE_CHECKING:
-    from islands.api import Result
+    from islands.outcomes import Result
 
 LIMITS_NOT_MET = 3
+_LOW_PRIORITY = 10
 
 
 def _announce(result: "Result") -> None:
@@ -103,7 +108,7 @@ def status(folder: Path, as_json: bool) -> None:
         printing.figures(summary)
     click.echo("Islands")
     printing.table(
-        (i, island["algorithm"], printing.island_level(island["sll_db"], island["feasible"]),
+        (i, island["algorithm"], island_level(island["sll_db"], island["feasible"]),
          f"{island['evaluations']:,} evaluations")
         for i, island in enumerate(summary["islands"])
     )  # fmt: skip
@@ -111,4 +116,29 @@ def status(folder: Path, as_json: bool) -> None:
         click.echo(f"Continue it with: islands resume {folder}")
 
 
-COMMANDS = (run, resume, status)
+def _has_a_screen() -> bool:
+    """Without one, a browser would open in the terminal, or on the far end of an SSH session."""
+    shown = sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"}
+    return bool(shown) and "SSH_CONNECTION" not in os.environ
+
+
+@click.command()
+@click.argument("folder", type=options.PATH)
+@click.option("--port", type=click.IntRange(0, 65535), default=0, help="[default: any free one]")
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+def watch(folder: Path, port: int, no_browser: bool) -> None:
+    """Follow a live or finished run in a browser, until Ctrl-C."""
+    import webbrowser
+
+    from islands.pages.server import Server
+
+    if hasattr(os, "nice"):  # a search on this machine goes first
+        os.nice(_LOW_PRIORITY)
+    with Server(folder, port) as server, contextlib.suppress(KeyboardInterrupt):
+        click.echo(f"Watching {folder} at {server.address}\nCtrl-C ends this, and not the run.")
+        if not no_browser and _has_a_screen():
+            threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+        server.serve_forever()
+
+
+COMMANDS = (run, resume, status, watch)

@@ -6,13 +6,14 @@ from typing import Any
 
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#b8a900"]
-GREY, LIMIT, OUTLINE = "#a0a0a0", "#c1272d", "#56e9d5"
+PALE, GREY, LIMIT, OUTLINE = "#dddddd", "#a0a0a0", "#c1272d", "#56e9d5"
 
 
 class Mark(StrEnum):
     """How a series is drawn."""
 
     LINE = auto()
+    STEPS = auto()  # each y holds until the next x
     DOTS = auto()
     TICKS = auto()  # upright strokes
     BARS = auto()  # `size` is their width
@@ -59,6 +60,7 @@ class Panel:
     image: Image | None = None
     to_scale: bool = False
     linear_to: float | None = None
+    log_x: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,6 +54,8 @@ def _draw_series(axes: Axes, s: Series) -> None:
     line: dict[str, Any] = style | {"lw": s.size, "ls": "--" if s.dashed else "-"}
     if s.mark is Mark.LINE:
         axes.plot(s.x, s.y, **line)
+    elif s.mark is Mark.STEPS:
+        axes.step(s.x, s.y, where="post", **line)
     elif s.mark is Mark.BARS:
         edges = np.add.outer(s.x, [-s.size / 2, s.size / 2]).ravel()
         axes.stairs(np.outer(s.y, [1, 0]).ravel()[:-1], edges, fill=True, **style)
@@ -80,11 +82,14 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.grid(alpha=0.25)
     for series in panel.series:
         _draw_series(axes, series)
+    if panel.log_x:
+        axes.set_xscale("log")
     if panel.linear_to:
         axes.set_xscale("symlog", linthresh=panel.linear_to, linscale=1.0)
         axes.set_xticks([t for t in (0, 1, 3, 10, 30, 90) if t == 0 or t > panel.linear_to / 6])
         axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel, xlim=panel.xlim, ylim=panel.ylim)
+    ends = {name: given for name in ("xlim", "ylim") if (given := getattr(panel, name))}
+    axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel, **ends)
     axes.set_title(plain(panel.title), size=11, y=1.0)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from af_scenarios.design import Design
 from af_scenarios.scenario import Scenario
-from islands.results.charts import COLOURS, GREY, Chart, Mark, Panel, Series
+from islands.results.charts import COLOURS, GREY, PALE, Chart, Mark, Panel, Series
 
 _MOST_BARS, _MOST_NUMBERED = 300, 24
 _RADIUS = "distance from the centre (λ)"
@@ -55,7 +55,7 @@ def layout_chart(design: Design, scenario: Scenario) -> Chart:
     mark = Mark.TICKS if line else Mark.DOTS
     size = min(200 / count, 3.0) if line else float(np.clip(4.5e4 / count, 0.5, 90)) ** 0.5
     series = [
-        Series(mark, x[~on], y[~on], colour="#dddddd", size=size),
+        Series(mark, x[~on], y[~on], colour=PALE, size=size),
         Series(mark, x[on], y[on], size=size, values=design.amplitude[on] if tapered else None),
         *[Series(Mark.DOTS, x, y, size=0, numbered=True)] * (count <= _MOST_NUMBERED),
         *_outline(scenario),

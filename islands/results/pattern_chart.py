@@ -35,7 +35,8 @@ def _uniform(scenario: Scenario, view: View) -> list[Pattern]:
     return [] if solved else [pattern_of(uniform_design(scenario), scenario, view)]
 
 
-def _cut_range(scenario: Scenario) -> tuple[float, float]:
+def cut_range(scenario: Scenario) -> tuple[float, float]:
+    """The angles between which a cut is drawn."""
     view = scenario.views[0]
     middle = sum(view.span_deg) / 2 if view.span_deg else view.steer_deg[0]
     if view.region == "azimuth":
@@ -46,7 +47,7 @@ def _cut_range(scenario: Scenario) -> tuple[float, float]:
 
 def _cut(pattern: Pattern, label: str, colour: str, size: float) -> Series:
     """Where there are too many lobes to draw, their peaks."""
-    low, high = _cut_range(pattern.scenario)
+    low, high = cut_range(pattern.scenario)
     group = int((high - low) / pattern.step_deg(8) / _CUT_POINTS) + 1
     angles = np.linspace(low, high, _CUT_POINTS * group, endpoint=False)
     levels = _decibels(pattern.power(pattern.view.on_cut(angles))).reshape(-1, group).max(axis=1)
@@ -57,7 +58,7 @@ def _built_band(design: Design, pattern: Pattern) -> list[Series]:
     """At each angle of a cut, the levels between which the stated share of built arrays lie."""
     if (errors := pattern.scenario.spec.errors) is None:
         return []
-    low, high = _cut_range(pattern.scenario)
+    low, high = cut_range(pattern.scenario)
     angles = np.linspace(
         low, high, int(np.clip((high - low) / pattern.step_deg(6), 400, _CUT_POINTS))
     )
@@ -103,7 +104,7 @@ def _drawn_bounds(scenario: Scenario) -> list[LevelBound]:
 
 
 def _cut_limits(scenario: Scenario) -> Iterator[Series]:
-    view, (low, high) = scenario.views[0], _cut_range(scenario)
+    view, (low, high) = scenario.views[0], cut_range(scenario)
 
     def shown(angles: np.ndarray | float) -> np.ndarray:
         return (np.asarray(angles) - low) % 360.000001 + low
@@ -146,7 +147,7 @@ def _cut_chart(
     panel = _levels_panel(
         [*cuts, *_cut_limits(scenario)], floor, lowest_db if mark else None, xlabel
     )
-    return Chart([[replace(panel, xlim=_cut_range(scenario))]], scenario.name)
+    return Chart([[replace(panel, xlim=cut_range(scenario))]], scenario.name)
 
 
 def overlay_chart(scenario: Scenario, designs: Mapping[str, Design], lowest_db: float) -> Chart:
@@ -278,8 +279,12 @@ def beam_charts(scenario: Scenario, design: Design, figures: Figures) -> dict[st
 
 
 def pattern_chart(scenario: Scenario, design: Design, figures: Figures) -> Chart:
-    """One beam's chart, or the first panels of several beams' side by side."""
-    charts = beam_charts(scenario, design, figures)
+    """One picture of all beams."""
+    return side_by_side(scenario, beam_charts(scenario, design, figures), figures)
+
+
+def side_by_side(scenario: Scenario, charts: Mapping[str, Chart], figures: Figures) -> Chart:
+    """One beam's chart, or the first panels of several beams'."""
     if len(charts) == 1:
         return next(iter(charts.values()))
     panels = []

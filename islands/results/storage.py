@@ -111,15 +111,24 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def _try_lock(path: Path) -> None:
+    """Raise if it is held. Where the system allows, this changes no file."""
+    with path.open("rb") as file:
+        try:
+            import fcntl
+        except ImportError:
+            with FileLock(path, timeout=0):
+                return
+        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+
+
 def is_locked(folder: Path) -> bool:
     """Whether a live process holds the folder."""
-    if not (folder / LOCK).exists():
-        return False
     try:
-        with FileLock(folder / LOCK, timeout=0):
-            return False
-    except OSError as error:  # a read-only folder has no writer
-        return isinstance(error, Timeout)
+        _try_lock(folder / LOCK)
+    except OSError as error:
+        return isinstance(error, Timeout | BlockingIOError)
+    return False
 
 
 def _finite(value: Any) -> Any:

@@ -1,8 +1,12 @@
 """Figures in words, for the terminal and the report alike. Input is `Figures.to_dict()`."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import timedelta
 from math import isnan, log10
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from islands.outcomes import Progress
 
 _SHORT_REACH_DEG = 10.0
 _SUPERDIRECTIVE = 0.1  # efficiency over the elements that are on
@@ -22,6 +26,26 @@ def spelt_view(steer_deg: Sequence[float], frequency_ratio: float) -> str:
 def level(sll_db: float | None) -> str:
     """A sidelobe level."""
     return "none" if sll_db is None else f"{sll_db:.2f} dB"
+
+
+def island_level(sll_db: float | None, feasible: bool) -> str:
+    """A best level so far."""
+    if feasible:
+        return level(sll_db)
+    return "-" if sll_db is None else f"{level(sll_db)} (misses limits)"
+
+
+def progress_line(progress: "Progress") -> str:
+    """How far a run has come."""
+    pace = f"{progress.evaluations / max(progress.search_seconds, 1e-9):,.0f}/s"
+    if progress.unit == "solves" and progress.fraction:
+        left = progress.search_seconds * (1 / progress.fraction - 1)
+        pace = f"{timedelta(seconds=round(left))} left"
+    done = "" if progress.fraction is None else f"{progress.fraction:4.0%}  "
+    return (
+        f"{done}{progress.search_seconds:.1f} s  {progress.evaluations:,} {progress.unit} "
+        f"({pace})  best {island_level(progress.sll_db, progress.feasible)}"
+    )
 
 
 def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:

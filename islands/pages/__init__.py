@@ -1,0 +1,1 @@
+"""What a browser shows: the report, the live page, and a notebook's cells."""

@@ -1,0 +1,166 @@
+"""One self-contained, interactive HTML page about a run, with its figures also as PNG and SVG."""
+
+from pathlib import Path
+
+import numpy as np
+
+from af_scenarios.aperture import Aperture
+from af_scenarios.design import Design
+from af_scenarios.measurement.figures import Figures, measure
+from af_scenarios.problem import Problem
+from af_scenarios.scenario import Scenario
+from islands.classical import classical_designs
+from islands.pages import markup, sections
+from islands.pages.markup import table, tag
+from islands.pages.plots import chart_html
+from islands.results import drawing, tolerance
+from islands.results.charts import GREY, Chart, Mark, Panel, Series
+from islands.results.convergence import LogReader, convergence_chart
+from islands.results.folder import StoredRun
+from islands.results.layout_chart import layout_chart
+from islands.results.pattern_chart import beam_charts, side_by_side, worst_view
+from islands.results.storage import explained, write_atomically, write_new
+from islands.results.summary import status
+from islands.solving.running import as_logged
+
+_RUN_KEYS = (
+    "bound_db",
+    "all_on_bound_db",
+    "conflict",
+    "proof_assumes",
+    "bound_dbi",
+    "seed",
+    "classical_design",
+    "limit_costs_db",
+    "kept_designs",
+    "failed_solves",
+    "incidents",
+)
+
+
+def _spread_chart(levels: list[np.ndarray], sll_db: float | None) -> Chart:
+    found = [
+        (error[1], row) for error, row in zip(tolerance.ERRORS, levels, strict=True) if len(row)
+    ]
+    phases = [phase for phase, _ in found]
+    low, middle, high = ([np.quantile(row, q) for _, row in found] for q in (0, 0.5, 1))
+    series = [
+        Series(Mark.BAND, phases, low, "best to worst copy", values=high),
+        Series(Mark.LINE, phases, middle, "median"),
+        Series(Mark.LEVEL, (), [sll_db] * (sll_db is not None), "as designed", GREY, dashed=True),
+    ]
+    xlabel = "rms phase error (°), and 0.1 dB a degree"
+    return Chart([[Panel(xlabel, "sidelobe level (dB)", series)]])
+
+
+def _errors(design: Design, scenario: Scenario, figures: Figures) -> tuple[str, Chart]:
+    scenario, figures = scenario.beams[0], (figures.beams or {}).get(scenario.beam_name, figures)
+    aperture, sll_db = Aperture(design.positions), figures.sll_db
+    views = [worst_view(scenario, figures)] if scenario.swept else [*scenario.views]
+    samples = sum(aperture.sample_count(view, 4) for view in views)
+    trials = int(np.clip(2e6 / samples, 10, 300 if views[0].is_cut else 60))
+    levels = [
+        tolerance.spread(design, scenario, views, error, trials) for error in tolerance.ERRORS
+    ]
+    levels = [row[~np.isnan(row)] for row in levels]
+    labels = [f"{gain:g} dB, {phase:g}°" for gain, phase in tolerance.ERRORS]
+    chart = _spread_chart(levels, sll_db)
+    rows = [
+        [label, *(f"{value:.2f} dB" for value in np.quantile(row, [0.5, 0.9, 1]))]
+        for label, row in zip(labels, levels, strict=True)
+        if len(row)
+    ]
+    text = f"<p>Each row measures {trials} copies with independent Gaussian errors.</p>"
+    text += table(["Errors (rms)", "Median", "90th percentile", "Worst"], rows)
+    return tag("h2", "Amplitude and phase errors") + text + chart_html("errors", chart), chart
+
+
+def _classical(scenario: Scenario, figures: Figures) -> str:
+    if (
+        scenario.moving
+        or scenario.on_range
+        or not (found := classical_designs(problem := Problem(scenario)))
+    ):
+        return ""
+    named = {"This design": figures}
+    named |= {own.name: measure(problem.encoding.design(own.genome), scenario) for own in found}
+    columns = {
+        "sll_db": "Sidelobes (dB)",
+        "built_sll_db": "As built (dB)",
+        "fnbw_deg": "First nulls (°)",
+        "directivity_dbi": "Directivity (dBi)",
+        "drr": "Dynamic range",
+    }
+    shown = [
+        key
+        for key in columns
+        if all(np.isfinite(getattr(own, key) or np.nan) for own in named.values())
+    ]
+    rows = (
+        [name, *(f"{getattr(own, key):.2f}" for key in shown), "met" if own.feasible else "MISSED"]
+        for name, own in named.items()
+    )
+    text = "<p>Each taper is set as well as it can be under the same limits.</p>"
+    return (
+        "<h2>Beside the textbook</h2>"
+        + text
+        + table(["Design", *map(columns.__getitem__, shown), "Limits"], rows)
+    )
+
+
+def _ports(scenario: Scenario, figures: Figures) -> str:
+    if not figures.port_vswr:
+        return ""
+    rows = zip(
+        scenario.element.port_names or range(1, len(figures.port_vswr) + 1),
+        (f"{vswr:.2f}" for vswr in figures.port_vswr),
+        strict=True,
+    )
+    return "<h2>Ports</h2>" + table(["Port", "Highest active VSWR"], rows)
+
+
+def _still_pictures(charts: dict[str, Chart], folder: Path | None) -> str:
+    """For a reader without scripts; and as files for papers, if there is a folder."""
+    pictures = {name: drawing.render(chart) for name, chart in charts.items()}
+    if folder:
+        with explained(folder):
+            folder.mkdir(exist_ok=True)
+        for name, chart in charts.items():
+            write_atomically(folder / f"{name}.png", pictures[name])
+            write_atomically(folder / f"{name}.svg", drawing.render(chart, "svg"))
+    images = "".join(markup.picture(png, name) for name, png in pictures.items())
+    return f"<noscript>{tag('h2', 'Pictures')}{images}</noscript>"
+
+
+def report(folder: str | Path, out: str | Path | None = None) -> Path:
+    """Write `report.html` and `figures/` in a run folder, or the page alone to a new file."""
+    folder = Path(folder)
+    run, summary, logs = StoredRun.read(folder), status(folder), LogReader(folder)
+    scenario = as_logged(run.scenario, design := run.design(), folder)
+    figures, gains, migrants = measure(design, scenario), logs.gains(), logs.migrants()
+    beams, names = beam_charts(scenario, design, figures), [s.algorithm for s in run.job.islands]
+    work = "total_evaluations", summary["evaluations"]
+    charts = {
+        "pattern": side_by_side(scenario, beams, figures),
+        "layout": layout_chart(design, scenario),
+        "convergence": convergence_chart(gains, migrants, names, *work)[0],
+    }
+    errors = ""
+    if not scenario.element.is_solved:
+        errors, charts["errors"] = _errors(design, scenario, figures)
+    facts = f" {summary['status'].capitalize()}: {sections.effort(summary)}"
+    parts = [
+        sections.heading(scenario),
+        f"<p>{markup.verdict(figures.feasible)}{tag('span', facts)}</p>",
+        markup.figure_tables(figures.to_dict() | {key: summary.get(key) for key in _RUN_KEYS}),
+        _still_pictures(charts, folder / "figures" if out is None else None),
+        sections.pattern(scenario, design, figures, beams),
+        sections.layout(scenario, design),
+        _classical(scenario, figures),
+        _ports(scenario, figures),
+        errors,
+        sections.search(summary, gains, migrants),
+    ]
+    path = folder / "report.html" if out is None else Path(out)
+    write_new(path, markup.document(scenario.name, "\n".join(parts)), force=out is None)
+    return path

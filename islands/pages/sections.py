@@ -1,0 +1,140 @@
+"""The parts that the report and the live page share, as HTML."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from af_scenarios.beams import designs_of
+from af_scenarios.design import Design
+from af_scenarios.measurement.figures import Figures
+from af_scenarios.scenario import Scenario
+from islands.pages import markup
+from islands.pages.markup import table, tag
+from islands.pages.plots import chart_html
+from islands.pages.solid import sphere_levels
+from islands.pages.steering import steering_of
+from islands.results.charts import Chart
+from islands.results.convergence import Migrants, Route, convergence_chart
+from islands.results.layout_chart import layout_chart
+from islands.results.pattern_chart import worst_view
+from islands.results.wording import island_level, level
+
+_SOLID_DEPTH_DB = 15  # below the sidelobes
+
+
+def heading(scenario: Scenario) -> str:
+    """The run's name and description."""
+    description = scenario.spec.description
+    return tag("h1", scenario.name) + tag("p", description) * bool(description)
+
+
+def effort(summary: Mapping[str, Any]) -> str:
+    """The work done, as plain text."""
+    unit = "evaluations" if summary.get("failed_solves") is None else "solves"
+    done = f"{summary['evaluations']:,} {unit} in {summary['search_seconds']:,.1f} s"
+    return f"{done}, seed {summary['seed']}."
+
+
+def _beam(
+    number: int, beam: Scenario, design: Design, figures: Figures, chart: Chart, share: float
+) -> str:
+    name, first = f"beam-{number}", chart.columns[0][0]
+    steering = steering_of(beam, design, worst_view(beam, figures), share)
+    floor_db = max(figures.sll_db or -20, -150) - _SOLID_DEPTH_DB
+    sphere = None if first.image else sphere_levels(beam, design, floor_db)
+    fixed = isinstance(steering, str)
+    solid = (
+        f"<details><summary>3-D pattern</summary><div class='solid' id='{name}-solid'></div>"
+        "</details>"
+    )
+    return "".join([
+        f"<section class='beam' id='{name}'>",
+        markup.data({"steering": None if fixed else steering, "sphere": sphere}),
+        tag("p", chart.title, "aside") * (chart.title != beam.name),
+        tag("p", f"No sliders: {steering}.", "aside") if fixed else "<div class='sliders'></div>",
+        chart_html(name, chart),
+        solid * bool(first.image or sphere),
+        "</section>",
+    ])  # fmt: skip
+
+
+def pattern(
+    scenario: Scenario, design: Design, figures: Figures, charts: Mapping[str, Chart]
+) -> str:
+    """One beam at a time, with its sliders. `charts` are those of `beam_charts`."""
+    options, beams = [], []
+    for n, (beam, own) in enumerate(zip(scenario.beams, designs_of(design, scenario), strict=True)):
+        found = (figures.beams or {}).get(beam.beam_name, figures)
+        options.append(f"<option>{escape(beam.beam_name)}: {level(found.sll_db)}</option>")
+        beams.append(_beam(n, beam, own, found, charts[beam.beam_name], 1 / len(charts)))
+    choice = f"<label>Beam <select id='beam'>{''.join(options)}</select></label>"
+    return tag("h2", "Pattern") + choice * (len(beams) > 1) + "".join(beams)
+
+
+def layout(scenario: Scenario, design: Design) -> str:
+    """Where the elements are, and how the first beam drives them."""
+    return tag("h2", "Layout and excitation") + chart_html("layout", layout_chart(design, scenario))
+
+
+def _summed(counts: Counter[Route], key: Any) -> Counter[Any]:
+    sums = Counter[Any]()
+    for route, count in counts.items():
+        sums[key(*route)] += count
+    return sums
+
+
+def _named(island: int, names: Sequence[str]) -> str:
+    return names[island] if 0 <= island < len(names) else "start"
+
+
+def _islands(islands: Sequence[Mapping[str, Any]], migrants: Migrants) -> str:
+    names, rows = [island["algorithm"] for island in islands], []
+    sent, accepted, helped = (
+        _summed(counts, lambda _, target: target)
+        for counts in (migrants.sent, migrants.accepted, migrants.helped)
+    )
+    helpers: dict[int, list[str]] = {}
+    for (source, target), count in migrants.helped.most_common():
+        label = f"{source} {_named(source, names)}".removeprefix("-1 ")
+        helpers.setdefault(target, []).append(f"{label} ({count:,})")
+    for n, island in enumerate(islands):
+        best = island_level(island["sll_db"], island["feasible"])
+        counts = (
+            f"{value:,}" for value in (island["evaluations"], sent[n], accepted[n], helped[n])
+        )
+        rows.append([f"{n} {names[n]}", best, *counts, ", ".join(helpers.get(n, [])[:3])])
+    head = ["Island", "Its best", "Evaluations", "Migrants", "Accepted", "Helped", "Helped most by"]
+    return table(head, rows)
+
+
+def _routes(names: Sequence[str], migrants: Migrants) -> str:
+    sent, accepted, helped = (
+        _summed(counts, lambda *route: tuple(_named(island, names) for island in route))
+        for counts in (migrants.sent, migrants.accepted, migrants.helped)
+    )
+    routes = sorted(sent, key=lambda route: -helped[route])
+    rows = ([*r, *(f"{counts[r]:,}" for counts in (sent, accepted, helped))] for r in routes)
+    found = table(["From", "To", "Sent", "Accepted", "Helped"], rows)
+    return (
+        found and f"<details id='routes'><summary>Migrants by algorithm</summary>{found}</details>"
+    )
+
+
+def search(summary: Mapping[str, Any], gains: np.ndarray, migrants: Migrants) -> str:
+    """The level against time, each island, and its migrants."""
+    names, seconds = [island["algorithm"] for island in summary["islands"]], "search_seconds"
+    chart, thinned = convergence_chart(gains, migrants, names, seconds, summary[seconds])
+    about = "Each island's own best, dashed while it misses a limit."
+    about += " Thinned out for display; history/ has every row." * thinned
+    helping = "A migrant helped if it was accepted and its new island improved in that epoch."
+    return "".join([
+        tag("h2", "Search"),
+        chart_html("search", chart),
+        tag("p", about, "aside"),
+        _islands(summary["islands"], migrants),
+        tag("p", helping if migrants.sent else "No migrants were sent.", "aside"),
+        _routes(names, migrants),
+    ])  # fmt: skip

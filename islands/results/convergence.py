@@ -1,0 +1,144 @@
+"""How a search went, from its logs: each island's gains, and the migrants that it took in."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from af_scenarios.errors import InputError
+from islands.results.charts import COLOURS, Chart, Mark, Panel, Series
+
+_MOST_LINES, _MOST_POINTS = 32, 12_000  # of islands; of all lines together
+_MOST_MARKS = 400
+_GAIN = np.dtype(
+    [
+        *((name, "i8") for name in ("epoch", "island", "total_evaluations")),
+        *((name, "f8") for name in ("search_seconds", "sll_db", "objective")),
+        ("feasible", "?"),
+    ]
+)
+_AXES = {"search_seconds": "search time (s)", "total_evaluations": "evaluations of all islands"}
+Route = tuple[int, int]  # from one island to another
+
+
+@dataclass(frozen=True, eq=False)
+class Migrants:
+    """Counts by route. One helped if it was accepted and its island improved in that epoch."""
+
+    sent: Counter[Route]
+    accepted: Counter[Route]
+    helped: Counter[Route]
+    helpful: np.ndarray  # the epoch and island of each that helped, as `_moment` joins them
+
+
+def _moment(epoch: np.ndarray, island: np.ndarray) -> np.ndarray:
+    return epoch.astype("i8") << 20 | island
+
+
+def _columns(path: Path, names: Sequence[str]) -> dict[str, np.ndarray]:
+    try:
+        with pq.ParquetFile(path) as file:
+            table = file.read(list(names), use_threads=False)
+        return {name: table[name].to_numpy() for name in names}
+    except (OSError, KeyError, pa.ArrowException):
+        raise InputError(f"{path}: is missing or damaged; restore it") from None
+
+
+def _gains_in(path: Path) -> np.ndarray:
+    names = _GAIN.names or ()
+    columns = _columns(path, [*names, "improved"])
+    return np.rec.fromarrays([columns[name][columns["improved"]] for name in names], dtype=_GAIN)
+
+
+def _migrants_in(path: Path) -> Migrants:
+    rows = _columns(path, ["epoch", "source", "target", "accepted", "helped"])
+    routes = rows["source"] + 1j * rows["target"]
+
+    def counted(routes: np.ndarray) -> Counter[Route]:
+        found = zip(*np.unique(routes, return_counts=True), strict=True)
+        return Counter({(int(route.real), int(route.imag)): int(n) for route, n in found})
+
+    helpful = _moment(rows["epoch"], rows["target"])[rows["helped"]]
+    accepted, helped = (counted(routes[rows[name]]) for name in ("accepted", "helped"))
+    return Migrants(counted(routes), accepted, helped, helpful)
+
+
+class LogReader:
+    """Reads a run's logs again and again, but each file only when it has changed."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._known = folder, dict[Path, tuple[tuple[int, int], Any]]()
+
+    def _parts(self, name: str, read: Callable[[Path], Any]) -> Iterator[Any]:
+        if not (paths := sorted((self._folder / name).glob("part-*.parquet"))):
+            raise InputError(f"{self._folder / name}: is missing or damaged; restore it")
+        for path in paths:
+            stamp = (facts := path.stat()).st_mtime_ns, facts.st_size
+            if self._known.get(path, [None])[0] != stamp:
+                self._known[path] = stamp, read(path)
+            yield self._known[path][1]
+
+    def gains(self) -> np.ndarray:
+        """A record for each time that an island bettered its own design."""
+        return np.concatenate([*self._parts("history", _gains_in)])
+
+    def migrants(self) -> Migrants:
+        """All so far."""
+        parts = [*self._parts("migrations", _migrants_in)]
+        sent, accepted, helped = (
+            sum((getattr(part, name) for part in parts), Counter[Route]())
+            for name in ("sent", "accepted", "helped")
+        )
+        return Migrants(sent, accepted, helped, np.concatenate([part.helpful for part in parts]))
+
+
+def _thinned(rows: np.ndarray, most: int) -> np.ndarray:
+    """Evenly on a logarithmic axis and on a linear one, with the first and the last."""
+    if len(rows) <= most:
+        return rows
+    spreads = (space(1, len(rows), most // 2) for space in (np.geomspace, np.linspace))
+    return rows[np.unique(np.rint(np.concatenate([*spreads]))).astype(int) - 1]
+
+
+def _records(gains: np.ndarray) -> np.ndarray:
+    """The gains that were the whole run's best within the limits."""
+    met = gains[gains["feasible"]]
+    return met[met["objective"] <= np.fmin.accumulate(met["objective"])]
+
+
+def _steps(rows: np.ndarray, along: str, end: float, *style: Any) -> Iterator[Series]:
+    """Dashed until the limits are met."""
+    x = np.append(rows[along], max(end, rows[along][-1]))
+    y = np.append(rows["sll_db"], rows["sll_db"][-1])
+    first = int(rows["feasible"].argmax()) if rows["feasible"].any() else len(rows)
+    if first:
+        yield Series(Mark.STEPS, x[: first + 1], y[: first + 1], *style, dashed=True)  # type: ignore[misc]
+    if first < len(rows):
+        yield Series(Mark.STEPS, x[first:], y[first:], *style)
+
+
+def convergence_chart(
+    gains: np.ndarray, migrants: Migrants, names: Sequence[str], along: str, end: float
+) -> tuple[Chart, bool]:
+    """Levels along a column of the history, and whether rows were left out to keep it light."""
+    few, shown = len(names) <= len(COLOURS), min(len(names), _MOST_LINES)
+    lines = [(_records(gains), "best of all", "#d0d0d0", 5.0)]
+    for island, name in enumerate(names[:shown]):
+        colour = COLOURS[(island if few else [*dict.fromkeys(names)].index(name)) % len(COLOURS)]
+        label = f"{island} {name}" if few else name
+        lines.append((gains[gains["island"] == island], label, colour, 1.4))
+    most, series = _MOST_POINTS // len(lines), list[Series]()
+    for rows, *style in lines:
+        series += _steps(_thinned(rows, most), along, end, *style) if len(rows) else ()
+    helped = gains[np.isin(_moment(gains["epoch"], gains["island"]), migrants.helpful)]
+    if len(marks := _thinned(helped[helped["island"] < shown], _MOST_MARKS)):
+        label = "after a migrant"
+        series.append(Series(Mark.DOTS, marks[along], marks["sll_db"], label, "#333333", 3))
+    panel = Panel(_AXES[along], "sidelobe level (dB)", series, log_x=bool(series))
+    longest = max(len(line[0]) for line in lines)
+    return Chart([[panel]]), shown < len(names) or longest > most or len(helped) > len(marks)

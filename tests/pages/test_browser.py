@@ -1,0 +1,220 @@
+"""The report and the live page, in a real browser."""
+
+import json
+import shutil
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+from scipy.ndimage import maximum_filter
+
+import islands
+import solvers
+from browser import CHROMIUM, chromium, drawn, slide, watching
+from support import AMPLITUDE, COMMAND, GRID, LINE, quick
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the pages' tests need chromium on the PATH")
+COSINE = {"element": {"pattern": "cosine"}}
+TAPERED = {"vary": AMPLITUDE, "limits": {"fnbw_deg": 24}}
+PANEL = {"array": GRID | {"shape": [8, 6]}, "vary": AMPLITUDE, "limits": {"fnbw_deg": 60}}
+SHOWN = "document.querySelector('.beam:not([hidden]) .plot')"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as opened:
+        yield opened
+
+
+@pytest.fixture
+def page(browser):
+    """No test may end with an error in the console, or with a request to another host."""
+    opened, faults, asked = browser.new_page(), [], []
+    opened.on("console", lambda line: line.type == "error" and faults.append(line.text))
+    opened.on("pageerror", lambda error: faults.append(str(error)))
+    opened.on("request", lambda request: asked.append(request.url))
+    yield opened
+    opened.close()
+    assert faults == []
+    assert all(url.startswith(("http://127.0.0.1:", "file:", "data:", "blob:")) for url in asked)
+
+
+def open_report(page, case, folder, evaluations=20_000):
+    result = quick(case, folder, evaluations)
+    page.goto(islands.report(folder).as_uri())
+    drawn(page)
+    return result
+
+
+def plotted_levels(page):
+    code = f"(t => t.z ? t.z.map(row => [...row]) : [...t.y])({SHOWN}.data.at(-1))"
+    return np.array(json.loads(page.evaluate(f"JSON.stringify({code})").replace("null", "-999")))
+
+
+def highest_sidelobe(levels, beams=1):
+    summits = levels[(levels == maximum_filter(levels, 3, mode="nearest"))]
+    return np.sort(summits)[-1 - beams]
+
+
+def unit(theta_deg, phi_deg=0.0):
+    theta, phi = np.radians([theta_deg, phi_deg])
+    return np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
+
+
+def resteered(design, own, other, frequency):
+    """True time delay, at a frequency that stretches the array."""
+    places = design.positions
+    phase = design.phase_deg + 360 * places @ (own - frequency * other)
+    return islands.Design(frequency * places, design.amplitude, phase)
+
+
+def steer(page, angles_deg, frequency=1.0):
+    if len(angles_deg) == 1:
+        slide(page, "Steer", round(2 * (angles_deg[0] + 90)))
+    else:
+        slide(page, "Steer θ", angles_deg[0])
+        slide(page, "Steer φ", angles_deg[1])
+    if frequency != 1:
+        slide(page, "Frequency", round(100 * frequency) - 50)
+    return plotted_levels(page)
+
+
+def dome(folder):
+    x, y = np.mgrid[-1.5:2:0.5, -1.5:2:0.5].reshape(2, -1)
+    rows = np.column_stack([x, y, -0.05 * (x * x + y * y)])
+    np.savetxt(folder / "dome.csv", rows, delimiter=",", header="x,y,z", comments="")
+    return PANEL | COSINE | {"array": {"kind": "file", "path": str(folder / "dome.csv")}}
+
+
+def ports(folder):
+    return solvers.coupled_case(folder / "solver") | {"limits": {"fnbw_deg": 56}}
+
+
+def ports_in_a_hemisphere(folder):
+    return ports(folder) | {"pattern": {"region": "hemisphere"}, "limits": {}, "vary": AMPLITUDE}
+
+
+@pytest.mark.parametrize(
+    ("case", "own_deg", "angles_deg", "frequency"),
+    [
+        ({"array": LINE, "pattern": {"steer_deg": -12}} | TAPERED | COSINE, -12, [33.5], 1.2),
+        (PANEL | COSINE, 0, [25, 140], 0.9),
+        (dome, 0, [20, 300], 1.1),
+        (ports, 10, [-17], 1.0),
+    ],
+    ids=["line", "panel", "dome", "ports"],
+)
+def test_the_steered_pattern_agrees_with_evaluate(
+    page, tmp_path, case, own_deg, angles_deg, frequency
+):
+    case = case(tmp_path) if callable(case) else case
+    design = open_report(page, case, tmp_path / "run", 3000).design
+    moved = resteered(design, unit(own_deg), unit(*angles_deg), frequency)
+    aim = {"steer_deg": angles_deg if angles_deg[1:] else angles_deg[0]}
+    exact = islands.evaluate(moved, case | {"pattern": case.get("pattern", {}) | aim})
+    levels = steer(page, angles_deg, frequency)
+    assert highest_sidelobe(levels) == pytest.approx(exact.sll_db, abs=0.1)
+    page.get_by_text("As designed", exact=True).click()
+    expect(page.locator(".steered")).to_have_count(0)
+
+
+def test_steered_ports_in_a_hemisphere_agree_with_their_cut(page, tmp_path):
+    case = ports_in_a_hemisphere(tmp_path)
+    moved = resteered(open_report(page, case, tmp_path / "run", 500).design, unit(0), unit(20), 1)
+    exact = islands.evaluate(moved, case | {"pattern": {"region": "elevation", "steer_deg": 20}})
+    levels = steer(page, [20, 0])
+    assert highest_sidelobe(levels[len(levels) // 2]) == pytest.approx(exact.sll_db, abs=0.1)
+
+
+def test_a_beam_is_chosen_steered_and_turned(page, tmp_path):
+    difference = {"pattern": {"shape": "difference"}, "limits": {"main_beam_deg": 36}}
+    beams = [{"name": "sum", "limits": {"main_beam_deg": 20}}, {"name": "delta", **difference}]
+    case = {"array": LINE, "vary": AMPLITUDE}
+    design = open_report(page, case | {"beams": beams}, tmp_path / "run").design.beams["delta"]
+    page.select_option("#beam", index=1)
+    drawn(page)
+    aimed = case | difference | {"pattern": {"shape": "difference", "steer_deg": 2}}
+    exact = islands.evaluate(resteered(design, unit(0), unit(2), 1), aimed)
+    levels = steer(page, [2])
+    outside = np.abs(np.linspace(-90, 90, len(levels)) - 2) > 18 - 1e-9
+    assert levels[outside].max() == pytest.approx(exact.sll_db, abs=0.1)
+    page.locator(".beam:not([hidden]) summary").click()
+    expect(page.locator("#beam-1-solid canvas").first).to_be_visible(timeout=30_000)
+
+
+def test_a_plot_zooms_and_gives_values_under_the_pointer(page, tmp_path):
+    open_report(page, PANEL, tmp_path / "run", 2000)
+    page.locator("#beam-0-0-0").scroll_into_view_if_needed()
+    box = page.locator("#beam-0-0-0 .nsewdrag").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    expect(page.locator(".hovertext")).to_contain_text("0.00 dB")
+    page.mouse.down()
+    page.mouse.move(x + 60, y + 60, steps=4)
+    page.mouse.up()
+    assert np.ptp(page.evaluate(f"{SHOWN}.layout.xaxis.range")) < 1
+    assert page.locator("[data-title*='hare'], [data-title*='loud']").count() == 0
+    page.get_by_text("3-D pattern").click()
+    expect(page.locator(".solid canvas").first).to_be_visible(timeout=30_000)
+
+
+def test_users_words_stay_text(page, tmp_path, finished):
+    folder = shutil.copytree(finished, tmp_path / "run")
+    words = "</script><a href='//x.invalid'>a</a><img src=x><b>%{x}"
+    for name, old in (("scenario.toml", "Non-uniform"), ("run.json", "circle-12-nonuniform")):
+        (folder / name).write_text((folder / name).read_text().replace(old, words))
+    summary = folder / "summary.json"
+    summary.write_text(summary.read_text().replace('"polish"', f'"{words}"'))
+    with watching(folder) as address:
+        for place in (islands.report(folder).as_uri(), address):
+            page.goto(place)
+            drawn(page)
+            assert page.title() == page.inner_text("h1") == words
+            assert f"0 {words}" in page.locator("#search-0-0 .legendtext").all_text_contents()
+            assert page.locator("main a[*|href], main img, main b").count() == 0
+        page.goto("about:blank")
+
+
+def test_the_page_follows_a_live_run_to_its_end(page, tmp_path):
+    """The simulator waits for a file, so the run is live for as long as the test needs."""
+    (tmp_path / "case.toml").write_text(
+        '[array]\nkind = "linear"\ncount = 8\nfrequency_hz = 1e9\n'
+        '[element]\npattern = "simulated"\n'
+        "[vary]\namplitude = [0.1, 1]\n[limits]\nmain_beam_deg = 44\n"
+        '[search]\ncheckpoint_every = "1s"\n'
+    )
+    (tmp_path / "gate.py").write_text(f"""
+import os, time
+import numpy as np
+def simulate(design, frequency_hz, theta_deg, phi_deg):
+    with open({str(tmp_path / "count")!r}, "a") as tally:
+        tally.write("x")
+        while tally.tell() > 14 and not os.path.exists({str(tmp_path / "go")!r}):
+            time.sleep(0.05)
+    u = np.sin(np.radians(theta_deg)) * np.cos(np.radians(phi_deg))
+    return np.exp(2j * np.pi * np.outer(u, design.positions[:, 0])) @ design.amplitude**2
+""")
+    flags = "run case.toml --out run --simulator gate.py --evaluations 40 --cores 1"
+    with subprocess.Popen([*COMMAND, *flags.split()], cwd=tmp_path) as run:
+        try:
+            while not (tmp_path / "run" / "design.csv").exists() and run.poll() is None:
+                time.sleep(0.1)
+            with watching(tmp_path / "run") as address:
+                page.goto(address)
+                drawn(page)
+                expect(page.locator(".state")).to_contain_text("The run is live")
+                (tmp_path / "go").touch()
+                assert run.wait(120) == 0
+                level = f"{islands.status(tmp_path / 'run')['sll_db']:.2f} dB"
+                for place, text in (
+                    (".state", "The run has ended, stopped by evaluations. 40 solves"),
+                    ("[data-part=figures]", level),
+                    ("#beam-0-0-0", f"sidelobes {level}"),
+                    ("[data-part=search]", level),
+                ):
+                    expect(page.locator(place)).to_contain_text(text, timeout=30_000)
+                page.goto("about:blank")
+        finally:
+            run.terminate()
