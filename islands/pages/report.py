@@ -79,6 +79,7 @@ def _classical(scenario: Scenario, figures: Figures) -> str:
     if (
         scenario.moving
         or scenario.on_range
+        or any(mask.lower_db for mask in scenario.spec.masks)
         or not (found := classical_designs(problem := Problem(scenario)))
     ):
         return ""

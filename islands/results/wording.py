@@ -118,7 +118,8 @@ def _robustness_notes(figures: Mapping[str, Any]) -> Iterator[str]:
     if not figures.get("efficiency"):
         return
     gain = figures["efficiency"] * figures["elements"]  # |Σw|² / Σ|w|²
-    if gain < _SUPERDIRECTIVE * figures["on"]:
+    shaped = any("below mask" in limit["name"] for limit in figures["limits"])  # so it is wide
+    if gain < _SUPERDIRECTIVE * figures["on"] and not shaped:
         yield (
             f"Warning: the weights give {10 * log10(figures['on'] / gain):.0f} dB less "
             "gain than equal ones: the "
