@@ -12,7 +12,9 @@ import ducc0
 import numpy as np
 import pyfftw
 
+import islands
 from harness import show
+from peak import peak_flops
 
 ROOT = Path(__file__).resolve().parents[2]
 # Elements along a side, and the lattice. The first two are the catalogue's discs.
@@ -65,6 +67,31 @@ def library_seconds(side: int) -> float:
     return min(min(timeit.repeat(way, number=3, repeat=7)) / 3 for way in ways)
 
 
+def nominal_flops(side: int) -> float:
+    """There and back, at 5 N log₂ N for each short transform that padding and symmetry leave."""
+    transforms = 4 * side / 2 + 4 * 2 * side
+    return 2 * transforms * 5 * side * np.log2(side)
+
+
+def projected(gain: float) -> str:
+    """Amdahl's law, from the gain of two cores over one."""
+    serial = 2 / gain - 1
+    more = (f"{1 / (serial + (1 - serial) / n):.1f}× on {n}" for n in (8, 32))
+    return f"{gain:.2f}× on two cores, a serial part of {serial:.0%}; projected {', '.join(more)}"
+
+
+def whole_search() -> None:
+    """One search on one core and on two, measuring included."""
+    options = {"evaluations": 30_000, "backend": "local"}
+    runs = [
+        [islands.run("thinned-disc-100", islands=f"ift:cores={n}", **options) for n in (1, 2)]
+        for _ in range(2)
+    ]
+    assert len({run.design.to_csv() for pair in runs for run in pair}) == 1
+    one, two = np.min([[run.search_seconds for run in pair] for pair in runs], axis=0)
+    print("A search:", projected(one / two))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
@@ -75,12 +102,15 @@ def main() -> None:
         for side, lattice in SHAPES:
             before, before_mb, _ = timed(Path(earlier), side, lattice)
             one, two, mb, elements = timed(ROOT, side, lattice)
+            print(f"A step of {elements:,.0f}:", projected(one / two))
             library = library_seconds(side) if lattice == "square" else np.nan
             times = [f"{1e6 * seconds:,.0f}" for seconds in (before, library, one)]
             ratios = f"{before / one:.1f}", f"{one / two:.2f}", f"{before_mb:.0f}, {mb:.0f}"
-            rows.append([f"{elements:,.0f}, {lattice}", *times, *ratios])
+            share = f"{nominal_flops(side) / one / peak_flops():.0%}" * (lattice == "square")
+            rows.append([f"{elements:,.0f}, {lattice}", *times, *ratios, share])
     head = ["Elements", "Earlier (µs)", "Library (µs)", "Fused (µs)", "Gain", "Two cores", "MB"]
-    show(head, *rows)
+    show([*head, "Of the peak"], *rows)
+    whole_search()
 
 
 if __name__ == "__main__":

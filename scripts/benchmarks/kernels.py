@@ -11,13 +11,13 @@ import numba
 import numpy as np
 
 from af_kernels import fields, jit, objective
-from af_kernels.simd import LANES, add, fma, load, store
 from af_scenarios.loading import load as load_scenario
 from af_scenarios.measurement.figures import measure
 from af_scenarios.problem import Problem
 from af_scenarios.sampling.tables import aligned_zeros
 from harness import ISLANDS, show
 from numpy_objective import NumpyObjective
+from peak import peak_flops
 
 MOVING = ["circle-12-nonuniform", "ellipse-20-angles", "circle-40-spacing-steer15"]
 FIXED = ["rings-fig03", "circle-40-amplitude-steer0"]
@@ -58,17 +58,6 @@ def race(name: str) -> list[str]:
     return [name, f"{ours / COUNT * 1e6:.2f}", *ratios, errors]
 
 
-@numba.njit
-def _only_arithmetic(values: np.ndarray, rounds: int) -> None:
-    """Six sums are the most that fit in AVX2's registers."""
-    a, b, c = load(values, 0), load(values, 1), load(values, 2)
-    d, e, f = load(values, 3), load(values, 4), load(values, 5)
-    for _ in range(rounds):
-        a, b, c = fma(a, 0.9, 1.0), fma(b, 0.9, 1.0), fma(c, 0.9, 1.0)
-        d, e, f = fma(d, 0.9, 1.0), fma(e, 0.9, 1.0), fma(f, 0.9, 1.0)
-    store(values, 0, add(add(add(a, b), add(c, d)), add(e, f)))
-
-
 def arithmetic() -> None:
     """The field loop beside a loop of nothing but fused multiply-adds."""
     single, points, field = (
@@ -79,13 +68,12 @@ def arithmetic() -> None:
     single[:], points[:] = 0.37, 0.61
     problem = Problem(load_scenario(MOVING[2]))
     genomes = np.random.default_rng(0).random((COUNT, problem.dimension))
-    peak, loop, whole = fastest(
-        lambda: _only_arithmetic(np.ones(32, dtype=np.float32), 100_000),
+    loop, whole = fastest(
         lambda: fields.direct_field(single, 32, points, field),
         lambda: problem.evaluate(genomes),
         rounds=200,
     )
-    peak, loop = 100_000 * 6 * 2 * LANES / peak, FLOPS * 32 * 4096 / loop
+    peak, loop = peak_flops(), FLOPS * 32 * 4096 / loop
     whole = FLOPS * COUNT * problem.encoding.size * problem.sampling.count / whole
     print(
         f"Peak {peak / 1e9:.0f} GFLOP/s; field loop {loop / peak:.0%}; "

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,18 @@ from af_scenarios.scenario import Scenario
 from harness import job, show
 from islands.runtime.engine import open_backend, search, search_alone
 
+FIRST_SEED = 100  # lower ones served for tuning
+FILES = Path(__file__).with_name("cases")
 # Seconds of search, and seeds.
 CASES = {
-    "thinned-line-200": (60, 3),
-    "thinned-rings-279": (120, 3),
-    "thinned-disc-25": (120, 3),
-    "thinned-disc-100": (600, 1),
+    "thinned-line-200": [(10, 3)],
+    "thinned-rings-279": [(12, 3)],
+    "thinned-disc-25": [(12, 3), (120, 1)],
+    "thinned-disc-50-scanned": [(20, 1)],
+    "thinned-disc-100": [(60, 1)],
+    "thinned-disc-100-wide": [(40, 2), (600, 1)],
+    "gaps-162": [(60, 1)],
+    "gaps-623": [(60, 1)],
 }
 
 
@@ -131,22 +138,33 @@ def against_peers(seconds: float) -> None:
     show(["Case", "Islands", "Plain IFT", "Library GA"], *rows)
 
 
+def plain_level(scenario: Scenario, design: Design) -> float:
+    """Of a line with a least gap, which is checked too."""
+    x = np.sort(design.positions[design.amplitude > 0, 0])
+    assert np.diff(x).min() >= scenario.limit("min_spacing") and len(x) == scenario.on_range[0]
+    ends = scenario.limit("main_beam_deg") / 2, scenario.spec.pattern.span_deg[1]
+    sines = np.array_split(np.sin(np.radians(np.linspace(*ends, 200_000))), 100)
+    tops = [np.abs(np.exp(2j * np.pi * np.outer(part, x)).mean(axis=1)).max() for part in sines]
+    return 20 * np.log10(max(tops))
+
+
 def records(cases: list[str], most_seeds: int) -> None:
     """At the stated times."""
     rows = []
     with open_backend("ray") as backend:
-        for case in cases:
-            seconds, seeds = CASES[case]
+        for case, (seconds, seeds) in ((name, way) for name in cases for way in CASES[name]):
+            source = path if (path := FILES / f"{case}.toml").exists() else case
             runs = [
-                search(job(case, seed=seed, time=seconds), backend)
+                search(job(source, seed=FIRST_SEED + seed, time=seconds), backend)
                 for seed in range(min(seeds, most_seeds))
             ]
             levels = [np.inf if run.rank[0] else run.rank[1] for run in runs]
-            rows.append(
-                [case, seconds, f"{np.median(levels):.2f}", ", ".join(f"{x:.2f}" for x in levels)]
-            )
+            spaced = (scenario := load(source)).limit("min_spacing")
+            plain = f"{plain_level(scenario, runs[0].design):.2f}" if spaced else ""
+            each = ", ".join(f"{level:.2f}" for level in levels)
+            rows.append([case, seconds, f"{np.median(levels):.2f}", each, plain])
             print(*rows[-1], file=sys.stderr)
-    show(["Case", "Seconds", "Median (dB)", "Seeds (dB)"], *rows)
+    show(["Case", "Seconds", "Median (dB)", "Seeds (dB)", "Plain sum"], *rows)
 
 
 if __name__ == "__main__":
