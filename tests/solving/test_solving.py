@@ -95,6 +95,7 @@ def test_wires_that_touch_are_not_solved(tmp_path):
     [
         ("GE 1", "GM 0 0 0 0 0 1 0 0\nGE 1", "'GM' cannot be copied"),
         ("0.002", "$(id)", "plain numbers"),
+        ("0.23500", "0,23500", "decimals with a point"),
         ("EX 0 1 4", "EX 0 1 9", "segment 9 of tag 1"),
         ("EX 0", "EX 1", "one voltage source"),
     ],

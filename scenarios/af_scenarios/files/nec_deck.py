@@ -86,6 +86,10 @@ def _card(line: str, place: str) -> Card:
         not all(abs(x) < 1e12 for x in numbers) or any(x % 1 for x in numbers[:wholes]),
         f"{place}: {name} needs {wholes} whole numbers and then up to {reals} plain numbers",
     )
+    refuse_if(
+        name not in ("EX", "FR") and any(word.strip("0.+-Ee") for word in words[wholes + reals :]),
+        f"{place}: {name} has over {wholes + reals} numbers; write decimals with a point",
+    )
     return Card(name, tuple(map(int, numbers[:wholes])), tuple(numbers[wholes:]))
 
 
