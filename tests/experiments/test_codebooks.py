@@ -54,12 +54,15 @@ def test_each_beam_has_its_own_quantised_weights_and_it_resumes(cli, tmp_path):
     assert "the beam at (95.0, 0.0)" in cli(*line, "--theta", 95, "--phi", 0, code=2)
 
 
-def test_an_experiment_of_format_1_goes_on(tmp_path):
-    out = shutil.copytree(ROOT / "tests" / "stored" / "experiment-1", tmp_path / "out")
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_stored_experiment_goes_on(version, tmp_path):
+    out = shutil.copytree(ROOT / "tests" / "stored" / f"experiment-{version}", tmp_path / "out")
     before = pq.read_table(out / "trials.parquet")
     plan = ["ellipse-12-angles"], {"bsa,de": {"islands": "bsa,de"}, "auto": {}}, out
     budget = max(before["evaluations"].to_pylist())
-    with pytest.raises(islands.InputError, match="the budget differs"):
+    with pytest.raises(
+        islands.InputError, match="the budget differs" if version < 3 else "differs"
+    ):
         islands.compare(*plan, evaluations=3 * budget, backend="local")
     after = islands.compare(*plan, seeds=3, evaluations=budget, backend="local")
     assert after.num_rows == 6 and set(before["objective"].to_pylist()) <= set(
