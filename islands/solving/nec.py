@@ -31,7 +31,7 @@ def engine_name() -> str:
         return "PyNEC"
     raise InputError(
         "element.path: a NEC deck needs an engine; install nec2c (apt install nec2c, or brew "
-        "install nec2c) or run: pip install 'array-islands[nec]'"
+        "install nec2c) or run: pip install PyNEC"
     )
 
 
