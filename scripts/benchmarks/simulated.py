@@ -1,6 +1,7 @@
 """Searches with NEC in the loop, at equal solves: against other optimisers, and against ourselves.
 
 `peers` gives every optimiser our starting design. `cores` counts solves, so it runs on any machine.
+`confirm` holds each reported level against a deck that shares no code with the product.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.stats import wilcoxon
 
 import coupled
+import islands
 from af_scenarios.encoding import Encoding
 from af_scenarios.loading import load
 from af_scenarios.measurement.figures import measure
@@ -124,13 +126,27 @@ def trial(name, way, seed, solves):
     return sum(found.rank), gains
 
 
+def confirm(names, solves):
+    rows = [["Case", "Reported", "By nec2c"]]
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            case = coupled.scenario(name, Path(folder))
+            result = islands.run(case, evaluations=solves, seed=FIRST_SEED, backend="local")
+        level = coupled.level_db(name, result.design, coupled.by_nec2c)
+        rows.append([name, f"{result.figures.sll_db:.2f}", f"{level:.2f}"])
+    show(*rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["peers", "migration", "cores"])
+    parser.add_argument("what", choices=["peers", "migration", "cores", "confirm"])
     parser.add_argument("--solves", type=int, default=150, help="for `cores`, each core's in T")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--cases", nargs="*", default=list(coupled.CASES))
     given = parser.parse_args()
+    if given.what == "confirm":
+        confirm(given.cases, given.solves)
+        return
     ways = {
         "peers": {"Islands": {}, "pycma": pycma, "pygmo": archipelago, "DYCORS": dycors},
         "migration": {"Migration": {}, "Isolation": {"topology": "none"}},

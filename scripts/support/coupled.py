@@ -1,5 +1,9 @@
 """Arrays that need a solver, and a NEC deck and measurement that share no code with the product."""
 
+import subprocess
+import tempfile
+from pathlib import Path
+
 import numpy as np
 
 HERTZ = 299.792458e6  # a wavelength of one metre
@@ -61,6 +65,17 @@ def scenario(name, folder):
         "pattern": {"steer_deg": steer},
         "limits": {"main_beam_deg": width},
     }
+
+
+def by_nec2c(text):
+    """θ, φ and the fields [direction, component] that nec2c prints for a deck."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "a.nec").write_text(text)
+        subprocess.run(["nec2c", "-ia.nec", "-oa.out"], cwd=folder, check=True)
+        table = Path(folder, "a.out").read_text().split("RADIATION PATTERNS")[1]
+    cells = [line.split() for line in table.split("\n\n")[1].splitlines()[3:]]
+    rows = np.array([row[:2] + row[-4:] for row in cells], dtype=float)
+    return rows[:, 0], rows[:, 1], rows[:, 2::2] * np.exp(1j * np.radians(rows[:, 3::2]))
 
 
 def level_db(name, design, solve, step=0.25):
