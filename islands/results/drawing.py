@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from islands.results.charts import Chart, Mark, Panel, Series
 
 _MOST_VECTOR_DOTS = 3000
+_MAP_TICKS = 6  # more would touch
 _LEGEND_COLUMNS, _LEGEND_ROW = 4, 0.045  # the height of a row, as a part of the figure's
 
 
@@ -76,6 +77,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         _colour_bar(
             axes, axes.imshow(image.levels_db, origin="lower", extent=image.extent, **scale), "dB"
         )
+        axes.locator_params(nbins=_MAP_TICKS)
     elif panel.to_scale:
         axes.set_aspect("equal", adjustable="datalim")
     else:

@@ -1,8 +1,9 @@
-"""Runs the worked examples of docs/sparse-arrays.md, and draws the docs' pictures."""
+"""Runs the worked examples of docs/sparse-arrays.md and docs/beams.md, and draws the pictures."""
 
 import argparse
 import re
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,23 +12,25 @@ from scipy.spatial.distance import pdist
 import islands
 from af_scenarios.directions import from_chart, on_sphere
 from af_scenarios.geometry import GOLDEN_TURN
+from af_scenarios.loading import from_dict
 from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.scenario import Scenario
 from harness import show
 from islands.results import drawing
 from islands.results.charts import COLOURS
-from islands.results.pattern_chart import worst_view
+from islands.results.pattern_chart import pattern_chart, worst_view
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 EXAMPLES = {"station": "2m", "microphones": "1m"}  # and their search times
+BEAMS, BEAM_TIME = ("monopulse", "focus", "footprint"), "15s"
 PIXELS = 700
 
 
-def example(name: str) -> Scenario:
+def example(name: str, page_name: str = "sparse-arrays.md") -> Scenario:
     """As the page prints it."""
-    page = (DOCS / "sparse-arrays.md").read_text(encoding="utf-8")
+    page = (DOCS / page_name).read_text(encoding="utf-8")
     text = re.findall(rf"```toml {name}.toml\n(.*?)```", page, re.DOTALL)[0]
-    return islands.load_scenario(tomllib.loads(text))
+    return from_dict(tomllib.loads(text), name)
 
 
 def sunflower(scenario: Scenario) -> islands.Design:
@@ -78,13 +81,25 @@ def worked_example(name: str) -> None:
     show([name, "Sidelobes (dB)", "Widest half-power width (°)", "Limits met"], *rows)
 
 
-def first_design() -> None:
-    """What the README's first command finds."""
+def beam_example(name: str) -> None:
+    """The picture is the run's own pattern.png."""
+    scenario = example(name, "beams.md")
+    result = islands.run(scenario, time=BEAM_TIME)
+    picture = drawing.render(pattern_chart(scenario, result.design, result.figures))
+    (DOCS / "pictures" / f"{name}.png").write_bytes(picture)
+    beams = result.figures.beams or {name: result.figures}
+    rows = [[beam, f"{found.sll_db:.2f}", found.feasible] for beam, found in beams.items()]
+    show(["Beam", "Sidelobes (dB)", "Limits met"], *rows)
+    print(f"Stopped by {result.stopped_by} after {result.search_seconds:.1f} s")
+
+
+def thinned_disc() -> None:
+    """The README's second example."""
     scenario, figure = islands.load_scenario("thinned-disc-25"), drawing.new_figure(9.5, 4)
-    design = islands.run(scenario, time="30s").design
+    design = islands.run(scenario, time="12s").design
     title = f"{np.count_nonzero(design.amplitude)} of {len(design.amplitude):,} elements on"
     draw_pair(figure.subplots(1, 2), scenario, design, title, floor=-45)
-    save(figure, "first")
+    save(figure, "thinned")
 
 
 def axes_figure() -> None:
@@ -117,8 +132,10 @@ def axes_figure() -> None:
 
 
 if __name__ == "__main__":
+    pictures = {"axes": axes_figure, "thinned": thinned_disc}
+    pictures |= {name: partial(worked_example, name) for name in EXAMPLES}
+    pictures |= {name: partial(beam_example, name) for name in BEAMS}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=["axes", "first", *EXAMPLES])
+    parser.add_argument("names", nargs="*", default=list(pictures))
     for wanted in parser.parse_args().names:
-        others = {"axes": axes_figure, "first": first_design}
-        others[wanted]() if wanted in others else worked_example(wanted)
+        pictures[wanted]()
