@@ -14,7 +14,7 @@ from solvers import solve_folder
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|toml|csv) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(sh|python|toml|csv|nec) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,8 @@ def test_examples(page, cli, tmp_path):
         if name:
             (tmp_path / name).write_text(text)
             if "[array]" in text:
-                assert islands.run(name, backend="local", evaluations=200).evaluations > 0
+                budget = 3 if '"simulated"' in text else 200  # solves are slow
+                assert islands.run(name, backend="local", evaluations=budget).evaluations > 0
         elif language == "python":
             exec(text, {})
         else:
