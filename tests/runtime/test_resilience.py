@@ -108,7 +108,8 @@ def test_a_checkpoint_that_cannot_be_read_is_left_alone(finished, tmp_path, monk
 def test_without_ray_a_long_search_stays_in_this_process(monkeypatch, caplog):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     monkeypatch.setattr("islands.runtime.auto_backend._gains", lambda *_: True)
-    assert islands.run(CASE, time=0.6).stopped_by == "time"
+    monkeypatch.setattr("islands.runtime.auto_backend._LEAST_WAIT", -1.0)
+    assert islands.run(CASE, evaluations=100_000).stopped_by == "evaluations"
     assert "Ray is not installed" in caplog.text
 
 
