@@ -12,7 +12,13 @@ settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     """The slowest files go first, so that no worker is left alone with one at the end."""
-    slowest = ("test_ray.py", "test_docs.py", "test_results.py", "test_convex.py")
+    slowest = (
+        "test_ray.py",
+        "test_docs.py",
+        "test_results.py",
+        "test_convex.py",
+        "test_solving.py",
+    )
     items.sort(key=lambda item: item.path.name not in slowest)
 
 

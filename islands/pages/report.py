@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.measurement.figures import Figures, measure
 from af_scenarios.problem import Problem
@@ -55,16 +54,14 @@ def _spread_chart(levels: list[np.ndarray], sll_db: float | None) -> Chart:
 
 def _errors(design: Design, scenario: Scenario, figures: Figures) -> tuple[str, Chart]:
     scenario, figures = scenario.beams[0], (figures.beams or {}).get(scenario.beam_name, figures)
-    aperture, sll_db = Aperture(design.positions), figures.sll_db
     views = [worst_view(scenario, figures)] if scenario.swept else [*scenario.views]
-    samples = sum(aperture.sample_count(view, 4) for view in views)
-    trials = int(np.clip(2e6 / samples, 10, 300 if views[0].is_cut else 60))
+    trials = tolerance.affordable_trials(design, scenario, views)
     levels = [
         tolerance.spread(design, scenario, views, error, trials) for error in tolerance.ERRORS
     ]
     levels = [row[~np.isnan(row)] for row in levels]
     labels = [f"{gain:g} dB, {phase:g}°" for gain, phase in tolerance.ERRORS]
-    chart = _spread_chart(levels, sll_db)
+    chart = _spread_chart(levels, figures.sll_db)
     rows = [
         [label, *(f"{value:.2f} dB" for value in np.quantile(row, [0.5, 0.9, 1]))]
         for label, row in zip(labels, levels, strict=True)
@@ -84,7 +81,10 @@ def _classical(scenario: Scenario, figures: Figures) -> str:
     ):
         return ""
     named = {"This design": figures}
-    named |= {own.name: measure(problem.encoding.design(own.genome), scenario) for own in found}
+    complete = bool(scenario.spec.errors)  # for the Monte Carlo
+    for taper in found:
+        design = problem.encoding.design(taper.genome)
+        named[taper.name] = measure(design, scenario, complete=complete, needed="directivity_dbi")
     columns = {
         "sll_db": "Sidelobes (dB)",
         "built_sll_db": "As built (dB)",

@@ -5,14 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.directions import View
-from af_scenarios.measurement.lobes import sidelobe
+from af_scenarios.measurement.lobes import sidelobe, slowness
 from af_scenarios.measurement.pattern import decibels, pattern_of
 from af_scenarios.scenario import Scenario
 
 # Standard deviations in dB and degrees.
 ERRORS = ((0.1, 1.0), (0.25, 2.5), (0.5, 5.0), (1.0, 10.0))
+_SAMPLES_A_ROW, _PER_LOBE = 2e6, 4  # about a second of measuring
+_LEAST_SKY_SAMPLES = 8000  # what refining the peaks costs, however small the array
+_LEAST_TRIALS, _MOST_CUT_TRIALS, _MOST_SKY_TRIALS = 10, 300, 60
+
+
+def affordable_trials(design: Design, scenario: Scenario, views: Sequence[View]) -> int:
+    """How many copies to measure for each size of error."""
+    aperture = Aperture(design.positions)
+    samples = sum(aperture.sample_count(view, _PER_LOBE) for view in views)
+    if views[0].is_cut:
+        return int(np.clip(_SAMPLES_A_ROW / samples, _LEAST_TRIALS, _MOST_CUT_TRIALS))
+    trials = _SAMPLES_A_ROW / max(samples, _LEAST_SKY_SAMPLES) / slowness(scenario)
+    return int(np.clip(trials, _LEAST_TRIALS, _MOST_SKY_TRIALS))
 
 
 def spread(

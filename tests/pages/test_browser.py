@@ -28,6 +28,12 @@ def browser():
         yield opened
 
 
+@pytest.fixture(autouse=True)
+def few_copies(monkeypatch):
+    """The table of errors would take most of each report's time, and is tested elsewhere."""
+    monkeypatch.setattr("islands.results.tolerance.affordable_trials", lambda *_: 2)
+
+
 @pytest.fixture
 def page(browser):
     """No test may end with an error in the console, or with a request to another host."""
@@ -43,7 +49,7 @@ def page(browser):
 
 def open_report(page, case, folder, evaluations=20_000):
     result = quick(case, folder, evaluations)
-    page.goto(islands.report(folder).as_uri())
+    page.goto(islands.report(folder, folder / "page.html").as_uri())
     drawn(page)
     return result
 

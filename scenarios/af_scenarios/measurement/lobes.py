@@ -12,6 +12,7 @@ from af_scenarios.measurement.pattern import Pattern, highest_along
 from af_scenarios.measurement.rays import Rays, past_main_lobe, trace
 from af_scenarios.regions.chart import highest_of
 from af_scenarios.regions.sidelobes import sidelobe_charts
+from af_scenarios.scenario import Scenario
 
 _RAYS = 360
 _STRAIGHT_DEG = 5.0  # rays hardly bend within this angle
@@ -219,6 +220,11 @@ def sky_sidelobe(pattern: Pattern, cone_deg: float | None, ignored: Counted | No
     elif cone_deg < 180:
         peaks += _beside_cone(pattern, cone_deg, counted)
     return _highest([peak for peak in peaks if ignored is None or not ignored(peak.direction)])
+
+
+def slowness(scenario: Scenario) -> int:
+    """Tracing a main lobe, and a pattern for each element, each take about ten times as long."""
+    return 10 ** ((not scenario.beam_edges_deg(scenario.views[0])) + (not scenario.element.shared))
 
 
 def sidelobe(pattern: Pattern) -> Peak:

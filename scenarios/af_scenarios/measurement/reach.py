@@ -8,7 +8,7 @@ import numpy as np
 
 from af_scenarios.design import Design
 from af_scenarios.directions import View, from_uv, on_sphere
-from af_scenarios.measurement.lobes import sidelobe
+from af_scenarios.measurement.lobes import sidelobe, slowness
 from af_scenarios.measurement.pattern import NoBeamError, Pattern, pattern_of
 from af_scenarios.measurement.rays import past_main_lobe
 from af_scenarios.scenario import Scenario
@@ -125,11 +125,6 @@ def _can_be_steered(scenario: Scenario) -> bool:
     return not (shaped or spec.pattern.focus or spec.vary.phase_bits or spec.array.shared_phase)
 
 
-def _slowness(scenario: Scenario) -> int:
-    """Tracing a main lobe, and a pattern for each element, each take about ten times as long."""
-    return 10 ** ((not scenario.beam_edges_deg(scenario.views[0])) + (not scenario.element.shared))
-
-
 def scan_reach_deg(design: Design, scenario: Scenario, sidelobe_power: float) -> float | None:
     """None if the design has no sidelobe, cannot be re-steered, or would take too long."""
     if not sidelobe_power or not _can_be_steered(scenario):
@@ -148,8 +143,7 @@ def scan_reach_deg(design: Design, scenario: Scenario, sidelobe_power: float) ->
                 return None
             reach = _widest(_FlatSky(pattern, allowed).too_high, reach)
         elif (
-            view.is_cut
-            or samples * len(design.amplitude) * _slowness(scenario) < _MOST_CURVED_WAVES
+            view.is_cut or samples * len(design.amplitude) * slowness(scenario) < _MOST_CURVED_WAVES
         ):
             reach = _widest(_by_measuring(design, scenario, view, allowed), reach)
         else:
