@@ -63,3 +63,12 @@ def test_a_short_reach_is_pointed_out(cli):
         "run", "thinned-disc-25", "--evaluations", 3000, "--islands", "ift", "--backend", "local"
     )
     assert "can be steered by only" in output and "scan_cone_deg" in output
+
+
+def test_the_reach_of_a_very_wide_array():
+    array = GRID | {"shape": [241, 241], "spacing": 0.6, "diameter": 144}
+    scenario = islands.load_scenario({"array": array})
+    design = steered(scenario.positions, np.ones(len(scenario.positions)), scenario.views[0].steer)
+    grating_lobe_deg = np.degrees(np.arcsin(1 / 0.6 - 1))
+    reach_deg = islands.evaluate(design, scenario).scan_reach_deg
+    assert reach_deg == pytest.approx(grating_lobe_deg, abs=1.2)

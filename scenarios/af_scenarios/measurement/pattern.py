@@ -26,6 +26,7 @@ from af_scenarios.scenario import Scenario
 _DIGITS = 9
 _CHUNK = 600_000
 _MOST_SEPARABLE_WAVES = 5e8  # past this, a non-uniform FFT is quicker than a matrix product
+_GRID_ERROR, _GRID_ERROR_A_TICK = 1e-4, 2.5e-7  # FINUFFT refuses less than float32 can give
 _MOST_NODES = 2e7  # of an integral over the sphere; more would take minutes
 _MOST_PORT_SHIFT = 0.01  # wavelengths
 Levels = Callable[[np.ndarray], np.ndarray]
@@ -135,7 +136,8 @@ class Pattern:
 
             x, y = (turns * (ticks[1] - ticks[0])).astype(np.float32, order="C")
             weights, shape = self._weights.astype(np.complex64), (len(ticks),) * 2
-            field = finufft.nufft2d1(x, y, weights, shape, eps=1e-4, nthreads=1, upsampfac=1.25)
+            error = max(_GRID_ERROR, _GRID_ERROR_A_TICK * len(ticks))
+            field = finufft.nufft2d1(x, y, weights, shape, eps=error, nthreads=1, upsampfac=1.25)
         return (field.real**2 + field.imag**2) * np.float32(self._element_power / self._beam)
 
     def _absolute_power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
