@@ -116,6 +116,28 @@ def test_a_threaded_chain_outlives_a_kill(tmp_path):
     assert islands.resume(folder, backend="local").design.to_csv() == whole.design.to_csv()
 
 
+def _disc(**limits):
+    array = GRID | {"shape": [80, 80], "diameter": 40}
+    return {"array": array, "vary": {"on": 0.5}, "limits": limits}
+
+
+@pytest.mark.parametrize(("beam_deg", "finely"), [(4.0, True), (7.0, False)])
+def test_only_a_narrow_beam_is_sampled_finely_and_it_resumes_so(beam_deg, finely, tmp_path):
+    case = _disc(main_beam_deg=beam_deg)
+    quick(case, tmp_path, 3000, islands="ift")
+    searcher = checkpoint.load(tmp_path / "checkpoints")["director"]["states"][0]["searcher"]
+    assert searcher["samples_finely"] == finely
+    resumed = islands.resume(tmp_path, evaluations=8000, backend="local")
+    assert resumed.design.to_csv() == quick(case, evaluations=8000, islands="ift").design.to_csv()
+
+
+@pytest.mark.parametrize("limit", ["fnbw_deg", "hpbw_deg"])
+def test_a_limit_on_a_width_does_as_well_as_a_fixed_main_beam(limit):
+    fixed = quick(_disc(main_beam_deg=4.7), evaluations=6000, islands="ift").figures
+    free = quick(_disc(**{limit: getattr(fixed, limit)}), evaluations=6000, islands="ift").figures
+    assert getattr(free, limit) <= getattr(fixed, limit) and free.sll_db < fixed.sll_db + 1.5
+
+
 def test_a_large_lattice_gets_one_wide_chain_and_other_islands():
     job = plan_job(islands.load_scenario("thinned-disc-100"), Settings(), cpus=12)
     assert job.islands[0].cores == job.islands[0].share == 7

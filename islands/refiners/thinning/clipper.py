@@ -82,7 +82,8 @@ class Clipper:
         if thinning.mesh:
             on_grid = LatticeGrid(mesh, thinning.per_lobe, q[:, :0]).is_on_grid(q)
             lobes = aperture.in_lobes(q.T)
-            edge = lobes[counted & ~bounded].min(initial=np.inf) if s.fixed_beam else -np.inf
+            sidelobes = thinning.limits(thinning.guard)[k.SIDELOBE] > 0
+            edge = lobes[sidelobes & counted & ~bounded].min(initial=np.inf)
             gridded = counted & ~bounded & (on_grid | (lobes > edge + _NEAR_LOBES))
             loose = counted & ~gridded
         self.tables = LatticeGrid(mesh, thinning.per_lobe, q[:, gridded])

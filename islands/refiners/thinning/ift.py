@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from af_kernels.annealing import DONE, Schedule
-from af_kernels.objective import COST
+from af_kernels.objective import COST, FNBW, HPBW
 from af_scenarios.encoding import Encoding
 from islands.algorithms.base import Params, Positive, Stateful, Whole
 from islands.refiners.base import Refiner
@@ -42,15 +42,21 @@ _STEPS_A_SLOT, _LEAST_LONGEST = 40, 2000  # past so many steps, a longer run gai
 _EARLY_LOOKS, _RARE = 10, 5  # before that there are so few, and they are at least so much rarer
 _SHOWN_LEAD_DB = 1.0  # a rounding this far ahead of the elite is measured at once
 _TRIAL_SHARE = 0.05  # of a known budget, for short runs that give a design early
+_GUARD_TRIAL_SHARE = 0.3  # the same, if they must also find the main lobe's edge
+_AIMED_RUNS, _WIDTH_AIM = 6, 0.99  # so many runs steer the guard toward this part of a width limit
+_GUARD_CHANGES, _UNTRIED_GUARD = (0.85, 1.12), 1.03  # in one run; the most for a last, long run
 _STARTING_STEPS = 12  # what finding the stiffness costs
 _LEAST_REST = 0.5  # the part of its remaining steps that a run keeps at one change of outlook
 _RESERVE = 3  # measurements' worth of a known budget that a run leaves
+_TELLING_STEPS = 1000  # a shorter run's level says little about what holds it up
+_AMPLE_STEPS = 10_000  # with fewer left, steps are worth more than samples
 
 
 class IftParams(Params):
     """Runs grow from `first_steps` by `growth` to `most_steps`, since slower ones end lower.
 
     The clipping level lies `depth_db` below the present peak; each run varies the best so far.
+    Where a few near lobes set the level, later runs take `fine_per_lobe` samples, if that is more.
     """
 
     first_steps: Whole = 300
@@ -59,6 +65,7 @@ class IftParams(Params):
     depth_db: Positive | None = None
     friction: Positive = 60.0
     per_lobe: Annotated[float, Field(ge=2, le=16)] = 4.0
+    fine_per_lobe: Annotated[float, Field(ge=2, le=16)] = 6.5
     cores: Annotated[int, Field(ge=1, le=1024)] = 1
 
 
@@ -81,13 +88,14 @@ class IterativeFourier(Refiner):
         return thinning_objection(encoding, any_beams=True)
 
     def restart(self) -> None:
-        p, encoding, shared = self.params, self._encoding, self._problem.shared
-        self._thinning = shared((Thinning, p.per_lobe), lambda: Thinning(encoding, p.per_lobe))
-        self._chain = shared((Chain, p.per_lobe), lambda: Chain(self._thinning))
+        p, encoding = self.params, self._encoding
+        self.samples_finely = False
+        self._find_tables()
         self.run = Run(np.zeros(0, dtype=np.float32), 0, self._chain.linear.count)
         relative_size = encoding.size / _TYPICAL_SIZE
         self.most_boldness = max(_BOLDNESS * relative_size**0.5, _LEAST_MOST_BOLDNESS)
         self.runs, self.stiffness, self.last_cost = 0, 0.0, np.inf
+        self.aimed_guard = self._thinning.guard  # for the next run, or 0 to vary the best
         self.ends_budget = False  # whether this run is to end with the budget
         depth_db = p.depth_db or float(
             np.clip(_DEPTH_DB / relative_size**_DEPTH_POWER, *_DEPTH_RANGE_DB)
@@ -96,12 +104,20 @@ class IterativeFourier(Refiner):
             Choices(depth_db, self._thinning.guard) for _ in range(2)
         )
 
+    def _find_tables(self) -> None:
+        p, shared = self.params, self._problem.shared
+        per_lobe = max(p.per_lobe, p.fine_per_lobe) if self.samples_finely else p.per_lobe
+        self._thinning = shared((Thinning, per_lobe), lambda: Thinning(self._encoding, per_lobe))
+        self._chain = shared((Chain, per_lobe), lambda: Chain(self._thinning))
+
     def restore(self, state: dict[str, Any]) -> None:
         if "anneal" in state:  # a run of the step before the fused one, which begins again
             state = {key: value for key, value in state.items() if key != "anneal"} | {
-                "stiffness": 0.0
+                "stiffness": 0.0,
+                "aimed_guard": 0.0,
             }
         super().restore(state)
+        self._find_tables()
         self._thinning.check_length(self.run.density, self.run.velocity, self.run.push)
 
     def warm_up(self) -> None:
@@ -124,7 +140,8 @@ class IterativeFourier(Refiner):
         p, left = self.params, self._steps_left()
         longest = min(p.most_steps, _STEPS_A_SLOT * self._thinning.slots + _LEAST_LONGEST)
         steps = int(min(p.first_steps * p.growth ** min(self.runs, 60), longest))
-        trying = not self.runs or 2 * steps < _TRIAL_SHARE * left
+        share = _GUARD_TRIAL_SHARE if self.aimed_guard else _TRIAL_SHARE
+        trying = not self.runs or 2 * steps < share * left
         self.ends_budget = not trying and p.first_steps < left <= longest
         return steps if trying or left <= p.first_steps else int(left / ceil(left / longest))
 
@@ -133,6 +150,9 @@ class IterativeFourier(Refiner):
         spread = 0.0 if self.ends_budget else 1.0
         choices.depth_db = best.depth_db * exp(spread * _DEPTH_SPREAD * normal())
         choices.guard = best.guard * exp(spread * _GUARD_SPREAD * normal())
+        if self.aimed_guard:
+            most = _UNTRIED_GUARD * best.guard if self.ends_budget else np.inf
+            choices.guard = min(self.aimed_guard, most)
         choices.boldness = min(_FIRST_BOLDNESS * _BOLDER ** min(self.runs, 20), self.most_boldness)
         choices.on_count = self._thinning.draw_count(self.rng, best.on_count)
 
@@ -222,9 +242,33 @@ class IterativeFourier(Refiner):
         self.reached.put(genome, cost)
         if cost > self.last_cost + _UNSTABLE_DB:
             self.most_boldness = max(self.choices.boldness / _BOLDER, 1.0)
+        self.aimed_guard = self._next_guard(genome, gained=cost < self.last_cost)
         if cost < self.last_cost:
             self.best_choices.restore(self.choices.state())
         self.last_cost, self.runs = min(cost, self.last_cost + _FORGETTING_DB), self.runs + 1
+        self._choose_sampling()
+
+    def _next_guard(self, genome: np.ndarray, gained: bool) -> float:
+        """A wider main lobe lowers the sidelobes, so it grows while that gains and limits allow."""
+        if not self.choices.guard or self.runs >= _AIMED_RUNS:
+            return 0.0
+        self._ledger.charge(self._problem.nanoseconds)
+        figures, s = self._problem.evaluate(genome[None])[0], self._thinning.sampling.samples
+        room = s.fnbw_deg / figures[FNBW] if s.fnbw_deg and figures[FNBW] else np.inf
+        if figures[HPBW] > s.hpbw_deg > 0:  # its own push holds this width, up to a point
+            room = min(room, s.hpbw_deg / figures[HPBW])
+        if room >= 1 and not gained:
+            return self.best_choices.guard
+        return self.choices.guard * float(np.clip(_WIDTH_AIM * room, *_GUARD_CHANGES))
+
+    def _choose_sampling(self) -> None:
+        """Against a few near lobes more steps gain little, and lobes rise between samples."""
+        if self.run.steps < _TELLING_STEPS or self._steps_left() < _AMPLE_STEPS:
+            return
+        finely = self._thinning.repays_fine_samples(self.last_cost, self.choices.on_count)
+        if finely != self.samples_finely:
+            self.samples_finely, self.stiffness = finely, 0.0
+            self._find_tables()
 
     def step(self) -> bool:
         each = self._chain.nanoseconds

@@ -18,6 +18,8 @@ _MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
 # Where a main lobe is taken to end: in lobes of the uniform array, whose own ends near 1.2, and
 # as parts of the limits on its widths.
 _GUARD_LOBES, _GUARD_PER_FNBW, _GUARD_PER_HPBW = 1.5, 0.45, 1.15
+_NEAR_LOBES_LEAD_DB = 4.5  # over a random thinning's mean; far lobes can be kept lower than this
+_FINE_SIZES = range(4000, 60_001)  # smaller arrays gain nothing, and larger cost too much memory
 
 
 def thinning_objection(encoding: Encoding, any_beams: bool = False) -> str | None:
@@ -87,6 +89,14 @@ class Thinning:
         return np.maximum(lobes / _GUARD_LOBES, self.sampling.radius_deg / guard_deg).astype(
             np.float32
         )
+
+    def repays_fine_samples(self, level_db: float, on_count: int) -> bool:
+        """Whether the taper's near lobes set this level, and not the noise of switching."""
+        size, scenario = self.encoding.size, self.encoding.scenario
+        if not self.mesh or size not in _FINE_SIZES or scenario.views[0].is_cut or scenario.others:
+            return False
+        random_power = (1 - on_count / size) / max(on_count, 1)
+        return bool(10 ** ((level_db - _NEAR_LOBES_LEAD_DB) / 10) > random_power)
 
     def check_length(self, *states: np.ndarray) -> None:
         """Kernels check no index, so a forged checkpoint's arrays must not reach them."""
