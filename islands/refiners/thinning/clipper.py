@@ -71,7 +71,7 @@ class Clipper:
         q, aperture = s.points[:3], Aperture(thinning.encoding.envelope)
         bounded = np.zeros(q.shape[1], dtype=bool)
         bounded[s.bounds_at : s.bounds_at + s.bounds.shape[1]] = True
-        counted = (thinning.limits(0.0)[k.SIDELOBE] > 0) | bounded
+        counted = thinning.is_sidelobe(0.0) | bounded
         own = is_array_factor(thinning.encoding)
         counted &= own
         self._beams = [
@@ -82,7 +82,7 @@ class Clipper:
         if thinning.mesh:
             on_grid = LatticeGrid(mesh, thinning.per_lobe, q[:, :0]).is_on_grid(q)
             lobes = aperture.in_lobes(q.T)
-            sidelobes = thinning.limits(thinning.guard)[k.SIDELOBE] > 0
+            sidelobes = thinning.is_sidelobe(thinning.guard)
             edge = lobes[sidelobes & counted & ~bounded].min(initial=np.inf)
             gridded = counted & ~bounded & (on_grid | (lobes > edge + _NEAR_LOBES))
             loose = counted & ~gridded

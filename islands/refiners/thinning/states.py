@@ -118,12 +118,16 @@ class Thinning:
         sums = np.bincount(self.slot_of, by_element[self.members], self.slots)
         return (sums / self.encoding.coding.per_slot).astype(np.float32)
 
+    def is_sidelobe(self, guard: float) -> np.ndarray:
+        """For each sample, with the main lobe's edge at this guard."""
+        return (self.sampling.samples.points[k.OPEN] > 0) & (self._distances >= guard)
+
     def limits(self, guard: float) -> np.ndarray:
         """The table that `clipping.clip_excess` takes."""
         s = self.sampling.samples
         table = aligned_zeros((4, self.sampling.count))
         table[clipping.FIELD_GAIN], table[clipping.CEILING] = s.points[k.GAIN], 1e6
-        table[clipping.SIDELOBE] = s.points[k.OPEN] * (self._distances >= guard)
+        table[clipping.SIDELOBE] = self.is_sidelobe(guard)
         bounded = slice(s.bounds_at, s.bounds_at + s.bounds.shape[1])
         table[clipping.CEILING :, bounded] = np.sqrt(s.bounds[: k.PRICE])
         return table

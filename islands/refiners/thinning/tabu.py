@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from af_kernels import clipping, swaps
+from af_kernels import swaps
 from af_scenarios import cost_model
 from af_scenarios.sampling.tables import aligned_zeros
 from islands.refiners.thinning.limits import LinearLimits
@@ -113,7 +113,7 @@ class TableWalk(_Walk):
     def __init__(self, thinning: Thinning, shortlist: int, tenure: int) -> None:
         super().__init__(thinning, shortlist, tenure)
         width = self._parts * len(
-            self._thinning.distinct(np.flatnonzero(thinning.limits(0)[clipping.SIDELOBE]))
+            self._thinning.distinct(np.flatnonzero(thinning.is_sidelobe(0.0)))
         )
         self.nanoseconds = cost_model.table_swap(width, thinning.slots, shortlist)
         self.nanoseconds += (
