@@ -27,6 +27,8 @@ from islands.runtime.machine import ONE_THREAD
 
 _START_SECONDS, _MOST_CHARACTERS = 300.0, 1000
 _FIELD_RANGE = 1e-15, 1e15  # its square must fit in single precision
+# Solvers are imported before the worker is ready, so that no solve's timeout pays for that.
+_PROGRAM = f"import islands.solving.solvers, {__name__} as w; w.serve()"
 _own = threading.local()
 
 
@@ -84,7 +86,7 @@ class Worker:
             self._scratch = tempfile.mkdtemp(prefix="islands-solve-")
             paths = os.pathsep.join(map(os.path.abspath, sys.path))
             self._process = process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"import {__name__} as w; w.serve()", self._scratch],
+                [sys.executable, "-P", "-c", _PROGRAM, self._scratch],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=ONE_THREAD | os.environ | {"PYTHONPATH": paths},
