@@ -11,7 +11,7 @@ from af_scenarios.elements.base import ElementPattern, Files
 from af_scenarios.elements.conformal import oriented
 from af_scenarios.elements.polarisation import components
 from af_scenarios.errors import InputError
-from af_scenarios.files import solvers
+from af_scenarios.files import msi, solvers
 from af_scenarios.files.gains import FLOOR_DB, Gains, read_gains
 from af_scenarios.files.solvers.far_field import FarField
 from af_scenarios.files.solvers.power import balance_notes, basis_notes, mean_gain
@@ -67,6 +67,8 @@ class GainTable(ElementPattern):
                     f"element.{key}: needs a solver's far-field file, and {path.name} holds only "
                     "gains; remove it"
                 )
+            if path.suffix.lower() in msi.SUFFIXES:  # two cuts do not tell the power radiated
+                return cls(keys, msi.read_msi(path))
             return cls(keys, _checked(read_gains(path, keys.sheet), path))
         source = solvers.read_single(path, keys.incident_power_w)
         if keys.orientation:

@@ -75,9 +75,12 @@ def _workbook(path: Path, part: Part) -> str:
         sheets = {}
         wanted = part.sheet and _named(part.sheet, book.sheetnames, "sheet", path)
         for sheet in [book[wanted]] if wanted else book.worksheets:
-            size = (sheet.max_row or 0) * (sheet.max_column or 0)
-            refuse_if(size > _MOST_CELLS, f"{path}: has over {_MOST_CELLS:,} cells; trim it")
-            rows = list(sheet.iter_rows(values_only=True))
+            sheet.reset_dimensions()  # the range that a sheet states may be stale
+            rows, size = [], 0
+            for row in sheet.iter_rows(values_only=True):
+                rows.append(row)
+                size += len(row) + 1
+                refuse_if(size > _MOST_CELLS, f"{path}: has over {_MOST_CELLS:,} cells; trim it")
             if sum(any(_NUMBER.fullmatch(_cell(cell)) for cell in row) for row in rows) > 1:
                 sheets[sheet.title] = rows
     finally:
@@ -124,7 +127,11 @@ def _variables(given: dict[str, np.ndarray], part: Part, path: Path) -> dict[str
         names = (_named(name.strip(), given, "variable", path) for name in part.variable.split(","))
         return {name: given[name] for name in names}
     if {"positions_wavelengths", "weights"} <= given.keys():  # as `islands export` writes it
-        return {name: given[name] for name in ("positions_wavelengths", "weights")}
+        positions = given["positions_wavelengths"]  # MATLAB's toolbox wants a column an element
+        return {
+            "positions_wavelengths": positions.T if len(positions) == 3 else positions,
+            "weights": given["weights"],
+        }
     placed = [name for name in given if name.casefold().partition("_")[0] in _POSITIONS]
     if len(placed) != 1:
         return given
@@ -141,10 +148,13 @@ def _matlab(path: Path, part: Part) -> str:
 
     given = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
     given = _variables(given, part, path)
+    ours = given.keys() == {"positions_wavelengths", "weights"} and not part.variable
     matrices = {name: _by_element(value, path) for name, value in given.items() if value.size > 1}
+    if ours:
+        matrices["positions_wavelengths"] = given["positions_wavelengths"] + 0.0
     for name, matrix in matrices.items():
         refuse_if(
-            matrix.shape[0] == matrix.shape[1] and "_" not in name,
+            matrix.shape[0] == matrix.shape[1] and not ours,
             f"{path}: '{name}' is square, so elements may be rows or columns; save x, y and z",
         )
     if len(matrices) == 1 and (only := next(iter(matrices.values()))).shape[1] > 3:

@@ -13,6 +13,7 @@ from af_scenarios.files import solvers
 from af_scenarios.files.acoular import parse_acoular
 from af_scenarios.files.binary import WHOLE, Part, binary_as_text
 from af_scenarios.files.earth import east_north_up
+from af_scenarios.files.json_tables import parse_json
 from af_scenarios.files.tables import TextTable, parse_table
 from af_scenarios.files.text import read_text
 from af_scenarios.files.units import METRES, WAVELENGTHS, length_unit, remarked_length_unit
@@ -58,6 +59,8 @@ def layout_csv(positions: np.ndarray, subarrays: np.ndarray | None) -> str:
 def open_table(path: Path, part: Part = WHOLE) -> TextTable:
     """A layout or design file of any supported kind."""
     text = binary_as_text(path, part) or read_text(path)
+    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', text) or path.suffix.lower() == ".json":
+        return parse_json(path, text)
     return parse_acoular(path, text) if text.lstrip().startswith("<") else parse_table(text, path)
 
 

@@ -30,9 +30,11 @@ _UNITS = (
 _UNIT_ALONE = re.compile(rf"[(\[].*[)\]]|{_UNITS}|-|", re.IGNORECASE)
 _QUANTITY = re.compile(rf"({_NUMBER.pattern})\s*(?P<unit>{_UNITS})")
 _QUOTED = re.compile(r'(?m)(?:^|(?<=[,;\t]))"(?:[^"]|""){1,300}"(?=[,;\t]|$)')
+_PHRASE = re.compile(r"[^\W\d]{2} +[^\W\d]{2}")  # of a sentence that happens to hold a comma
 _UNNAMED = "unnamed"
 _BREAK = "\x1f"  # stands for a line break inside a quoted cell
 _COMPLEX = re.compile(r"\(?[\d.eE+-]*\d\.?[ij]\)?")
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.]+(?:[eE][+-]?\d+)?[ij]\b)")  # MATLAB's
 _SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A|NV\b|#+[,;\t])")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|summe?|mean|average", re.IGNORECASE)
 _SETTINGS = {
@@ -163,7 +165,7 @@ class TextTable:
         values = np.full(len(cells), np.nan, dtype=complex)
         for i, cell in enumerate(cells):
             with contextlib.suppress(ValueError):
-                values[i] = complex(cell.replace("i", "j"))
+                values[i] = complex(cell.replace("i", "j").replace("+-", "-"))
             if not np.isfinite(values[i]):
                 place = f"{self.path}, line {self.rows[i][0]}, column {self.label(column)}"
                 raise InputError(f"{place}: '{cell}' is not a number; correct it")
@@ -288,7 +290,8 @@ def _commented_header(comments: list[str], first: list[str]) -> list[str] | None
             splits = (_split(text, delimiter) for delimiter in (",", ";", "\t", None))
             found += [cells for cells in splits if len(cells) == len(first)][:1]
     known = [cells for cells in found if any(map(_KNOWN.fullmatch, cells))]
-    return (known or found)[-1] if found else None
+    names = [cells for cells in found if not any(map(_PHRASE.search, cells))]
+    return (known or names or [None])[-1]  # type: ignore[list-item]
 
 
 def _without_numbered_heading(data: list[Row], path: Path) -> list[Row]:
@@ -309,6 +312,7 @@ def _without_numbered_heading(data: list[Row], path: Path) -> list[Row]:
 def _content(text: str) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
     """Numbered lines with content, and numbered comments."""
     text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0x2013: "-", 0x200B: None})
+    text = _SPACED_COMPLEX.sub(r"\1", text)
     if '"' in text:
         text = _QUOTED.sub(lambda cell: cell[0].replace("\n", _BREAK), text)
     lines, comments, following = [], [], 1

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Sequence
+from itertools import chain, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,9 @@ from af_scenarios.files.solvers.far_field import SAME_FREQUENCY
 from af_scenarios.files.text import read_text
 
 _VERSION_2 = re.compile(r"(?im)^\s*\[version\]")
+_OPTION_LINE = re.compile(r"(?m)^[ \t]*#([^!\n]*)")
+_OPTIONS = (["GHZ", "MHZ", "KHZ", "HZ"], [*"SYZHG"], ["MA", "DB", "RI"])  # each default first
+_TRIANGLE = re.compile(r"(?im)^\s*\[matrix format\]\s*(upper|lower)")
 _NOT_S = re.compile(r"(?im)^[ \t]*#[^!\n]*?\b([YZHG])\b")
 
 
@@ -49,11 +53,31 @@ def _renormalised(matrix: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.nd
     return (returned / scale) @ np.linalg.inv(sent / scale)
 
 
+def _option_line(line: re.Match[str]) -> str:
+    """The option line with every field, in order. A file may shuffle them, or omit some."""
+    words, ohms = line[1].upper().split(), ["50"]
+    if "R" in words:
+        after = words[words.index("R") + 1 :]
+        ohms = list(takewhile(lambda word: not word.isalpha(), after))
+        words = words[: words.index("R")] + after[len(ohms) :]
+    chosen = [[word for word in words if word in field] or field[:1] for field in _OPTIONS]
+    if not ohms or sum(map(len, chosen)) > len(_OPTIONS) or set(words) - set(chain(*_OPTIONS)):
+        raise ValueError(f"its option line '{line[0].strip()}' is not understood")
+    return " ".join(["#", *chain(*chosen), "R", *ohms, ""])
+
+
 def _parsed(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
     """Frequencies, S-matrices, reference impedances and the ports' names."""
     from skrf.io.touchstone import Touchstone  # skrf.Network would first try the file as a pickle
 
-    content = read_text(path)
+    try:
+        content = _OPTION_LINE.sub(_option_line, read_text(path), count=1)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{path}: {error}; write it as # GHz S MA R 50") from None
+    if _TRIANGLE.search(content):  # it is symmetric, and scikit-rf 2.3 fills only the one order
+        content = re.sub(r"(?i)(\[two-port data order\]\s*)21_12", r"\g<1>12_21", content)
     kind = None if _VERSION_2.search(content) else _NOT_S.search(content)
     if kind:
         content = f"{content[: kind.start(1)]}S{content[kind.end(1) :]}"

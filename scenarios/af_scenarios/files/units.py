@@ -31,7 +31,9 @@ _DEGREES = {
     **dict.fromkeys(["turn", "turns", "cycle", "cycles"], 360.0),
 }
 _STATED = re.compile(r"\bunits?\b\s*(?:[:=]|\b(?:are|is)\b)\s*(?:in\s+(?=\w))?([^\W\d]+)", re.I)
+_WORD = re.compile(r"(?P<quantity>\d\s*-?)?(?P<word>[^\W\d]+)")
 _IMPLIED = re.compile(r"\b(?:in|units?)\s+([^\W\d]+)|[(\[]([^\W\d]+)[)\]]", re.I)
+_ALSO_WORDS = ("in", "m", "thou", "foot", "feet", "wl", "lambda", "λ", "wavelength", "um", "dm")
 
 
 def length_unit(name: str) -> str | None:
@@ -51,7 +53,10 @@ def remarked_length_unit(table: TextTable) -> str | None:
             )
             found.add(length_unit(stated[1]))
         else:
-            words = (a or b for a, b in _IMPLIED.findall(remark))
+            words = [a or b for a, b in _IMPLIED.findall(remark)]
+            # A unit's own name counts wherever it stands, unless it measures a number: "40 mm".
+            bare = (m["word"] for m in _WORD.finditer(remark) if not m["quantity"])
+            words += [word for word in bare if word.casefold() not in _ALSO_WORDS]
             found |= {length_unit(word) for word in words if word.casefold() != "in"}
     units = sorted(filter(None, found))
     refuse_if(

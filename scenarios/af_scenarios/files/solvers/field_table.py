@@ -61,5 +61,5 @@ def read_field_table(path: Path, incident_w: float | None) -> FarField:
         Block(f or np.nan, theta[hertz == f], phi[hertz == f], fields[hertz == f], power)
         for f in np.unique(hertz)
     ]
-    usual_w = _CST_WATTS if any(h.startswith("abs(e)") for h in headings) else 1.0
+    usual_w = _CST_WATTS if any(h.startswith(("abs(e)", "abs(v)")) for h in headings) else 1.0
     return FarField.from_blocks(path, blocks, incident_w, np.zeros(3), usual_w)

@@ -1,6 +1,7 @@
 """openEMS: the HDF5 file that its near-to-far-field transform writes."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,19 @@ from af_scenarios.files.solvers.power import first_known
 _MOST_DIRECTIONS = 10_000_000
 
 
+def _component(result: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    """field[φ, θ]. Release 0.37 stores one complex dataset as [θ, φ]; earlier ones two parts."""
+    if name in result:
+        field = result[name][:].T
+    else:
+        field = result[f"{name}_real"][:] + 1j * result[f"{name}_imag"][:]
+    if field.shape != shape:
+        raise ValueError(f"{name} does not fit the mesh")
+    return field
+
+
 def read_nf2ff(path: Path, incident_w: float | None) -> FarField:
-    """Angles are in radians, and fields are stored as [φ, θ] at the radius `Mesh/r`."""
+    """Angles are in radians, and fields are those at the radius `Mesh/r`."""
     import h5py
 
     try:
@@ -27,10 +39,8 @@ def read_nf2ff(path: Path, incident_w: float | None) -> FarField:
             blocks = []
             for n, hertz in enumerate(np.atleast_1d(result.attrs["Frequency"])):
                 parts = (f"E_{axis}/FD/f{n}" for axis in ("theta", "phi"))
-                fields = np.stack(
-                    [result[f"{p}_real"][:] + 1j * result[f"{p}_imag"][:] for p in parts], -1
-                )
-                fields = fields.reshape(*theta.shape, 2).reshape(-1, 2) * mesh["r"][0]
+                fields = np.stack([_component(result, name, theta.shape) for name in parts], -1)
+                fields = fields.reshape(-1, 2) * mesh["r"][0]
                 power = first_known(radiated=float(np.atleast_1d(result.attrs["Prad"])[n]))
                 blocks.append(Block(float(hertz), theta.ravel(), phi.ravel(), fields, power))
     except (OSError, RuntimeError) as error:
