@@ -176,3 +176,21 @@ def coupled_case(folder, kind="ffd", step=4.0, **element):
         "pattern": {"region": "elevation", "steer_deg": 10},
         "limits": {"main_beam_deg": 56},
     }
+
+
+def gain_dbi(cards):
+    """The power gain that PyNEC itself gives for the first direction of a whole deck."""
+    import PyNEC
+
+    context = PyNEC.nec_context()
+    for name, *words in map(str.split, cards):
+        whole, reals = [int(float(w)) for w in words[:4]], [*map(float, words), *[0.0] * 10]
+        {
+            "GW": lambda w, r: context.get_geometry().wire(*w[:2], *r[2:9], 1.0, 1.0),
+            "GE": lambda w, r: context.geometry_complete(*w),
+            "LD": lambda w, r: context.ld_card(*w, *r[4:7]),
+            "FR": lambda w, r: context.fr_card(*w[:2], *r[4:6]),
+            "EX": lambda w, r: context.ex_card(*w, *r[4:10]),
+            "RP": lambda w, r: context.rp_card(*w[:3], 1, 0, 0, 0, *r[4:10]),
+        }[name](whole, reals)
+    return float(np.ravel(context.get_radiation_pattern(0).get_gain())[0])

@@ -9,6 +9,7 @@ import numpy as np
 import islands
 
 ROOT = Path(__file__).parent.parent
+INPUTS = ROOT / "tests" / "inputs"
 COMMAND = [sys.executable, "-m", "islands"]
 LINE = {"kind": "linear", "count": 16}
 GRID = {"kind": "grid", "shape": [5, 5]}

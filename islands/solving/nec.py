@@ -1,17 +1,19 @@
 """Copies an element's deck to each position, and solves it with nec2c or PyNEC."""
 
+import functools
 import importlib.util
 import re
 import shutil
 import subprocess
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from af_scenarios.design import Design, complex_weights
-from af_scenarios.errors import InputError
-from af_scenarios.files.nec_deck import Card, NecDeck
+from af_scenarios.errors import InputError, refuse_if
+from af_scenarios.files.nec_deck import SOMMERFELD_GROUND, Card, NecDeck
 from af_scenarios.schema import LIGHT_M_S
 from af_scenarios.solution import Grid, Solution
 
@@ -19,26 +21,56 @@ _FREE_SPACE_OHMS, _USUAL_OHMS = 376.730313, 50.0
 _TAGS_AT = {"GW": (0,), "LD": (1,), "TL": (0, 2), "EX": (1,)}
 _NUMBER = r"-?\d+\.\d+(?:E[+-]\d+)?"
 _ROWS_AT_ONCE = 200
+_GROUNDS_AGREE = 0.3  # of a port's current
+_LEAST_GAIN = 1e-10  # below this, NEC prints its own rounding
 
 Answer = tuple[np.ndarray, np.ndarray]  # r·E as [part, direction], and the sources' currents
 
 
-def engine_name() -> str:
-    """The engine that this machine has."""
-    if shutil.which("nec2c"):
-        return "nec2c"
-    if importlib.util.find_spec("PyNEC"):
-        return "PyNEC"
-    raise InputError(
+@functools.cache
+def _real_ground_is_sound(engine: str) -> bool:
+    """Whether an engine's Sommerfeld ground agrees with its reflection coefficients.
+
+    For four low dipoles they do roughly. In nec2c 1.3 the coupling is far off.
+    """
+    places = (0.0, 0.5, 1.0, 1.5)
+    wires = [
+        Card("GW", (n, 7), (x, -0.235, 0.1, x, 0.235, 0.1, 2e-3)) for n, x in enumerate(places, 1)
+    ]
+    run = [
+        Card("FR", (0, 1, 0, 0), (299.8, 0.0)),
+        *(Card("EX", (0, wire.whole[0], 4, 0), (1.0, 0.0)) for wire in wires),
+        Card("RP", (0, 1, 1, 1000), (0.0,) * 4),
+    ]
+    grounds = (Card("GN", (kind, 0, 0, 0), (13.0, 5e-3, 0, 0, 0, 0)) for kind in (0, 2))
+    rough, exact = (_ENGINES[engine]([*wires, Card("GE", (1,)), gn, *run])[1] for gn in grounds)
+    return bool(np.abs(exact / rough - 1).max() < _GROUNDS_AGREE)
+
+
+def engine_name(deck: NecDeck) -> str:
+    """The first engine on this machine that solves the deck rightly."""
+    found = ["nec2c"] * bool(shutil.which("nec2c"))
+    found += ["PyNEC"] * bool(importlib.util.find_spec("PyNEC"))
+    refuse_if(
+        not found,
         "element.path: a NEC deck needs an engine; install nec2c (apt install nec2c, or brew "
-        "install nec2c) or run: pip install PyNEC"
+        "install nec2c) or run: pip install PyNEC",
+    )
+    for engine in found:
+        if deck.ground != SOMMERFELD_GROUND or _real_ground_is_sound(engine):
+            return engine
+    raise InputError(
+        f"element.path: the card GN 2 is solved wrongly by this machine's {found[0]}; install "
+        "nec2c 1.3.3 or later, or run: pip install PyNEC"
     )
 
 
 def _with_nec2c(cards: list[Card]) -> Answer:
-    Path("array.nec").write_text(NecDeck(tuple(cards)).text())
-    ended = subprocess.run(["nec2c", "-iarray.nec", "-oarray.out"], capture_output=True, text=True)
-    printed = Path("array.out").read_text() if Path("array.out").exists() else ""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "a.nec").write_text(NecDeck(tuple(cards)).text())
+        line, output = ["nec2c", "-ia.nec", "-oa.out"], Path(folder, "a.out")
+        ended = subprocess.run(line, capture_output=True, text=True, cwd=folder)
+        printed = output.read_text() if output.exists() else ""
     before, found, pattern = printed.partition("RADIATION PATTERNS")
     if ended.returncode or not found:
         raise RuntimeError(f"nec2c: {' '.join((printed[-200:] + ended.stderr).split())}")
@@ -72,6 +104,9 @@ def _with_pynec(cards: list[Card]) -> Answer:
     return fields, np.array(solver.get_input_parameters(0).get_current())
 
 
+_ENGINES = {"nec2c": _with_nec2c, "PyNEC": _with_pynec}
+
+
 def _require_apart(wires: np.ndarray, owners: np.ndarray) -> None:
     """NEC solves wires that pass through each other without a word, and the answer is noise."""
     starts, runs, radii = wires[:, :3], wires[:, 3:6] - wires[:, :3], wires[:, 6]
@@ -98,6 +133,7 @@ class NecSolver:
     deck: NecDeck
     frequency_hz: float
     loaded: bool
+    source_ohms: complex = 0j  # of the generator, whose load is among the deck's cards
 
     def _copies(self, name: str, design: Design, rows: np.ndarray) -> list[Card]:
         tags, weights = (
@@ -137,14 +173,16 @@ class NecSolver:
         ]
 
     def __call__(self, design: Design, grid: Grid) -> Solution:
-        """Gain is realised gain if the source has a load in series, and else power gain."""
+        """Gain is realised gain if the source has an impedance, and else power gain."""
         cards, on = self.cards(design, grid), design.amplitude > 1e-12
         wires = np.array([card.reals for card in cards if card.name == "GW"])
         owners = np.flatnonzero(on | self.loaded).repeat(len(self.deck.named("GW")))
         _require_apart(wires, owners)
-        fields, currents = (_with_nec2c if engine_name() == "nec2c" else _with_pynec)(cards)
+        if self.deck.ground is not None and wires[:, [2, 5]].min() < -1e-9:
+            raise ValueError("a wire lies below the ground of the GN card; raise the elements")
+        fields, currents = _ENGINES[engine_name(self.deck)](cards)
         volts = np.array([complex(*card.reals) for card in cards if card.name == "EX"])
-        source = self.deck.source_ohms
+        source = self.source_ohms
         watts = (volts * currents.conj()).real.sum() / 2
         if not watts > 0:
             raise ValueError("NEC found a negative input power, so its model does not hold here")
@@ -153,4 +191,7 @@ class NecSolver:
         antenna, line = volts / currents - source, source if source.real > 0 else _USUAL_OHMS
         reflections = np.zeros(len(on))
         reflections[on] = np.abs((antenna - np.conj(line)) / (antenna + line))
-        return Solution(grid, fields * (2 * np.pi / _FREE_SPACE_OHMS / watts) ** 0.5, reflections)
+        fields = fields * (2 * np.pi / _FREE_SPACE_OHMS / watts) ** 0.5
+        if np.abs(fields).max() ** 2 < _LEAST_GAIN:
+            raise ValueError("nothing radiates into the region, which lies in the element's null")
+        return Solution(grid, fields, reflections)

@@ -81,8 +81,8 @@ def solver_for(scenario: Scenario, simulator: SimulatorSource | None) -> Solver 
     if not isinstance(element, Simulated):
         return None
     if element.deck:
-        engine_name()
-        return NecSolver(element.deck, hertz, element.keys.off == "loaded")
+        engine_name(element.deck)
+        return NecSolver(element.deck, hertz, element.keys.off == "loaded", element.source_ohms)
     if simulator is None:
         raise InputError(
             "element.pattern: 'simulated' needs a solver; give --simulator FILE, or a NEC deck "

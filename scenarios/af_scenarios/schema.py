@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, create_model
 
 FORMAT_VERSION = 1
-MOST_BEAMS = 64
+MOST_BEAMS, MOST_AREAS = 64, 500  # the latter of nulls, and of masks
 LIGHT_M_S = 299_792_458.0
 
 
@@ -180,6 +180,7 @@ class Element(Table):
     sheet: str | None = None
     polarisation: str | None = None
     off: Literal["absent", "loaded"] | None = None
+    source_ohms: OneOrTwo | None = None
     touchstone: str | None = None
     incident_power_w: Positive | None = None
     phase_reference: Literal["element", "origin"] | None = None
@@ -296,8 +297,8 @@ class Beam(Table):
     name: Annotated[str, BeforeValidator(_file_name)]
     pattern: dict[str, Any] = {}
     limits: dict[str, Any] = {}
-    nulls: tuple[Null, ...] = ()
-    masks: tuple[Mask, ...] = ()
+    nulls: Annotated[tuple[Null, ...], Field(max_length=MOST_AREAS)] = ()
+    masks: Annotated[tuple[Mask, ...], Field(max_length=MOST_AREAS)] = ()
     frequency_hz: Positive | None = None
 
 
@@ -311,8 +312,8 @@ class Spec(Table):
     vary: Vary = Vary()
     pattern: Pattern = Pattern()
     limits: dict[str, Any] = {}  # each kind of limit checks its own value
-    nulls: tuple[Null, ...] = ()
-    masks: tuple[Mask, ...] = ()
+    nulls: Annotated[tuple[Null, ...], Field(max_length=MOST_AREAS)] = ()
+    masks: Annotated[tuple[Mask, ...], Field(max_length=MOST_AREAS)] = ()
     beams: Annotated[tuple[Beam, ...], Field(max_length=MOST_BEAMS)] = ()
     errors: Errors | None = None
     objective: Objective = Objective()

@@ -71,7 +71,7 @@ def test_both_engines_agree(tmp_path, monkeypatch):
     grid = Grid.covering(scenario.views[0], design.positions)
     monkeypatch.chdir(tmp_path)
     first = solver(design, grid)
-    monkeypatch.setattr(nec, "engine_name", lambda: "PyNEC")
+    monkeypatch.setattr(nec, "engine_name", lambda deck: "PyNEC")
     second = solver(design, grid)
     assert np.abs(first.field - second.field).max() < 5e-3 * np.abs(first.field).max()
     assert first.reflections == pytest.approx(second.reflections, abs=5e-3)

@@ -7,15 +7,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from af_scenarios.arrays import array_of
 from af_scenarios.design import Design
 from af_scenarios.elements.base import ElementPattern, Files
 from af_scenarios.errors import InputError, refuse_if
-from af_scenarios.files.nec_deck import NecDeck, read_deck
+from af_scenarios.files.nec_deck import PERFECT_GROUND, NecDeck, read_deck
+from af_scenarios.files.nec_loads import generator_ohms
 from af_scenarios.schema import Element, Spec
 from af_scenarios.solution import Solution, design_key
 
 MOST_SEGMENTS, MOST_ELEMENTS = 10_000, 2_000  # NEC's matrix then takes 1.6 GB
-_SAME_FREQUENCY = 1e-3
+_SAME_FREQUENCY, _SAME_OHMS = 1e-3, 0.01
 
 
 def _check(spec: Spec, count: int) -> None:
@@ -39,23 +41,70 @@ def _check(spec: Spec, count: int) -> None:
     refuse_if(not spec.array.frequency_hz, "array.frequency_hz: is missing; a solver needs it")
 
 
+def _check_ground(spec: Spec, deck: NecDeck) -> None:
+    """NEC computes nothing true below a ground, and over a real one the horizon is a null."""
+    if deck.ground is None:
+        return
+    pattern = spec.pattern
+    region = pattern.region or array_of(spec).region
+    refuse_if(
+        region == "elevation" and max(map(abs, pattern.span_deg or (0,))) > 90,
+        "pattern.span_deg: reaches below the ground of the deck's GN card; keep it within ±90",
+    )
+    refuse_if(
+        deck.ground != PERFECT_GROUND
+        and (region == "azimuth" or abs((pattern.steer_deg or (0,))[0]) >= 90),
+        "pattern: over the real ground of the deck's GN card, the field at the horizon is 0; use "
+        'region = "hemisphere" or "elevation", and steer above the horizon',
+    )
+
+
+def _with_generator(deck: NecDeck, spec: Spec) -> tuple[NecDeck, complex]:
+    """The deck with the generator's impedance in it, and that impedance; 0 for an ideal source."""
+    loads, stated = deck.source_loads(spec.array.frequency_hz or 0.0), spec.element.source_ohms
+    if stated is None:
+        return deck, generator_ohms(loads)
+    ohms = complex(*stated)
+    refuse_if(
+        ohms and ohms.real <= 0, "element.source_ohms: needs a resistance, or 0 for an ideal source"
+    )
+    refuse_if(
+        ohms and deck.source_has_line,
+        "element.source_ohms: a TL card ends on the driven segment, where NEC puts no load in "
+        "series with the source; remove it",
+    )
+    present = any(abs(own - ohms) <= _SAME_OHMS * abs(ohms) for own in [0, sum(loads), *loads])
+    return (deck if present else deck.with_source_load(ohms)), ohms
+
+
+def _generator_note(ohms: complex) -> str:
+    if not ohms:
+        return (
+            "The deck's source is ideal, so the gain leaves mismatch out, and VSWR is against "
+            "50 Ω. element.source_ohms states a generator."
+        )
+    return f"Gain and VSWR are for a generator of {ohms.real:.4g}{ohms.imag:+.4g}j Ω."
+
+
 class Simulated(ElementPattern):
     """With no deck, the user gives the solver. Only designs that it holds can be measured."""
 
     name, shared, needs_path, is_solved = "simulated", False, False, True
-    takes: ClassVar[set[str]] = {"path", "off"}
+    takes: ClassVar[set[str]] = {"path", "off", "source_ohms"}
 
-    def __init__(self, keys: Element, deck: NecDeck | None) -> None:
+    def __init__(self, keys: Element, deck: NecDeck | None, source_ohms: complex = 0j) -> None:
         super().__init__(keys)
-        self.deck, self.is_gain = deck, deck is not None
+        self.deck, self.source_ohms, self.is_gain = deck, source_ohms, deck is not None
         self._solutions: Mapping[str, Solution] = {}
 
     @classmethod
     def load(cls, spec: Spec, positions: np.ndarray, folder: Path) -> "Simulated":
         _check(spec, len(positions))
         if not spec.element.path:
+            refuse_if(spec.element.source_ohms, "element.source_ohms: needs a NEC deck; remove it")
             return cls(spec.element, None)
-        element = cls(spec.element, deck := read_deck(folder / spec.element.path))
+        _check_ground(spec, deck := read_deck(folder / spec.element.path))
+        element = cls(spec.element, *_with_generator(deck, spec))
         segments = len(positions) * sum(wire.whole[1] for wire in deck.named("GW"))
         refuse_if(
             segments > MOST_SEGMENTS,
@@ -67,6 +116,7 @@ class Simulated(ElementPattern):
             for card in deck.named("FR")
             if abs(card.reals[0] / megahertz - 1) > _SAME_FREQUENCY
         )
+        element.notes += (_generator_note(element.source_ohms),)
         return element
 
     @property
@@ -99,4 +149,6 @@ class Simulated(ElementPattern):
         keys, _ = super().stored()
         if self.deck is None:
             return keys, {}
-        return keys | {"path": "element.nec"}, {"element.nec": self.deck.text()}
+        order = ("GW", "GE", "EK", "GN", "LD", "TL", "EX", "FR")  # a generator's load comes last
+        deck = NecDeck(tuple(sorted(self.deck.cards, key=lambda card: order.index(card.name))))
+        return keys | {"path": "element.nec"}, {"element.nec": deck.text()}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from af_scenarios.errors import InputError, refuse_if
+from af_scenarios.files.nec_loads import CONDUCTIVITY, IMPEDANCE, NO_LOADS, lumped_ohms
 from af_scenarios.files.text import read_text
 
 # For each card that is kept, how many whole numbers and how many others it has.
@@ -21,8 +22,9 @@ _FIELDS = {
     "EX": (4, 2),
     "FR": (4, 2),
 }
-_SKIPPED = ("CM", "CE", "RP", "XQ", "PT", "PQ", "NE", "NH")  # comments, and requests for output
-_IMPEDANCE_LOAD, _SERIES_LOAD = 4, 0
+_SKIPPED = ("CM", "CE", "PT", "PQ")  # comments, and what to print
+_SOLVING = ("RP", "XQ", "NE", "NH")  # requests for output, at which NEC solves
+PERFECT_GROUND, SOMMERFELD_GROUND = 1, 2  # kinds of GN card; 0 is real too, and -1 is none
 
 
 class Card(NamedTuple):
@@ -52,21 +54,31 @@ class NecDeck:
         return "\n".join(["CE", *(card.text() for card in self.cards), "EN", ""])
 
     @property
-    def has_ground(self) -> bool:
-        """Whether nothing radiates below z = 0."""
-        return any(card.whole[0] >= 0 for card in self.named("GN"))
+    def ground(self) -> int | None:
+        """The kind of ground at z = 0, or None in free space."""
+        kinds = [card.whole[0] for card in self.named("GN")]
+        return kinds[-1] if kinds and kinds[-1] >= 0 else None
 
     @property
-    def source_ohms(self) -> complex:
-        """The load in series with the source, which stands for the generator's own impedance."""
+    def source_has_line(self) -> bool:
+        """Whether a line ends on the driven segment. No load is then in series with the source."""
+        place = self.named("EX")[0].whole[1:3]
+        return any(place in (line.whole[:2], line.whole[2:]) for line in self.named("TL"))
+
+    def source_loads(self, hertz: float) -> list[complex]:
+        """The impedances that are in series with the source, and on no other segment."""
         _, tag, segment, _ = self.named("EX")[0].whole
-        total = 0j
-        for load in self.named("LD"):
-            kind, own, first, last = load.whole
-            if (own, first) == (tag, segment) and last in (0, segment):
-                total += complex(*load.reals[:2]) * (kind == _IMPEDANCE_LOAD)
-                total += load.reals[0] * (kind == _SERIES_LOAD and not any(load.reals[1:]))
-        return total
+        alone = sum(wire.whole[1] for wire in self.named("GW") if wire.whole[0] == tag) == 1
+        places = [(tag, segment, 0), (tag, segment, segment), *[(tag, 0, 0)] * alone]
+        loads = [load for load in self.named("LD") if load.whole[1:] in places]
+        found = [lumped_ohms(load.whole[0], load.reals, hertz) for load in loads]
+        return [] if self.source_has_line else [ohms for ohms in found if ohms]
+
+    def with_source_load(self, ohms: complex) -> "NecDeck":
+        """The deck with one more impedance in series with its source."""
+        _, tag, segment, _ = self.named("EX")[0].whole
+        load = Card("LD", (IMPEDANCE, tag, segment, segment), (ohms.real, ohms.imag, 0.0))
+        return NecDeck((*self.cards, load))
 
 
 def _card(line: str, place: str) -> Card:
@@ -91,6 +103,65 @@ def _card(line: str, place: str) -> Card:
         f"{place}: {name} has over {wholes + reals} numbers; write decimals with a point",
     )
     return Card(name, tuple(map(int, numbers[:wholes])), tuple(numbers[wholes:]))
+
+
+def _objection(card: Card) -> str | None:
+    """Why copies of a card would not be solved as the card is, if they would not."""
+    (first, *whole), reals = card.whole, card.reals
+    faults = {
+        "GS": "scales some tags only, or by no positive factor" * bool(
+            card.name == "GS" and (first or whole[0] or reals[0] <= 0)
+        ),
+        "GE": "takes -1, 0 or 1" * (abs(first) > 1),
+        "EK": "takes 0 or -1" * (first not in (0, -1)),
+        "TL": "needs an impedance" * (not any(reals[:1])),
+    }  # fmt: skip
+    if card.name == "GN" and first >= 0 and (whole[0] or (first != 1 and any(reals[2:]))):
+        return (
+            "has a radial screen or a second medium, which lie about the origin and not each copy"
+        )
+    if card.name == "GN" and (first not in (-1, 0, 1, 2) or (first in (0, 2) and reals[0] < 1)):
+        return "takes the kinds -1, 0, 1 and 2, and a real ground needs its permittivity"
+    if card.name == "LD" and not NO_LOADS <= first <= CONDUCTIVITY:
+        return "takes NEC-2's kinds -1 to 5; write a trap or insulation as one of those"
+    if card.name == "LD" and whole[2] and not 0 < whole[1] <= whole[2]:
+        return "names its segments backward, or from 0"
+    return faults.get(card.name) or None
+
+
+def _out_of_order(card: Card, before: list[Card], solved: bool) -> str | None:
+    """NEC reads cards in turn, so some orders mean something else than the same cards sorted."""
+    names = [old.name for old in before]
+    if solved and card.name != "FR":
+        return "follows a request for output, and so begins a second run; keep one"
+    if card.name == "GS" and set(names) - {"GW"}:
+        return "comes after the geometry, and would scale nothing"
+    if card.name in ("LD", "TL") and card.name in names and names[-1] != card.name:
+        return f"makes NEC forget the {card.name} cards before it; keep them together"
+    return None
+
+
+def _added(cards: list[Card], card: Card) -> list[Card]:
+    """The cards with one more, where that scales or cancels earlier ones."""
+    if card.name == "GS":
+        scaled = (old._replace(reals=tuple(card.reals[0] * x for x in old.reals)) for old in cards)
+        return list(scaled)
+    if card.name == "LD" and card.whole[0] == NO_LOADS:
+        return [old for old in cards if old.name != "LD"]
+    return [*(old for old in cards if old.name != card.name or card.name not in ("GN", "EK")), card]
+
+
+def _without_false_ground(deck: NecDeck) -> NecDeck:
+    """GE 1 only joins wires to a ground's image. With no GN card, NEC solves in free space."""
+    if deck.ground is not None:
+        return deck
+    lowest = min(min(wire.reals[2], wire.reals[5]) for wire in deck.named("GW"))
+    refuse_if(
+        deck.named("GE")[0].whole[0] and lowest <= 0,
+        "GE joins wires to a ground, but no GN card gives one; add GN 1, or write GE 0",
+    )
+    kept = (card for card in deck.cards if card.name != "GN")
+    return NecDeck(tuple(Card("GE", (0,)) if card.name == "GE" else card for card in kept))
 
 
 def _check(deck: NecDeck) -> None:
@@ -122,23 +193,20 @@ def _check(deck: NecDeck) -> None:
 
 def read_deck(path: Path) -> NecDeck:
     """Read and check it."""
-    cards: list[Card] = []
+    cards, solved = list[Card](), False
     for number, line in enumerate(map(str.strip, read_text(path).splitlines()), 1):
-        if line[:2].upper() == "EN":
+        name, place = line[:2].upper(), f"{path}, line {number}"
+        if name == "EN":
             break
-        if not line or line[:2].upper() in _SKIPPED or line[0] in "'#!":
+        solved |= name in _SOLVING
+        if not line or name in (*_SKIPPED, *_SOLVING) or line[0] in "'#!":
             continue
-        card = _card(line, f"{path}, line {number}")
-        if card.name != "GS":
-            cards.append(card)
-            continue
-        scale = card.reals[0]
-        cards = [
-            old._replace(reals=tuple(scale * x for x in old.reals)) if old.name == "GW" else old
-            for old in cards
-        ]
+        card = _card(line, place)
+        fault = _objection(card) or _out_of_order(card, cards, solved)
+        refuse_if(fault, f"{place}: the card {name} {fault}")
+        cards = _added(cards, card)
     try:
         _check(deck := NecDeck(tuple(cards)))
+        return _without_false_ground(deck)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return deck

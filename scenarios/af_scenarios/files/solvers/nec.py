@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from af_scenarios.errors import refuse_if
+from af_scenarios.files.nec_loads import NO_LOADS, generator_ohms, lumped_ohms
 from af_scenarios.files.solvers.far_field import Block, FarField
 from af_scenarios.files.solvers.power import Basis, Power, first_known
 from af_scenarios.files.text import read_text
@@ -14,7 +15,6 @@ from af_scenarios.files.text import read_text
 _NUMBER = re.compile(r"[+-]?\d*\.?\d+(?:E[+-]\d+)?")  # Fortran lets columns touch
 _FREQUENCY = re.compile(r"FREQUENCY\s*[:=]\s*(\S+)\s*MHZ")
 _CARD = re.compile(r"DATA CARD N[O0][.:]?\s*\d+\s+([A-Z]{2})(.*)")  # nec2++ prints a zero
-_SERIES_RLC, _PARALLEL_RLC, _IMPEDANCE, _NO_LOADS = 0, 1, 4, -1  # kinds of LD card
 _SEGMENT_COLUMNS, _INPUT_WATTS = 12, 10
 
 
@@ -30,45 +30,33 @@ def _table(text: str, title: str, least: int) -> list[list[float]]:
     return rows
 
 
-def _cards(text: str, name: str) -> list[list[float]]:
-    found = (rest for card, rest in _CARD.findall(text) if card == name)
+def _cards(text: str, *names: str) -> list[list[float]]:
+    found = (rest for card, rest in _CARD.findall(text) if card in names)
     return [[*map(float, _NUMBER.findall(rest))] for rest in found]
 
 
-def _covers(load: list[float], segment: int, tags: list[float]) -> bool:
-    """Tag 0 numbers all segments in turn, and a range that starts at 0 is the whole tag."""
-    tag, first, last = load[1:4]
-    if tag and tag != tags[segment - 1]:
-        return False
-    number = tags[:segment].count(tag) if tag else segment
-    return first == 0 or first <= number <= (last or first)
+def _segments(tag: float, first: float, last: float, tags: list[float]) -> list[int]:
+    """Those that a card names. Tag 0 numbers all in turn, and a range from 0 is the whole tag."""
+    numbers = [n for n, own in enumerate(tags, 1) if tag in (0, own)]
+    return numbers[int(first) - 1 : int(last or first)] if first else numbers
 
 
-def _impedance(load: list[float], hertz: float) -> complex:
-    """Of a lumped load. A zero stands for a part that is absent."""
-    (kind, *_), (ohms, second, farads), omega = load, [*load[4:], 0, 0, 0][:3], 2j * np.pi * hertz
-    if kind == _SERIES_RLC:
-        return ohms + omega * second + (1 / (omega * farads) if farads else 0)
-    if kind == _PARALLEL_RLC:
-        return 1 / (sum(1 / z for z in (ohms, omega * second) if z) + omega * farads)
-    return complex(ohms, second) if kind == _IMPEDANCE else 0j
-
-
-def _source_ohms(
-    loads: list[list[float]], segment: int, tags: list[float], hertz: float
-) -> complex:
-    """The sum of the loads on the driven segment."""
-    total = 0j
-    for load in loads:
-        if load[0] == _NO_LOADS:
-            total = 0j
-        elif _covers(load, segment, tags):
-            total += _impedance(load, hertz)
-    return total
+def _source_ohms(whole: str, segment: int, tags: list[float], hertz: float) -> complex:
+    """The generator's impedance. Beside a line or a network, no load is in series with it."""
+    ends = [card[at : at + 2] for card in _cards(whole, "TL", "NT") for at in (0, 2)]
+    if any(_segments(tag, number, number, tags) == [segment] for tag, number in ends):
+        return 0j
+    loads: list[complex] = []
+    for kind, tag, first, last, *values in _cards(whole, "LD"):
+        if kind == NO_LOADS:
+            loads.clear()
+        elif _segments(tag, first, last, tags) == [segment]:
+            loads.append(lumped_ohms(kind, values, hertz))
+    return generator_ohms(loads)
 
 
 def _block(
-    frequency_mhz: str, text: str, loads: list[list[float]], tags: list[float], path: Path
+    frequency_mhz: str, text: str, whole: str, tags: list[float], path: Path
 ) -> tuple[Block, int]:
     """One frequency, and the number of the driven segment."""
     sources = _table(text, "ANTENNA INPUT PARAMETERS", _INPUT_WATTS + 1)
@@ -82,7 +70,7 @@ def _block(
     rows = np.array([[*row[:2], *row[-4:]] for row in _table(text, "RADIATION PATTERNS", 11)])
     fields = rows[:, 2::2] * np.exp(1j * np.radians(rows[:, 3::2])) * (abs(volts) / volts)
     hertz, power = float(frequency_mhz) * 1e6, first_known(accepted=sources[0][_INPUT_WATTS])
-    if (ohms := _source_ohms(loads, int(segment), tags, hertz)).real > 0:
+    if (ohms := _source_ohms(whole, int(segment), tags, hertz)).real > 0:
         # A source behind a resistance R sends |V|²/8R toward the antenna.
         power = Power(abs(volts) ** 2 / (8 * ohms.real), Basis.INCIDENT, ohms)
     return Block(hertz, rows[:, 0], rows[:, 1], fields, power), int(segment)
@@ -102,10 +90,10 @@ def read_nec(path: Path, incident_w: float | None) -> FarField:
         f"{path}: its RP card sets a range; leave that field 0",
     )
     head, *parts = _FREQUENCY.split(text)
-    loads, segments = _cards(text, "LD"), _table(head, "SEGMENTATION DATA", _SEGMENT_COLUMNS)
+    segments = _table(head, "SEGMENTATION DATA", _SEGMENT_COLUMNS)
     refuse_if(not segments, f"{path}: lacks the table of segments; run NEC again")
     tags = [row[-1] for row in segments]
-    found = [_block(*part, loads, tags, path) for part in zip(parts[::2], parts[1::2], strict=True)]
+    found = [_block(*part, text, tags, path) for part in zip(parts[::2], parts[1::2], strict=True)]
     far_field = FarField.from_blocks(path, [block for block, _ in found], incident_w, np.zeros(3))
     place = np.array(segments[found[0][1] - 1][1:4])
     kind, tag, segment, _, real, imaginary, *_ = _cards(text, "EX")[0]
