@@ -21,7 +21,7 @@ class _Messages(logging.Handler):
 
 def _leave(code: int, message: str, error: BaseException) -> None:
     click.echo(message, err=True)
-    if folder := getattr(error, "folder", None):
+    if (folder := getattr(error, "folder", None)) and (folder / "run.json").is_file():
         click.echo(
             f"The run is saved. Continue it with: islands resume {shlex.quote(str(folder))}",
             err=True,

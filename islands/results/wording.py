@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from islands.outcomes import Progress
 
-_SHORT_REACH_DEG = 10.0
+_STOPS = {
+    "evaluations": "its evaluations were used up",
+    "time": "its time was up",
+    "target": "it reached its target",
+    "optimal": "its design is proved optimal",
+    "infeasible": "its limits are proved impossible",
+    "settled": "it gained no more",
+}
+_SHORT_REACH_DEG, _SAME_DB = 10.0, 0.005
 _SUPERDIRECTIVE = 0.1  # efficiency over the elements that are on
 _ERROR_POWER = 4.4e-4  # the relative variance of errors of 0.1 dB and 1°
 _PEAK_OVER_MEAN, _FRAGILE_DB = 3.0, 6.0  # of a random field's power; a rise that is worth a warning
@@ -48,27 +56,52 @@ def progress_line(progress: "Progress") -> str:
     )
 
 
-def figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Name and value of each figure that is known."""
+def stopped_words(stopped_by: str) -> str:
+    """Why a search ended, as a clause."""
+    return _STOPS.get(stopped_by, stopped_by)
+
+
+def figure_rows(figures: Mapping[str, Any], brief: bool = False) -> list[tuple[str, str]]:
+    """Name and value of each figure that is known.
+
+    With several beams each figure names its own, and if `brief` only their levels are given.
+    """
+    beams = figures.get("beams") or ()
+    if len(beams) < 2:
+        return _beam_rows(figures)
+    rows = [("Worst sidelobe level", level(figures["sll_db"])), *_bound_rows(figures)]
+    for beam in beams:
+        own = _beam_rows(beam)[: 1 if brief else -1]
+        rows += [(f"{beam['name']}: {name.strip()}", value) for name, value in own]
+    return [*rows, _beam_rows(figures)[-1]]
+
+
+def _bound_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
+    if (bound := figures.get("bound_db")) is None:
+        return []
+    known = figures["feasible"] and figures["sll_db"] is not None
+    gap = (
+        f", a gap of {figures['sll_db'] - bound:.2f} dB" if known else ", and this one misses them"
+    )
+    gap *= known or not figures["feasible"]
+    return [("Proved bound", f"no design within the limits is below {level(bound)}{gap}")]
+
+
+def _beam_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows = [("Sidelobe level", level(figures["sll_db"]))]
     if (built := figures.get("built_sll_db")) is not None:
+        how = "extrapolated from" if figures.get("built_extrapolated") else "from"
         spread = (
-            f"± {figures['built_sll_error_db']:.2f} dB, from {figures['built_trials']:,} copies"
+            f"± {figures['built_sll_error_db']:.2f} dB, {how} {figures['built_trials']:,} copies"
         )
         rows.append(("  as built", f"{level(built)} {spread}"))
         rows += [
             (f"  null {n} as built", level(db)) for n, db in enumerate(figures["built_nulls_db"], 1)
         ]
         rows.append(("  gain as built", f"{figures['built_gain_change_db']:+.2f} dB"))
-    beams = figures.get("beams") or []
-    for beam in beams:
-        slope = f", slope {beam['slope_per_deg']:.3g} per degree" if beam["slope_per_deg"] else ""
-        rows.append((f"  of {beam['name']}", level(beam["sll_db"]) + slope))
-    if (bound := figures.get("bound_db")) is not None:
-        known = figures["feasible"] and figures["sll_db"] is not None
-        gap = f", a gap of {figures['sll_db'] - bound:.2f} dB" if known else ""
-        rows.append(("Proved bound", f"no design is below {level(bound)}{gap}"))
+    rows += _bound_rows(figures)
     for key, name, form in (
+        ("below_horizon_db", "Level below the horizon", "{:.2f} dB"),
         ("fnbw_deg", "First-null beamwidth", "{:.3f}°"),
         ("hpbw_deg", "Half-power beamwidth", "{:.3f}°"),
         ("directivity_dbi", "Directivity", "{:.2f} dBi"),
@@ -102,7 +135,12 @@ def limit_rows(figures: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
 
 def _outside_notes(figures: Mapping[str, Any]) -> list[str]:
     """What a scenario that looks at one cut or span does not see."""
-    notes = []
+    notes, below = [], figures.get("below_horizon_db")
+    if below is not None and (figures["sll_db"] is None or below > figures["sll_db"] + _SAME_DB):
+        notes.append(
+            f"Warning: a lobe of {level(below)} lies below the horizon, outside the region that "
+            "is judged, and is higher than the sidelobe level."
+        )
     if figures.get("outside_span_db") is not None:
         notes.append(f"Outside the span, the same cut reaches {level(figures['outside_span_db'])}.")
     if figures.get("outside_cut_db") is not None:
@@ -181,9 +219,15 @@ def _run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
 
 def notes(figures: Mapping[str, Any]) -> list[str]:
     """What a reader should know besides the figures. Keys of a run's summary may be among them."""
+    beams = figures.get("beams") or ()
+    if len(beams) < 2:
+        return [*_beam_notes(figures), *_run_notes(figures)]
+    own = (f"Beam {beam['name']}: {note}" for beam in beams for note in _beam_notes(beam))
+    return [*own, *_run_notes(figures)]
+
+
+def _beam_notes(figures: Mapping[str, Any]) -> list[str]:
     found = []
-    if len(figures.get("beams") or ()) > 1:
-        found.append("The other figures are the worst beam's; summary.json has every beam's.")
     if figures.get("worst_steer_deg"):
         found.append(
             "Sidelobes are highest "
@@ -198,7 +242,7 @@ def notes(figures: Mapping[str, Any]) -> list[str]:
         found.append(
             "The main lobe runs into the region's border, so its width is cut short there."
         )
-    return [*found, *_outside_notes(figures), *_robustness_notes(figures), *_run_notes(figures)]
+    return [*found, *_outside_notes(figures), *_robustness_notes(figures)]
 
 
 def spreadsheet_text(text: str) -> str:

@@ -64,7 +64,7 @@ def _table_bytes(scenario: Scenario, aperture: Aperture) -> float:
 
 def check_size(scenario: Scenario, aperture: Aperture | None = None) -> None:
     """Refuse a pattern with too many lobes to sample; by default, that of any allowed layout."""
-    aperture = aperture or Aperture(Encoding(scenario).envelope)
+    aperture = aperture or Aperture(Encoding(scenario.beams[0]).envelope)
     refuse_if(
         scenario.region == "plane"
         and _sample_estimate(scenario, aperture) * len(scenario.positions) > MOST_NEAR_WAVES,
@@ -119,8 +119,8 @@ def plan_job(
     cpus: int = USUAL_CORES,
 ) -> Job:
     """Check a search against its scenario. `cpus` is what the machine or the cluster has."""
+    check_size(scenario)
     encoding = Encoding(scenario)
-    check_size(scenario, Aperture(encoding.envelope))
     cores = planned_cores(settings, cpus)
     if scenario.element.is_solved:  # solves are too dear to leave a core idle
         refuse_if(objective, "objective: does not go with simulated elements; state limits instead")

@@ -91,7 +91,17 @@ def lowered(scenario: Scenario) -> Scenario:
         "state the rest as each beam's limits",
     )
     shares = frozenset(spec.vary.shared) if spec.beams else _WEIGHT_KEYS
-    return replace(first, others=tuple(others), shares=shares, stated=spec)
+    notes = (*first.notes, *_steering_notes(beams, shares))
+    return replace(first, others=tuple(others), shares=shares, stated=spec, notes=notes)
+
+
+def _steering_notes(beams: list[Scenario], shares: frozenset[str]) -> Iterator[str]:
+    if "phase_deg" in shares and len({beam.frequency for beam in beams}) > 1:
+        yield (
+            "warning: vary.shared shares only what is added to the steering phase. Each frequency "
+            "is steered anew, as by true time delay, so the beams are not one setting of phase "
+            "shifters."
+        )
 
 
 def _plain_turns(beam: Scenario, positions: np.ndarray) -> np.ndarray:

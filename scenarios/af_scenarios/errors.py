@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import reprlib
 import typing
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,6 +12,19 @@ if TYPE_CHECKING:
 
 Model = TypeVar("Model", bound="BaseModel")
 _USERS_CODE = "raised in the user's own objective or plugin"
+_MOST_FAULTS = 10  # in one message
+_WANTED = {  # by the kind of the validator's fault, or by its first word
+    "greater_than": "should be greater than {gt:g}",
+    "greater_than_equal": "should be {ge:g} or more",
+    "less_than": "should be less than {lt:g}",
+    "less_than_equal": "should be {le:g} or less",
+    "literal": "should be {expected}",
+    "int": "should be a whole number",
+    **dict.fromkeys(["float", "finite"], "should be a finite number"),
+    "bool": "should be true or false",
+    "string": "should be text in quotes",
+    **dict.fromkeys(["tuple", "list"], "should be a list"),
+}
 
 
 class InputError(ValueError):
@@ -59,6 +73,16 @@ def _keys_at(model: Any, path: Iterable[str | int]) -> list[str]:
     return list(model.model_fields)
 
 
+def _worded(fault: Mapping[str, Any]) -> str:
+    """One of the validator's faults in our own words."""
+    kind, given, facts = fault["type"], fault["input"], fault.get("ctx", {})
+    if kind in ("too_long", "too_short"):
+        end = "at most {max_length:,}" if kind == "too_long" else "at least {min_length:,}"
+        return f"has {len(given):,} entries, and takes {end.format(**facts)}"
+    wanted = _WANTED.get(kind) or _WANTED.get(kind.partition("_")[0], "should be something else")
+    return f"{wanted.format(**facts)}, not {reprlib.repr(given)}"
+
+
 def validated(model: type[Model], data: Mapping[str, Any], table: str = "") -> Model:
     """Check `data` against a pydantic model, and word every fault for a person."""
     from pydantic import ValidationError
@@ -67,7 +91,11 @@ def validated(model: type[Model], data: Mapping[str, Any], table: str = "") -> M
         return model.model_validate(data)
     except ValidationError as error:
         lines = []
-        for fault in error.errors():
+        faults = error.errors()
+        for fault in faults:
+            inner = (other["loc"][: len(fault["loc"])] for other in faults if other is not fault)
+            if fault["type"] == "too_short" and fault["loc"] in inner:
+                continue  # it is short only since an entry was refused
             path = fault["loc"]
             parts = [f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path]
             place = (table + "".join(parts)).lstrip(".")
@@ -80,7 +108,7 @@ def validated(model: type[Model], data: Mapping[str, Any], table: str = "") -> M
             elif fault["type"] in ("model_type", "dict_type"):
                 text = f"should be a table of keys, not {fault['input']!r}"
             else:
-                text = fault["msg"].removeprefix("Input ").replace("valid tuple", "list")
-                text += f", not {fault['input']!r}"
+                text = _worded(fault)
             lines.append(f"{place}: {text}" if place else text)
-        raise InputError("\n".join(lines)) from None
+        more = [f"and {len(lines) - _MOST_FAULTS:,} more"] * (len(lines) > _MOST_FAULTS)
+        raise InputError("\n".join([*lines[:_MOST_FAULTS], *more])) from None

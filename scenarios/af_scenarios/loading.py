@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from af_scenarios.files.layouts import layout_csv
 from af_scenarios.files.text import read_text
 from af_scenarios.files.units import METRES, WAVELENGTHS, length_unit
 from af_scenarios.limits import checked_values, limits_of
+from af_scenarios.limits.over_area import OverArea
 from af_scenarios.objectives import objective_of
 from af_scenarios.placements import placement_of
 from af_scenarios.scenario import Scenario
@@ -112,15 +114,18 @@ def _spec(data: Mapping[str, Any]) -> Spec:
 def _checked(stated: Scenario) -> Scenario:
     checks.check_positions(stated)
     placement_of(stated).check()
-    scenario = lowered(stated)
+    scenario, notes = lowered(stated), list[str]()
     for beam in scenario.beams:
         with naming(beam.beam_name):
             checks.check_weights(beam)
             checks.check_views(beam)
             for limit in limits_of(beam):
                 limit.check()
+                if isinstance(limit, OverArea):
+                    limit.check_size()
+                    notes += limit.notes()
             objective_of(beam).check()
-    return scenario
+    return replace(scenario, notes=tuple(dict.fromkeys([*scenario.notes, *notes])))
 
 
 def from_dict(data: Mapping[str, Any], name: str = "scenario", folder: Path = Path()) -> Scenario:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from af_scenarios.checks import check_angle
-from af_scenarios.errors import refuse_if
+from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.limits.base import Limit
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import Pattern, decibels
-from af_scenarios.measurement.scanning import views_worst_for
+from af_scenarios.measurement.scanning import swept_pairs, views_worst_for
 from af_scenarios.regions.areas import Angles, Area
 from af_scenarios.regions.chart import cover_of, highest_of
 from af_scenarios.regions.footprints import Disc, Polygon
@@ -19,6 +19,7 @@ from af_scenarios.scenario import Scenario
 from af_scenarios.terms import LevelBound
 
 _AREA_KEYS = ("at_deg", "from_deg", "to_deg", "centre_uv", "radius_uv", "polygon_uv")
+_MOST_PAIRS = 2e8  # one exact measurement then takes about a minute
 _LOBE_PARTS = 3  # a lobe beside a null may be this much thinner than others
 
 
@@ -76,6 +77,30 @@ class OverArea(Limit):
 
     def terms(self) -> Iterator[LevelBound]:
         raise NotImplementedError
+
+    def check_size(self) -> None:
+        """Refuse an area that is too large to hold against every beam of a cone or a band."""
+        if self.scenario.swept and (pairs := swept_pairs(self.area, self.scenario)) > _MOST_PAIRS:
+            raise InputError(
+                f"{self.place}: holding it over the whole cone or band takes {pairs:.1g} pairs of "
+                f"beams and directions, and the limit is {_MOST_PAIRS:.0g}; shrink the area, or "
+                "list directions in pattern.scan_deg"
+            )
+
+    def notes(self) -> Iterator[str]:
+        """A warning if a beam, which is 0 dB, is steered to where the bound forbids that."""
+        bound = next(self.terms())
+        for view in self.scenario.beam_views if self.scenario.is_plain else ():
+            inside = self.area.holds(view, view.steer[None])[0]
+            above = bound.upper_db and bound.levels_db(view, view.steer[None])[0] < 0
+            below = bound.lower_db and bound.levels_db(view, view.steer[None], True)[0] > 0
+            if inside and (above or below):
+                angles = ", ".join(f"{angle:g}" for angle in view.steer_deg)
+                yield (
+                    f"warning: {self.place} cannot be met: it stays where it is while the beam "
+                    f"scans, and the beam at {angles}°, which is 0 dB, lies in it."
+                )
+                return
 
     def excess_db(self, measured: Measured, lower: bool = False) -> float:
         """How far the level passes the upper or the lower bound, at its worst."""

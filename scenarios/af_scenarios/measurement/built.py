@@ -1,9 +1,12 @@
 """A design as it would be built: a seeded Monte Carlo over the errors of `[errors]`."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
-from math import ceil
+from math import ceil, exp
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,7 +24,13 @@ _SEARCH, _REPORT = (50, 1000, 1.5e8), (200, 10_000, 5e9)
 _MISSES = 20  # a report's copies are enough for so many to miss the level
 _PER_LOBE_ON_A_CUT, _PER_LOBE = 12, 7
 _MOST_WAVES = 2e7  # in a stored matrix
-_COPY_NS = 2e5
+_COPY_NS, _NEAR_WAVE_NS, _TRANSFORM_POINT_NS = 2e5, 80.0, 80.0
+_LEAST_COUNTED = 4  # with fewer misses than this, the level comes from a fitted tail
+_MOST_REPORT_NS, _ANNOUNCED_NS = 8e9, 1.5e9
+# Up to this deviation of a shift's phase, first order leaves out under 1% of the errors' power.
+_MOST_LINEAR_RADIANS = 0.14
+log = logging.getLogger("islands")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,7 @@ class Built:
     trials: int
     nulls_db: tuple[float, ...]
     gain_change_db: float
+    extrapolated: bool
 
 
 def _draws(
@@ -51,17 +61,57 @@ def _draws(
 
 
 class Copies:
-    """Built copies of one view of a design, at fixed points."""
+    """Built copies of one view of a design, at fixed points.
+
+    The field is linear in the elements' factors, and to first order in their shifts too. So it is
+    one product with stored waves, or for a large array one planned transform. Only large shifts
+    need a pattern for each copy.
+    """
 
     def __init__(self, design: Design, pattern: Pattern, points: np.ndarray) -> None:
         self._design, self._pattern, self._points = design, pattern, points
         scenario, waves = pattern.scenario, len(points) * len(design.amplitude)
-        self._waves, self.nanoseconds = None, _COPY_NS + min(1.5 * waves, 600.0 * len(points))
-        if waves < _MOST_WAVES and not (scenario.spec.errors and scenario.spec.errors.position):
-            aims = pattern.lobes[0] if scenario.is_difference else pattern.view.aim[None]
-            self._waves = pattern.waves(np.vstack([points, aims]))
-            self._lit = design.amplitude > 0 if scenario.element.shared else design.amplitude >= 0
-            self.nanoseconds = 0.15 * waves + 10 * len(points) + 100 * len(design.amplitude)
+        shift = scenario.spec.errors.position if scenario.spec.errors else 0.0
+        self._radians, terms = 2 * np.pi * pattern.view.frequency * shift, 4 if shift else 1
+        aims = pattern.lobes[0] if scenario.is_difference else pattern.view.aim[None]
+        self._places = np.vstack([points, aims])
+        self._lit = design.amplitude > 0 if scenario.element.shared else design.amplitude >= 0
+        self._fields: Callable[[np.ndarray], np.ndarray] | None = None
+        each_ns = _NEAR_WAVE_NS if pattern.view.focus or not scenario.element.shared else 1.5
+        self.nanoseconds = _COPY_NS + min(each_ns * waves, 2000.0 * each_ns * len(points))
+        if self._radians > _MOST_LINEAR_RADIANS:
+            return
+        if waves < _MOST_WAVES:
+            self._waves, self._fields = pattern.waves(self._places), self._by_product
+            self.nanoseconds = terms * (0.15 * waves + 10 * len(points)) + 100 * len(self._lit)
+        elif transform := pattern.transform(self._places):
+            self._transform, self._fields = transform, self._by_transform
+            self.nanoseconds = terms * _TRANSFORM_POINT_NS * (len(points) + len(self._lit))
+
+    def _by_product(self, factors: np.ndarray) -> np.ndarray:
+        """fields[part, point, copy] from factors[term, copy, element]: plain, then by shifts."""
+        factors = factors.astype(np.complex64).transpose(0, 2, 1)
+        fields = self._waves @ factors[0]
+        for axis, shifted in enumerate(factors[1:]):
+            fields += (self._waves * self._phase_slopes[..., axis]) @ shifted
+        return fields
+
+    def _by_transform(self, factors: np.ndarray) -> np.ndarray:
+        """The same without stored waves."""
+        fields = self._transform(factors[0])
+        for axis, shifted in enumerate(factors[1:]):
+            fields += self._phase_slopes[:, 0, axis] * self._transform(shifted)
+        return fields.T[None]
+
+    @cached_property
+    def _phase_slopes(self) -> np.ndarray:
+        """[point, element or 1, axis]: the relative change of a wave for each unit of shift."""
+        wavenumber = 2j * np.pi * self._pattern.view.frequency
+        if not self._pattern.view.focus:
+            return (wavenumber * self._places[:, None]).astype(np.complex64)
+        rays = self._places[:, None] - self._design.positions[self._lit]
+        distances = np.linalg.norm(rays, axis=-1, keepdims=True)
+        return ((wavenumber + 1 / distances) * rays / distances).astype(np.complex64)
 
     def _one(self, factors: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, float]:
         """A shifted element keeps its phase, so in other views it is re-steered from its place."""
@@ -84,11 +134,12 @@ class Copies:
         """Power[copy, point] against each copy's own beam, and its gain over the design's."""
         count, drive = len(self._points), self._design.amplitude**2
         for factors, shifts in _draws(errors, self._design, trials):
-            if self._waves is None:
+            if self._fields is None:
                 powers, gains = zip(*map(self._one, factors, shifts), strict=True)
                 yield np.array(powers), np.array(gains)
                 continue
-            fields = self._waves @ factors[:, self._lit].T.astype(np.complex64)
+            terms = [factors, *(factors * shifts.transpose(2, 0, 1) if errors.position else ())]
+            fields = self._fields(np.array(terms)[..., self._lit]) * exp(-(self._radians**2) / 2)
             power = (fields.real**2 + fields.imag**2).sum(axis=0).T
             beams = power[:, count:].max(axis=1) + 1e-30
             yield (
@@ -115,16 +166,49 @@ def _copies_over(design: Design, pattern: Pattern, nulls: list[Area]) -> tuple[C
     return Copies(design, pattern, np.vstack(runs)), np.cumsum([0, *map(len, runs)])
 
 
+def _trials(copy_ns: float, share: float, complete: bool) -> int:
+    """As many copies as the time allows. A report takes more, if the share asks for that."""
+    fewest, most, budget_ns = _REPORT if complete else _SEARCH
+    trials = max(min(budget_ns / copy_ns, most), fewest)
+    if complete:
+        trials = min(max(trials, _MISSES / (1 - share)), _MOST_REPORT_NS / copy_ns)
+    return _BATCH * ceil(trials / _BATCH)
+
+
+def _counted_levels(levels_db: np.ndarray, share: float) -> tuple[np.ndarray, float]:
+    """Each column's quantile, and the first one's standard error from the spread of its rank."""
+    spread = (share * (1 - share) / len(levels_db)) ** 0.5
+    low, high = np.quantile(levels_db[:, 0], np.clip([share - spread, share + spread], 0, 1))
+    return np.quantile(levels_db, share, axis=0), float(high - low) / 2
+
+
+def _fitted_levels(levels_db: np.ndarray, share: float) -> tuple[np.ndarray, float]:
+    """The same from a Gumbel distribution, which the highest of many lobes has.
+
+    It is fitted to the levels in dB. A fit to the powers would read too low where lobes are few.
+    """
+    deviations = -(6**0.5) / np.pi * (np.euler_gamma + np.log(-np.log(share)))
+    levels = levels_db.mean(axis=0) + deviations * levels_db.std(axis=0, ddof=1)
+    # The variance of a quantile by the method of moments, from Gumbel's skewness and kurtosis.
+    variance = (1 + 1.14 * deviations + 1.1 * deviations**2) * levels_db[:, 0].var()
+    return levels, float(variance / len(levels_db)) ** 0.5
+
+
+def _announced(batches: Iterator[T], trials: int, nanoseconds: float) -> Iterator[T]:
+    """The batches, with a line of progress now and then if they take long."""
+    every = ceil(_ANNOUNCED_NS / (_BATCH * nanoseconds))
+    for number, batch in enumerate(batches, 1):
+        if number % every == 0 and number * _BATCH < trials:
+            log.info("Measuring as built: %d of %d copies.", number * _BATCH, trials)
+        yield batch
+
+
 def as_built(design: Design, patterns: list[Pattern], nulls: list[Area], complete: bool) -> Built:
     """Each copy counts with its worst view."""
     errors = patterns[0].scenario.spec.errors
     assert errors is not None
     views = [_copies_over(design, pattern, nulls) for pattern in patterns]
-    fewest, most, budget_ns = _REPORT if complete else _SEARCH
-    fewest = max(fewest, ceil(_MISSES / (1 - errors.share))) if complete else fewest
-    trials = _BATCH * ceil(
-        max(min(budget_ns / sum(c.nanoseconds for c, _ in views), most), fewest) / _BATCH
-    )
+    trials = _trials(sum(copies.nanoseconds for copies, _ in views), errors.share, complete)
     worst = np.zeros((trials, len(nulls) + 2))
     for copies, ends in views:
         rows = [
@@ -134,14 +218,13 @@ def as_built(design: Design, patterns: list[Pattern], nulls: list[Area], complet
                     1 / (gain + 1e-30),
                 ]
             )
-            for power, gain in copies.batches(errors, trials)
+            for power, gain in _announced(
+                copies.batches(errors, trials), trials, copies.nanoseconds
+            )
         ]
         worst = np.maximum(worst, np.vstack(rows))
-    levels_db = 10 * np.log10(worst)
-    level, *depths, loss = np.quantile(levels_db, errors.share, axis=0).tolist()
-    # The quantile's own standard error, from the binomial spread of its rank.
-    spread = (errors.share * (1 - errors.share) / trials) ** 0.5
-    low, high = np.quantile(
-        levels_db[:, 0], np.clip([errors.share - spread, errors.share + spread], 0, 1)
-    )
-    return Built(level, float(high - low) / 2, trials, tuple(depths), -loss)
+    extrapolated = complete and trials * (1 - errors.share) < _LEAST_COUNTED
+    estimate = _fitted_levels if extrapolated else _counted_levels
+    levels, error_db = estimate(10 * np.log10(worst), errors.share)
+    level, *depths, loss = levels.tolist()
+    return Built(level, error_db, trials, tuple(depths), -loss, extrapolated)

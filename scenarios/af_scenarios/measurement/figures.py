@@ -14,7 +14,7 @@ from af_scenarios.limits.base import Verdict
 from af_scenarios.limits.nulls import Nulls
 from af_scenarios.measurement.built import as_built
 from af_scenarios.measurement.measured import Measured
-from af_scenarios.measurement.outside import outside_cut, outside_span
+from af_scenarios.measurement.outside import below_horizon, outside_cut, outside_span
 from af_scenarios.measurement.pattern import decibels
 from af_scenarios.measurement.reach import scan_reach_deg
 from af_scenarios.scenario import Scenario
@@ -61,6 +61,9 @@ class Figures:
     built_nulls_db: tuple[float, ...] | None = None
     built_gain_change_db: float | None = None
     beams: dict[str, "Figures"] | None = None  # if several; then the rest are the worst beam's
+    below_horizon_db: float | None = None
+    worst_beam: str | None = None
+    built_extrapolated: bool = False  # too few copies missed the level to count them
 
     @property
     def feasible(self) -> bool:
@@ -103,6 +106,7 @@ def _with_errors(figures: Figures, measured: Measured, complete: bool) -> Figure
         built_trials=built.trials,
         built_nulls_db=built.nulls_db,
         built_gain_change_db=built.gain_change_db,
+        built_extrapolated=built.extrapolated,
     )
 
 
@@ -116,9 +120,8 @@ def _joined(beams: dict[str, Figures]) -> Figures:
         for verdict in figures.limits
         if verdict not in common
     )
-    return replace(
-        max(beams.values(), key=lambda f: f.rank[1]), limits=(*common, *own), beams=beams
-    )
+    worst = max(beams, key=lambda name: beams[name].rank[1])
+    return replace(beams[worst], limits=(*common, *own), beams=beams, worst_beam=worst)
 
 
 def measure(
@@ -167,6 +170,8 @@ def _measure_beam(
     )
     if scenario.spec.errors:
         figures = _with_errors(figures, measured, complete)
+    if beyond and not view.focus and (below := max(map(below_horizon, measured.patterns))):
+        figures = replace(figures, below_horizon_db=decibels(below))
     if beyond and is_cut and not scenario.is_difference:
         return _with_outside_lobes(figures, measured)
     return figures

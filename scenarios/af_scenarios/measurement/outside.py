@@ -4,11 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from af_scenarios.directions import polar_deg
-from af_scenarios.measurement.lobes import NO_PEAK, Peak, highest_on_cut, sky_sidelobe, trace_cut
+from af_scenarios.directions import on_sphere, polar_deg
+from af_scenarios.measurement.lobes import (
+    NO_PEAK,
+    Peak,
+    highest_in_sky,
+    highest_on_cut,
+    sky_sidelobe,
+    trace_cut,
+)
 from af_scenarios.measurement.pattern import Pattern
+from af_scenarios.measurement.rays import trace
 
 _MOST_OUTSIDE_SAMPLES = 6e6
+_MIRRORED_ELEMENTS = ("isotropic", "dipole")
+_DOWNWARD = on_sphere(*np.mgrid[91:181:3, 0:360:30])
+_TURN_DEG, _BELOW = 2, -1e-6  # between the rays that find the main lobe's end; of z
 
 
 def outside_span(pattern: Pattern) -> float:
@@ -44,3 +55,27 @@ def outside_cut(pattern: Pattern) -> Peak:
         return (np.abs(second) < 1e-9) & (offset <= view.ends_deg[1] - view.ends_deg[0])
 
     return sky_sidelobe(pattern.seen_as(sky), None, ignored=on_the_cut)
+
+
+def below_horizon(pattern: Pattern) -> float:
+    """The highest power at z < 0. It is 0 where the lower half only mirrors the upper."""
+    view, scenario, aperture = pattern.view, pattern.scenario, pattern.aperture
+    element = scenario.element
+    mirrored = aperture.planar and element.shared and element.name in _MIRRORED_ELEMENTS
+    mirrored |= element.shared and not element.field(_DOWNWARD).any()  # or nothing is there
+    sky = replace(view, region="hemisphere", steer_deg=polar_deg(view.steer), span_deg=None)
+    if mirrored or view.steer[2] < 0 or aperture.sample_count(sky, 4) > _MOST_OUTSIDE_SAMPLES:
+        return 0.0
+    edges = scenario.beam_edges_deg(view)
+    whole = pattern.seen_as(sky)
+    # A main lobe near the horizon goes on below it, and is no lobe of its own there.
+    rays = trace(whole, np.arange(0.0, 360, _TURN_DEG), np.full(360 // _TURN_DEG, 180.0), 24)
+    ends = np.maximum(rays.null_deg, max(map(abs, edges or (0,))))
+
+    def counted(upper: np.ndarray) -> np.ndarray:
+        lower = upper * [1, 1, -1]
+        offset, turn = sky.about_beam(lower)
+        beyond = offset >= ends[np.rint(turn / _TURN_DEG).astype(int) % len(ends)]
+        return whole.power(lower) * (beyond & (lower[..., 2] < _BELOW))
+
+    return highest_in_sky(whole, counted).power

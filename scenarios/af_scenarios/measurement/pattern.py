@@ -23,7 +23,7 @@ from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
 from af_scenarios.regions.chart import Chart
 from af_scenarios.scenario import Scenario
 
-_DIGITS = 9
+_DIGITS, _COPY_DIGITS = 9, 4
 _CHUNK = 600_000
 _MOST_SEPARABLE_WAVES = 5e8  # past this, a non-uniform FFT is quicker than a matrix product
 _GRID_ERROR, _GRID_ERROR_A_TICK = 1e-4, 2.5e-7  # FINUFFT refuses less than float32 can give
@@ -158,6 +158,24 @@ class Pattern:
     def waves(self, points: np.ndarray) -> np.ndarray:
         """[part, point, element]: what each element that radiates adds to the relative field."""
         return (self._unweighted(points) * self._weights / self._beam**0.5).astype(np.complex64)
+
+    def transform(self, points: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
+        """From factors[copy, element] to fields[copy, point], for one array factor; else None."""
+        q, used = self.view.q(points).T, self.aperture.extent > 1e-9
+        plain = self.scenario.element.shared and not self.view.focus
+        if not plain or nufft_nanoseconds(self.aperture.points, q, _COPY_DIGITS) == np.inf:
+            return None
+        plan = nufft_plan(2 * pi * self.aperture.points.T[used], q[used], +1, _COPY_DIGITS)
+        gains = (self.scenario.element.field(points) / self._beam**0.5).astype(np.float32)
+        return lambda factors: (
+            gains
+            * np.array(
+                [
+                    plan.execute(row)
+                    for row in (factors * self._weights).astype(plan.dtype, order="C")
+                ]
+            )
+        )
 
     def _unweighted(self, points: np.ndarray) -> np.ndarray:
         waves = np.exp(2j * pi * self.view.q(points) @ self.aperture.points.T)

@@ -4,17 +4,20 @@ from math import ceil
 
 import numpy as np
 
+from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.measurement.lobes import highest_in_patch, outside_main_lobe
 from af_scenarios.measurement.pattern import Pattern, highest_along
 from af_scenarios.measurement.rays import past_main_lobe
+from af_scenarios.regions.areas import Area
 from af_scenarios.regions.chart import cover_of
 from af_scenarios.scenario import Scenario
 from af_scenarios.sweep import sweep_of
 from af_scenarios.terms import LevelBound
 
 _BOUND_PER_LOBE, _WORST_VIEWS = 10, 8
+_COARSER = 5  # beams are counted on a grid that is this much coarser
 _SAMPLING_LOSS = 0.6  # the least part of its peak's power that a sample has
 
 
@@ -59,6 +62,17 @@ def worst_views(design: Design, scenario: Scenario, known_power: float) -> list[
     peaks = [(power, peak), (on_border.max(), border[on_border.argmax()])]
     highest = max(power, on_border.max())
     return [sweep.worst_view(q) for level, q in peaks if level > 0.98 * highest]
+
+
+def swept_pairs(area: Area, scenario: Scenario) -> float:
+    """About how many pairs of a beam and a direction `views_worst_for` looks at for an area."""
+    sweep = sweep_of(scenario)
+    step_deg = Aperture(scenario.positions).step_deg(sweep.guide, _BOUND_PER_LOBE)
+    beams = len(sweep.beams(np.radians(_COARSER * step_deg))[0])
+    dimensions = 1 if sweep.guide.is_cut else 2
+    beams *= _COARSER ** (dimensions * bool(scenario.spec.pattern.scan_cone_deg))
+    beams *= _COARSER ** (scenario.band[1] > scenario.band[0])
+    return float(beams * len(cover_of(area.charts(sweep.guide, step_deg), 1.0)))
 
 
 def views_worst_for(bound: LevelBound, pattern: Pattern) -> list[View]:

@@ -107,11 +107,13 @@ class NufftTransform:
         self.nanoseconds = nufft_nanoseconds(positions, q, self.DIGITS)
 
     def forward(self, weights: np.ndarray, field: np.ndarray) -> None:
-        result = self._there.execute(weights.astype(np.complex64))
+        result = self._there.execute(weights.astype(self._there.dtype))
         field[0, : self._count], field[1, : self._count] = result.real, result.imag
 
     def adjoint(self, pull: np.ndarray, real: bool) -> np.ndarray:
-        result = self._back.execute(pull[0, : self._count] + 1j * pull[1, : self._count])
+        pulls = pull[0, : self._count] + 1j * pull[1, : self._count]
+        result = self._back.execute(pulls.astype(self._back.dtype, copy=False))
+        result = result.astype(np.complex64, copy=False)
         return result.real.copy() if real else result
 
 
