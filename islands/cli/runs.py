@@ -4,6 +4,7 @@ import contextlib
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,13 +14,14 @@ import click
 import islands as api
 from islands.cli import options, printing
 from islands.results import painter
-from islands.results.wording import island_level
+from islands.results.wording import island_level, stopped_words
 
 if TYPE_CHECKING:
     from islands.outcomes import Result
 
 LIMITS_NOT_MET = 3
 _LOW_PRIORITY = 10
+_WAITING_SECONDS, _FILLING_WAITS = 0.2, 50
 
 
 def _announce(result: "Result") -> None:
@@ -28,9 +30,8 @@ def _announce(result: "Result") -> None:
     effort = f"evaluations in {seconds:.1f} s ({result.evaluations / max(seconds, 1e-9):,.0f}/s)"
     if summary.get("failed_solves") is not None:
         effort = f"solves in {seconds:.1f} s"
-    click.echo(
-        f"Stopped by {result.stopped_by}: {result.evaluations:,} {effort}, seed {result.seed}"
-    )
+    ending = f"The search ended since {stopped_words(result.stopped_by)}"
+    click.echo(f"{ending}: {result.evaluations:,} {effort}, seed {result.seed}")
     printing.figures(summary | result.figures.to_dict())
 
 
@@ -116,6 +117,21 @@ def status(folder: Path, as_json: bool) -> None:
         click.echo(f"Continue it with: islands resume {folder}")
 
 
+def _await_run(folder: Path) -> None:
+    """A run that was started together with `watch` has not made its folder yet."""
+
+    def is_due() -> bool:
+        made = folder.is_dir() and all(path.name.startswith(".") for path in folder.iterdir())
+        return made or not folder.exists()
+
+    if is_due():
+        click.echo(f"Waiting for a run to start in {folder}; Ctrl-C ends this.", err=True)
+        while is_due():
+            time.sleep(_WAITING_SECONDS)
+        for _ in range(_FILLING_WAITS):  # a folder that was there is filled file by file
+            time.sleep(_WAITING_SECONDS * (not (folder / "summary.json").exists()))
+
+
 def _has_a_screen() -> bool:
     """Without one, a browser would open in the terminal, or on the far end of an SSH session."""
     shown = sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"}
@@ -132,6 +148,7 @@ def watch(folder: Path, port: int, no_browser: bool) -> None:
 
     from islands.pages.server import Server
 
+    _await_run(folder)
     if hasattr(os, "nice"):  # a search on this machine goes first
         os.nice(_LOW_PRIORITY)
     with Server(folder, port) as server, contextlib.suppress(KeyboardInterrupt):

@@ -8,17 +8,42 @@
   addEventListener("pointerdown", (event) => { held = event.button === 0 && !event.target.closest("select"); }, true);
   for (const name of ["pointerup", "pointercancel", "blur"]) addEventListener(name, () => { held = false; });
 
-  // Plots that exist already are moved into the new part, so that they keep their zoom.
+  // What scripts have drawn, and what the reader has opened or chosen, is no part of an update.
+  const DRAWN = ".plot, .solid, .sliders", CHOSEN = ["open", "hidden", "class", "aria-busy"];
+
+  // Changes `old` into `fresh` in place, so that the focus, open menus and zooms stay.
+  function morph(old, fresh) {
+    const olds = [...old.childNodes];
+    [...fresh.childNodes].forEach((node, i) => {
+      const same = olds[i]?.nodeName === node.nodeName && olds[i].id === node.id
+        && olds[i].classList?.[0] === node.classList?.[0]
+        && (!node.matches?.(".state") || olds[i].className === node.className);
+      if (!olds[i]) old.append(node);
+      else if (!same) discard(olds[i], node);
+      else if (node.nodeType === Node.TEXT_NODE) { if (olds[i].data !== node.data) olds[i].data = node.data; }
+      else if (!node.matches(DRAWN)) {
+        for (const { name, value } of node.attributes) if (!CHOSEN.includes(name)) olds[i].setAttribute(name, value);
+        morph(olds[i], node);
+      }
+      olds[i] = null;
+    });
+    for (const left of olds) if (left) discard(left);
+  }
+
+  function discard(node, ...replacements) {
+    node.querySelectorAll?.(".plot, .solid").forEach((plot) => Plotly.purge(plot));
+    node.replaceWith(...replacements);
+  }
+
   function replace(place, html) {
-    const part = Object.assign(document.createElement("template"), { innerHTML: html }).content;
-    const opened = [...place.querySelectorAll("details")].map((details) => details.open);
-    part.querySelectorAll("details").forEach((details, i) => { details.open = opened[i] ?? false; });
-    for (const old of place.querySelectorAll(".plot, .solid")) {
-      const fresh = part.getElementById(old.id);
-      if (fresh) fresh.replaceWith(old); else Plotly.purge(old);
-    }
-    place.replaceChildren(part);
-    return Plots.draw(place);
+    morph(place, Object.assign(document.createElement("template"), { innerHTML: html }).content);
+  }
+
+  // The heading changes only when another run has taken the folder.
+  function startAfresh() {
+    for (const place of document.querySelectorAll("[data-part]")) [...place.childNodes].forEach((node) => discard(node));
+    for (const name of Object.keys(known)) delete known[name];
+    Plots.forget();
   }
 
   function sayThatNobodyAnswers() {
@@ -30,12 +55,19 @@
   async function update() {
     const news = await fetch(`news?${new URLSearchParams(known)}`).then((answer) => answer.json()).catch(() => null);
     if (!news) return sayThatNobodyAnswers();
-    for (const [name, [version, html]] of Object.entries(news)) {
-      const place = document.querySelector(`[data-part=${name}]`);
-      if (held && name !== "state") continue;
-      known[name] = version;
-      await replace(place, html);
+    if (news.heading && known.heading) {
+      startAfresh();
+      return update();
     }
+    // All parts change before any is drawn, so that the table and the pattern show one design.
+    const places = Object.entries(news).filter(([name]) => !held || name === "state").map(([name, [version, html]]) => {
+      const place = document.querySelector(`[data-part=${name}]`);
+      known[name] = version;
+      replace(place, html);
+      return place;
+    });
+    document.title = document.querySelector("h1")?.textContent ?? document.title;
+    for (const place of places) await Plots.draw(place);
   }
 
   async function follow() {

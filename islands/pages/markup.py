@@ -32,9 +32,9 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return body and f"<div class='table'><table><tr>{heading}</tr>{body}</table></div>"
 
 
-def figure_tables(data: Mapping[str, Any]) -> str:
+def figure_tables(data: Mapping[str, Any], brief: bool = False) -> str:
     """A design's figures, limits and notes, from `Figures.to_dict()` or a run's summary."""
-    figures = table(["Figure", "Measured"], figure_rows(data))
+    figures = table(["Figure", "Measured"], figure_rows(data, brief))
     limits = table(["Limit", "Required", "Measured", "Verdict"], limit_rows(data))
     remarks = "".join(tag("p", note, "note") for note in notes(data))
     return f"<div class='beside'>{figures}{limits}</div>{remarks}"

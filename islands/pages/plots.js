@@ -3,10 +3,12 @@
 
 const Plots = (() => {
   const CONFIG = {
-    responsive: true, displaylogo: false, showSendToCloud: false,
+    responsive: true, displaylogo: false, showSendToCloud: false, doubleClick: false,
     modeBarButtonsToRemove: ["select2d", "lasso2d", "autoScale2d"],
   };
   const SLICE_MS = 12, MOST_SOLID_SIDE = 160;
+  const PAN = 0.1, ZOOM = 1.25, TURN = Math.PI / 18, NARROW_PIXELS = 480;
+  const AXES = ["xaxis", "yaxis"], TOUCH = matchMedia("(pointer: coarse)").matches;
   const DESIGNED = "#b8b8b8", STEERED = "#d55e00";
   // What the reader chose outlasts each update of a live page.
   const chosen = { beam: 0, sliders: new Map() };
@@ -22,18 +24,73 @@ const Plots = (() => {
     return element;
   }
 
-  function paint(place, { data, layout }) {
-    const title = layout.title?.text;
-    return Plotly.react(place, data, {
-      font: { family: "system-ui, sans-serif", size: 12, color: "#1c1c1c" },
-      margin: { l: 50, r: 10, t: title ? 34 : 22, b: 36 },
-      legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", tracegroupgap: 0 },
+  // Each place's last plot, and the ranges that the reader has zoomed it to.
+  const shown = new WeakMap();
+
+  function resetZoom(place) {
+    shown.get(place).zoom = {};
+    return paint(place, shown.get(place).plot);
+  }
+
+  function moveCamera(place, [right, up, closer]) {
+    const { x, y, z } = place.layout.scene.camera?.eye ?? { x: 1.25, y: 1.25, z: 1.25 };
+    const radius = Math.hypot(x, y, z) / ZOOM ** closer, around = Math.atan2(y, x) + TURN * right;
+    const height = Math.min(Math.max(Math.atan2(z, Math.hypot(x, y)) + TURN * up, -1.5), 1.5);
+    const flat = radius * Math.cos(height);
+    const eye = { x: flat * Math.cos(around), y: flat * Math.sin(around), z: radius * Math.sin(height) };
+    return Plotly.relayout(place, { "scene.camera.eye": eye });
+  }
+
+  function moveAxes(place, [right, up, closer]) {
+    const ranges = AXES.map((axis, i) => {
+      const [low, high] = place.layout[axis].range, half = (high - low) / 2 / ZOOM ** closer;
+      const middle = (low + high) / 2 + PAN * (high - low) * [right, up][i];
+      return [`${axis}.range`, [middle - half, middle + half]];
+    });
+    return Plotly.relayout(place, Object.fromEntries(ranges));
+  }
+
+  const MOVES = {
+    ArrowRight: [1, 0, 0], ArrowLeft: [-1, 0, 0], ArrowUp: [0, 1, 0], ArrowDown: [0, -1, 0],
+    "+": [0, 0, 1], "=": [0, 0, 1], "-": [0, 0, -1],
+  };
+
+  function listen(place) {
+    place.on("plotly_doubleclick", () => resetZoom(place));
+    place.on("plotly_relayout", (change) => {
+      for (const axis of AXES.filter((name) => Object.keys(change).some((key) => key.startsWith(name)))) {
+        shown.get(place).zoom[axis] = [...place.layout[axis].range];
+      }
+    });
+    place.addEventListener("keydown", (event) => {
+      if (event.ctrlKey || event.metaKey || event.altKey || !(event.key in MOVES || event.key === "0")) return;
+      event.preventDefault();
+      if (event.key === "0") resetZoom(place);
+      else (place.layout.scene ? moveCamera : moveAxes)(place, MOVES[event.key]);
+    });
+  }
+
+  async function paint(place, plot) {
+    const first = !shown.has(place), zoom = shown.get(place)?.zoom ?? {};
+    shown.set(place, { plot, zoom });
+    const { data } = plot, layout = structuredClone(plot.layout), narrow = place.clientWidth < NARROW_PIXELS;
+    for (const axis of AXES.filter((name) => layout[name])) {
+      if (zoom[axis]) layout[axis].range = [...zoom[axis]];
+      if (narrow) Object.assign(layout[axis], { nticks: 5, minorloglabels: "none" });
+    }
+    const title = layout.title?.text, toolbar = 28;  // pixels, above the title
+    await Plotly.react(place, data, {
+      font: { family: "system-ui, sans-serif", size: narrow ? 11 : 12, color: "#1c1c1c" },
+      margin: { l: 50, r: 10, t: toolbar + (title ? 22 : 0), b: 36 },
+      legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom", tracegroupgap: 0, uirevision: "kept" },
       showlegend: [...data, ...layout.shapes ?? []].some((item) => item.showlegend),
       hoverlabel: { namelength: -1 },
-      uirevision: "kept",
+      ...layout.scene ? { uirevision: "kept" } : {},
+      ...TOUCH || narrow ? { dragmode: false } : {},  // a swipe scrolls; the toolbar still zooms
       ...layout,
-      title: { text: title, font: { size: 14 } },
+      title: { text: title, font: { size: narrow ? 12 : 14 }, yref: "paper", y: 1, yanchor: "bottom", pad: { b: 6 } },
     }, CONFIG);
+    if (first) listen(place);
   }
 
   // Runs a generator in slices. Gives undefined if `wanted` turns false on the way.
@@ -50,11 +107,13 @@ const Plots = (() => {
 
   // The design's own plot with the steered pattern in it. Limits that do not follow a beam go.
   function steeredPlot(plot, model, levels, angle) {
+    const top = levels.reduce((highest, level) => level > highest ? level : highest, 0);
     if (!model.cut) {
       const step = 2 / (model.side - 1);
-      plot.data = [{ ...plot.data[0], z: rowsOf(levels, model.side), dx: step, dy: step }];
+      plot.data = [{ ...plot.data[0], z: rowsOf(levels, model.side), dx: step, dy: step, zmax: top }];
       return plot;
     }
+    plot.layout.yaxis.range[1] = Math.max(plot.layout.yaxis.range[1], top + 1);
     const own = plot.data.filter((trace) => trace.mode === "lines" && trace.name !== "uniform" && trace.line.color);
     const grey = { name: "as designed", legendgroup: "", line: { color: DESIGNED, width: 1 } };
     const line = { color: STEERED, width: 1.6 };
@@ -74,8 +133,8 @@ const Plots = (() => {
     return { scene: { xaxis, yaxis, zaxis, aspectratio }, margin: { l: 0, r: 0, t: 0, b: 0 } };
   }
 
-  function surface({ colorscale, colorbar, zmin }, more) {
-    return { type: "surface", colorscale, colorbar, cmin: zmin, cmax: 0, ...more };
+  function surface({ colorscale, colorbar, zmin, zmax }, more) {
+    return { type: "surface", colorscale, colorbar, cmin: zmin, cmax: zmax, ...more };
   }
 
   // A picture of levels as a landscape. Each facet takes its highest pixel, so no lobe is lost.
@@ -98,8 +157,8 @@ const Plots = (() => {
   }
 
   // Levels by θ and φ as a solid, whose radius is the height in dB above the colours' floor.
-  function balloon({ levels, step, colours }) {
-    const rows = rowsOf(Steering.unpacked(levels), Number(levels.shape.split(",")[1]));
+  function balloon({ levels, step, colours }, steered) {
+    const rows = rowsOf(steered ?? Steering.unpacked(levels), Number(levels.shape.split(",")[1]));
     const floor = colours.zmin, top = Math.max(0, ...rows.map((row) => Math.max(...row)));
     const each = (value) => rows.map((row, j) => Array.from(row, (level, i) => value(level, j * step, i * step)));
     const [x, y, z] = [0, 1, 2].map((axis) => each((level, theta, phi) =>
@@ -107,16 +166,31 @@ const Plots = (() => {
     const text = each((level, theta, phi) => `θ ${theta}°, φ ${phi}°: ${level.toFixed(1)} dB`);
     const more = { x, y, z, text, surfacecolor: each((level) => level), hoverinfo: "text" };
     const axes = { range: [-1, 1], showticklabels: false };
-    return { data: [surface(colours, more)], layout: solidLayout([..."xyz"], { x: 1.3, y: 1.3, z: 1.3 }, axes) };
+    return { data: [surface({ ...colours, zmax: top }, more)], layout: solidLayout([..."xyz"], { x: 1.3, y: 1.3, z: 1.3 }, axes) };
   }
 
   class Beam {
     constructor(section) {
-      Object.assign(this, dataOf(section), { section, request: 0 });
-      this.figure = section.querySelector("figure");
-      this.details = section.querySelector("details");
-      this.details?.addEventListener("toggle", () => this.paintSolid());
-      if (this.steering) this.addSliders(section.querySelector(".sliders"));
+      Object.assign(this, { section, request: 0 });
+      section.addEventListener("toggle", () => this.paintSolid(), true);
+    }
+
+    // Reads the section, which a live page changes in place. Sliders that still fit are kept.
+    load() {
+      const text = this.section.querySelector(":scope > script").textContent;
+      this.figure = this.section.querySelector("figure");
+      this.details = this.section.querySelector("details");
+      if (text === this.text) return;
+      Object.assign(this, JSON.parse(text), { text, model: undefined });
+      const place = this.section.querySelector(".sliders");
+      if (place && !place.hasChildNodes()) this.addSliders(place);
+    }
+
+    // The position of a slider that is nearest to the design's own value.
+    home(slider) {
+      const { values } = this.sliders[slider], own = this.steering.start[slider];
+      const apart = (value) => Math.abs(slider < this.steering.angles.length ? (value - own + 540) % 360 - 180 : value - own);
+      return values.reduce((best, value, at) => apart(value) < apart(values[best]) ? at : best, 0);
     }
 
     spelt(slider, value) {
@@ -128,16 +202,14 @@ const Plots = (() => {
     }
 
     addSliders(place) {
-      const { angles, frequencies, start, cut } = this.steering;
+      const { angles, frequencies, cut } = this.steering;
       const names = [...cut ? ["Steer"] : ["Steer θ", "Steer φ"], "Frequency"];
       this.sliders = [...angles, frequencies].map((values, i) => {
-        const apart = (value) => Math.abs(i < angles.length ? (value - start[i] + 540) % 360 - 180 : value - start[i]);
-        const home = values.reduce((best, value, at) => apart(value) < apart(values[best]) ? at : best, 0);
         const input = make("input", { type: "range", min: 0, max: values.length - 1, name: names[i] });
         const output = make("output", {});
         input.addEventListener("input", () => this.choose(this.sliders.map((s) => +s.input.value)));
         if (values.length > 1) place.append(make("label", {}, names[i], input, output));
-        return { values, home, input, output };
+        return { values, input, output };
       });
       this.back = make("button", { onclick: () => this.choose(undefined) }, "As designed");
       this.remark = make("p", { className: "aside" });
@@ -150,9 +222,10 @@ const Plots = (() => {
     }
 
     showSliders(indices) {
-      this.sliders.forEach(({ values, home, input, output }, i) => {
-        input.value = indices?.[i] ?? home;
+      this.sliders.forEach(({ values, input, output }, i) => {
+        input.value = indices?.[i] ?? this.home(i);
         output.value = this.spelt(i, indices ? values[indices[i]] : this.steering.start[i]);
+        input.setAttribute("aria-valuetext", output.value);
       });
       this.back.disabled = !indices;
       this.section.classList.toggle("steered", Boolean(indices));
@@ -182,7 +255,17 @@ const Plots = (() => {
 
     async paintSolid() {
       if (!this.details?.open || !this.plot) return;
-      await paint(this.details.querySelector(".solid"), this.sphere ? balloon(this.sphere) : landscape(this.plot()));
+      const request = this.request, indices = this.steering && chosen.sliders.get(this.section.id);
+      const place = this.details.querySelector(".solid");
+      // Ports' own patterns are in the page only along the cut, so their solid cannot be steered.
+      place.hidden = Boolean(indices && this.sphere && !this.sphere.gains);
+      if (place.hidden) return;
+      let steered;
+      if (indices && this.sphere) {
+        steered = await finished(Steering.sphereLevels(this.model, indices, this.sphere), () => request === this.request);
+        if (request !== this.request) return;
+      }
+      await paint(place, this.sphere ? balloon(this.sphere, steered) : landscape(this.plot()));
     }
   }
 
@@ -192,16 +275,17 @@ const Plots = (() => {
   async function draw(root) {
     const select = root.querySelector("#beam");
     if (select) {
-      select.selectedIndex = chosen.beam;
+      if (select !== document.activeElement) select.selectedIndex = chosen.beam;
       select.onchange = () => { chosen.beam = select.selectedIndex; draw(root); };
     }
-    root.querySelectorAll(".beam").forEach((section, i) => { section.hidden = i !== chosen.beam; });
+    for (const own of root.querySelectorAll("[data-beam]")) own.hidden = +own.dataset.beam !== chosen.beam;
     root.setAttribute("aria-busy", "true");
     for (const figure of root.querySelectorAll("figure")) {
       if (!figure.isConnected || figure.closest("[hidden]")) continue;
       const section = figure.closest(".beam");
       if (section && !beams.has(section)) beams.set(section, new Beam(section));
       const beam = beams.get(section);
+      beam?.load();
       await (beam?.figure === figure ? beam.paint() : paint(figure.querySelector(".plot"), dataOf(figure)));
       await pause();
     }
@@ -209,5 +293,5 @@ const Plots = (() => {
   }
 
   draw(document.querySelector("main"));
-  return { draw };
+  return { draw, forget: () => { chosen.beam = 0; chosen.sliders.clear(); } };
 })();

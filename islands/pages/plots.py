@@ -17,6 +17,7 @@ _PIXELS_A_POINT = 4 / 3
 _MOST_DOTS, _MOST_CELLS, _COARSE_SIDE = 3000, 450_000, 500  # more dots are drawn as cells
 _MAGMA = ["#000004", "#2c115f", "#721f81", "#b73779", "#f1605d", "#feb078", "#fcfdbf"]
 _LOGARITHMIC = {"type": "log", "minorloglabels": "complete", "nticks": 9}
+KEYBOARD = "tabindex='0' role='img' aria-label='A plot. Arrows move it, + and - zoom, 0 resets.'"
 _BAR = {"thickness": 12, "len": 0.8, "outlinewidth": 0}
 
 
@@ -44,6 +45,7 @@ def _image_trace(image: Image) -> Json:
     return level_colours(image.floor_db) | {
         "type": "heatmap",
         "z": packed(image.levels_db),
+        "zmax": image.top_db,
         "x0": left,
         "dx": (right - left) / (columns - 1),
         "y0": bottom,
@@ -183,7 +185,7 @@ def plot_of(panel: Panel) -> Json:
 def plot_html(name: str, plot: Json, style: str = "") -> str:
     """A place for one plot. `name` is ours, never a user's, and tells it apart across updates."""
     note = markup.tag("figcaption", plot["note"]) if plot.get("note") else ""
-    place = f"<div class='plot' id='{name}'></div>"
+    place = f"<div class='plot' id='{name}' {KEYBOARD}></div>"
     return f"<figure class='{style}'>{place}{markup.data(plot)}{note}</figure>"
 
 

@@ -1,5 +1,6 @@
 """One self-contained, interactive HTML page about a run, with its figures also as PNG and SVG."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -52,8 +53,8 @@ def _spread_chart(levels: list[np.ndarray], sll_db: float | None) -> Chart:
     return Chart([[Panel(xlabel, "sidelobe level (dB)", series)]])
 
 
-def _errors(design: Design, scenario: Scenario, figures: Figures) -> tuple[str, Chart]:
-    scenario, figures = scenario.beams[0], (figures.beams or {}).get(scenario.beam_name, figures)
+def _errors(number: int, scenario: Scenario, design: Design, figures: Figures) -> tuple[str, Chart]:
+    """What errors do to one beam."""
     views = [worst_view(scenario, figures)] if scenario.swept else [*scenario.views]
     trials = tolerance.affordable_trials(design, scenario, views)
     levels = [
@@ -69,7 +70,7 @@ def _errors(design: Design, scenario: Scenario, figures: Figures) -> tuple[str, 
     ]
     text = f"<p>Each row measures {trials} copies with independent Gaussian errors.</p>"
     text += table(["Errors (rms)", "Median", "90th percentile", "Worst"], rows)
-    return tag("h2", "Amplitude and phase errors") + text + chart_html("errors", chart), chart
+    return text + chart_html("errors" + f"-of-{number}" * bool(number), chart), chart
 
 
 def _classical(scenario: Scenario, figures: Figures) -> str:
@@ -148,12 +149,17 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
     }
     errors = ""
     if not scenario.element.is_solved:
-        errors, charts["errors"] = _errors(design, scenario, figures)
+        each = enumerate(sections.of_each_beam(scenario, design, figures))
+        texts, spreads = zip(*(_errors(n, *beam) for n, beam in each), strict=True)
+        errors = sections.by_beam("Amplitude and phase errors", scenario, texts)
+        charts["errors"] = replace(spreads[0], title=scenario.beam_name)
     facts = f" {summary['status'].capitalize()}: {sections.effort(summary)}"
     parts = [
         sections.heading(scenario),
         f"<p>{markup.verdict(figures.feasible)}{tag('span', facts)}</p>",
-        markup.figure_tables(figures.to_dict() | {key: summary.get(key) for key in _RUN_KEYS}),
+        markup.figure_tables(
+            figures.to_dict() | {key: summary.get(key) for key in _RUN_KEYS}, brief=True
+        ),
         _still_pictures(charts, folder / "figures" if out is None else None),
         sections.pattern(scenario, design, figures, beams),
         sections.layout(scenario, design),

@@ -1,7 +1,7 @@
 """The parts that the report and the live page share, as HTML."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -13,22 +13,41 @@ from af_scenarios.measurement.figures import Figures
 from af_scenarios.scenario import Scenario
 from islands.pages import markup
 from islands.pages.markup import table, tag
-from islands.pages.plots import chart_html
+from islands.pages.plots import KEYBOARD, chart_html
 from islands.pages.solid import sphere_levels
 from islands.pages.steering import steering_of
 from islands.results.charts import Chart
 from islands.results.convergence import Migrants, Route, convergence_chart
 from islands.results.layout_chart import layout_chart
 from islands.results.pattern_chart import worst_view
-from islands.results.wording import island_level, level
+from islands.results.wording import figure_rows, island_level, level
 
 _SOLID_DEPTH_DB = 15  # below the sidelobes
 
 
 def heading(scenario: Scenario) -> str:
-    """The run's name and description."""
+    """The run's name and description, and any warning about its scenario."""
+    warnings = (note.removeprefix("warning: ") for note in scenario.notes if "warning: " in note)
     description = scenario.spec.description
-    return tag("h1", scenario.name) + tag("p", description) * bool(description)
+    notes = "".join(tag("p", f"Warning: {warning}", "note") for warning in warnings)
+    return tag("h1", scenario.name) + tag("p", description) * bool(description) + notes
+
+
+def of_each_beam(
+    scenario: Scenario, design: Design, figures: Figures
+) -> Iterator[tuple[Scenario, Design, Figures]]:
+    """Each beam's own scenario, weights and figures."""
+    for beam, own in zip(scenario.beams, designs_of(design, scenario), strict=True):
+        yield beam, own, (figures.beams or {}).get(beam.beam_name, figures)
+
+
+def by_beam(title: str, scenario: Scenario, pieces: Iterable[str]) -> str:
+    """A section with one piece of HTML for each beam. The page shows that of the chosen one."""
+    names = [f": {beam.beam_name}" * bool(scenario.others) for beam in scenario.beams]
+    return "".join(
+        f"<div data-beam='{n}'{' hidden' * bool(n)}>{tag('h2', title + name)}{piece}</div>"
+        for n, (name, piece) in enumerate(zip(names, pieces, strict=True))
+    )
 
 
 def effort(summary: Mapping[str, Any]) -> str:
@@ -42,18 +61,21 @@ def _beam(
     number: int, beam: Scenario, design: Design, figures: Figures, chart: Chart, share: float
 ) -> str:
     name, first = f"beam-{number}", chart.columns[0][0]
-    steering = steering_of(beam, design, worst_view(beam, figures), share)
+    shown = worst_view(beam, figures) if first.image else beam.views[0]  # a cut leads with its own
+    steering = steering_of(beam, design, shown, share)
     floor_db = max(figures.sll_db or -20, -150) - _SOLID_DEPTH_DB
     sphere = None if first.image else sphere_levels(beam, design, floor_db)
     fixed = isinstance(steering, str)
     solid = (
-        f"<details><summary>3-D pattern</summary><div class='solid' id='{name}-solid'></div>"
+        f"<details><summary>3-D pattern</summary><div class='solid' id='{name}-solid' "
+        f"{KEYBOARD}></div>"
         "</details>"
     )
     return "".join([
-        f"<section class='beam' id='{name}'>",
+        f"<section class='beam' id='{name}' data-beam='{number}'{' hidden' * bool(number)}>",
         markup.data({"steering": None if fixed else steering, "sphere": sphere}),
-        tag("p", chart.title, "aside") * (chart.title != beam.name),
+        table(["Figure", beam.beam_name], figure_rows(figures.to_dict())) * (share < 1),
+        tag("p", chart.title, "aside caption") * (chart.title != beam.name),
         tag("p", f"No sliders: {steering}.", "aside") if fixed else "<div class='sliders'></div>",
         chart_html(name, chart),
         solid * bool(first.image or sphere),
@@ -66,8 +88,7 @@ def pattern(
 ) -> str:
     """One beam at a time, with its sliders. `charts` are those of `beam_charts`."""
     options, beams = [], []
-    for n, (beam, own) in enumerate(zip(scenario.beams, designs_of(design, scenario), strict=True)):
-        found = (figures.beams or {}).get(beam.beam_name, figures)
+    for n, (beam, own, found) in enumerate(of_each_beam(scenario, design, figures)):
         options.append(f"<option>{escape(beam.beam_name)}: {level(found.sll_db)}</option>")
         beams.append(_beam(n, beam, own, found, charts[beam.beam_name], 1 / len(charts)))
     choice = f"<label>Beam <select id='beam'>{''.join(options)}</select></label>"
@@ -75,8 +96,10 @@ def pattern(
 
 
 def layout(scenario: Scenario, design: Design) -> str:
-    """Where the elements are, and how the first beam drives them."""
-    return tag("h2", "Layout and excitation") + chart_html("layout", layout_chart(design, scenario))
+    """Where the elements are, and how each beam drives them."""
+    charts = (layout_chart(own, scenario) for own in designs_of(design, scenario))
+    pieces = (chart_html("layout" + f"-of-{n}" * bool(n), own) for n, own in enumerate(charts))
+    return by_beam("Layout and excitation", scenario, pieces)
 
 
 def _summed(counts: Counter[Route], key: Any) -> Counter[Any]:

@@ -25,4 +25,9 @@ def sphere_levels(beam: Scenario, design: Design, floor_db: float) -> Json | Non
     directions = on_sphere(*np.meshgrid(theta.ravel(), phi.ravel(), indexing="ij"))
     power = pattern.power(directions).reshape(len(theta), finer, len(phi), finer).max(axis=(1, 3))
     levels = 10 * np.log10(power + 1e-30)
-    return {"levels": packed(levels), "step": _STEP_DEG, "colours": level_colours(floor_db)}
+    found = {"levels": packed(levels), "step": _STEP_DEG, "colours": level_colours(floor_db)}
+    if beam.element.shared:  # for a beam that the sliders steer
+        found["gains"] = packed(
+            beam.element.field(on_sphere(theta.mean(1)[:, None], phi.mean(1))) ** 2
+        )
+    return found

@@ -153,8 +153,8 @@ const Steering = (() => {
     return Object.assign(model, model.cut ? cutPoints(model.cut) : skyPoints(model.side));
   }
 
-  // Levels in dB for the sliders at `indices` into `model.choices`; null if there is no beam.
-  function* levels(model, indices) {
+  // The power at the model's points for the sliders at `indices`, and the power that is 0 dB.
+  function* steeredPower(model, indices) {
     const [first, second] = indices.map((index, i) => model.choices[i][index]);
     const which = indices.at(-1), frequency = model.frequencies[which];
     const steer = model.cut ? onCut(model.cut, first) : onSphere(first, second);
@@ -162,12 +162,28 @@ const Steering = (() => {
     const sum = model.fields ? portSum : model.planar && !model.cut ? sumByColumns : plainSum;
     const power = yield* sum(model, steer, frequency, which);
     model.gains?.forEach((gain, p) => { power[p] *= gain; });
-    const beam = reference(model, power, steer, steerIndex, which);
+    return [power, reference(model, power, steer, steerIndex, which)];
+  }
+
+  // Levels in dB over the whole sphere, row by row of θ, against the beam of the cut.
+  function* sphereLevels(model, indices, { gains, step }) {
+    const [, beam] = yield* steeredPower(model, indices), directions = [];
+    for (let theta = 0; theta <= 180; theta += step) {
+      for (let phi = 0; phi <= 360; phi += step) directions.push(...onSphere(theta, phi));
+    }
+    const sphere = { ...model, directions, gains: unpacked(gains), cells: { length: directions.length / 3 } };
+    const [power] = yield* steeredPower(sphere, indices);
+    return Float32Array.from(power, (value) => 10 * Math.log10(value / beam + 1e-30));
+  }
+
+  // Levels in dB for the sliders at `indices` into `model.choices`; null if there is no beam.
+  function* levels(model, indices) {
+    const [power, beam] = yield* steeredPower(model, indices);
     if (!(beam > 1e-12 * power.reduce((a, b) => Math.max(a, b)))) return null;
     const found = new Float32Array(model.size).fill(NaN);
     model.cells.forEach((cell, p) => { found[cell] = 10 * Math.log10(power[p] / beam + 1e-30); });
     return found;
   }
 
-  return { unpacked, onSphere, modelOf, levels };
+  return { unpacked, onSphere, modelOf, levels, sphereLevels };
 })();

@@ -1,9 +1,10 @@
 """The parts of the live page, each made anew from the run folder when its files have changed."""
 
+import functools
 import logging
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from islands.results.folder import StoredRun
 from islands.results.pattern_chart import beam_charts
 from islands.results.storage import is_locked, read_json
 from islands.results.summary import FORMAT_VERSION
+from islands.results.wording import stopped_words
 from islands.solving.running import as_logged
 
 _REST_PER_WORK = 20  # so that watching takes about a twentieth of a core
@@ -30,33 +32,114 @@ _ENDS = {"finished": "The run has ended", "failed": "The run has failed"}
 log = logging.getLogger("islands")
 
 
-class Part:
-    """A piece of the page. Asking for it never waits: the next one is made in the background."""
+_PARTS = ("heading", "state", "figures", "design", "search")
+_SAME_DB = 1e-6
 
-    def __init__(self, make: Callable[[], str], sources: Sequence[Path]) -> None:
-        self._make, self._sources = make, sources
-        self._busy, self._rested_at = threading.Lock(), 0.0
-        self._stamp: object = None
-        self._complaint = ""
-        self.current = "", ""  # a name that changes with the HTML, and the HTML
 
-    def _stamp_now(self) -> object:
-        """Files are replaced, never rewritten, and that changes their folder's time too."""
-        facts = (path.stat() for path in self._sources if path.exists())
-        return [(own.st_ino, own.st_mtime_ns) for own in facts]
+def _stamp(*paths: Path) -> object:
+    """Files are replaced, never rewritten, and that changes their folder's time too."""
+    try:
+        return [(own.st_ino, own.st_mtime_ns) for own in (p.stat() for p in paths if p.exists())]
+    except OSError:
+        return None
+
+
+class Snapshot:
+    """The parts of the page, all made from one reading of the folder, so they show one design.
+
+    Asking for them never waits: the next ones are made in the background.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._busy, self._rested_at = folder, threading.Lock(), 0.0
+        self._stamps: dict[str, object] = {}
+        self._complaints: dict[str, str] = {}
+        self._logs, self._design_html = LogReader(folder), ""
+        self._figures: dict[str, Any] = {}
+        self.run = StoredRun.read(folder)
+        self.current = dict[str, tuple[str, str]]()  # a name that changes with the HTML, and that
+
+    def _is_new(self, key: str, *names: str) -> bool:
+        before, self._stamps[key] = (
+            self._stamps.get(key),
+            _stamp(*map(self._folder.joinpath, names)),
+        )
+        return before != self._stamps[key]
+
+    def refuse_links(self) -> None:
+        """A link could lead the server to a file outside the run."""
+        for name in _READ:
+            for path in (self._folder / name, *(self._folder / name).glob("*")):
+                if path.is_symlink():
+                    raise InputError(f"{path}: is a link, and may lead out of the run; remove it")
+
+    def summary(self) -> dict[str, Any]:
+        """`summary.json` as it is now."""
+        self.refuse_links()
+        return read_json(self._folder / "summary.json", FORMAT_VERSION)
+
+    def _heading(self) -> str:
+        """Another run may have taken the folder's place, and then all is read anew."""
+        if self._is_new("run", "run.json", "scenario.toml") or "heading" in self._complaints:
+            self._stamps.pop("design", None)
+            self._logs, self.run = LogReader(self._folder), StoredRun.read(self._folder)
+        return sections.heading(self.run.scenario)
+
+    def _design(self) -> str:
+        if self._is_new("design", "design.csv", "beams") or "design" in self._complaints:
+            self._design_html, self._figures = "", {}
+            self.refuse_links()
+            if (self._folder / "design.csv").exists():
+                scenario = as_logged(self.run.scenario, design := self.run.design(), self._folder)
+                figures = measure(design, scenario, complete=False)
+                charts = beam_charts(scenario, design, figures)
+                pattern = sections.pattern(scenario, design, figures, charts)
+                self._design_html = pattern + sections.layout(scenario, design)
+                self._figures = figures.to_dict()
+        return self._design_html
+
+    def _table(self, summary: Mapping[str, Any]) -> str:
+        if not self._figures:
+            return tag("p", "There is no design yet.")
+        shown = dict(summary)
+        if abs((shown.get("sll_db") or 0) - (self._figures["sll_db"] or 0)) > _SAME_DB:
+            shown = self._figures  # the run has moved on since its summary was read
+        elif shown["status"] == "running":  # the notes about a run's end are not yet due
+            del shown["seed"]
+        return f"<p>{markup.verdict(shown['feasible'])}</p>{markup.figure_tables(shown, True)}"
+
+    def _piece(self, name: str, make: Callable[[], str]) -> str:
+        """If the files cannot be read, the page says so, and the terminal says why."""
+        try:
+            html = make()
+        except (InputError, RunError, OSError, KeyError, TypeError, ValueError) as error:
+            if str(error) not in self._complaints.values():
+                log.warning("%s", error)
+            self._complaints[name] = str(error)
+            return tag("p", "This part cannot be read just now; the terminal says why.", "note")
+        self._complaints.pop(name, None)
+        return html
 
     def remake(self) -> None:
-        """If the files cannot be read, the page says so, and the terminal says why."""
-        started, stamp = time.monotonic(), self._stamp_now()
-        try:
-            html, self._stamp, self._complaint = self._make(), stamp, ""
-        except (InputError, RunError, OSError, KeyError, TypeError, ValueError) as error:
-            if str(error) != self._complaint:
-                log.warning("%s", error)
-            self._complaint = str(error)
-            html = tag("p", "This part cannot be read just now; the terminal says why.", "note")
-        if html != self.current[1]:
-            self.current = str(time.time_ns()), html
+        """Read the folder, and replace all parts at once."""
+        started, pieces = time.monotonic(), dict.fromkeys(_PARTS, "")
+        self._is_new("all", "run.json", *_READ)
+        pieces["heading"] = self._piece("heading", self._heading)
+        if "heading" not in self._complaints:
+            summary = functools.cache(self.summary)
+            self._piece("summary", lambda: summary()["status"])  # before the design, as it is quick
+            pieces["design"] = self._piece("design", self._design)
+            pieces["figures"] = self._piece("figures", lambda: self._table(summary()))
+            pieces["search"] = self._piece(
+                "search",
+                lambda: sections.search(summary(), self._logs.gains(), self._logs.migrants()),
+            )
+        old, version = self.current, str(time.time_ns())
+        self.current = {
+            name: old[name] if name in old and old[name][1] == html else (version, html)
+            for name, html in pieces.items()
+            if name != "state"
+        }
         self._rested_at = time.monotonic() + _REST_PER_WORK * (time.monotonic() - started)
 
     def _remake_and_release(self) -> None:
@@ -67,8 +150,11 @@ class Part:
 
     def refresh(self, hurry: bool) -> None:
         """Start on the next one if that is due. `hurry` skips the rest between two."""
-        rested = (hurry and not self._complaint) or time.monotonic() >= self._rested_at
-        if rested and self._stamp_now() != self._stamp and self._busy.acquire(blocking=False):
+        folder = self._folder
+        replaced = _stamp(folder / "run.json", folder / "scenario.toml") != self._stamps["run"]
+        changed = _stamp(*map(folder.joinpath, ["run.json", *_READ])) != self._stamps["all"]
+        rested = hurry or replaced or time.monotonic() >= self._rested_at
+        if changed and rested and self._busy.acquire(blocking=False):
             threading.Thread(target=self._remake_and_release, daemon=True).start()
 
 
@@ -82,53 +168,14 @@ class Watched:
     """A run folder, which is only ever read."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._run, self._logs = folder, StoredRun.read(folder), LogReader(folder)
-        self._refuse_links()
-        summary, design = folder / "summary.json", folder / "design.csv"
-        self.parts = {
-            "figures": Part(self._figures, [summary]),
-            "design": Part(self._design, [design]),
-            "search": Part(self._search, [summary, folder / "history", folder / "migrations"]),
-        }
-        for part in self.parts.values():
-            part.remake()
+        self._folder, self._snapshot = folder, Snapshot(folder)
+        self._snapshot.refuse_links()
+        self._snapshot.remake()
 
     def page(self) -> str:
         """The frame, into which `live.js` puts the parts."""
-        places = "".join(f"<div data-part='{name}'></div>" for name in ("state", *self.parts))
-        scenario = self._run.scenario
-        return markup.document(scenario.name, sections.heading(scenario) + places, live=True)
-
-    def _refuse_links(self) -> None:
-        for name in _READ:
-            for path in (self._folder / name, *(self._folder / name).glob("*")):
-                if path.is_symlink():
-                    raise InputError(f"{path}: is a link, and may lead out of the run; remove it")
-
-    def _summary(self) -> dict[str, Any]:
-        self._refuse_links()
-        return read_json(self._folder / "summary.json", FORMAT_VERSION)
-
-    def _figures(self) -> str:
-        summary = self._summary()
-        if "limits" not in summary:
-            return tag("p", "There is no design yet.")
-        if summary["status"] == "running":  # the notes about a run's end are not yet due
-            del summary["seed"]
-        return f"<p>{markup.verdict(summary['feasible'])}</p>{markup.figure_tables(summary)}"
-
-    def _design(self) -> str:
-        self._refuse_links()
-        if not (self._folder / "design.csv").exists():
-            return ""
-        scenario = as_logged(self._run.scenario, design := self._run.design(), self._folder)
-        figures = measure(design, scenario, complete=False)
-        charts = beam_charts(scenario, design, figures)
-        pattern = sections.pattern(scenario, design, figures, charts)
-        return pattern + sections.layout(scenario, design)
-
-    def _search(self) -> str:
-        return sections.search(self._summary(), self._logs.gains(), self._logs.migrants())
+        places = "".join(f"<div data-part='{name}'></div>" for name in _PARTS)
+        return markup.document(self._snapshot.run.scenario.name, places, live=True)
 
     def _quiet_seconds(self) -> float:
         written = (self._folder / name for name in ("summary.json", "solves"))
@@ -137,9 +184,13 @@ class Watched:
     def _condition(self, summary: Mapping[str, Any]) -> tuple[str, str]:
         """`live`, `silent` or `ended`, and that in words."""
         if (status := summary["status"]) != "running":
-            why = f", stopped by {summary['stopped_by']}" if summary.get("stopped_by") else ""
+            why = (
+                f", since {stopped_words(summary['stopped_by'])}"
+                if summary.get("stopped_by")
+                else ""
+            )
             return "ended", f"{_ENDS.get(status, 'The run was interrupted')}{why}"
-        quiet, every = self._quiet_seconds(), self._run.job.settings.checkpoint_every
+        quiet, every = self._quiet_seconds(), self._snapshot.run.job.settings.checkpoint_every
         silence = f"The run has gone silent: nothing was saved for {timedelta(seconds=int(quiet))}"
         if not is_locked(self._folder) and quiet > max(_UNLOCKED_SILENCE_SECONDS, 2 * every):
             return "silent", f"{silence}, and no process is seen to hold its folder"
@@ -149,7 +200,7 @@ class Watched:
 
     def _state(self) -> tuple[str, str]:
         try:
-            summary = self._summary()
+            summary = self._snapshot.summary()
             (condition, words), share = self._condition(summary), _share_done(summary)
             facts = tag("strong", f"{words}.") + tag("span", f" {sections.effort(summary)}")
         except (InputError, OSError, KeyError, TypeError, ValueError):
@@ -160,9 +211,6 @@ class Watched:
     def news(self, known: Mapping[str, str]) -> dict[str, tuple[str, str]]:
         """The state, and each part that is newer than the one that a browser names."""
         condition, html = self._state()
-        found = {"state": (condition, html)}
-        for name, part in self.parts.items():
-            part.refresh(hurry=condition == "ended")
-            if (current := part.current)[0] != known.get(name):
-                found[name] = current
-        return found
+        self._snapshot.refresh(hurry=condition == "ended")
+        parts = self._snapshot.current.items()
+        return {"state": (condition, html)} | {n: p for n, p in parts if p[0] != known.get(n)}

@@ -46,6 +46,11 @@ class Image:
     extent: tuple[float, float, float, float]
     floor_db: float
 
+    @property
+    def top_db(self) -> float:
+        """The top of the colour scale: 0 dB, or the highest lobe if that is higher."""
+        return max(round(float(self.levels_db[self.levels_db == self.levels_db].max()), 1), 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:

@@ -73,7 +73,7 @@ def _draw_series(axes: Axes, s: Series) -> None:
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
     if image := panel.image:
-        scale: dict[str, Any] = {"vmin": image.floor_db, "vmax": 0, "cmap": "magma"}
+        scale: dict[str, Any] = {"vmin": image.floor_db, "vmax": image.top_db, "cmap": "magma"}
         _colour_bar(
             axes, axes.imshow(image.levels_db, origin="lower", extent=image.extent, **scale), "dB"
         )

@@ -51,7 +51,12 @@ def _cut(pattern: Pattern, label: str, colour: str, size: float) -> Series:
     group = int((high - low) / pattern.step_deg(8) / _CUT_POINTS) + 1
     angles = np.linspace(low, high, _CUT_POINTS * group, endpoint=False)
     levels = _decibels(pattern.power(pattern.view.on_cut(angles))).reshape(-1, group).max(axis=1)
-    return Series(Mark.LINE, angles[::group], levels, label, colour, size)
+    # A null is narrower than any step, so the curve also takes each one's own angle.
+    marked = [null.at_deg[0] for null in pattern.scenario.spec.nulls if null.at_deg]
+    nulls = (np.array(marked) - low) % 360 + low
+    levels = np.append(levels, _decibels(pattern.power(pattern.view.on_cut(nulls))))
+    angles, first = np.unique(np.append(nulls, angles[::group]), return_index=True)
+    return Series(Mark.LINE, angles, np.roll(levels, len(nulls))[first], label, colour, size)
 
 
 def _built_band(design: Design, pattern: Pattern) -> list[Series]:
@@ -116,22 +121,30 @@ def _cut_limits(scenario: Scenario) -> Iterator[Series]:
     for bound in _drawn_bounds(scenario):
         directions = bound.area.outline(view)
         angles, size = shown(bound.area.angles(view, directions)), 6 if len(directions) == 1 else 2
-        label = "null depth" if bound.source.startswith("nulls") else "mask"
-        for lower in (side for side, given in enumerate((bound.upper_db, bound.lower_db)) if given):
-            yield Series(
-                Mark.DOTS,
-                angles,
-                bound.levels_db(view, directions, bool(lower)),
-                label,
-                LIMIT,
-                size,
-            )
+        yield from _bound_marks(bound, view, directions, angles, size)
+
+
+def _bound_marks(
+    bound: LevelBound, view: View, directions: np.ndarray, angles: np.ndarray, size: float
+) -> Iterator[Series]:
+    label = "null depth" if bound.source.startswith("nulls") else "mask"
+    for lower in (side for side, given in enumerate((bound.upper_db, bound.lower_db)) if given):
+        levels = bound.levels_db(view, directions, bool(lower))
+        yield Series(Mark.DOTS, angles, levels, label, LIMIT, size)
+
+
+def _envelope_limits(scenario: Scenario, view: View) -> Iterator[Series]:
+    """The level of each bound along its border, against the angle from the beam."""
+    for bound in _drawn_bounds(scenario):
+        border = bound.area.outline(view)
+        size = 6 if len(border) == 1 else 2
+        yield from _bound_marks(bound, view, border, view.about_beam(border)[0], size)
 
 
 def _levels_panel(
     series: list[Series], floor_db: float, sll_db: float | None, xlabel: str
 ) -> Panel:
-    top = max(2.0, min(max(np.max(s.y) for s in series if len(s.y)) + 1, 20))
+    top = max(2.0, max(np.max(s.y) for s in series if len(s.y)) + 1)
     if sll_db is not None:
         label = f"sidelobes {sll_db:.2f} dB"
         series = [*series, Series(Mark.LEVEL, (), [sll_db], label, "#333333", 0.8, dashed=True)]
@@ -192,9 +205,8 @@ def _envelope(
 def _sky_limits(scenario: Scenario) -> Iterator[Series]:
     for bound in _drawn_bounds(scenario):
         u, v, _ = bound.area.outline(scenario.views[0]).T
-        yield Series(
-            Mark.LINE if len(u) > 1 else Mark.DOTS, u, v, "", OUTLINE, 1 if len(u) > 1 else 5
-        )
+        mark, size = (Mark.LINE, 1) if len(u) > 1 else (Mark.DOTS, 5)
+        yield Series(mark, u, v, "area of a null or mask", OUTLINE, size)
 
 
 def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: View) -> Chart:
@@ -216,6 +228,7 @@ def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: V
         *_built_envelope(design, pattern),
         _envelope(pattern, sky, "design", COLOURS[0]),
         *_width_limits(scenario, 0.0),
+        *_envelope_limits(scenario, view),
     ]
     envelope = replace(
         _levels_panel(series, floor, sll_db, "angle from the beam (°)"),

@@ -13,7 +13,7 @@ from scipy.ndimage import maximum_filter
 import islands
 import solvers
 from browser import CHROMIUM, chromium, drawn, slide, watching
-from support import AMPLITUDE, COMMAND, GRID, LINE, quick
+from support import AMPLITUDE, COMMAND, GRID, INPUTS, LINE, quick
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the pages' tests need chromium on the PATH")
 COSINE = {"element": {"pattern": "cosine"}}
@@ -215,7 +215,7 @@ def simulate(design, frequency_hz, theta_deg, phi_deg):
                 assert run.wait(120) == 0
                 level = f"{islands.status(tmp_path / 'run')['sll_db']:.2f} dB"
                 for place, text in (
-                    (".state", "The run has ended, stopped by evaluations. 40 solves"),
+                    (".state", "The run has ended, since its evaluations were used up. 40 solves"),
                     ("[data-part=figures]", level),
                     ("#beam-0-0-0", f"sidelobes {level}"),
                     ("[data-part=search]", level),
@@ -224,3 +224,67 @@ def simulate(design, frequency_hz, theta_deg, phi_deg):
                 page.goto("about:blank")
         finally:
             run.terminate()
+
+
+def test_a_chosen_beam_has_its_own_figures_excitation_and_errors(page, tmp_path):
+    figures = open_report(page, INPUTS / "runs/three-beams.toml", tmp_path / "run", 3000).figures
+    page.select_option("#beam", index=1)
+    drawn(page)
+    text, (first, second, _) = page.inner_text("main"), figures.beams.values()
+    assert f"{second.directivity_dbi:.2f} dBi" in text
+    assert f"{first.directivity_dbi:.2f} dBi" not in text
+    assert "excitation: diff" in text and "errors: diff" in text and ": sum\n" not in text
+    assert page.locator("#layout-of-1-1-1 .main-svg").first.is_visible()
+    median = page.locator("[data-beam='1'] tr", has_text="0.1 dB, 1°").locator("td").nth(1)
+    assert float(median.inner_text().split()[0]) == pytest.approx(second.sll_db, abs=2)
+
+
+def test_sliders_curve_axis_and_solid_agree(page, tmp_path):
+    nulls = [{"at_deg": 50.123, "depth_db": -70}]
+    case = {"array": LINE | {"spacing": 0.7}, "vary": AMPLITUDE, "nulls": nulls} | COSINE
+    case |= {"pattern": {"scan_deg": [20]}, "limits": {"main_beam_deg": 24}}
+    open_report(page, case, tmp_path / "run", 5000)
+    assert page.get_attribute("input[name=Steer]", "aria-valuetext") == "0°"
+    curve = page.evaluate(f"(t => [[...t.x], [...t.y]])({SHOWN}._fullData[1])")
+    assert np.interp(50.123, *curve) <= -70
+    top = steer(page, [70]).max()
+    assert 2 < top < page.evaluate(f"{SHOWN}.layout.yaxis.range[1]")
+    steer(page, [30])
+    page.get_by_text("3-D pattern").click()
+    expect(page.locator(".solid canvas").first).to_be_visible(timeout=30_000)
+    solid = page.evaluate("document.querySelector('.solid').data[0].surfacecolor")
+    assert solid[15][0] == pytest.approx(0, abs=0.01) and solid[0][0] < -15
+
+
+def test_keys_move_a_plot_and_a_double_click_goes_back(page, tmp_path, finished):
+    page.goto(islands.report(finished, tmp_path / "page.html").as_uri())
+    drawn(page)
+    home = page.evaluate(ranges := f"[{SHOWN}.layout.xaxis.range, {SHOWN}.layout.yaxis.range]")
+    page.locator("#beam-0-0-0").press("ArrowRight")
+    assert page.evaluate(ranges)[0][0] > home[0][0]
+    page.locator("#beam-0-0-0 .nsewdrag").dblclick(force=True)
+    page.wait_for_timeout(500)
+    assert page.evaluate(ranges) == home
+
+
+def test_updates_keep_focus_and_zoom_and_another_run_is_shown_whole(page, tmp_path):
+    quick(INPUTS / "runs/three-beams.toml", folder := tmp_path / "run", 200, islands="de")
+    with watching(folder) as address:
+        page.goto(address)
+        drawn(page)
+        page.locator("#beam-0-0-0").press("+")
+        zoomed = page.evaluate(f"{SHOWN}.layout.xaxis.range")
+        page.focus("#beam")
+        level = islands.resume(folder, evaluations=20_000, backend="local").figures.beams["sum"]
+        for place in ("[data-part=figures]", "#beam-0-0-0"):
+            expect(page.locator(place)).to_contain_text(f"{level.sll_db:.2f} dB", timeout=30_000)
+        assert page.evaluate("document.activeElement.id") == "beam"
+        assert page.evaluate(f"{SHOWN}.layout.xaxis.range") == zoomed
+        shutil.rmtree(folder)
+        other = quick("rings-fig03", folder, 2000).figures
+        expect(page.locator("h1")).to_have_text("rings-fig03", timeout=30_000)
+        expect(page.locator("#beam-0-0-0")).to_contain_text(
+            f"{other.sll_db:.2f} dB", timeout=30_000
+        )
+        assert page.locator("#beam").count() == 0
+        page.goto("about:blank")
