@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from af_input.errors import InputError
     from af_scenarios.design import Design
-    from af_scenarios.errors import InputError
     from af_scenarios.measurement.figures import Figures
     from af_scenarios.objectives.base import Batch
     from islands.algorithms.base import Algorithm, Params
@@ -38,7 +38,7 @@ _HOMES = {
     "islands.results.summary": ("status",),
     "af_scenarios.objectives.base": ("Batch",),
     "af_scenarios.design": ("Design",),
-    "af_scenarios.errors": ("InputError",),
+    "af_input.errors": ("InputError",),
     "af_scenarios.measurement.figures": ("Figures",),
 }
 __all__ = [

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from af_input.errors import InputError
 from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
-from af_scenarios.errors import InputError
 from af_scenarios.files.binary import WHOLE, Part
 from af_scenarios.files.designs import read_design, with_beams
 from af_scenarios.loading import load

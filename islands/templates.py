@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from af_input.errors import refuse_if, suggest
 from af_scenarios import geometry
 from af_scenarios.encoding import uniform_design
-from af_scenarios.errors import refuse_if, suggest
 from af_scenarios.files import solvers
 from af_scenarios.loading import from_dict
 from af_scenarios.measurement.lobes import Widths, widths

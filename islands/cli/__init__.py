@@ -33,7 +33,7 @@ class _Commands(click.Group):
     """Turns the API's exceptions into messages and exit codes."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        from af_scenarios.errors import InputError
+        from af_input.errors import InputError
         from islands.errors import RunError
 
         try:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from af_input.errors import InputError, refuse_both, refuse_if
 from af_scenarios import catalogue
 from af_scenarios.design import Design
-from af_scenarios.errors import InputError, refuse_both, refuse_if
 from af_scenarios.files.designs import read_design
 from af_scenarios.loading import changed, from_dict, load, read_toml
 from af_scenarios.measurement.figures import measure

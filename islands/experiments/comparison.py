@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
 from af_scenarios.loading import load
 from islands.api import ScenarioSource
 from islands.experiments import charts, fingerprints, statistics, tables

@@ -10,8 +10,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from af_input.errors import refuse_if
 from af_scenarios.elements.embedded import Embedded
-from af_scenarios.errors import refuse_if
 from af_scenarios.loading import scenario_files
 from islands.results import storage
 from islands.runtime.job import Job

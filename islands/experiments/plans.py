@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from af_scenarios.errors import InputError, validated
+from af_input.errors import InputError, validated
+from af_input.values import Count, Number, Table
 from af_scenarios.loading import read_toml
-from af_scenarios.schema import Count, Number, Table
 from islands.experiments.tables import FORMAT_VERSION
 from islands.results.storage import check_version
 from islands.runtime.settings import Duration, Evaluations

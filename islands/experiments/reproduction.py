@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from af_input.errors import InputError, suggest
 from af_scenarios.catalogue import literature
 from af_scenarios.design import Design
-from af_scenarios.errors import InputError, suggest
 from af_scenarios.files.designs import read_design
 from af_scenarios.loading import load
 from af_scenarios.measurement.figures import measure

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from af_scenarios.errors import InputError, suggest
+from af_input.errors import InputError, suggest
 from af_scenarios.loading import changed, load
 from af_scenarios.measurement.figures import measure
 from af_scenarios.scenario import Scenario

@@ -11,7 +11,7 @@ from socketserver import TCPServer
 from typing import Any
 from urllib.parse import parse_qsl
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
 from islands.pages.watching import Watched
 
 LOOPBACK = "127.0.0.1"

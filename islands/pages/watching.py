@@ -9,7 +9,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
 from af_scenarios.measurement.figures import measure
 from islands.errors import RunError
 from islands.pages import markup, sections

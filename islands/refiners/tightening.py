@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from af_input.errors import InputError
 from af_kernels.objective import COST, NO_BEAM
 from af_scenarios.encoding import Encoding, uniform_design
-from af_scenarios.errors import InputError
 from af_scenarios.loading import changed
 from af_scenarios.measurement.figures import measure
 from af_scenarios.measurement.pattern import NoBeamError

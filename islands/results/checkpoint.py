@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
 from islands.errors import RunError
 from islands.results.storage import check_version, write_atomically
 from islands.results.upgrades import from_format_1

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
 from islands.results.charts import COLOURS, Chart, Mark, Panel, Series
 
 _MOST_LINES, _MOST_POINTS = 32, 12_000  # of islands; of all lines together

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from af_input.errors import InputError, validated
 from af_scenarios.design import Design
 from af_scenarios.encoding import Encoding
-from af_scenarios.errors import InputError, validated
 from af_scenarios.files.designs import BEAMS, read_design, with_beams
 from af_scenarios.loading import load, scenario_files
 from af_scenarios.measurement.figures import Figures

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from af_input.errors import InputError
 from af_scenarios.encoding import Encoding
-from af_scenarios.errors import InputError
 from islands.results.columns import table_of
 from islands.results.storage import write_atomically
 from islands.runtime.coordinator import Epoch

@@ -12,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
 from islands.errors import RunError
 
 LOCK = ".lock"

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
 from islands.results.storage import is_locked, read_json
 
 FORMAT_VERSION = 1  # of the run folder as a whole

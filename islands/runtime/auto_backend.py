@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
 from af_scenarios.problem import Problem
 from islands.errors import RunError
 from islands.runtime.backend import Backend, LocalBackend, Outlook

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from af_input.errors import InputError, refuse_if
 from af_scenarios.design import Design
-from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.problem import Problem
 from islands.errors import Interrupted, RunError
 from islands.runtime import signals

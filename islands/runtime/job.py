@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if
 from af_scenarios.aperture import Aperture, quadrature_shape
 from af_scenarios.encoding import Encoding
-from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.objectives import terms_of
 from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.scenario import Scenario

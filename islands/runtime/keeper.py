@@ -4,7 +4,7 @@ import os
 import traceback
 from dataclasses import dataclass, replace
 
-from af_scenarios.errors import is_users
+from af_input.errors import is_users
 from af_scenarios.problem import Problem
 from islands.runtime.island import OUTSIDE, Island, Order, Report, State
 from islands.runtime.job import Job

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if, suggest, validated
+from af_input.text import read_text
 from af_scenarios.encoding import Encoding
-from af_scenarios.errors import InputError, refuse_if, suggest, validated
-from af_scenarios.files.text import read_text
 from af_scenarios.objectives import objective_of
 from af_scenarios.objectives.base import Goal
 from af_scenarios.objectives.sidelobe import LowestSidelobe

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from af_input.errors import InputError, refuse_if
 from af_scenarios.aperture import Aperture
 from af_scenarios.encoding import Encoding
-from af_scenarios.errors import InputError, refuse_if
 from islands import refiners
 from islands.runtime.kinds import Kind, Plugins, objection
 

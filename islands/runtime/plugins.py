@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from af_scenarios.errors import users_code
+from af_input.errors import users_code
 from islands.algorithms.base import Algorithm
 
 _CALLED = ("__init__", "restart", "tell", "take", "state", "restore")

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from af_scenarios.errors import validated
+from af_input.errors import validated
+from af_input.values import Count, Number, Positive, Table
 from af_scenarios.scenario import Scenario
-from af_scenarios.schema import Count, Number, Positive, Table
 
 _SECONDS = {"ms": 1e-3, "s": 1, "": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 MOST_CORES = 4096

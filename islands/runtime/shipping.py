@@ -4,11 +4,14 @@ import io
 import zipfile
 from pathlib import Path
 
+import af_input
 import af_kernels
 import af_scenarios
 import islands
 
-_PACKAGES = [Path(package.__file__ or "").parent for package in (af_kernels, af_scenarios, islands)]
+_PACKAGES = [
+    Path(package.__file__ or "").parent for package in (af_input, af_kernels, af_scenarios, islands)
+]
 
 
 def code_folders() -> list[str]:

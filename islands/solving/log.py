@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from af_input.errors import InputError
 from af_scenarios.design import Design
-from af_scenarios.errors import InputError
 from af_scenarios.solution import Grid, Solution, design_key
 from islands.results.columns import table_of
 from islands.results.storage import check_version, explained, write_atomically

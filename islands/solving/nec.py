@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if
 from af_scenarios.design import Design, complex_weights
-from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.files.nec_deck import SOMMERFELD_GROUND, Card, NecDeck
 from af_scenarios.schema import LIGHT_M_S
 from af_scenarios.solution import Grid, Solution

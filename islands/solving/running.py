@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from af_input.errors import InputError
 from af_scenarios.design import Design
-from af_scenarios.errors import InputError
 from af_scenarios.scenario import Scenario
 from af_scenarios.solution import Grid, design_key
 from islands.errors import RunError

@@ -12,10 +12,10 @@ from functools import partial
 
 import numpy as np
 
+from af_input.errors import InputError
 from af_scenarios.design import Design
 from af_scenarios.elements.isotropic import Isotropic
 from af_scenarios.elements.simulated import Simulated
-from af_scenarios.errors import InputError
 from af_scenarios.measurement.figures import Figures, measure
 from af_scenarios.problem import Problem
 from af_scenarios.scenario import Scenario

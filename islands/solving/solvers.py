@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if
+from af_input.text import read_text
 from af_scenarios.design import Design
 from af_scenarios.directions import polar_angles
 from af_scenarios.elements.simulated import Simulated
-from af_scenarios.errors import InputError, refuse_if
-from af_scenarios.files.text import read_text
 from af_scenarios.scenario import Scenario
 from af_scenarios.solution import Grid, Solution
 from islands.solving.nec import NecSolver, engine_name

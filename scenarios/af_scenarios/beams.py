@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if, validated
 from af_scenarios.design import Design
-from af_scenarios.errors import InputError, refuse_if, validated
 from af_scenarios.limits import checked_values
 from af_scenarios.scenario import Scenario
 from af_scenarios.schema import MOST_BEAMS, Beam, Pattern, Spec

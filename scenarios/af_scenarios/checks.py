@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_both, refuse_if
 from af_scenarios.arrays.free import check_moving
 from af_scenarios.directions import on_sphere
-from af_scenarios.errors import InputError, refuse_both, refuse_if
 from af_scenarios.scenario import MOVES, Scenario
 
 _OF_THE_FAR_FIELD = ("main_beam_deg", "fnbw_deg", "hpbw_deg", "directivity_dbi", "gain_dbi")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from af_scenarios.errors import refuse_if
+from af_input.errors import refuse_if
 
 COLUMNS = ("x", "y", "z", "amplitude", "phase_deg")
 

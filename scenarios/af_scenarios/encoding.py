@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_kernels import coding as k
 from af_kernels.decoding import decode
 from af_kernels.simd import padded
 from af_scenarios.beams import designs_of
 from af_scenarios.design import Design
-from af_scenarios.errors import refuse_if
 from af_scenarios.feeds import amplitudes, groups, phases, spacing, switches
 from af_scenarios.genes import Genes
 from af_scenarios.objectives import terms_of

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
 
 MOST_ELEMENTS = 250_000
 GOLDEN_TURN = (3 - 5**0.5) / 2  # the part of a turn between a sunflower's seeds

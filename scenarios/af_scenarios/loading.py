@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from af_input.errors import InputError, refuse_if, suggest, validated
+from af_input.text import read_text
 from af_scenarios import catalogue, checks, geometry
 from af_scenarios.arrays import array_of
 from af_scenarios.beams import at_every_frequency, lowered, naming
 from af_scenarios.elements import load_element
 from af_scenarios.elements.base import Files
-from af_scenarios.errors import InputError, refuse_if, suggest, validated
 from af_scenarios.feeds.groups import subarrays_of
 from af_scenarios.files.layouts import layout_csv
-from af_scenarios.files.text import read_text
 from af_scenarios.files.units import METRES, WAVELENGTHS, length_unit
 from af_scenarios.limits import checked_values, limits_of
 from af_scenarios.limits.over_area import OverArea

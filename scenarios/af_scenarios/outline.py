@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_kernels import layout as k
 from af_scenarios import geometry
-from af_scenarios.errors import refuse_if
 from af_scenarios.schema import Array, Zone
 
 _ARC_SEGMENTS = 256  # in a quarter of a circle, where shapely needs a polygon

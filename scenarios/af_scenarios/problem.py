@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from af_input.errors import users_code
 from af_kernels import objective as k
 from af_kernels.coding import AS_CODED
 from af_kernels.decoding import decode
@@ -14,7 +15,6 @@ from af_kernels.jit import entry_point
 from af_kernels.simd import LANES, padded
 from af_scenarios import cost_model
 from af_scenarios.encoding import Encoding
-from af_scenarios.errors import users_code
 from af_scenarios.measurement.figures import Figures, measure
 from af_scenarios.objectives import objective_of
 from af_scenarios.objectives.base import Batch, BatchObjective

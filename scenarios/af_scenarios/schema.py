@@ -1,26 +1,21 @@
 """The keys of a scenario file, each checked on its own. `checks` relates them to each other."""
 
-import math
 import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, create_model
+from pydantic import BaseModel, BeforeValidator, Field, StrictBool, create_model
+
+from af_input.values import Count, Number, Positive, Table, finite_number
 
 FORMAT_VERSION = 1
 MOST_BEAMS, MOST_AREAS = 64, 500  # the latter of nulls, and of masks
 LIGHT_M_S = 299_792_458.0
 
 
-def _number(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        raise ValueError(f"should be a finite number, not {value!r}")
-    return float(value)
-
-
 def _range(value: Any) -> tuple[float, float]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"should be a range [low, high], not {value!r}")
-    low, high = map(_number, value)
+    low, high = map(finite_number, value)
     if low > high:
         raise ValueError(f"the range is reversed; write [{value[1]}, {value[0]}]")
     if low == high:
@@ -42,7 +37,7 @@ def _on(value: Any) -> tuple[int | float, int | float]:
     if len(pair) not in (1, 2):
         raise ValueError(f"should be a count, a fill fraction or [low, high], not {value!r}")
     for entry in pair:
-        if not (0 < _number(entry) <= 1 or (isinstance(entry, int) and entry > 0)):
+        if not (0 < finite_number(entry) <= 1 or (isinstance(entry, int) and entry > 0)):
             raise ValueError(f"{entry} is neither a whole count from 1 nor a fraction in (0, 1]")
     if type(pair[0]) is type(pair[-1]) and pair[0] > pair[-1]:
         raise ValueError(f"the range is reversed; write [{pair[1]}, {pair[0]}]")
@@ -80,7 +75,7 @@ def _orientation(value: Any) -> Any:
     rows: Any = value if isinstance(value, list | tuple) else [None]
     if not all(isinstance(row, list | tuple) and len(row) in (2, 3) for row in rows):
         raise ValueError('should be "outward", or [θ, φ] or [θ, φ, roll] for each element')
-    return [[*map(_number, row), 0.0][:3] for row in rows]
+    return [[*map(finite_number, row), 0.0][:3] for row in rows]
 
 
 def _file_name(value: Any) -> Any:
@@ -93,9 +88,6 @@ def _held(value: Any) -> Any:
     return value if isinstance(value, dict | BaseModel) else {"element": value}
 
 
-Number = Annotated[float, BeforeValidator(_number)]
-Positive = Annotated[Number, Field(gt=0)]
-Count = Annotated[int, Field(strict=True, ge=1)]
 Range = Annotated[tuple[float, float], BeforeValidator(_range)]
 Width = Annotated[Number, Field(gt=0, le=360)]
 Bits = Annotated[int, Field(strict=True, ge=1, le=16)]
@@ -109,12 +101,6 @@ Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=2)]
 Polygon = Annotated[tuple[Point, ...], Field(min_length=3, max_length=1000)]
 Level = Annotated[Number, Field(lt=0, ge=-200)]
 Gain = Annotated[Number, Field(ge=-30, le=100)]
-
-
-class Table(BaseModel):
-    """A TOML table in which an unknown key is an error."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 class Fixed(Table):

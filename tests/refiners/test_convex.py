@@ -62,7 +62,11 @@ def test_impossible_limits_are_named(cli, tmp_path):
     ):
         (tmp_path / "s.toml").write_text(text + more)
         output = cli("run", "s.toml", "--out", name, "--backend", "local", code=3)
-        assert "limits are proved impossible" in output and conflict in output and "nulls[2]" not in output
+        assert (
+            "limits are proved impossible" in output
+            and conflict in output
+            and "nulls[2]" not in output
+        )
 
 
 def _by_cvxpy(case):

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
+from af_input.errors import refuse_if, suggest
 from af_scenarios.beams import designs_of
-from af_scenarios.errors import refuse_if, suggest
 from islands.results.exports import nec, tables
 from islands.results.exports.source import Source
 from islands.results.folder import StoredRun

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if
 from af_scenarios.design import complex_weights
 from af_scenarios.elements.embedded import Embedded
 from af_scenarios.elements.simulated import Simulated
-from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.scenario import Scenario
 from af_scenarios.solution import Grid
 from islands.results.exports.source import Source

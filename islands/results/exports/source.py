@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if
 from af_scenarios.design import Design
-from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.scenario import Scenario
 from af_scenarios.schema import LIGHT_M_S
 

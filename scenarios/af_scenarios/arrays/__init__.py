@@ -1,5 +1,6 @@
 """The kinds of array, one a file. To add one, subclass `ArrayKind` and list it here."""
 
+from af_input.errors import refuse_if, suggest
 from af_scenarios.arrays.base import ArrayKind
 from af_scenarios.arrays.circle import Circle
 from af_scenarios.arrays.ellipse import Ellipse
@@ -8,7 +9,6 @@ from af_scenarios.arrays.free import Free
 from af_scenarios.arrays.grid import Grid
 from af_scenarios.arrays.linear import Linear
 from af_scenarios.arrays.rings import Rings
-from af_scenarios.errors import refuse_if, suggest
 from af_scenarios.schema import Spec
 
 KINDS = {kind.name: kind for kind in (Linear, Circle, Rings, Ellipse, Grid, Free, File)}

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
 from af_scenarios.files.layouts import Layout
 from af_scenarios.schema import Spec
 

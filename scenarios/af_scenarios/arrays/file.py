@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from af_input.text import beside
 from af_scenarios.arrays.base import ArrayKind
 from af_scenarios.files.binary import Part
 from af_scenarios.files.layouts import Layout, read_layout
-from af_scenarios.files.text import beside
 
 
 class File(ArrayKind):

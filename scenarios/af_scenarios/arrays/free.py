@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_scenarios.arrays.base import ArrayKind
-from af_scenarios.errors import refuse_if
 from af_scenarios.outline import Outline
 
 MOST_MOVING = 20_000

@@ -4,9 +4,9 @@ from math import pi
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_scenarios import geometry
 from af_scenarios.arrays.base import ArrayKind
-from af_scenarios.errors import refuse_if
 
 
 class Rings(ArrayKind):

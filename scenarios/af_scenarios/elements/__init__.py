@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from af_input.errors import refuse_if, suggest
 from af_scenarios.elements.base import ElementPattern
 from af_scenarios.elements.conformal import rotations
 from af_scenarios.elements.cosine import Cosine
@@ -13,7 +14,6 @@ from af_scenarios.elements.isotropic import Isotropic
 from af_scenarios.elements.simulated import Simulated
 from af_scenarios.elements.table import GainTable
 from af_scenarios.elements.turned import Turned
-from af_scenarios.errors import refuse_if, suggest
 from af_scenarios.schema import Spec
 
 KINDS: dict[str, type[ElementPattern]] = {

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_scenarios.directions import View, on_sphere, polar_angles, polar_frame
 from af_scenarios.elements.embedded import Embedded
-from af_scenarios.errors import refuse_if
 from af_scenarios.files.port_sets import PortSet, blank_table, wanted_frequencies
 from af_scenarios.files.solvers.far_field import FarField
 from af_scenarios.files.solvers.power import balance_notes, basis_notes

@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_kernels.ports import port_waves
 from af_kernels.simd import padded
 from af_scenarios.directions import View, polar_angles
 from af_scenarios.elements.base import ElementPattern, Files
 from af_scenarios.elements.polarisation import TOTAL, check_polarisation, components
-from af_scenarios.errors import refuse_if
 from af_scenarios.files.port_sets import PortSet, load_port_set
 from af_scenarios.schema import Element, Spec
 

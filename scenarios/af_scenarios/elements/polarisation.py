@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from af_scenarios.errors import refuse_if, suggest
+from af_input.errors import refuse_if, suggest
 
 TOTAL = "total"
 NAMES = (TOTAL, "ludwig3-x", "ludwig3-y", "theta", "phi", "rhcp", "lhcp")

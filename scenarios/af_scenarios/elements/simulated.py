@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if
 from af_scenarios.arrays import array_of
 from af_scenarios.design import Design
 from af_scenarios.elements.base import ElementPattern, Files
-from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.files.nec_deck import PERFECT_GROUND, NecDeck, read_deck
 from af_scenarios.files.nec_loads import generator_ohms
 from af_scenarios.schema import Element, Spec

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from af_input.errors import InputError
+from af_input.text import beside
 from af_scenarios.directions import polar_angles
 from af_scenarios.elements.base import ElementPattern, Files
 from af_scenarios.elements.conformal import oriented
 from af_scenarios.elements.polarisation import components
-from af_scenarios.errors import InputError
 from af_scenarios.files import msi, solvers
 from af_scenarios.files.gains import FLOOR_DB, Gains, read_gains
 from af_scenarios.files.solvers.far_field import FarField
 from af_scenarios.files.solvers.power import balance_notes, basis_notes, mean_gain
-from af_scenarios.files.text import beside
 from af_scenarios.schema import Element, Spec
 
 

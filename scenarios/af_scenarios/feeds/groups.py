@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_kernels import coding as k
-from af_scenarios.errors import refuse_if
 from af_scenarios.files.layouts import Layout
 from af_scenarios.genes import Genes
 from af_scenarios.scenario import Scenario

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
 from af_scenarios.files.tables import TextTable
 
 

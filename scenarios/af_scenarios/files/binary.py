@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
 
 _MOST_COLUMNS = 5  # x, y, z, amplitude and phase
 _MOST_CELLS = 5_000_000

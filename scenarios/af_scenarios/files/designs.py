@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if
 from af_scenarios.design import COLUMNS, Design
-from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.files.binary import WHOLE, Part
 from af_scenarios.files.layouts import LABELS, named_columns, open_table, positions_in
 from af_scenarios.files.tables import TextTable

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
 from af_scenarios.files.tables import TextTable
 
 # Without spaces and in lower case: re(retheta)[v]-phi='0deg', or abs(theta)[v/m].

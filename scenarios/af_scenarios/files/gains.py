@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
 from af_scenarios.files.field_columns import field_columns, headings_of
 from af_scenarios.files.tables import TextTable, read_table
 from af_scenarios.files.units import degrees_in

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
 from af_scenarios.files.tables import TextTable
 
 _POINTS = ("position", "positions", "pos", "xyz", "location", "coordinates", "coords")

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if, suggest
+from af_input.text import read_text
 from af_scenarios import geometry
-from af_scenarios.errors import InputError, refuse_if, suggest
 from af_scenarios.files import solvers
 from af_scenarios.files.acoular import parse_acoular
 from af_scenarios.files.binary import WHOLE, Part, binary_as_text
 from af_scenarios.files.earth import east_north_up
 from af_scenarios.files.json_tables import parse_json
 from af_scenarios.files.tables import TextTable, parse_table
-from af_scenarios.files.text import read_text
 from af_scenarios.files.units import METRES, WAVELENGTHS, length_unit, remarked_length_unit
 
 _AXES = (

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from af_input.errors import refuse_if
+from af_input.text import read_text
 from af_scenarios.directions import on_sphere
-from af_scenarios.errors import refuse_if
 from af_scenarios.files.gains import Gains
-from af_scenarios.files.text import read_text
 
 SUFFIXES = (".msi", ".pln")
 _DIPOLE_DBI = 2.15  # a gain without a unit is in dBd

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
+from af_input.text import read_text
 from af_scenarios.files.nec_loads import CONDUCTIVITY, IMPEDANCE, NO_LOADS, lumped_ohms
-from af_scenarios.files.text import read_text
 
 # For each card that is kept, how many whole numbers and how many others it has.
 _FIELDS = {

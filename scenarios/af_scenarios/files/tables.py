@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
+from af_input.text import read_text
 from af_scenarios.files.binary import Part, binary_as_text
-from af_scenarios.files.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
+from af_input.text import read_text
 from af_scenarios.files.solvers.far_field import SAME_FREQUENCY
-from af_scenarios.files.text import read_text
 
 _VERSION_2 = re.compile(r"(?im)^\s*\[version\]")
 _OPTION_LINE = re.compile(r"(?m)^[ \t]*#([^!\n]*)")

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
 from af_scenarios.files.tables import TextTable
 
 WAVELENGTHS = "wavelength"

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, create_model
 
-from af_scenarios.errors import validated
+from af_input.errors import validated
 from af_scenarios.limits.active_vswr import ActiveVswr
 from af_scenarios.limits.base import Limit
 from af_scenarios.limits.built import Built

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from af_scenarios.errors import refuse_if
+from af_input.errors import refuse_if
 from af_scenarios.limits.base import Limit, Verdict, verdict
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.schema import Number

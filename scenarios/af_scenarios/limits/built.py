@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from math import exp, log, pi, radians
 
+from af_input.errors import refuse_if
 from af_scenarios.aperture import Aperture
-from af_scenarios.errors import refuse_if
 from af_scenarios.limits.base import Limit
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import Noise, Power, Term

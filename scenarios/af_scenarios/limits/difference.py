@@ -5,8 +5,8 @@ Without them a search would give up one lobe, since a single beam has far lower 
 
 from collections.abc import Iterator
 
+from af_input.errors import refuse_if
 from af_kernels.objective import PER_MASK_DB, PER_NULL_DB
-from af_scenarios.errors import refuse_if
 from af_scenarios.limits.base import Limit, Verdict, verdict
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.regions.areas import Steered

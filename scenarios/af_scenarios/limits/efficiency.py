@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
+from af_input.errors import refuse_both
 from af_kernels.objective import PER_FORM_DB
-from af_scenarios.errors import refuse_both
 from af_scenarios.limits.base import Limit, Verdict, verdict
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.schema import Number

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from af_input.errors import refuse_if
 from af_kernels.objective import PER_FORM_DB
 from af_scenarios.directions import View
-from af_scenarios.errors import refuse_if
 from af_scenarios.limits.base import Limit, Verdict, verdict
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.schema import Gain

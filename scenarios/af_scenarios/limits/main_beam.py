@@ -1,6 +1,6 @@
 """`main_beam_deg`: a fixed width, outside which everything counts as sidelobe."""
 
-from af_scenarios.errors import refuse_both
+from af_input.errors import refuse_both
 from af_scenarios.limits.base import Limit
 from af_scenarios.schema import Positive, Width
 

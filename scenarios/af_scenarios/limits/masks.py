@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_kernels.objective import PER_MASK_DB
-from af_scenarios.errors import refuse_if
 from af_scenarios.limits.base import Verdict, verdict
 from af_scenarios.limits.over_area import OverArea
 from af_scenarios.measurement.measured import Measured

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_kernels.objective import PER_NULL_DB
 from af_scenarios.directions import View
-from af_scenarios.errors import refuse_if
 from af_scenarios.limits.base import Verdict, verdict
 from af_scenarios.limits.over_area import OverArea
 from af_scenarios.measurement.measured import Measured

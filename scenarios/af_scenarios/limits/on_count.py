@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from af_scenarios.errors import refuse_both, refuse_if
+from af_input.errors import refuse_both, refuse_if
 from af_scenarios.limits.base import Limit, Verdict, verdict
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.scenario import Scenario

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if
 from af_scenarios.checks import check_angle
-from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.limits.base import Limit
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import Pattern, decibels

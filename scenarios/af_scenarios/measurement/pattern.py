@@ -8,6 +8,7 @@ from math import pi
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if
 from af_kernels.coding import AMPLITUDE, PHASE
 from af_kernels.fields import exact_power, mean_power
 from af_kernels.simd import padded
@@ -17,7 +18,6 @@ from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.elements.embedded import Embedded
 from af_scenarios.elements.simulated import Simulated
-from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.near_field import focal_field, near_waves
 from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
 from af_scenarios.regions.chart import Chart

@@ -1,6 +1,6 @@
 """The kinds of objective, one a file. To add one, subclass `Objective` and list it here."""
 
-from af_scenarios.errors import refuse_if, suggest
+from af_input.errors import refuse_if, suggest
 from af_scenarios.limits import limits_of
 from af_scenarios.objectives.base import Objective
 from af_scenarios.objectives.bbo import Bbo

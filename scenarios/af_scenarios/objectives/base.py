@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if, suggest
 from af_scenarios.design import Design
-from af_scenarios.errors import InputError, refuse_if, suggest
 from af_scenarios.measurement.figures import Figures
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import Term

@@ -3,7 +3,7 @@
 Its decoding and gradient go side by side in a file of `af_kernels.placements`.
 """
 
-from af_scenarios.errors import refuse_both, refuse_if
+from af_input.errors import refuse_both, refuse_if
 from af_scenarios.placements.angles import Angles
 from af_scenarios.placements.base import Fixed, Placement
 from af_scenarios.placements.free import FreePlaces

@@ -4,10 +4,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_kernels import coding as k
 from af_scenarios import geometry
 from af_scenarios.design import Design, selected
-from af_scenarios.errors import refuse_if
 from af_scenarios.genes import Genes
 from af_scenarios.scenario import Scenario
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_kernels import coding as k
 from af_scenarios.design import Design, selected
-from af_scenarios.errors import refuse_if
 from af_scenarios.genes import Genes
 from af_scenarios.outline import Outline
 from af_scenarios.placements.affine import encode_positions

@@ -4,8 +4,8 @@ from math import pi
 
 import numpy as np
 
+from af_input.errors import refuse_both
 from af_kernels import coding as k
-from af_scenarios.errors import refuse_both
 from af_scenarios.genes import Genes
 from af_scenarios.placements.affine import Affine
 

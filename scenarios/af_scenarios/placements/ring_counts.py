@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from af_input.errors import refuse_both, refuse_if
 from af_kernels import coding as k
 from af_kernels.placements import rings as rows
 from af_scenarios import geometry
 from af_scenarios.arrays.rings import Rings
 from af_scenarios.design import Design, selected
-from af_scenarios.errors import refuse_both, refuse_if
 from af_scenarios.genes import Genes
 from af_scenarios.placements.base import Placement
 from af_scenarios.placements.radii import RADIUS_STEP

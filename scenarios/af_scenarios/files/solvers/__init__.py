@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
 from af_scenarios.files.solvers import cst, feko, field_table, hfss, nec, openems
 from af_scenarios.files.solvers.far_field import FarField
 from af_scenarios.files.solvers.hfss import Port

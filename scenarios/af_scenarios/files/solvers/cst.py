@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from af_scenarios.errors import refuse_if
+from af_input.errors import refuse_if
+from af_input.text import read_text
 from af_scenarios.files.solvers.far_field import Block, FarField, pairs, rows_of_numbers
 from af_scenarios.files.solvers.power import first_known
-from af_scenarios.files.text import read_text
 
 _COMMENT = re.compile(r"//.*")
 _COUNTS = re.compile(r"\n[ \t]*(\d+)[ \t]+(\d+)[ \t]*(?=\n)")

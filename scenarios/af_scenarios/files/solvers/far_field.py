@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from af_input.errors import InputError, refuse_if
 from af_scenarios.directions import on_sphere
-from af_scenarios.errors import InputError, refuse_if
 from af_scenarios.files.solvers.power import Basis, Power, chosen, mean_gain
 from af_scenarios.schema import LIGHT_M_S
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from af_scenarios.errors import refuse_if
+from af_input.errors import refuse_if
+from af_input.text import read_text
 from af_scenarios.files.solvers.far_field import (
     FREE_SPACE_OHMS,
     Block,
@@ -14,7 +15,6 @@ from af_scenarios.files.solvers.far_field import (
     rows_of_numbers,
 )
 from af_scenarios.files.solvers.power import Basis, Power
-from af_scenarios.files.text import read_text
 
 _HEADER = re.compile(r"((?:^[ \t]*#.*\n\s*)+)", re.MULTILINE)
 _COLUMNS = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")

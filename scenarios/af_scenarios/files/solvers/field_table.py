@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
 from af_scenarios.files.field_columns import field_columns, headings_of
 from af_scenarios.files.solvers.far_field import FREE_SPACE_OHMS, Block, FarField
 from af_scenarios.files.solvers.hfss import hertz_of

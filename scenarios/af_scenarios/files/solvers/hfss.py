@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from af_scenarios.errors import refuse_if
+from af_input.errors import refuse_if
+from af_input.text import beside, read_text
 from af_scenarios.files.solvers.far_field import Block, FarField, pairs, rows_of_numbers
-from af_scenarios.files.text import beside, read_text
 
 INDEX_HEADING = re.compile(r"\s*Source Name\s+File Name\s+X\s+Y\s+Z", re.IGNORECASE)
 _FREQUENCY = re.compile(r"Frequency[ \t]+(\S+)[ \t]*\n")

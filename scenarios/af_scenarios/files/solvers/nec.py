@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from af_scenarios.errors import refuse_if
+from af_input.errors import refuse_if
+from af_input.text import read_text
 from af_scenarios.files.nec_loads import NO_LOADS, generator_ohms, lumped_ohms
 from af_scenarios.files.solvers.far_field import Block, FarField
 from af_scenarios.files.solvers.power import Basis, Power, first_known
-from af_scenarios.files.text import read_text
 
 _NUMBER = re.compile(r"[+-]?\d*\.?\d+(?:E[+-]\d+)?")  # Fortran lets columns touch
 _FREQUENCY = re.compile(r"FREQUENCY\s*[:=]\s*(\S+)\s*MHZ")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from af_scenarios.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_if
 from af_scenarios.files.solvers.far_field import Block, FarField
 from af_scenarios.files.solvers.power import first_known
 

@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from af_scenarios.errors import InputError
+from af_input.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

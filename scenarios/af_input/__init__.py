@@ -1,0 +1,1 @@
+"""Checks of what users give, which know nothing of antennas."""
