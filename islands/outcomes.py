@@ -1,6 +1,6 @@
 """What a run tells its caller: progress after each epoch, and the result."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -43,8 +43,8 @@ class Result:
     incidents: tuple[Mapping[str, Any], ...] = ()  # errors after which an island started afresh
     _scenario: Scenario | None = field(default=None, repr=False)  # as the design was measured in
 
-    def _repr_html_(self) -> str:
-        """What a notebook shows."""
-        from islands.pages.notebook import result_html
+    _html: Callable[["Result"], str] | None = field(default=None, repr=False)
 
-        return result_html(self._scenario, self.design, self.figures, vars(self))
+    def _repr_html_(self) -> str | None:
+        """What a notebook shows."""
+        return self._html(self) if self._html else None

@@ -17,7 +17,7 @@ from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.scenario import Scenario
 from islands.api import say_what_was_read
 from islands.beam_templates import with_beam
-from islands.runtime.job import check_size
+from islands.problems.arrays.size import check_size
 
 _ARRAYS: dict[str, dict[str, Any]] = {
     "linear": {"count": 20, "spacing": 0.5},

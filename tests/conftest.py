@@ -3,7 +3,7 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from islands.cli import main
-from islands.runtime.director import Director
+from islands.engine.planner import Planner
 from support import quick
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -25,14 +25,14 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def no_incidents(request, monkeypatch):
     """A crashed island is replaced and a refuted proof withdrawn, so a run would hide both."""
-    complete, seen = Director.complete, []
+    complete, seen = Planner.complete, []
 
-    def watched(director, *arguments):
-        before = len(director.incidents)
-        complete(director, *arguments)
-        seen.extend(director.incidents[before:])
+    def watched(planner, *arguments):
+        before = len(planner.archive.incidents)
+        complete(planner, *arguments)
+        seen.extend(planner.archive.incidents[before:])
 
-    monkeypatch.setattr(Director, "complete", watched)
+    monkeypatch.setattr(Planner, "complete", watched)
     yield
     assert bool(seen) == bool(request.node.get_closest_marker("incidents")), seen
 

@@ -8,8 +8,8 @@ import pytest
 import islands
 from af_scenarios import arrays, elements, limits, objectives, schema
 from islands import algorithms, refiners
-from islands.runtime.kinds import Kind
-from islands.runtime.settings import Settings
+from islands.engine.settings import Settings
+from islands.problems.arrays.kinds import Kind
 from solvers import solve_folder
 from support import ROOT
 
@@ -93,8 +93,9 @@ def test_the_references_are_complete():
     assert all(getattr(islands, name) for name in islands.__all__)
     for name in (*algorithms.NAMES, *refiners.NAMES):
         row = re.search(rf"^\| `{name}` \|.*", page("searching.md"), re.MULTILINE)[0]
+        kind = Kind.named(name, {})
         assert [
             f"{k}={v}"
-            for k, v in Kind.named(name, {}).checked({}, 1, "").items()
+            for k, v in (kind.population or kind.refiner).Params().model_dump().items()
             if f"`{k}={v}`" not in row
         ] == []

@@ -56,6 +56,8 @@ class Algorithm(Stateful):
     Params: ClassVar[Any] = Params
     # Whether a candidate matters only if it beats its parent, so that scoring may give up on it.
     _GREEDY: ClassVar[bool] = False
+    # The least change of the cost that matters. Where it is 0, no rule may depend on the scale.
+    _least_gain = 1e-3
 
     def __init__(
         self,

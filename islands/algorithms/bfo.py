@@ -38,7 +38,7 @@ class BacterialForaging(Algorithm):
 
     def _tumble(self) -> None:
         p, count = self.params, len(self.x)
-        self.health += np.minimum(self.cost, 1e12)
+        self.health += np.minimum(self.cost, 1e250)
         if self.tumbles and self.tumbles % p.chemotactic_steps == 0:
             fittest = np.resize(np.argsort(self.health, kind="stable")[: count // 2], count)
             self.x, self.cost, self.health = self.x[fittest], self.cost[fittest], np.zeros(count)

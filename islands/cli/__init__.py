@@ -1,7 +1,6 @@
 """The `islands` command. It parses, calls the Python API and prints; heavy imports are lazy."""
 
 import logging
-import os
 import shlex
 import sys
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import click
 
 from islands.cli import designs, experiments, runs
+from islands.executors.environment import set_default
 
 FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -56,7 +56,7 @@ def main() -> None:
     Exit: 0 done, 1 failure, 2 bad input, 3 limits not met, 130 interrupted.
     """
     for name in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):  # before NumPy is imported
-        os.environ.setdefault(name, "1")
+        set_default(name, "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     logging.getLogger("islands").handlers = [_Messages()]

@@ -16,16 +16,18 @@ from af_scenarios.loading import changed, from_dict, load, read_toml
 from af_scenarios.measurement.figures import measure
 from af_scenarios.scenario import Scenario
 from islands.api import ScenarioSource, say_what_was_read
+from islands.engine.job import Job, plan_job
+from islands.engine.settings import BUDGETS, settings_for
+from islands.executors.machine import available_bytes, check_memory
+from islands.executors.opening import check_backend, open_backend
 from islands.experiments import charts, tables
 from islands.experiments.fingerprints import claim_folder, fingerprint
 from islands.experiments.tables import number
+from islands.problems.choosing import problem_of
 from islands.results import storage
 from islands.results.drawing import render
 from islands.results.wording import spreadsheet_text
-from islands.runtime.engine import check_backend, open_backend, search_alone
-from islands.runtime.job import Job, check_memory, plan_job
-from islands.runtime.machine import available_bytes
-from islands.runtime.settings import BUDGETS, settings_for
+from islands.searches import search_alone
 
 MOST_BEAMS = 10_000
 _BEAM_SECONDS = 2.0
@@ -64,13 +66,13 @@ def _jobs(
         )
         directions = [scenario.views[0].steer_deg, *scan]
     refuse_if(len(directions) > MOST_BEAMS, f"directions: the limit is {MOST_BEAMS:,} beams")
-    settings, jobs = settings_for(scenario, search), {}
+    settings, jobs = settings_for(scenario.spec.search, search), {}
     if all(getattr(settings, budget) is None for budget in BUDGETS):
         settings = settings.overridden({"time": _BEAM_SECONDS})
     for direction in directions:
         try:
             steered = changed(scenario, pattern={"steer_deg": np.ravel(direction).tolist()})
-            jobs[steered.views[0].steer_deg] = plan_job(steered, settings)
+            jobs[steered.views[0].steer_deg] = plan_job(problem_of(steered), settings)
         except InputError as error:
             raise InputError(f"the beam at {direction}: {error}") from None
     check_memory(next(iter(jobs.values())), False, available_bytes())
@@ -82,7 +84,7 @@ def _design_path(out: Path, angles: Angles) -> Path:
 
 
 def _row(angles: Angles, job: Job, design: Design) -> dict[str, Any]:
-    scenario = job.scenario
+    scenario = job.problem.scenario
     figures = measure(design, scenario).to_dict()
     axes = {
         "hemisphere": ("theta_deg", "phi_deg"),
@@ -158,4 +160,4 @@ def codebook(
             _row(angles, job, read_design(_design_path(out, angles)))
             for angles, job in jobs.items()
         ]
-        return _write(out, next(iter(jobs.values())).scenario.name, rows)
+        return _write(out, next(iter(jobs.values())).problem.scenario.name, rows)

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,18 @@ import pyarrow.parquet as pq
 from af_input.errors import InputError, refuse_if
 from af_scenarios.loading import load
 from islands.api import ScenarioSource
+from islands.engine.job import Job, plan_job
+from islands.engine.plugins import read_plugins
+from islands.engine.settings import BUDGETS, settings_for
+from islands.executors.machine import available_bytes, check_memory
+from islands.executors.opening import check_backend, open_backend
 from islands.experiments import charts, fingerprints, statistics, tables
 from islands.experiments.tables import number
+from islands.problems.choosing import problem_of
+from islands.problems.simulated.solvers import SimulatorSource
 from islands.results import storage
 from islands.results.drawing import render
-from islands.runtime.engine import Outcome, check_backend, open_backend, search_alone
-from islands.runtime.job import Job, check_memory, plan_job
-from islands.runtime.kinds import read_plugins
-from islands.runtime.machine import available_bytes
-from islands.runtime.settings import BUDGETS, settings_for
-from islands.solving.running import solve_alone
-from islands.solving.solvers import SimulatorSource, solver_for
+from islands.searches import Outcome, search_alone
 
 TRIALS = pa.schema({
     "scenario": pa.string(),
@@ -54,17 +54,20 @@ def _jobs(
         raise InputError("compare: needs at least one scenario and one configuration")
     jobs = {}
     for scenario in map(load, [scenarios] if isinstance(scenarios, str) else scenarios):
+        problem = problem_of(scenario, simulator=simulator)
         for name, given in configurations.items():
             if (scenario.name, name) in jobs:
                 raise InputError(f"compare: two scenarios are named '{scenario.name}'; rename one")
             try:
                 for key in given.keys() & {*BUDGETS, "seed"}:
                     raise InputError(f"{key} must be the same for all; set it for the experiment")
-                job = plan_job(scenario, settings_for(scenario, {**given, **budget}), None, plugins)
+                job = plan_job(
+                    problem, settings_for(problem.stated_search, {**given, **budget}), plugins
+                )
                 check_memory(job, False, available_bytes())
             except InputError as error:
                 raise InputError(f"configuration '{name}' on {scenario.name}: {error}") from None
-            jobs[scenario.name, name] = replace(job, solver=solver_for(scenario, simulator))
+            jobs[scenario.name, name] = job
     return jobs
 
 
@@ -87,10 +90,6 @@ def _earlier_trials(out: Path, evaluations: int | None) -> dict[Key, statistics.
             f"{out}: holds another experiment (the budget differs); use a new --out",
         )
     return {(row["scenario"], row["configuration"], row["seed"]): row for row in rows}
-
-
-def _search(job: Job) -> Outcome:
-    return (solve_alone if job.solver else search_alone)(job)
 
 
 def _trial(key: Key, outcome: Outcome) -> statistics.Trial:
@@ -162,13 +161,10 @@ def compare(
         missing = [
             (*key, seed) for seed in range(seeds) for key in jobs if (*key, seed) not in done
         ]
-        work = [
-            replace(job := jobs[key[:2]], settings=job.settings.model_copy(update={"seed": key[2]}))
-            for key in missing
-        ]
+        work = [jobs[key[:2]].with_settings(seed=key[2]) for key in missing]
         if work:
             with open_backend(backend, address) as running:
-                for count, (index, outcome) in enumerate(running.map(_search, work), 1):
+                for count, (index, outcome) in enumerate(running.map(search_alone, work), 1):
                     done[missing[index]] = _trial(missing[index], outcome)
                     table = pa.Table.from_pylist(list(done.values()), TRIALS)
                     tables.write_parquet(out / "trials.parquet", table)

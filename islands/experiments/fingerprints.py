@@ -13,9 +13,9 @@ from typing import Any
 from af_input.errors import refuse_if
 from af_scenarios.elements.embedded import Embedded
 from af_scenarios.loading import scenario_files
+from islands.engine.job import Job
+from islands.problems.simulated.solvers import UsersSolver
 from islands.results import storage
-from islands.runtime.job import Job
-from islands.solving.solvers import UsersSolver
 
 FORMAT_VERSION = 3
 log = logging.getLogger("islands")
@@ -27,13 +27,13 @@ def _digest(parts: list[Any]) -> str:
 
 def fingerprint(job: Job) -> str:
     """Of all that decides a job's result."""
-    scenario, element = job.scenario, job.scenario.element
+    scenario, element = job.problem.scenario, job.problem.scenario.element
     if isinstance(element, Embedded):  # its file is large, and holds a date
         content: Any = [scenario.spec.model_dump(mode="json"), zlib.crc32(element.ports.table.data)]
     else:
         content = scenario_files(scenario)
-    if isinstance(job.solver, UsersSolver):
-        own = job.solver.simulate
+    if isinstance(solver := getattr(job.problem, "solver", None), UsersSolver):
+        own = solver.simulate
         content = [content, getattr(own, "text", None) or getattr(own, "__qualname__", "")]
     return _digest([content, job.settings.model_dump(), [*map(asdict, job.islands)], job.plugins])
 

@@ -6,8 +6,9 @@ from typing import Any
 from af_scenarios import catalogue
 from af_scenarios.loading import changed
 from af_scenarios.scenario import Scenario
-from islands.runtime.job import Job, plan_job
-from islands.runtime.settings import Settings
+from islands.engine.job import Job, plan_job
+from islands.engine.settings import Settings
+from islands.problems.choosing import problem_of
 
 # By paper, the pattern of its cases' names.
 PAPERS = {
@@ -82,5 +83,6 @@ def paper_job(
         epoch_evaluations=population * generations // _CURVE_POINTS,
     )
     return plan_job(
-        changed(scenario, objective=objective, limits=dict.fromkeys(lifted), vary=vary), settings
+        problem_of(changed(scenario, objective=objective, limits=dict.fromkeys(lifted), vary=vary)),
+        settings,
     )

@@ -9,9 +9,9 @@ from pydantic import Field
 from af_input.errors import InputError, validated
 from af_input.values import Count, Number, Table
 from af_scenarios.loading import read_toml
+from islands.engine.settings import Duration, Evaluations
 from islands.experiments.tables import FORMAT_VERSION
 from islands.results.storage import check_version
-from islands.runtime.settings import Duration, Evaluations
 
 
 class _Experiment(Table):

@@ -14,6 +14,10 @@ from af_scenarios.files.designs import read_design
 from af_scenarios.loading import load
 from af_scenarios.measurement.figures import measure
 from af_scenarios.scenario import Scenario
+from islands.engine.executor import Executor
+from islands.engine.job import USUAL_CORES, plan_job
+from islands.engine.settings import Settings
+from islands.executors.opening import check_backend, open_backend
 from islands.experiments import charts, tables
 from islands.experiments.papers import (
     FIREFLY_TABLE,
@@ -26,12 +30,10 @@ from islands.experiments.papers import (
     paper_job,
 )
 from islands.experiments.tables import number
+from islands.problems.choosing import problem_of
 from islands.results import drawing, storage
 from islands.results.pattern_chart import overlay_chart
-from islands.runtime.backend import Backend
-from islands.runtime.engine import Outcome, check_backend, open_backend, search, search_alone
-from islands.runtime.job import USUAL_CORES, plan_job
-from islands.runtime.settings import Settings
+from islands.searches import Outcome, search, search_alone
 
 _PAPER_RUNS = 3  # papers print their best run; one of the five says of how many, and says three
 _LABELS = {"ours": "our search", "paper": "the paper's algorithm", "published": "published design"}
@@ -48,7 +50,7 @@ def _select(names: Sequence[str]) -> dict[str, str]:
 
 
 def _paper_runs(
-    case: str, paper: str, seeds: range, running: Backend, island: str = ""
+    case: str, paper: str, seeds: range, running: Executor, island: str = ""
 ) -> list[Outcome]:
     scenario, printed = load(case), literature.printed_levels()[case]
     jobs = [paper_job(paper, scenario, printed, seed, island) for seed in seeds]
@@ -57,7 +59,7 @@ def _paper_runs(
     ]
 
 
-def _firefly_table(seed: int, running: Backend, out: Path) -> None:
+def _firefly_table(seed: int, running: Executor, out: Path) -> None:
     case, runs = FIREFLY_TABLE_CASE, FIREFLY_TABLE_RUNS
     cells, curves = [["Algorithm", "Printed mean", "Printed deviation", "Mean", "Deviation"]], {}
     for name, (island, mean, deviation) in FIREFLY_TABLE.items():
@@ -88,14 +90,20 @@ def _bound_db(scenario: Scenario, ours: Outcome) -> float | None:
     """A short search may end before its `convex` island does, which then runs alone."""
     proof = ours.proof
     if proof.get("pending"):
-        proof = search_alone(plan_job(scenario, Settings(islands=("convex",), time=30))).proof
+        proof = search_alone(
+            plan_job(problem_of(scenario), Settings(islands=("convex",), time=30))
+        ).proof
     return proof.get("bound_db")
 
 
-def _case(case: str, paper: str, settings: Settings, running: Backend, out: Path) -> dict[str, Any]:
+def _case(
+    case: str, paper: str, settings: Settings, running: Executor, out: Path
+) -> dict[str, Any]:
     scenario, first = load(case), _PAPER_RUNS * settings.seed
     theirs = _paper_runs(case, paper, range(first, first + _PAPER_RUNS), running)
-    ours = search(plan_job(scenario, settings, cpus=max(running.cpus(), USUAL_CORES)), running)
+    ours = search(
+        plan_job(problem_of(scenario), settings, cpus=max(running.cpus(), USUAL_CORES)), running
+    )
     designs = {"ours": ours.design, "paper": min(theirs, key=lambda outcome: outcome.rank).design}
     for name, design in designs.items():
         storage.write_atomically(out / f"{case}.{name}.csv", design.to_csv())

@@ -12,15 +12,17 @@ from af_scenarios.loading import changed, load
 from af_scenarios.measurement.figures import measure
 from af_scenarios.scenario import Scenario
 from islands.api import ScenarioSource
+from islands.engine.job import Job, plan_job
+from islands.engine.settings import Settings, settings_for
+from islands.executors.machine import available_bytes, check_memory, usable_cpus
+from islands.executors.opening import check_backend, open_backend
 from islands.experiments import charts, tables
 from islands.experiments.tables import number
+from islands.problems.choosing import problem_of
 from islands.results import storage
 from islands.results.drawing import render
-from islands.runtime.engine import Outcome, check_backend, open_backend
-from islands.runtime.engine import search as run_search
-from islands.runtime.job import Job, check_memory, plan_job
-from islands.runtime.machine import available_bytes, usable_cpus
-from islands.runtime.settings import Settings, settings_for
+from islands.searches import Outcome
+from islands.searches import search as run_search
 
 LIMITS = ("fnbw_deg", "hpbw_deg", "main_beam_deg", "drr", "on")
 _FIGURES = ("feasible", "sll_db", "fnbw_deg", "hpbw_deg", "drr", "on", "directivity_dbi")
@@ -32,7 +34,7 @@ def _job_at(scenario: Scenario, settings: Settings, limit: str, value: float) ->
             scenario = changed(scenario, vary={"on": float(value) if value <= 1 else round(value)})
         else:
             scenario = changed(scenario, limits={limit: value})
-        return plan_job(scenario, settings, cpus=usable_cpus())
+        return plan_job(problem_of(scenario), settings, cpus=usable_cpus())
     except InputError as error:
         raise InputError(f"at {limit} = {value:g}: {error}") from None
 
@@ -72,7 +74,7 @@ def sweep(
     if not (values := sorted(set(values))) or not all(abs(value) < 1e9 for value in values):
         raise InputError("values: give at least one, each a finite number")
     scenario, out = load(scenario), Path(out)
-    settings = settings_for(scenario, search)
+    settings = settings_for(scenario.spec.search, search)
     evaluations, seconds = (
         settings.evaluations,
         settings.time or (None if settings.evaluations else 4.0),
@@ -102,7 +104,7 @@ def sweep(
                 progress(f"pass {lap + 1}/3, {limit} = {values[i]:g}: {verdict}")
     rows = []
     for i, value in enumerate(values):
-        figures = measure(best[i].design, jobs[i].scenario).to_dict()
+        figures = measure(best[i].design, jobs[i].problem.scenario).to_dict()
         rows.append(
             {"limit": limit, "value": float(value), **{key: figures[key] for key in _FIGURES}}
         )

@@ -3,30 +3,24 @@
 import contextlib
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
+from typing import Any
 
-from af_scenarios.design import Design
-from af_scenarios.measurement.figures import Figures
-from af_scenarios.scenario import Scenario
+from islands.outcomes import Progress, Result
 from islands.pages import markup
 from islands.results import painter
 from islands.results.pattern_chart import pattern_chart
 from islands.results.wording import progress_line
 
-if TYPE_CHECKING:
-    from islands.outcomes import Progress
-
 Listener = Callable[["Progress"], None]
 _SHOWN_AFTER_SECONDS, _EVERY_SECONDS = 1.0, 0.5
 
 
-def result_html(
-    scenario: Scenario | None, design: Design, figures: Figures, proved: Mapping[str, Any]
-) -> str:
+def result_html(result: Result) -> str:
     """The figures and the pattern. A still picture is kept wherever the notebook is shown."""
+    scenario, design, figures = result._scenario, result.design, result.figures
     tables = markup.verdict(figures.feasible) + markup.figure_tables(
-        {**proved, **figures.to_dict()}
+        {**vars(result), **figures.to_dict()}
     )
     if scenario is None:
         return tables

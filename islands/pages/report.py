@@ -13,6 +13,7 @@ from islands.classical import classical_designs
 from islands.pages import markup, sections
 from islands.pages.markup import table, tag
 from islands.pages.plots import chart_html
+from islands.problems.simulated.solves import as_logged
 from islands.results import drawing, tolerance
 from islands.results.charts import GREY, Chart, Mark, Panel, Series
 from islands.results.convergence import LogReader, convergence_chart
@@ -21,7 +22,6 @@ from islands.results.layout_chart import layout_chart
 from islands.results.pattern_chart import beam_charts, side_by_side, worst_view
 from islands.results.storage import explained, write_atomically, write_new
 from islands.results.summary import status
-from islands.solving.running import as_logged
 
 _RUN_KEYS = (
     "bound_db",
@@ -140,7 +140,7 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
     run, summary, logs = StoredRun.read(folder), status(folder), LogReader(folder)
     scenario = as_logged(run.scenario, design := run.design(), folder)
     figures, gains, migrants = measure(design, scenario), logs.gains(), logs.migrants()
-    beams, names = beam_charts(scenario, design, figures), [s.algorithm for s in run.job.islands]
+    beams, names = beam_charts(scenario, design, figures), [s.algorithm for s in run.islands]
     work = "total_evaluations", summary["evaluations"]
     charts = {
         "pattern": side_by_side(scenario, beams, figures),

@@ -14,13 +14,13 @@ from af_scenarios.measurement.figures import measure
 from islands.errors import RunError
 from islands.pages import markup, sections
 from islands.pages.markup import tag
+from islands.problems.simulated.solves import as_logged
 from islands.results.convergence import LogReader
 from islands.results.folder import StoredRun
 from islands.results.pattern_chart import beam_charts
 from islands.results.storage import is_locked, read_json
 from islands.results.summary import FORMAT_VERSION
 from islands.results.wording import stopped_words
-from islands.solving.running import as_logged
 
 _REST_PER_WORK = 20  # so that watching takes about a twentieth of a core
 _LEAST_SILENCE_SECONDS, _SILENT_AFTER_SAVES = 60.0, 6
@@ -190,7 +190,7 @@ class Watched:
                 else ""
             )
             return "ended", f"{_ENDS.get(status, 'The run was interrupted')}{why}"
-        quiet, every = self._quiet_seconds(), self._snapshot.run.job.settings.checkpoint_every
+        quiet, every = self._quiet_seconds(), self._snapshot.run.settings.checkpoint_every
         silence = f"The run has gone silent: nothing was saved for {timedelta(seconds=int(quiet))}"
         if not is_locked(self._folder) and quiet > max(_UNLOCKED_SILENCE_SECONDS, 2 * every):
             return "silent", f"{silence}, and no process is seen to hold its folder"

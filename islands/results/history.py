@@ -8,12 +8,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from af_input.errors import InputError
-from af_scenarios.encoding import Encoding
+from islands.engine.job import Job
+from islands.engine.messages import OUTSIDE, Report
+from islands.engine.scheduler import Epoch
 from islands.results.columns import table_of
 from islands.results.storage import write_atomically
-from islands.runtime.coordinator import Epoch
-from islands.runtime.island import OUTSIDE
-from islands.runtime.job import Job
 
 _VERSION = {"format_version": "1"}
 _NUMBERS = pa.list_(pa.float64())
@@ -95,30 +94,17 @@ class Dataset:
 class Logs:
     """Both datasets of a run."""
 
-    def __init__(self, folder: Path, job: Job, encoding: Encoding, cursors: list[Cursor]) -> None:
-        self._names, self._encoding = [spec.algorithm for spec in job.islands], encoding
+    def __init__(self, folder: Path, job: Job, cursors: list[Cursor]) -> None:
+        self._names, self._problem = [spec.algorithm for spec in job.islands], job.problem
         self._history = Dataset(folder / "history", HISTORY, cursors[0])
         self._migrations = Dataset(folder / "migrations", MIGRATIONS, cursors[1])
 
-    def _design_columns(self, genome: np.ndarray) -> dict[str, Any]:
-        """Only what varies: an on/off design takes one bit an element."""
-        design, scenario = self._encoding.design(genome), self._encoding.scenario
-        vary, columns = scenario.spec.vary, dict[str, Any]()
-        if scenario.on_range:
-            columns["on_bits"] = np.packbits(design.amplitude > 0).tobytes()
-        if vary.amplitude:
-            columns["amplitude"] = design.amplitude
-        if not scenario.real_weights or scenario.moving:
-            columns["phase_deg"] = design.phase_deg
-        if scenario.moving:
-            columns["x"], columns["y"] = design.positions[:, :2].T
-        return columns
-
-    def add(self, epoch: Epoch, evaluations_before: list[int]) -> None:
-        """One history row for each island, and one migration row for each migrant."""
-        total = sum(report.evaluations for report in epoch.reports)
+    def add(self, epoch: Epoch, latest: list[Report], evaluations_before: list[int]) -> None:
+        """One history row for each island that worked, and one migration row for each migrant."""
+        total = sum(report.evaluations for report in latest)
         work = max(total - sum(evaluations_before), 1)
-        for island, (order, report) in enumerate(zip(epoch.orders, epoch.reports, strict=True)):
+        for island, report in epoch.reports.items():
+            order = epoch.orders[island]
             row = {
                 "epoch": order.epoch,
                 "island": island,
@@ -134,7 +120,7 @@ class Logs:
                 "improved": report.improved is not None,
             }
             if report.improved:
-                row |= self._design_columns(report.improved[0])
+                row |= self._problem.history_columns(report.improved.genome)
             self._history.rows.append(row)
             for (source, _), (cost, accepted) in zip(order.migrants, report.arrivals, strict=True):
                 self._migrations.rows.append({

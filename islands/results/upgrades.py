@@ -1,8 +1,11 @@
 """Brings the checkpoints of earlier formats up to today's."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from islands.engine.planner import Planner
 
 State = dict[str, Any]
 
@@ -77,3 +80,30 @@ def from_format_1(state: State) -> State:
         "gained_at": sum(director["evaluations"]),
     }
     return state | {"director": director | added | {"states": islands}}
+
+
+def from_format_3(state: State) -> State:
+    """The director became the planner, whose orders name their islands and which keeps ranks."""
+    old = state["director"]
+    ranks = (
+        own["ledger"]["best_rank"].tolist() if own else [np.inf, np.inf] for own in old["states"]
+    )
+    planner = {"horizon": 0, "scored_since": 0, "turns": None} | old
+    planner["levels"] = [
+        (level, rank) for (level, _), rank in zip(old["levels"], ranks, strict=True)
+    ]
+    planner["orders"] = [list(enumerate(orders)) for orders in old["orders"]]
+    return state | {"planner": planner}
+
+
+def replay_solves(old: State, planner: "Planner", solves: Any) -> None:
+    """Until format 4, a run with a solver kept only its log. Its islands now hear all of that."""
+    assert planner.turns
+    planner.turns.starts = [genome for _, genome in old["orders"][0][0][1]["migrants"]]
+    for number in range(solves.log.count):
+        if logged := solves.log.earlier(number):
+            island, genome = logged.island, logged.genome
+            proposal = {"genome": genome, "key": solves.key(genome)}
+            last, verdict = planner.reports[island], solves.recall(genome, failed_too=True)
+            planner.note({island: planner.turns.concluded(island, last, proposal, verdict)})
+    planner.begin_at(solves.log.count)

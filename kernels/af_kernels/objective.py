@@ -207,24 +207,3 @@ def evaluate(
         figures[COST] += PER_RELATIVE * broken
         if not isnan(s.desired_db):
             excitation_figures(el, c.size, figures)
-
-
-@kernel
-def keep_best(
-    genomes: np.ndarray, figures: np.ndarray, best: np.ndarray, rank: np.ndarray, costs: np.ndarray
-) -> None:
-    """Copy out the costs, NaN as the worst, and keep the best genome, feasible first.
-
-    `rank` holds that genome's violation and cost.
-    """
-    chosen = -1
-    for i in range(len(genomes)):
-        cost, violation = figures[i, COST], figures[i, VIOLATION]
-        if not abs(cost) < np.inf:
-            cost = violation = 1e300
-        costs[i] = cost
-        if violation < rank[0] or (violation == rank[0] and cost < rank[1]):
-            rank[0], rank[1], chosen = violation, cost, i
-    if chosen >= 0:
-        for j in range(len(best)):
-            best[j] = genomes[chosen, j]

@@ -25,7 +25,7 @@ from af_scenarios.operators.transforms import wave_table
 from af_scenarios.sampling.tables import aligned_zeros, sample
 from af_scenarios.scenario import Scenario
 
-_INFEASIBLE = 1e9
+_INFEASIBLE = 1e200  # above any objective, whatever its scale
 _NO_CEILINGS = np.zeros(0)
 _BATCH_COLUMNS = (k.SLL, k.FNBW, k.HPBW, k.DRR, k.ON, k.EXCESS, k.NULL_EXCESS, k.FORM, k.VIOLATION)
 T = TypeVar("T")

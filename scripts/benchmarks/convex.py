@@ -15,14 +15,16 @@ import cvxpy
 import numpy as np
 
 from af_scenarios.loading import load
-from af_scenarios.problem import Problem
 from harness import job, show
+from islands.engine.ledger import Ledger
+from islands.executors.opening import open_backend
+from islands.problems.arrays.refining import RefinersLedger
+from islands.problems.choosing import problem_of
 from islands.refiners.convex.cones import Norms
 from islands.refiners.convex.island import Convex
 from islands.refiners.convex.regions import first_points
 from islands.refiners.convex.task import Task
-from islands.runtime.engine import open_backend, search
-from islands.runtime.ledger import Ledger
+from islands.searches import search
 
 CASES = sorted(Path(__file__).with_name("convex").glob("*.toml"))
 PER_LOBE = 16  # a peak midway between samples is then missed by 0.04 dB
@@ -36,7 +38,9 @@ LARGE = {
 
 def solved(path: Path) -> Convex:
     """Our island, as soon as it has the level."""
-    ours = Convex(Ledger(Problem(load(path))), Convex.Params(), np.random.default_rng(0))
+    ours = Convex(
+        RefinersLedger(Ledger(problem_of(load(path)))), Convex.Params(), np.random.default_rng(0)
+    )
     while not ours.finished() and not ours._task.without:
         ours.step()
     return ours

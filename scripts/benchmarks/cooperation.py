@@ -16,8 +16,8 @@ from scipy import stats
 from af_scenarios.loading import load
 from af_scenarios.problem import Problem
 from harness import job, show
-from islands.runtime.engine import search_alone
-from islands.runtime.machine import usable_cpus
+from islands.executors.machine import usable_cpus
+from islands.searches import search_alone
 
 CASES = Path(__file__).with_name("cases")
 TUNING = ("circle-20-spacing-steer0", "sparse-disc-24", "thinned-line-120", "quantised-circle")

@@ -24,7 +24,15 @@ TIMER = """
 import resource, sys, timeit, numpy, islands
 from af_scenarios.problem import Problem
 from islands.refiners.thinning import ift
-from islands.runtime.ledger import Ledger
+try:
+    from islands.runtime.ledger import Ledger
+except ImportError:
+    from islands.engine import ledger
+    from islands.problems.arrays import problem as arrays, refining
+    def Ledger(scoring):
+        own = arrays.ArrayProblem(scoring.scenario)
+        own.scoring = scoring
+        return refining.RefinersLedger(ledger.Ledger(own))
 side = int(sys.argv[1])
 array = {"kind": "grid", "shape": [side, side], "diameter": side / 2, "lattice": sys.argv[2]}
 case = {"array": array, "vary": {"on": 0.4}, "limits": {"main_beam_deg": 367 / side}}

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 import psutil
 
-from af_scenarios.problem import Problem
 from harness import finish, job, show, start
-from islands.results.folder import Recorder
-from islands.runtime.backend import LocalBackend
-from islands.runtime.coordinator import Coordinator, Epoch, with_defaults
-from islands.runtime.director import Director
-from islands.runtime.engine import open_backend
-from islands.runtime.island import Order
-from islands.runtime.job import Job
-from islands.runtime.keeper import Keeper, Outcome
+from islands.engine.job import Job
+from islands.engine.messages import Order, Outcome
+from islands.engine.planner import Planner
+from islands.engine.retrying import RetryingIsland
+from islands.engine.scheduler import Epoch, Scheduler
+from islands.executors.local import LocalExecutor
+from islands.executors.opening import open_backend
+from islands.results.recorder import Recorder
+from islands.searches import with_defaults
 
 CASE = "circle-12-nonuniform"
 EPOCH_SECONDS, EPOCHS = 0.2, 200
@@ -45,15 +45,12 @@ def speed_up(seconds: float, folder: Path) -> None:
 
 def recorded(backend: Any, folder: Path, **search: Any) -> tuple[Iterator[Epoch], Recorder]:
     """A run's epochs, ready to start, and the recorder of its folder."""
-    planned = job(CASE, **search)
-    problem = Problem(planned.scenario)
-    planned = with_defaults(planned, problem)
-    director = Director(planned, problem.dimension)
+    planner = Planner(planned := with_defaults(job(CASE, **search)))
     folder.mkdir()
-    backend.open(planned, problem)
-    recorder = Recorder(folder, planned, problem.encoding, director)
+    backend.open(planned)
+    recorder = Recorder(folder, planned, planner)
     recorder.warm_up()
-    return Coordinator(planned, director, backend).epochs(), recorder
+    return Scheduler(planned, planner, backend).epochs(), recorder
 
 
 def stolen_seconds() -> float:
@@ -68,17 +65,17 @@ def overhead(backend: Any, seconds: float, folder: Path) -> None:
     before = stolen_seconds()
     for epoch in epochs:
         recorder.add(epoch)
-        busy += sum(report.cpu_seconds for report in epoch.reports)
+        busy += sum(report.cpu_seconds for report in epoch.reports.values())
     whole, stolen = 2 * epoch.seconds, stolen_seconds() - before
     print(f"Ray, migration, logging and waiting cost {1 - busy / (whole - stolen):.1%}")
     print(f"Left out: {stolen / whole:.1%} of the time, which a hypervisor gave to other machines")
 
 
-class Simulated(LocalBackend):
+class Simulated(LocalExecutor):
     """Islands that answer at once with a real island's state and report."""
 
-    def open(self, job: Job, problem: Problem) -> None:
-        island, migrant = Keeper(job, 0, problem), (0, np.full(problem.dimension, 0.5))
+    def open(self, job: Job) -> None:
+        island, migrant = RetryingIsland(job, 0), (0, np.full(job.problem.space.dimension, 0.5))
         island.epoch(Order(0, 500), None)
         # An epoch without work gives the usual report, with no new best. The first have no migrant.
         self._answers = [island.epoch(Order(1, 500, (migrant,) * n), None) for n in (0, 1)]
@@ -104,12 +101,12 @@ def capacity(backend: Any, folder: Path) -> None:
     """Ray's calls are timed on eight real actors, as this process's own processor time."""
     real = epoch_seconds(8, backend, folder / "real", time.process_time)
     own = {
-        n: epoch_seconds(n, Simulated(), folder / str(n), time.perf_counter) for n in (8, 64, 512)
+        n: epoch_seconds(n, Simulated(), folder / str(n), time.perf_counter) for n in (8, 64, 1000)
     }
     call = (real - own[8]) / 8
     rows = [[n, f"{own[n] * 1e3:.2f}", f"{(own[n] + n * call) * 1e3:.0f}"] for n in own]
     show(["Islands", "Own work (ms an epoch)", "With Ray's calls (ms)"], *rows)
-    served = EPOCH_SECONDS / (own[512] / 512 + call)
+    served = EPOCH_SECONDS / (own[1000] / 1000 + call)
     print(f"It serves about {served:.0f} islands at {EPOCH_SECONDS} s an epoch")
 
 

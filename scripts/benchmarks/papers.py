@@ -7,8 +7,9 @@ import numpy as np
 
 from af_scenarios.catalogue.literature import best_known_levels
 from harness import job, show
+from islands.executors.opening import open_backend
 from islands.experiments.papers import PAPERS, cases_of
-from islands.runtime.engine import open_backend, search
+from islands.searches import search
 
 TOLERANCE_DB = 0.05
 

@@ -24,8 +24,8 @@ from af_scenarios.loading import load
 from af_scenarios.measurement.figures import measure
 from af_scenarios.problem import Problem
 from harness import ISLANDS, job, show
-from islands.runtime.engine import search_alone
-from islands.runtime.machine import usable_cpus
+from islands.executors.machine import usable_cpus
+from islands.searches import search_alone
 from numpy_objective import NumpyObjective
 
 POSITION_CASES = ["circle-12-nonuniform", "ellipse-20-angles", "circle-20-spacing-steer0"]

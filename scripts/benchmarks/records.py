@@ -15,8 +15,9 @@ from af_scenarios.design import Design
 from af_scenarios.loading import load
 from af_scenarios.scenario import Scenario
 from harness import job, show
-from islands.runtime.engine import open_backend, search
-from islands.runtime.machine import usable_cpus
+from islands.executors.machine import usable_cpus
+from islands.executors.opening import open_backend
+from islands.searches import search
 
 FOLDER = Path(__file__).with_name("records")
 MOST_SECONDS_FOR_THREE_SEEDS = 120

@@ -13,8 +13,9 @@ from af_scenarios.encoding import uniform_design
 from af_scenarios.measurement.figures import measure
 from af_scenarios.problem import Problem
 from harness import job, show
+from islands.engine.island import Island
+from islands.engine.messages import Order
 from islands.refiners.descent import Descent, Stage
-from islands.runtime.island import Island, Order
 
 SIZES = [
     ("disc", 10_000),

@@ -9,7 +9,6 @@ import contextlib
 import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,11 +22,13 @@ from af_scenarios.loading import load
 from af_scenarios.measurement.figures import measure
 from af_scenarios.solution import Grid
 from harness import show
-from islands.runtime.job import plan_job
-from islands.runtime.settings import Settings
-from islands.solving.running import solve_alone
-from islands.solving.search import holding, uncoupled_optimum
-from islands.solving.solvers import solver_for
+from islands.engine.job import plan_job
+from islands.engine.settings import Settings
+from islands.problems.choosing import problem_of
+from islands.problems.simulated.problem import uncoupled_optimum
+from islands.problems.simulated.solvers import solver_for
+from islands.problems.simulated.solves import holding
+from islands.searches import search_alone
 
 FIRST_SEED, STEP = 100, 0.05
 
@@ -119,8 +120,10 @@ def trial(name, way, seed, solves):
         scenario = load(coupled.scenario(name, Path(folder)))
         if callable(way):
             return peer(way, scenario, seed, solves)
-    job = plan_job(scenario, Settings(**{"seed": seed, "evaluations": solves, "cores": 2} | way))
-    found, gains = solve_alone(replace(job, solver=solver_for(scenario, None))), Counter()
+    job = plan_job(
+        problem_of(scenario), Settings(**{"seed": seed, "evaluations": solves, "cores": 2} | way)
+    )
+    found, gains = search_alone(job), Counter()
     for finder, gain in zip(found.finders[1:], -np.diff(found.curve[:, 3]), strict=True):
         gains[finder] += gain
     return sum(found.rank), gains

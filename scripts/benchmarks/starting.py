@@ -9,7 +9,7 @@ from harness import ISLANDS, show
 
 RUN = [*ISLANDS, "run", "circle-12-nonuniform"]
 BARE_RAY = """
-from islands.runtime.ray_session import connect
+from islands.executors.ray_session import connect
 with connect(None):
     import ray
     @ray.remote(num_cpus=0)

@@ -15,7 +15,8 @@ from af_scenarios.loading import load
 from af_scenarios.measurement.figures import measure
 from af_scenarios.scenario import Scenario
 from harness import job, show
-from islands.runtime.engine import open_backend, search, search_alone
+from islands.executors.opening import open_backend
+from islands.searches import search, search_alone
 
 FIRST_SEED = 100  # lower ones served for tuning
 FILES = Path(__file__).with_name("cases")

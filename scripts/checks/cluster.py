@@ -19,8 +19,8 @@ from typing import Any
 import psutil
 
 from harness import ISLANDS, finish, require_identical, start
-from islands.runtime.ray_session import loopback_environment
-from islands.runtime.reaper import reap
+from islands.executors.ray_session import loopback_environment
+from islands.executors.reaper import reap
 from offline import go_offline
 
 SEARCH = ["circle-12-nonuniform", "--evaluations", "7e6", "--islands", "polish,bsa+polish"]

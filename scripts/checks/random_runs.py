@@ -9,8 +9,8 @@ from af_scenarios.loading import load
 from af_scenarios.measurement.figures import measure
 from af_scenarios.problem import Problem
 from harness import job
-from islands.runtime.engine import search_alone
-from islands.runtime.machine import usable_cpus
+from islands.executors.machine import usable_cpus
+from islands.searches import search_alone
 from random_scenarios import valid_scenario
 
 SEARCH_NS = 3e7

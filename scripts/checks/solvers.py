@@ -15,8 +15,8 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from harness import finish, start
-from islands.runtime.ray_session import loopback_environment
-from islands.runtime.reaper import reap
+from islands.executors.ray_session import loopback_environment
+from islands.executors.reaper import reap
 from offline import go_offline
 
 CPUS, SOLVES, STORE = 16, 320, {"object_store_memory": 10**8}

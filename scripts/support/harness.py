@@ -9,16 +9,17 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from af_scenarios.loading import load
+from islands.engine.job import Job, plan_job
+from islands.engine.settings import Settings
 from islands.experiments.tables import markdown
-from islands.runtime.job import Job, plan_job
-from islands.runtime.settings import Settings
+from islands.problems.choosing import problem_of
 
 ISLANDS = [sys.executable, "-m", "islands"]
 
 
 def job(source: Any, **search: Any) -> Job:
     """A default search but for the keys given."""
-    return plan_job(load(source), Settings().overridden(search))
+    return plan_job(problem_of(load(source)), Settings().overridden(search))
 
 
 def show(*rows: Sequence[object]) -> None:

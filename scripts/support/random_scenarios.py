@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 import islands
-from islands.runtime.job import plan_job
-from islands.runtime.settings import Settings
+from islands.engine.job import plan_job
+from islands.engine.settings import Settings
+from islands.problems.choosing import problem_of
 
 Table = dict[str, Any]
 
@@ -137,7 +138,7 @@ def valid_scenario(number: int) -> Table:
     for attempt in range(1000):
         tables = _draw(_Dice([number, attempt]))
         try:
-            plan_job(islands.load_scenario(tables), Settings())
+            plan_job(problem_of(islands.load_scenario(tables)), Settings())
         except islands.InputError:
             continue
         return tables

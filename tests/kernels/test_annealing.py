@@ -14,11 +14,12 @@ from af_kernels import clipping
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.transforms import FftTransform
 from af_scenarios.sampling.tables import sample
+from islands.engine.job import plan_job
+from islands.engine.settings import Settings
+from islands.problems.choosing import problem_of
 from islands.refiners.thinning.chain import Chain
 from islands.refiners.thinning.states import Thinning
 from islands.results import checkpoint
-from islands.runtime.job import plan_job
-from islands.runtime.settings import Settings
 from support import COMMAND, GRID, LINE, quick
 
 PANEL = {"array": GRID | {"shape": [19, 13]}, "vary": {"on": 0.5}, "limits": {"main_beam_deg": 30}}
@@ -96,7 +97,7 @@ def test_clipping_keeps_samples_that_do_not_count_at_rest():
 def test_threads_change_nothing(monkeypatch):
     designs = []
     for cpus in (1, 2, 3):
-        monkeypatch.setattr("islands.runtime.backend.usable_cpus", lambda cpus=cpus: cpus)
+        monkeypatch.setattr("islands.executors.local.usable_cpus", lambda cpus=cpus: cpus)
         designs.append(quick("thinned-disc-25", evaluations=2000, islands="ift:cores=3").design)
     assert len({design.to_csv() for design in designs}) == 1
 
@@ -125,7 +126,7 @@ def _disc(**limits):
 def test_only_a_narrow_beam_is_sampled_finely_and_it_resumes_so(beam_deg, finely, tmp_path):
     case = _disc(main_beam_deg=beam_deg)
     quick(case, tmp_path, 3000, islands="ift")
-    searcher = checkpoint.load(tmp_path / "checkpoints")["director"]["states"][0]["searcher"]
+    searcher = checkpoint.load(tmp_path / "checkpoints")["planner"]["states"][0]["searcher"]
     assert searcher["samples_finely"] == finely
     resumed = islands.resume(tmp_path, evaluations=8000, backend="local")
     assert resumed.design.to_csv() == quick(case, evaluations=8000, islands="ift").design.to_csv()
@@ -139,15 +140,15 @@ def test_a_limit_on_a_width_does_as_well_as_a_fixed_main_beam(limit):
 
 
 def test_a_large_lattice_gets_one_wide_chain_and_other_islands():
-    job = plan_job(islands.load_scenario("thinned-disc-100"), Settings(), cpus=12)
-    assert job.islands[0].cores == job.islands[0].share == 7
+    job = plan_job(problem_of(islands.load_scenario("thinned-disc-100")), Settings(), cpus=12)
+    assert job.traits[0].cores == job.islands[0].share == 7
     assert sum(spec.cores for spec in job.islands) == 12
 
 
 def test_a_forecast_makes_one_long_run_that_ends_in_time(monkeypatch, tmp_path):
-    monkeypatch.setattr("islands.runtime.deadline.Deadline.horizon", lambda *_: 20_000)
+    monkeypatch.setattr("islands.engine.deadline.Deadline.horizon", lambda *_: 20_000)
     quick("thinned-disc-25", tmp_path, 20_000, islands="ift")
-    searcher = checkpoint.load(tmp_path / "checkpoints")["director"]["states"][0]["searcher"]
+    searcher = checkpoint.load(tmp_path / "checkpoints")["planner"]["states"][0]["searcher"]
     assert searcher["run"]["steps"] > 30_000 or searcher["runs"] < 6
     assert islands.status(tmp_path)["sll_db"] < -30.2
 

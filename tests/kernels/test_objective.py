@@ -73,15 +73,6 @@ def test_the_edge_of_a_fixed_beam_counts():
     assert problem.evaluate(np.ones((1, 16)))[0, k.SLL] == pytest.approx(edge, abs=0.01)
 
 
-def test_nan_is_never_best_and_feasible_comes_first():
-    figures = np.zeros((3, k.FIGURES))
-    figures[:, k.COST], figures[:, k.VIOLATION] = [np.nan, -50, -10], [0, 0.1, 0]
-    best, rank, costs = np.zeros(1), np.full(2, np.inf), np.empty(3)
-    k.keep_best(np.arange(3.0)[:, None], figures, best, rank, costs)
-    assert best[0] == 2
-    assert costs.argmax() == 0
-
-
 @pytest.mark.parametrize(
     "name", ["circle-12-nonuniform", "circle-20-spacing-steer0", "rings-fig21", "free"]
 )

@@ -5,10 +5,12 @@ import pytest
 import islands
 from af_scenarios.encoding import Encoding
 from islands import algorithms
+from islands.engine.island import Island
+from islands.engine.job import plan_job
+from islands.engine.messages import Order
+from islands.engine.settings import Settings
+from islands.problems.choosing import problem_of
 from islands.refiners.hybrid.geometry import Geometry
-from islands.runtime.island import Island, Order
-from islands.runtime.job import plan_job
-from islands.runtime.settings import Settings
 from support import quick, scenario
 
 PLUGIN = """
@@ -25,7 +27,10 @@ class Walker(islands.Algorithm):
 @pytest.mark.parametrize("name", algorithms.NAMES)
 def test_every_population_breeds_local_optima(name):
     island = Island(
-        plan_job(scenario("circle-8-nonuniform"), Settings(islands=(f"{name}+polish",))), 0
+        plan_job(
+            problem_of(scenario("circle-8-nonuniform")), Settings(islands=(f"{name}+polish",))
+        ),
+        0,
     )
     island.run_epoch(Order(0, 700_000))
     population = island.state()["searcher"]["population"]
@@ -74,7 +79,7 @@ def test_a_hybrid_is_a_population_and_a_refiner(name):
 
 
 def test_a_large_array_s_walk_follows_only_a_lower_one():
-    job = plan_job(scenario("thinned-disc-25"), Settings(islands=("swap*2",)))
+    job = plan_job(problem_of(scenario("thinned-disc-25")), Settings(islands=("swap*2",)))
     ahead, behind = Island(job, 0), Island(job, 1)
     lower, higher = ahead.run_epoch(Order(0, 3500)), behind.run_epoch(Order(0, 1200))
     assert lower.current_cost < higher.current_cost

@@ -78,7 +78,7 @@ def test_a_checkpoint_cannot_hold_objects(tmp_path):
 
 def test_a_forged_checkpoint_does_not_reach_the_kernels(folder):
     state = checkpoint.load(folder / "checkpoints")
-    state["director"]["states"][0]["ledger"]["leader"] = np.zeros(9999)
+    state["planner"]["states"][0]["ledger"]["leader"] = np.zeros(9999)
     checkpoint.save(folder / "checkpoints", state)
     with pytest.raises(islands.RunError, match="'leader' does not fit"):
         islands.resume(folder, backend="local")

@@ -6,13 +6,15 @@ import pytest
 
 import islands
 from islands import algorithms
-from islands.runtime import migration
-from islands.runtime.backend import LocalBackend
-from islands.runtime.engine import one_thread, search
-from islands.runtime.island import Island, Order
-from islands.runtime.job import plan_job
-from islands.runtime.keeper import Failure
-from islands.runtime.settings import Settings
+from islands.engine import migration
+from islands.engine.island import Island
+from islands.engine.job import plan_job
+from islands.engine.messages import Failure, Order
+from islands.engine.settings import Settings
+from islands.executors.local import LocalExecutor
+from islands.executors.opening import one_thread
+from islands.problems.choosing import problem_of
+from islands.searches import search
 from support import AMPLITUDE, LINE, quick, scenario
 
 CASES = {
@@ -25,7 +27,7 @@ CASES = {
 }
 
 
-class Unreliable(LocalBackend):
+class Unreliable(LocalExecutor):
     """Finishes epochs in any order, and loses some after they have run."""
 
     def __init__(self, seed):
@@ -34,7 +36,7 @@ class Unreliable(LocalBackend):
 
     def collect(self):
         _, island, order, state = self._queue.pop(self.chance.randrange(len(self._queue)))
-        outcome = self._keepers[island].epoch(order, state)
+        outcome = self._islands[island].epoch(order, state)
         return [(island, Failure("lost", lost=True) if self.chance.random() < 0.15 else outcome)]
 
 
@@ -45,9 +47,9 @@ def rows(folder):
 
 @pytest.mark.parametrize("name", CASES)
 def test_timing_and_lost_epochs_change_nothing(name):
-    job = plan_job(scenario(name), Settings(evaluations=CASES[name], topology="random"))
+    job = plan_job(problem_of(scenario(name)), Settings(evaluations=CASES[name], topology="random"))
     with one_thread():
-        calm, stormy = (search(job, backend) for backend in (LocalBackend(), Unreliable(1)))
+        calm, stormy = (search(job, backend) for backend in (LocalExecutor(), Unreliable(1)))
     assert calm.design.to_csv() == stormy.design.to_csv()
     assert calm.evaluations == stormy.evaluations
     assert 0.97 * CASES[name] <= calm.evaluations <= CASES[name]
@@ -120,7 +122,7 @@ def test_islands_hear_from_the_leaders_of_their_kin():
 def test_selection_decides_who_emigrates():
     def mean_rank(selection):
         settings = Settings(islands=("bsa",), selection=selection)
-        island, ranks = Island(plan_job(scenario("rings-fig03"), settings), 0), []
+        island, ranks = Island(plan_job(problem_of(scenario("rings-fig03")), settings), 0), []
         for epoch in range(60):
             (emigrant,) = island.run_epoch(Order(epoch, 30)).emigrants
             members = island.state()["searcher"]

@@ -11,8 +11,8 @@ import pytest
 import islands
 from af_scenarios.encoding import Encoding
 from islands.algorithms.bsa import BacktrackingSearch
+from islands.executors import machine
 from islands.results import checkpoint, storage
-from islands.runtime import machine
 from random_scenarios import valid_scenario
 from support import ROOT, quick, scenario
 
@@ -107,8 +107,8 @@ def test_a_checkpoint_that_cannot_be_read_is_left_alone(finished, tmp_path, monk
 
 def test_without_ray_a_long_search_stays_in_this_process(monkeypatch, caplog):
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    monkeypatch.setattr("islands.runtime.auto_backend._gains", lambda *_: True)
-    monkeypatch.setattr("islands.runtime.auto_backend._LEAST_WAIT", -1.0)
+    monkeypatch.setattr("islands.executors.auto._gains", lambda *_: True)
+    monkeypatch.setattr("islands.executors.auto._LEAST_WAIT", -1.0)
     assert islands.run(CASE, evaluations=100_000).stopped_by == "evaluations"
     assert "Ray is not installed" in caplog.text
 
@@ -190,7 +190,7 @@ islands.export("run", "mat")
 
 
 def test_no_ray_is_started_on_windows(monkeypatch):
-    from islands.runtime import ray_session
+    from islands.executors import ray_session
 
     monkeypatch.setattr(ray_session.sys, "platform", "win32")
     with pytest.raises(islands.RunError, match="no Ray on Windows"):
@@ -213,7 +213,7 @@ def test_nested_container_limits(tmp_path, monkeypatch):
 
 def test_cores_shape_the_mix_and_a_counted_run_plans_for_two(tmp_path, monkeypatch, caplog):
     caplog.set_level("INFO", "islands")
-    monkeypatch.setattr("islands.api.usable_cpus", lambda: 8)
+    monkeypatch.setattr("islands.runs.usable_cpus", lambda: 8)
     for name, search, cores in (
         ("a", {"evaluations": 9000}, 2),
         ("b", {"evaluations": 9000, "cores": 5}, 5),
@@ -234,5 +234,5 @@ def test_a_search_without_a_budget_stops_once_it_has_settled(tmp_path):
         and result.evaluations < 0.6 * islands.status(tmp_path)["budget"]["evaluations"]
     )
     assert (
-        checkpoint.load(tmp_path / "checkpoints")["director"]["gained_at"] < result.evaluations / 2
+        checkpoint.load(tmp_path / "checkpoints")["planner"]["gained_at"] < result.evaluations / 2
     )

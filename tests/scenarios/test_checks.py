@@ -64,8 +64,8 @@ BAD = [
 
 @pytest.mark.parametrize(("tables", "message"), BAD, ids=[message for _, message in BAD])
 def test_bad_input_is_refused_before_ray_starts(tables, message, tmp_path, monkeypatch):
-    monkeypatch.setattr("islands.api.open_backend", lambda *_: pytest.fail("Ray was started"))
-    monkeypatch.setattr("islands.api.available_bytes", lambda: 8e9)
+    monkeypatch.setattr("islands.runs.open_backend", lambda *_: pytest.fail("Ray was started"))
+    monkeypatch.setattr("islands.runs.available_bytes", lambda: 8e9)
     with pytest.raises(islands.InputError, match=message):
         islands.run({"array": LINE, "vary": AMPLITUDE} | tables, tmp_path / "run")
     assert not list(tmp_path.iterdir())

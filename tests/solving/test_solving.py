@@ -14,8 +14,8 @@ import islands
 import solvers
 from af_scenarios.encoding import Encoding
 from af_scenarios.solution import Grid
-from islands.solving import nec
-from islands.solving.solvers import solver_for
+from islands.problems.simulated import nec
+from islands.problems.simulated.solvers import solver_for
 from support import COMMAND, ROOT
 
 needs_nec2c = pytest.mark.skipif(not shutil.which("nec2c"), reason="nec2c is not installed")

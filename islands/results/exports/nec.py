@@ -11,8 +11,8 @@ from af_scenarios.elements.embedded import Embedded
 from af_scenarios.elements.simulated import Simulated
 from af_scenarios.scenario import Scenario
 from af_scenarios.solution import Grid
+from islands.problems.simulated.nec import NecSolver
 from islands.results.exports.source import Source
-from islands.solving.nec import NecSolver
 
 CARD_COLUMNS = 80  # Fortran NEC-2 reads no further
 # A thin dipole of this length, in wavelengths, is close to resonance.

@@ -1,0 +1,129 @@
+"""An island is a value: an epoch maps (state, order) to (state, report), wherever it runs."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from islands.engine.job import Job
+from islands.engine.ledger import Ledger
+from islands.engine.messages import OUTSIDE, Order, Report, State, Verified
+from islands.engine.migration import emigrants
+from islands.engine.plugins import load_plugins
+
+
+def _check(fresh: State, saved: State) -> None:
+    """Kernels check no index, so the arrays of a forged checkpoint must not reach them."""
+    for name, blank in fresh.items():
+        value: Any = saved.get(name, blank)
+        fits = isinstance(value, np.ndarray) == isinstance(blank, np.ndarray)
+        if fits and isinstance(blank, np.ndarray):  # what starts empty is checked where it is used
+            fits = value.dtype == blank.dtype and (value.shape == blank.shape or not blank.size)
+        elif isinstance(blank, dict) and (fits := isinstance(value, dict)):
+            _check(blank, value)
+        if not fits:
+            raise ValueError(f"the checkpoint's '{name}' does not fit this scenario")
+
+
+class Island:
+    """One searcher of a job with its ledger and its generator, kept warm between epochs."""
+
+    def __init__(self, job: Job, index: int) -> None:
+        self._job, self._index, self._spec = job, index, job.islands[index]
+        self._problem, self._plugins = job.problem, load_plugins(job.plugins)
+        self._reset()
+
+    def _reset(self, *stream: int) -> None:
+        self._rng = np.random.default_rng([self._job.settings.seed, self._index, *stream])
+        self._ledger, spec = Ledger(self._problem), self._spec
+        self._searcher = self._problem.searcher(
+            spec.algorithm, spec.params, self._plugins, self._ledger, self._rng
+        )
+        self.crashes: list[int] = []  # the epochs in which it had to start afresh
+        self.retired = False
+
+    def _exercise(self) -> None:
+        try:
+            self._searcher.warm_up()
+        finally:
+            self._reset()
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel that this island uses, so that no search time goes on it."""
+        self._problem.warm_up(self._spec.algorithm, self._exercise)
+
+    def state(self) -> State:
+        """Plain arrays and numbers from which `restore` continues exactly."""
+        return {
+            "rng": self._rng.bit_generator.state,
+            "ledger": self._ledger.state(),
+            "searcher": self._searcher.state(),
+            "crashes": list(self.crashes),
+            "retired": self.retired,
+        }
+
+    def restore(self, state: State) -> None:
+        """Continue from a saved state. One without a searcher is the start."""
+        self._reset()
+        _check(self._ledger.state(), state.get("ledger", {}))
+        self._ledger.restore(state.get("ledger", {}))
+        if "searcher" in state:
+            if self._searcher._checks_state:
+                _check(self._searcher.state(), state["searcher"])
+            self._searcher.restore(state["searcher"])
+            self._rng.bit_generator.state = state["rng"]
+            self.crashes, self.retired = list(state["crashes"]), state["retired"]
+
+    def start_afresh(self, state: State, crashes: list[int], retire: bool) -> None:
+        """Keep the count of work and the best design, and search anew with another stream."""
+        self._reset(len(crashes), *crashes[-1:])
+        self._ledger.restore(state.get("ledger", {}))
+        self._ledger.forget_leader()
+        self.crashes, self.retired = crashes, retire
+
+    @property
+    def _finished(self) -> bool:
+        return self.retired or self._searcher.finished()
+
+    def _welcome(self, source: int, genome: np.ndarray) -> tuple[float, bool]:
+        """A migrant's cost here, and whether it was accepted."""
+        if source != OUTSIDE and self._finished:
+            return np.nan, False
+        genome = np.array(genome)  # what arrives through Ray is read-only
+        cost = self._searcher.score(source, genome)
+        if self.retired or np.isnan(cost):
+            return cost, False
+        return cost, self._searcher.take(genome, cost, self._job.settings.replacement)
+
+    def _work(self, order: Order) -> tuple[tuple[float, bool], ...]:
+        if self.retired:
+            return tuple(self._welcome(*migrant) for migrant in order.migrants)
+        self._ledger.limit(order.quota if order.final else np.inf, order.horizon or np.inf)
+        self._searcher.prepare(order)
+        arrivals = tuple(self._welcome(*migrant) for migrant in order.migrants)
+        self._searcher.advance(order)
+        self._ledger.settle(order.final)
+        return arrivals
+
+    def run_epoch(self, order: Order) -> Report:
+        """Take the migrants, work to the quota, and verify any new best."""
+        started, ledger, searcher = time.perf_counter(), self._ledger, self._searcher
+        cpu_before, before, arrivals = time.thread_time(), ledger.best, self._work(order)
+        genomes, costs = (np.zeros((0, 0)), np.zeros(0)) if self.retired else searcher.members()
+        rank = float(ledger.best_rank[0]), float(ledger.best_rank[1])
+        best = Verified(ledger.best, rank, ledger.best_figures)
+        return Report(
+            evaluations=int(ledger.evaluations),
+            rank=rank,
+            sll_db=ledger.best_figures.get("sll_db"),
+            improved=None if ledger.best is before else best,
+            current_cost=float(costs.min(initial=np.inf)),
+            emigrants=emigrants(genomes, costs, self._job.settings, self._rng),
+            arrivals=arrivals,
+            seconds=time.perf_counter() - started,
+            cpu_seconds=time.thread_time() - cpu_before,
+            finished=self._finished,
+            retired=self.retired,
+            proof=searcher.proof(),
+            proposals=() if self.retired else searcher.proposals(),
+        )

@@ -1,0 +1,180 @@
+"""The planner: from each epoch's reports to the orders of later epochs. It reads no clock.
+
+The orders of an epoch depend only on reports that are some epochs old. Islands may therefore run
+ahead of each other, and the result is the same whatever the timing, the cores or the executor.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from islands.engine import migration
+from islands.engine.effort import Effort
+from islands.engine.job import Job
+from islands.engine.messages import OUTSIDE, Order, Report, State
+from islands.engine.turns import Turns
+
+LAG = 2  # epochs that are planned ahead
+# Epochs start this much shorter and grow, so that an easy problem is over in milliseconds
+# and a time budget cuts off little.
+_FIRST_EPOCH, _GROWTH = 1 / 100, 1.08
+_KEPT = ("epoch", "states", "evaluations", "finished", "gained_at", "horizon", "scored_since")
+
+Orders = dict[int, Order]  # of one epoch, by island
+Migrants = tuple[tuple[int, np.ndarray], ...]
+
+
+class Planner:
+    """The run as of its last completed epoch, with the orders of the next ones."""
+
+    def __init__(self, job: Job, starts: Sequence[np.ndarray] = ()) -> None:
+        self._job, count = job, len(job.islands)
+        self._families = [traits.family for traits in job.traits]
+        self._effort, self.archive = Effort(job), job.problem.archive()
+        self.turns = Turns(job, starts) if job.problem.slow else None
+        self.epoch = 0  # the number completed
+        self.states: list[State] = [{} for _ in range(count)]
+        self.evaluations, self.finished = [0] * count, [False] * count
+        self.reports = [Report()] * count  # each island's latest
+        self.gained_at = 0  # the work done at the last clear gain
+        self.horizon = 0  # the evaluations at which the time is expected to be up; 0 if unknown
+        self.scored_since = 0  # costs of earlier epochs are those of another objective
+        self.orders: list[Orders] = []
+        self._plan_ahead([()] * count)
+        self._give(starts)
+
+    def _give(self, starts: Sequence[np.ndarray]) -> None:
+        """Put designs from outside into each island's next order."""
+        given = tuple((OUTSIDE, genome) for genome in starts)
+        if not self.turns:
+            self.orders[0] = {i: replace(o, migrants=given) for i, o in self.orders[0].items()}
+
+    def _epoch_for_all(self, epoch: int, migrants: Sequence[Migrants]) -> Orders:
+        """Every island works for its share of an epoch's evaluations."""
+        working = zip(self._job.traits, self.finished, strict=True)
+        cores = max(sum(traits.cores for traits, finished in working if not finished), 1)
+        size: float = (self._job.settings.epoch_evaluations or 1) * cores
+        size *= min(_FIRST_EPOCH * _GROWTH ** min(epoch, 100), 1.0)
+        shares = self._effort.shares(self.finished)
+        quotas = np.ceil(size * shares).astype(np.int64)
+        if self.orders:
+            quotas += [order.quota for order in self.orders[-1].values()]
+        quotas = np.where(self.finished, self.evaluations, quotas)
+        horizons = (quotas + shares * (self.horizon - quotas.sum())).clip(1) * bool(self.horizon)
+        restarts = self._effort.take_stagnant()
+        parts = zip(quotas.tolist(), migrants, restarts, horizons.tolist(), strict=True)
+        return {
+            island: Order(epoch, quota, heard, restart, False, int(horizon))
+            for island, (quota, heard, restart, horizon) in enumerate(parts)
+        }
+
+    def _migrants(self, lap: int) -> list[Migrants]:
+        """What each island is sent after so many epochs of its own."""
+        settings, reports = self._job.settings, self.reports
+        topology = settings.topology if (lap + 1) % settings.interval == 0 else "none"
+        costs = [report.current_cost for report in reports]
+        return [
+            tuple((source, genome) for source in heard for genome in reports[source].emigrants)
+            for heard in migration.sources(topology, self._families, costs, settings.seed, lap)
+        ]
+
+    def _plan_ahead(self, migrants: Sequence[Migrants] | None = None) -> None:
+        """Plan as many epochs as may be under way at once."""
+        while len(self.orders) < (self.turns.window(self.epoch) if self.turns else LAG):
+            epoch = self.epoch + len(self.orders)
+            if not self.turns:
+                orders = self._epoch_for_all(epoch, migrants or self._migrants(self.epoch - 1))
+            else:
+                island, lap = self.turns.next_turn(self._effort.shares(self.finished))
+                news = self.turns.news_for(island)
+                orders = {island: Order(epoch, lap + 1, self._migrants(lap)[island], news=news)}
+            self.orders.append(orders)
+
+    def affordable(self, budget: float) -> list[Orders]:
+        """The coming epochs that fit in a budget of evaluations."""
+        if self.turns:
+            return self.orders[: int(min(max(budget - sum(self.evaluations), 0), len(self.orders)))]
+        return [own for own in self.orders if sum(o.quota for o in own.values()) <= budget]
+
+    def final_orders(self, budget: int) -> Orders:
+        """The next epoch's orders, cut to end exactly at a budget."""
+        orders, done = self.orders[0], np.array(self.evaluations)
+        wanted = np.maximum([order.quota for order in orders.values()] - done, 0) + 1e-9
+        wanted[np.array(self.finished) & ~np.all(self.finished)] = 0
+        marks = np.rint(np.cumsum(wanted) / wanted.sum() * max(budget - done.sum(), 0))
+        quotas = (done + np.diff(marks, prepend=0).astype(np.int64)).tolist()
+        return {i: replace(o, quota=quotas[i], final=True, horizon=0) for i, o in orders.items()}
+
+    def note(self, reports: Mapping[int, Report]) -> None:
+        """Keep what reports say of their islands, and of the run as a whole."""
+        self.reports = [reports.get(i, old) for i, old in enumerate(self.reports)]
+        self.evaluations = [report.evaluations for report in self.reports]
+        self.finished = [report.finished for report in self.reports]
+        if self.archive.take(self.epoch, reports):
+            self.gained_at = sum(self.evaluations)
+        self.archive.incidents += [
+            {"island": island, "epoch": self.epoch, "error": error, "retired": report.retired}
+            for island, report in reports.items()
+            for error in report.errors
+        ]
+
+    def complete(self, states: Mapping[int, State], reports: Mapping[int, Report]) -> None:
+        """Take the results of the next epoch, and plan further ahead."""
+        before, orders = self.archive.rank, self.orders.pop(0)
+        self.states = [states.get(i, old) for i, old in enumerate(self.states)]
+        self.note(reports)
+        self.epoch += 1
+        lap_ends = not self.turns or self.epoch % len(self.states) == 0
+        # A prover shows nothing until it is done, so it would lose its share.
+        if self._job.settings.adaptive and lap_ends and not self.archive.proof.get("pending"):
+            self._effort.restarted([island for island, own in orders.items() if own.restart])
+            self._effort.learn(self.reports, before)
+        self._plan_ahead()
+
+    def begin_at(self, epoch: int) -> None:
+        """Plan from a later epoch, after the results of all earlier ones have been noted."""
+        self.epoch, self.orders = epoch, []
+        self._plan_ahead()
+
+    def score_anew(self, starts: Sequence[np.ndarray]) -> None:
+        """Forget every cost, since the objective has changed, and search on from some designs."""
+        incidents, self.archive = self.archive.incidents, self._job.problem.archive()
+        self.archive.incidents, self.scored_since = incidents, self.epoch
+        self.states = [{"ledger": {"evaluations": float(done)}} for done in self.evaluations]
+        self.reports = [Report(done) for done in self.evaluations]
+        self._effort, self.finished = Effort(self._job), [False] * len(self.states)
+        self._give(starts)
+
+    def cores(self) -> list[float]:
+        """Each island's part of the cores that are planned for, by its part of the work so far."""
+        done = any(self.evaluations)
+        work = np.array(self.evaluations) if done else self._effort.shares(self.finished)
+        return (self._job.cores * work / work.sum()).round(4).tolist()
+
+    def state(self) -> State:
+        """Everything that a checkpoint needs, migrants in flight included."""
+        return {
+            **{name: getattr(self, name) for name in _KEPT},
+            **self.archive.state(),
+            "levels": [(report.sll_db, report.rank) for report in self.reports],
+            "orders": [[(i, vars(order)) for i, order in own.items()] for own in self.orders],
+            "effort": self._effort.state(),
+            "turns": self.turns and self.turns.state(),
+        }
+
+    def restore(self, state: State) -> None:
+        """Continue from a checkpoint."""
+        for name in _KEPT:
+            setattr(self, name, state[name])
+        self.archive.restore(state)
+        self.orders = [{i: Order(**order) for i, order in own} for own in state["orders"]]
+        self._effort.restore(state["effort"])
+        rows = zip(self.evaluations, state["levels"], self.finished, strict=True)
+        self.reports = [
+            Report(done, tuple(rank), level, finished=finished)
+            for done, (level, rank), finished in rows
+        ]
+        if self.turns:
+            self.turns.restore(state["turns"])
+            self.reports = [self.turns.offering(*pair) for pair in enumerate(self.reports)]

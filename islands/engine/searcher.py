@@ -1,0 +1,113 @@
+"""What an island runs: something that advances its state by a quota of work, given migrants."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from islands.algorithms.base import Algorithm, Stateful
+from islands.engine.messages import OUTSIDE, Order, State
+
+if TYPE_CHECKING:
+    from islands.engine.ledger import Ledger
+
+
+class Searcher(Stateful):
+    """It scores candidates through its island's ledger, and draws from its island's generator."""
+
+    _checks_state = True  # whether a saved state must have the shapes of a fresh one
+
+    def __init__(self, ledger: "Ledger", rng: np.random.Generator) -> None:
+        self._ledger, self.rng = ledger, rng
+
+    def warm_up(self) -> None:
+        """Call every kernel once. The state is then discarded."""
+        self._ledger.evaluate(self._ledger.problem.starts(self.rng, 1))
+        self._ledger.settle(final=True)
+
+    def prepare(self, order: Order) -> None:
+        """Act on an order before its migrants arrive."""
+
+    def advance(self, order: Order) -> None:
+        """Work until the ledger reaches the order's quota."""
+        raise NotImplementedError
+
+    def score(self, source: int, genome: np.ndarray) -> float:
+        """A migrant's cost here, so that it never carries another's; NaN if there is no budget."""
+        if source != OUTSIDE and not self._ledger.affordable(self._ledger.problem.estimate_ns, 1):
+            return np.nan
+        cost = float(self._ledger.evaluate(genome[None], own=source == OUTSIDE)[0])
+        if source == OUTSIDE:  # a design that the user gave must never be lost
+            self._ledger.settle(final=True)
+        return cost
+
+    def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
+        """Offer a migrant. Returns whether it was accepted."""
+        raise NotImplementedError
+
+    def members(self) -> tuple[np.ndarray, np.ndarray]:
+        """The genomes that may emigrate, and their costs."""
+        raise NotImplementedError
+
+    def proposals(self) -> tuple[State, ...]:
+        """For a slow problem: candidates to verify, each with its `genome`."""
+        return ()
+
+    def finished(self) -> bool:
+        """Whether more work would be of no use."""
+        return False
+
+    def proof(self) -> dict[str, Any]:
+        """What it has proved about the problem. The archive judges that."""
+        return {}
+
+
+class Population(Searcher):
+    """A metaheuristic, driven by ask and tell."""
+
+    def __init__(
+        self,
+        kind: type[Algorithm],
+        params: Mapping[str, Any],
+        ledger: "Ledger",
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__(ledger, rng)
+        problem = ledger.problem
+        starts = partial(problem.starts, rng)
+        self._algorithm = kind(problem.space.dimension, kind.Params(**params), rng, starts)
+        self._algorithm._least_gain = problem.least_gain
+        self._checks_state = not getattr(kind, "_IS_PLUGIN", False)
+
+    def state(self) -> State:
+        return self._algorithm.state()
+
+    def restore(self, state: State) -> None:
+        self._algorithm.restore(state)
+
+    def warm_up(self) -> None:
+        super().warm_up()
+        for _ in range(2):
+            trials = self._algorithm.ask()
+            self._algorithm.tell(trials, self.rng.random(len(trials)))
+
+    def prepare(self, order: Order) -> None:
+        if order.restart:
+            self._algorithm.restart()
+
+    def advance(self, order: Order) -> None:
+        algorithm, ledger = self._algorithm, self._ledger
+        while ledger.evaluations < order.quota:
+            trials = algorithm.ask()
+            if order.final and ledger.evaluations + len(trials) > order.quota:
+                ledger.evaluate(trials[: int(order.quota - ledger.evaluations)])
+                return
+            ceilings = algorithm.cost if algorithm._GREEDY else None
+            algorithm.tell(trials, ledger.evaluate(trials, ceilings))
+
+    def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
+        return bool(self._algorithm.take(genome, cost, replacement))
+
+    def members(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._algorithm.x, self._algorithm.cost

@@ -1,0 +1,43 @@
+"""When a search ends. Only `time` reads a clock."""
+
+from islands.engine.planner import Planner
+from islands.engine.settings import Settings
+
+_EPOCHS_FOR_A_DESIGN = 20  # a very short time budget stretches this far, to have one to show
+# A search has settled when it has used this part of its default budget, and this multiple of the
+# work that found its last gain.
+_SETTLED_PART, _SETTLED_MULTIPLE = 1 / 8, 3.0
+_SETTLED_EPOCHS = 15  # and this many whole epochs of one island, which is about 3 s
+
+
+def may_end_early(settings: Settings) -> bool:
+    """A budget of evaluations that the user gave is used whole, so that a seed has one design."""
+    return settings.settle or settings.evaluations is None
+
+
+def _has_settled(settings: Settings, planner: Planner) -> bool:
+    least = max(
+        _SETTLED_PART * (settings.evaluations or 0),
+        _SETTLED_MULTIPLE * planner.gained_at,
+        _SETTLED_EPOCHS * (settings.epoch_evaluations or 0),
+    )
+    archive, enough = planner.archive, sum(planner.evaluations) >= least
+    return settings.settle and enough and archive.rank[0] == 0 and not archive.proof.get("pending")
+
+
+def reason_to_stop(settings: Settings, planner: Planner, seconds: float) -> str | None:
+    """The value of `stopped_by`, or None to go on."""
+    archive, idle = planner.archive, all(planner.finished)
+    if settings.target is not None and archive.rank <= (0, settings.target):
+        return "target"
+    if archive.has_result and (may_end_early(settings) or idle):
+        if conclusion := archive.conclusion():
+            return conclusion
+        if idle or _has_settled(settings, planner):
+            return "settled"
+    if settings.evaluations and sum(planner.evaluations) >= settings.evaluations:
+        return "evaluations"
+    if idle:
+        return "settled"
+    ready = archive.has_result or planner.epoch >= _EPOCHS_FOR_A_DESIGN
+    return "time" if ready and settings.time and seconds >= settings.time else None

@@ -1,0 +1,1 @@
+"""What the engine can search: arrays, arrays with a solver, and plain functions."""

@@ -1,0 +1,1 @@
+"""An antenna array as a problem for the engine."""

@@ -1,0 +1,105 @@
+"""What an island's name means for an array: a population, a refiner, or a hybrid of both."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from af_input.errors import refuse_if, validated
+from af_scenarios.encoding import Encoding
+from af_scenarios.objectives import objective_of
+from af_scenarios.objectives.base import Goal
+from af_scenarios.objectives.sidelobe import LowestSidelobe
+from islands import refiners
+from islands.algorithms.base import Algorithm
+from islands.engine.plugins import Plugins, algorithm_named
+from islands.refiners.base import Ledger, Refiner
+from islands.refiners.hybrid.island import Hybrid
+from islands.refiners.starts import starting_genomes
+from islands.refiners.tightening import Tightening, typical_encoding
+
+_HYBRID_MEMBERS = 6  # each costs a whole descent
+
+
+def objection(refiner: type[Refiner], encoding: Encoding, own_objective: bool) -> str | None:
+    """Why a refiner cannot serve a problem, if it cannot."""
+    if encoding.scenario.element.is_solved:
+        return "needs gradients, which a field solver does not give"
+    goal = objective_of(encoding.scenario)
+    if own_objective or not isinstance(goal, LowestSidelobe | Goal):
+        return "lowers the sidelobe level, not other objectives"
+    return refiner.objection(
+        typical_encoding(encoding, goal)
+        if isinstance(goal, Goal) and not refiner.serves_objective(encoding)
+        else encoding
+    )
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What an island's name means."""
+
+    name: str
+    population: type[Algorithm] | None
+    refiner: type[Refiner] | None
+
+    @classmethod
+    def named(cls, name: str, plugins: Plugins) -> "Kind":
+        """`bsa`, `polish` or `bsa+polish`."""
+        parts: list[Any] = [
+            refiners.refiner_class(part)
+            if part in refiners.NAMES and part not in plugins
+            else algorithm_named(part, plugins, refiners.NAMES)
+            for part in ([name] if name in plugins else name.split("+"))
+        ]
+        if len(parts) == 1:
+            return (
+                cls(name, None, parts[0])
+                if issubclass(parts[0], Refiner)
+                else cls(name, parts[0], None)
+            )
+        refuse_if(
+            len(parts) > 2
+            or not issubclass(parts[0], Algorithm)
+            or not getattr(parts[1], "breeds", False),
+            f"search.islands: '{name}' should be a population and then polish, layout, "
+            "swap or ift, as in bsa+polish",
+        )
+        return cls(name, *parts)
+
+    def _split(self, params: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The population's parameters and the refiner's."""
+        theirs = self.refiner.Params.model_fields if self.refiner else {}
+        mine = {k: v for k, v in params.items() if self.population and k not in theirs}
+        return mine, {key: value for key, value in params.items() if key not in mine}
+
+    def checked(self, params: Mapping[str, Any], place: str) -> dict[str, Any]:
+        """The parameters of a refiner or a hybrid, with defaults spelt out."""
+        assert self.refiner
+        (mine, theirs), result = self._split(params), dict[str, Any]()
+        if self.population:
+            has_size = "population" in self.population.Params.model_fields
+            sized = {"population": _HYBRID_MEMBERS} if has_size else {}
+            result = validated(self.population.Params, sized | mine, place).model_dump()
+        return result | validated(self.refiner.Params, theirs, place).model_dump()
+
+    def build(self, params: Mapping[str, Any], ledger: Ledger, rng: np.random.Generator) -> Refiner:
+        """A refiner or a hybrid at its start."""
+        assert self.refiner
+        mine, theirs = self._split(params)
+
+        def population(on: Ledger) -> Algorithm:
+            assert self.population
+            encoding = on.problem.encoding
+            starts = partial(starting_genomes, encoding, rng)
+            return self.population(encoding.dimension, self.population.Params(**mine), rng, starts)
+
+        def refiner(on: Ledger) -> Refiner:
+            assert self.refiner
+            alone = self.refiner(on, self.refiner.Params(**theirs), rng)
+            return Hybrid(population(on), alone) if self.population else alone
+
+        direct = ledger.problem.plain or self.refiner.serves_objective(ledger.problem.encoding)
+        return refiner(ledger) if direct else Tightening(ledger, refiner, rng)

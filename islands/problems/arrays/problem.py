@@ -1,0 +1,262 @@
+"""A scenario as a problem: kernels estimate its designs, and exact measurement verifies them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from af_input.errors import InputError, refuse_if
+from af_kernels.objective import COST, VIOLATION
+from af_scenarios.aperture import Aperture
+from af_scenarios.design import Design
+from af_scenarios.encoding import Encoding
+from af_scenarios.files.designs import BEAMS
+from af_scenarios.loading import scenario_files
+from af_scenarios.measurement.figures import measure
+from af_scenarios.measurement.pattern import NoBeamError
+from af_scenarios.objectives.base import BatchObjective
+from af_scenarios.problem import Problem as Scoring
+from af_scenarios.scenario import Scenario
+from islands import refiners
+from islands.classical import classical_designs
+from islands.engine.archive import Best
+from islands.engine.job import Job
+from islands.engine.ledger import Ledger
+from islands.engine.messages import Rank, Verified
+from islands.engine.plugins import Plugins
+from islands.engine.problem import Mix, Traits
+from islands.engine.searcher import Searcher
+from islands.engine.space import Choice, Periodic, Real, Space, Subset
+from islands.errors import RunError
+from islands.outcomes import Result
+from islands.pages.notebook import result_html
+from islands.problems.arrays.kinds import Kind, objection
+from islands.problems.arrays.mix import default_mix
+from islands.problems.arrays.proofs import ProvingArchive
+from islands.problems.arrays.refining import RefinersLedger, Refining
+from islands.problems.arrays.size import check_size, table_bytes
+from islands.problems.base import Ending, Files, StoredProblem
+from islands.refiners.starts import starting_genomes
+from islands.results.layout_chart import layout_chart
+from islands.results.pattern_chart import pattern_chart
+
+_LEAST_GAIN_DB = 1e-3
+_ESTIMATE_ERROR_DB = 0.02  # by which an estimate may read too high
+_EPOCH_NS = 2e8  # a Ray call costs about 3 ms of processor time
+# The default budget in seconds of each core, by the most that one evaluation takes.
+_DEFAULT_SECONDS = ((1e5, 12), (2e6, 60), (np.inf, 180))
+# A small array gets this many seconds in all, which is less than a move to Ray would need.
+_SMALL_ELEMENTS, _SMALL_SECONDS = 64, 6.0
+
+
+def space_of(encoding: Encoding) -> Space:
+    """The typed blocks of an array's genome."""
+    c = encoding.coding
+    kinds = np.where(encoding.periodic, "phases", "reals").astype(object)
+    if c.keys_at >= 0 and c.keys_at != c.amplitude_at:
+        kinds[c.keys_at : c.keys_at + c.slots] = "keys"
+    if c.count_at >= 0:
+        kinds[c.count_at] = "count"
+    blocks, start = [], 0
+    for name, run in groupby(kinds):
+        size = len(list(run))
+        scale, start = encoding.scale[start : start + size], start + size
+        plain = {"keys": Subset, "count": Choice}.get(name)
+        real = Periodic if name == "phases" else Real
+        blocks.append(plain(name, size) if plain else real(name, size, scale))
+    return Space(blocks)
+
+
+class ArrayProblem(StoredProblem):
+    """An array whose pattern the kernels compute."""
+
+    def __init__(self, scenario: Scenario, objective: BatchObjective | None = None) -> None:
+        check_size(scenario)
+        self.scenario, self.objective = scenario, objective
+        self.name, self.stated_search = scenario.name, scenario.spec.search
+        self.least_gain = 0.0 if objective else _LEAST_GAIN_DB
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        """What the genes mean."""
+        return Encoding(self.scenario)
+
+    @cached_property
+    def scoring(self) -> Scoring:
+        """The sampled pattern and its kernels."""
+        return Scoring(self.scenario, self.objective, self.encoding)
+
+    @cached_property
+    def space(self) -> Space:
+        return space_of(self.encoding)
+
+    @cached_property
+    def estimate_ns(self) -> float:  # type: ignore[override]
+        return self.scoring.nanoseconds
+
+    @cached_property
+    def verify_ns(self) -> float:  # type: ignore[override]
+        return self.scoring.measure_nanoseconds
+
+    @cached_property
+    def _objections(self) -> dict[Any, str | None]:
+        return {}
+
+    def estimate(
+        self, genomes: np.ndarray, ceilings: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        figures = self.scoring.evaluate(genomes, ceilings)
+        return figures[:, COST], figures[:, VIOLATION]
+
+    def verify(self, genome: np.ndarray, estimate: Rank) -> Verified | None:
+        try:
+            figures = self.scoring.measure(genome)
+        except NoBeamError:
+            return None
+        exact = None if self.objective else self.scoring.goal.rank(figures)
+        rank = figures.rank[0], estimate[1] if exact is None else exact
+        return Verified(genome, rank, figures.to_dict(), figures.rank[1])
+
+    def may_beat(self, estimate: Rank, best: Rank) -> bool:
+        comparable = self.scoring.plain and not self.scenario.spec.errors and best[0] == 0
+        return not comparable or estimate[1] - estimate[0] <= best[1] + _ESTIMATE_ERROR_DB
+
+    def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return starting_genomes(self.encoding, rng, count)
+
+    def genome_of(self, design: Design) -> np.ndarray:
+        """The genome nearest to a design that the user gave as a start."""
+        try:
+            return self.encoding.genome(design)
+        except InputError as error:
+            raise InputError(f"start_from: the design {error}; give one of this array") from None
+
+    def design_of(self, genome: np.ndarray) -> Design:
+        """The design that a genome means."""
+        return self.encoding.design(genome)
+
+    def default_mix(self, cores: int) -> Mix:
+        return default_mix(self.encoding, self.objective is not None, cores)
+
+    def parameters(self, name: str, given: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
+        if not (refiner := (kind := Kind.named(name, plugins)).refiner):
+            return super().parameters(name, given, plugins)
+        if refiner not in self._objections:
+            self._objections[refiner] = objection(refiner, self.encoding, bool(self.objective))
+        reason = self._objections[refiner]
+        refuse_if(reason, f"search.islands: '{name}' {reason}; remove it")
+        return kind.checked(given, f"search.islands.{name}")
+
+    def traits(self, name: str, params: Mapping[str, Any]) -> Traits:
+        if (refiner := name.rpartition("+")[2]) not in refiners.NAMES:
+            return super().traits(name, params)
+        cores = int(params.get("cores", 1)) if refiner == "ift" else 1
+        return Traits(refiner, False, cores, plans_ahead=name in ("ift", "slide"))
+
+    def searcher(
+        self,
+        name: str,
+        params: Mapping[str, Any],
+        plugins: Plugins,
+        ledger: Ledger,
+        rng: np.random.Generator,
+    ) -> Searcher:
+        if not (kind := Kind.named(name, plugins)).refiner:
+            return super().searcher(name, params, plugins, ledger, rng)
+        self.scoring.most_threads = self.most_threads
+        own = RefinersLedger(ledger, sees_deadline=not kind.population)  # hybrids make short runs
+        return Refining(lambda: kind.build(params, own, rng), ledger, rng)
+
+    def archive(self) -> ProvingArchive:
+        return ProvingArchive(self.least_gain)
+
+    def table_bytes(self) -> float:
+        return table_bytes(self.scenario, Aperture(self.encoding.envelope))
+
+    def users_code(self) -> list[Any]:
+        return [self.objective] if self.objective else []
+
+    def kernel_path(self) -> object:
+        operator = self.scoring.operator
+        return type(
+            getattr(operator, "transform", operator)
+        ).__name__, self.encoding.outline is None
+
+    def files(self) -> Files:
+        return scenario_files(self.scenario)
+
+    def design_files(self, genome: np.ndarray) -> Files:
+        design = self.design_of(genome)
+        beams = design.beams or dict.fromkeys(filter(None, [self.scenario.beam_name]), design)
+        files = {f"{BEAMS}/{name}.csv": own.to_csv() for name, own in beams.items()}
+        return files | {"design.csv": design.to_csv()}
+
+    def history_columns(self, genome: np.ndarray) -> dict[str, Any]:
+        """Only what varies: an on/off design takes one bit an element."""
+        design, scenario, columns = self.design_of(genome), self.scenario, dict[str, Any]()
+        if scenario.on_range:
+            columns["on_bits"] = np.packbits(design.amplitude > 0).tobytes()
+        if scenario.spec.vary.amplitude:
+            columns["amplitude"] = design.amplitude
+        if not scenario.real_weights or scenario.moving:
+            columns["phase_deg"] = design.phase_deg
+        if scenario.moving:
+            columns["x"], columns["y"] = design.positions[:, :2].T
+        return columns
+
+    def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
+        each = self.estimate_ns
+        epoch_ns = min(max(_EPOCH_NS, 100 * each), max(1e9, 10 * each))
+        keys: dict[str, Any] = {"epoch_evaluations": max(int(epoch_ns / each), 1)}
+        if has_budget:
+            return keys
+        seconds: float = next(seconds for most, seconds in _DEFAULT_SECONDS if each < most)
+        small = each < _DEFAULT_SECONDS[0][0] and len(self.scenario.positions) <= _SMALL_ELEMENTS
+        seconds = _SMALL_SECONDS if small else seconds * max(job.cores, 2)
+        budget = max(int(float(f"{seconds * 1e9 / each:.2g}")), 1000)
+        return keys | {"evaluations": budget, "settle": True}
+
+    def best_of(self, ending: Ending) -> Best:
+        if (best := ending.planner.archive.best) is None:
+            raise RunError("no candidate had a beam and a finite cost; check the objective")
+        return best
+
+    def _adopt_classical_taper(self, ending: Ending) -> str | None:
+        """The classical taper that the default search has not passed, which becomes its result."""
+        archive, best = ending.planner.archive, self.best_of(ending)
+        if ending.job.settings.islands != ("auto",) or ending.stopped_by == "optimal":
+            return None
+        found = min(classical_designs(self.scoring), key=lambda own: own.rank, default=None)
+        if found is None or not found.rank < (best.rank[0], best.rank[1] - 1e-9):
+            return None
+        assert isinstance(archive, ProvingArchive)
+        figures = found.figures.to_dict()
+        archive.best = replace(best, genome=found.genome, rank=found.rank, figures=figures)
+        archive.check_proof(ending.planner.epoch)
+        return found.name
+
+    def result(self, ending: Ending) -> tuple[Result, dict[str, Any]]:
+        classical = self._adopt_classical_taper(ending)
+        result = self._measured(self.design_of(self.best_of(ending).genome), self.scenario, ending)
+        return result, result.figures.to_dict() | {"classical_design": classical}
+
+    @staticmethod
+    def _measured(design: Design, scenario: Scenario, ending: Ending) -> Result:
+        archive = ending.planner.archive
+        proved: dict[str, Any] = archive.proved() | {"incidents": archive.incidents}
+        for key in ("conflict", "proof_assumes", "incidents"):
+            proved[key] = tuple(proved.get(key) or ())
+        figures = measure(design, scenario)
+        return Result(
+            design, figures, *ending.effort, **proved, _scenario=scenario, _html=result_html
+        )
+
+    def charts(self, result: Result) -> dict[str, Any]:
+        scenario = result._scenario or self.scenario
+        return {
+            "pattern.png": pattern_chart(scenario, result.design, result.figures),
+            "layout.png": layout_chart(result.design, scenario),
+        }

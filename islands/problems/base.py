@@ -1,0 +1,105 @@
+"""What a problem adds to the engine's view of it, so that its runs can be stored and shown."""
+
+import hashlib
+import socket
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+import af_kernels
+from af_kernels.jit import cache_root, fingerprint
+from islands.engine.archive import Best
+from islands.engine.job import Job
+from islands.engine.planner import Planner
+from islands.engine.problem import Problem
+from islands.engine.turns import SlowVerifier
+
+Files = Mapping[str, str | bytes]  # contents by their names in a run folder
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """A search that has ended."""
+
+    job: Job
+    planner: Planner
+    seconds: float
+    stopped_by: str
+    folder: Path | None = None
+    verifier: Any = None  # the problem's own `SlowVerifier`
+
+    @property
+    def effort(self) -> tuple[int, float, int, str, Path | None]:
+        """The fields that every kind of result has, in their order."""
+        done = sum(self.planner.evaluations)
+        return done, self.seconds, self.job.settings.seed, self.stopped_by, self.folder
+
+
+class StoredProblem(Problem):
+    """A problem with its files, its default budget and its kind of result."""
+
+    name: str
+    stated_search: Mapping[str, Any] = {}  # the `[search]` table that came with it
+    objective: Any = None  # the user's own function, which a folder only names
+    unit = "evaluations"
+
+    def files(self) -> Files:
+        """The files from which it is read again."""
+        raise NotImplementedError
+
+    def design_files(self, genome: np.ndarray) -> Files:
+        """A design's files. The last is `design.csv`."""
+        raise NotImplementedError
+
+    def design_of(self, genome: np.ndarray) -> Any:
+        """What a genome means to the user."""
+        raise NotImplementedError
+
+    def history_columns(self, genome: np.ndarray) -> dict[str, Any]:
+        """A design's columns in the history."""
+        raise NotImplementedError
+
+    def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
+        """The size of an epoch, and the budget unless the user gave one, as `[search]` keys."""
+        raise NotImplementedError
+
+    def own_starts(self, seed: int) -> list[np.ndarray]:
+        """Designs to start from, besides the user's."""
+        return []
+
+    def verifier(self, job: Job, folder: Path | None) -> SlowVerifier | None:
+        """What runs and logs its slow verifications, if it has such."""
+        return None
+
+    def best_of(self, ending: Ending) -> Best:
+        """The design that a search ends with. Raises RunError if it has none."""
+        raise NotImplementedError
+
+    def result(self, ending: Ending) -> tuple[Any, dict[str, Any]]:
+        """What the caller gets, and the design's complete figures for the summary."""
+        raise NotImplementedError
+
+    def charts(self, result: Any) -> dict[str, Any]:
+        """The pictures that a finished run leaves, by file name."""
+        return {}
+
+    def kernel_path(self) -> object:
+        """What decides, besides an island's name, which kernels it compiles."""
+        return type(self).__name__
+
+    def warm_up(self, name: str, exercise: Callable[[], None]) -> None:
+        """Numba does not lock its cache, so on a machine one process compiles while others wait."""
+        sources = sorted(Path(af_kernels.__file__).parent.rglob("*.py"))
+        key = repr(([socket.gethostname(), *map(fingerprint, sources)], name, self.kernel_path()))
+        marker = cache_root() / f"warm-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+        if not marker.exists():
+            with FileLock(cache_root() / "warm.lock"):
+                if not marker.exists():
+                    exercise()
+                    marker.touch()
+                    return
+        exercise()

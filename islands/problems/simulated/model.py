@@ -1,0 +1,177 @@
+"""Predicts what a solver would say of a design, from the solves so far.
+
+A coupled array factor gives the field. Gaussian processes add what it missed at designs nearby,
+first to the field and then to the cost. Where that predicts worse than the costs alone, as for a
+simulator that is no array, the field is left out.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from af_kernels.coding import AMPLITUDE, PHASE
+from af_kernels.objective import COST
+from af_scenarios.elements.simulated import Simulated
+from af_scenarios.encoding import Encoding
+from af_scenarios.operators.given import GivenOperator
+from af_scenarios.problem import Problem
+from af_scenarios.solution import Grid, design_key
+from islands.algorithms.base import Stateful
+from islands.engine.messages import State
+from islands.problems.simulated.coupling import Arrays, Coupling, element_pattern, radiated
+
+_BEST_KEPT, _LATEST_KEPT, _FIRST_KEPT = 32, 32, 6
+_FITTED_DESIGNS, _FITTED_DIRECTIONS, _FIRST_FITS = 14, 90, 12
+_POSITION_SCALE = 3.0  # a wavelength of movement counts as this much weight
+_NOISE, _MEMORY = 1e-6, 0.9
+_WORST_DB = 30.0  # above the best; no cost counts as more in a fit
+_FIELD_FAVOUR = 2.0  # the field finds designs far from any solve, so it may err this much more
+
+
+def key_of(encoding: Encoding, genome: np.ndarray) -> int:
+    """A number that is the same for genomes that mean one design."""
+    return int(design_key(encoding.design(genome))[:15], 16)
+
+
+class _Process:
+    """Interpolates with a Matérn 5/2 kernel, as long as the points lie apart."""
+
+    def __init__(self, features: np.ndarray) -> None:
+        self._features, apart = features, cdist(features, features)
+        self._length = 2 * float(apart.mean()) + 1e-9
+        self._inverse = np.linalg.inv(self.likeness(features) + _NOISE * np.eye(len(features)))
+
+    def likeness(self, features: np.ndarray) -> np.ndarray:
+        r = 5**0.5 * cdist(features, self._features) / self._length
+        return (1 + r + r * r / 3) * np.exp(-r)
+
+    def shares(self, features: np.ndarray) -> np.ndarray:
+        """What each known point's value counts for at each of these."""
+        return self.likeness(features) @ self._inverse
+
+
+class Model(Stateful):
+    """`problem` scores the fields that this predicts, with all limits that a field decides."""
+
+    def __init__(self, problem: Problem, grid: Grid) -> None:
+        self._problem, self._view = problem, problem.scenario.views[0]
+        q = problem.sampling.samples.points[:3].T
+        self._directions = np.vstack(
+            [q / self._view.frequency + self._view.steer, self._view.steer]
+        )
+        self._nearest = grid.nearest(self._directions)
+        self._solved_at = grid.directions[self._nearest]
+        self.points: list[State] = []  # each solve's number, genome, cost and sampled field
+        self.coefficients = np.zeros(0, complex)  # of the coupling
+        self.count, self.errors = 0, np.zeros(2)  # of predictions with the field and without
+        self._process: _Process | None = None
+
+    @property
+    def encoding(self) -> Encoding:
+        """What the genes mean."""
+        return self._problem.encoding
+
+    def warm_up(self, genome: np.ndarray) -> None:
+        """Load the kernels that score a predicted field."""
+        assert isinstance(self._problem.operator, GivenOperator)
+        self._problem.operator.sizes = iter(np.ones((1, len(self._directions) - 1), np.float32))
+        self._problem.evaluate(genome[None])
+
+    def _arrays(self, genomes: np.ndarray) -> Arrays:
+        encoding, element = self._problem.encoding, self._problem.scenario.element
+        assert isinstance(element, Simulated)
+        el = np.array([encoding.elements(genome) for genome in genomes])
+        places = el[:, :3].transpose(0, 2, 1)
+        weights = el[:, AMPLITUDE] * np.exp(2j * np.pi * (el[:, PHASE] - places @ self._view.steer))
+        present = (weights != 0) | (element.keys.off == "loaded")
+        return Arrays(places + encoding.origin, weights.astype(np.complex64), present)
+
+    @staticmethod
+    def _features(arrays: Arrays) -> np.ndarray:
+        places = _POSITION_SCALE * arrays.positions.reshape(len(arrays.weights), -1)
+        return np.hstack([places, arrays.weights.real, arrays.weights.imag])
+
+    def _field_costs(self, genomes: np.ndarray, arrays: Arrays, shares: np.ndarray) -> np.ndarray:
+        assert isinstance(self._problem.operator, GivenOperator)
+        fields = self._pattern * radiated(arrays, self._coupling.currents(arrays), self._directions)
+        missed = shares.astype(np.float32) @ self._missed
+        fields += missed.view(np.complex64).reshape(fields.shape)
+        sizes = np.sqrt((fields.real**2 + fields.imag**2).sum(axis=1))
+        self._problem.operator.sizes = iter(sizes[:, :-1] / (sizes[:, -1:] + np.float32(1e-20)))
+        return np.nan_to_num(self._problem.evaluate(genomes)[:, COST], nan=1e9, posinf=1e9)
+
+    def _both(self, genomes: np.ndarray, with_field: bool) -> tuple[np.ndarray, np.ndarray]:
+        assert self._process
+        arrays = self._arrays(genomes)
+        shares = self._process.shares(self._features(arrays))
+        alone = self._costs.mean() + shares @ (self._costs - self._costs.mean())
+        if not with_field:
+            return alone, alone
+        usual = np.median(self._offsets)
+        corrections = usual + shares @ (self._offsets - usual)
+        return self._field_costs(genomes, arrays, shares) + corrections, alone
+
+    @property
+    def ready(self) -> bool:
+        """Whether it can predict."""
+        return self._process is not None
+
+    def costs(self, genomes: np.ndarray) -> np.ndarray:
+        """As predicted."""
+        return self._both(genomes, self.errors[0] <= _FIELD_FAVOUR * self.errors[1])[0]
+
+    def with_predictions(self, genomes: list[np.ndarray]) -> tuple[State, ...]:
+        """Proposals, each with both predictions, by which every island later judges its model."""
+        if not (self.ready and genomes):
+            return tuple({"genome": genome} for genome in genomes)
+        pairs = zip(genomes, np.column_stack(self._both(np.array(genomes), True)), strict=True)
+        return tuple({"genome": genome, "predicted": both} for genome, both in pairs)
+
+    def learn(self, solves: Sequence[State]) -> None:
+        """Take in solves, and fit anew. One that failed has no field, and counts as poor."""
+        points, early = list(self.points), max(min(_FIRST_FITS - self.count, len(solves)), 0)
+        for solve in solves:
+            if "predicted" in solve and "field" in solve:
+                misses = np.minimum(np.abs(solve["predicted"] - solve["cost"]), _WORST_DB)
+                self.errors = _MEMORY * self.errors + np.sqrt(misses)
+            self.count += 1
+            field = solve["field"][:, self._nearest] if "field" in solve else None
+            genome, cost = np.array(solve["genome"]), solve["cost"]
+            points.append({"number": self.count, "genome": genome, "cost": cost, "field": field})
+        best = sorted(points, key=lambda point: point["cost"])[:_BEST_KEPT]
+        kept = {p["number"]: p for p in (*points[:_FIRST_KEPT], *best, *points[-_LATEST_KEPT:])}
+        self.points = [kept[number] for number in sorted(kept)]
+        if sum(point["field"] is not None for point in self.points) >= 2:
+            self._fit(steps=max(early, bool(solves)))
+
+    def _fit_fields(self, arrays: Arrays, fields: np.ndarray, steps: int) -> np.ndarray:
+        """Take so many steps toward the coupling. Returns what the coupled array factor misses."""
+        self._coupling = Coupling(arrays)
+        if len(self.coefficients) == len(self._coupling.coefficients):
+            self._coupling.coefficients = self.coefficients
+        counts = (len(fields), _FITTED_DESIGNS), (fields.shape[2], _FITTED_DIRECTIONS)
+        rows, at = (np.unique(np.linspace(0, n - 1, most).astype(int)) for n, most in counts)
+        for _ in range(steps):
+            self._coupling.fit(arrays.rows(rows), self._solved_at[at], fields[rows][..., at])
+        self.coefficients = self._coupling.coefficients
+        factors = radiated(arrays, self._coupling.currents(arrays), self._solved_at)
+        self._pattern = element_pattern(factors, fields)
+        return fields - self._pattern * factors
+
+    def _fit(self, steps: int) -> None:
+        genomes, costs = (np.array([p[key] for p in self.points]) for key in ("genome", "cost"))
+        solved = np.array([point["field"] is not None for point in self.points])
+        known = (point["field"] for point in self.points if point["field"] is not None)
+        fields = np.array([np.resize(field, (2, len(self._nearest))) for field in known])
+        arrays = self._arrays(genomes)
+        missed = np.zeros((len(genomes), *fields.shape[1:]), np.complex64)
+        missed[solved] = self._fit_fields(arrays.rows(solved), fields, steps)
+        self._missed = missed.reshape(len(genomes), -1).view(np.float32)
+        self._process = _Process(self._features(arrays))
+        worst = min(costs[solved].max(), costs.min() + _WORST_DB)
+        self._costs = np.minimum(costs, worst)
+        predicted = self._field_costs(genomes, arrays, np.eye(len(genomes)))
+        self._offsets = np.maximum(
+            self._costs - np.minimum(predicted, worst), np.where(solved, -np.inf, 0)
+        )

@@ -1,0 +1,114 @@
+"""An array with a field solver: a model estimates its designs, and each verification is a solve."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from af_scenarios.design import Design
+from af_scenarios.elements.isotropic import Isotropic
+from af_scenarios.problem import Problem as Scoring
+from af_scenarios.scenario import Scenario
+from af_scenarios.schema import Element
+from af_scenarios.solution import Grid
+from islands.engine.archive import Best
+from islands.engine.job import Job, plan_job
+from islands.engine.ledger import Ledger
+from islands.engine.plugins import Plugins, algorithm_named
+from islands.engine.problem import Mix
+from islands.engine.searcher import Searcher
+from islands.engine.settings import Settings
+from islands.errors import RunError
+from islands.outcomes import Result
+from islands.problems.arrays.problem import ArrayProblem
+from islands.problems.base import Ending
+from islands.problems.simulated.breeder import Breeder
+from islands.problems.simulated.model import Model
+from islands.problems.simulated.solvers import Solver
+from islands.problems.simulated.solves import Solves
+from islands.searches import search_alone
+
+_SOLVES = 500  # the default budget
+_START_NS = 6e8  # of search on the plain array factor
+_SCREENING_NS, _SCREENED = 3e7, (60, 300)  # a turn's modelled work, and its range in designs
+_SOLVERS_OWN = ("gain_dbi", "active_vswr")  # limits that no field decides
+# Each makes a few generations for every solve, so populations are small.
+_MIX = (
+    *(f"{name}:population=16" for name in ("bsa", "bbo", "firefly", "fpa", "de")),
+    "cmaes:population=16:sigma=0.03",
+)
+
+
+def _by_field_alone(scenario: Scenario) -> Scenario:
+    limits = {key: value for key, value in scenario.spec.limits.items() if key not in _SOLVERS_OWN}
+    return replace(scenario, spec=scenario.spec.model_copy(update={"limits": limits}))
+
+
+def uncoupled_optimum(scenario: Scenario, seed: int) -> Design:
+    """The best design that a short search finds for isotropic elements."""
+    scenario = _by_field_alone(scenario)
+    spec = scenario.spec.model_copy(update={"element": Element()})
+    twin = ArrayProblem(replace(scenario, spec=spec, element=Isotropic(spec.element)))
+    work = max(int(_START_NS / twin.estimate_ns), 200)
+    return search_alone(plan_job(twin, Settings(seed=seed, evaluations=work))).design
+
+
+class SimulatedProblem(ArrayProblem):
+    """The solver stays with the coordinator, which sends it along with each solve."""
+
+    slow, unit = True, "solves"
+
+    def __init__(self, scenario: Scenario, solver: Solver) -> None:
+        super().__init__(scenario)
+        self.solver = solver
+
+    @cached_property
+    def scoring(self) -> Scoring:
+        return Scoring(_by_field_alone(self.scenario))
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The directions that every solve is asked for."""
+        return Grid.covering(self.scenario.views[0], self.encoding.envelope)
+
+    def default_mix(self, cores: int) -> Mix:
+        return [(entry, 1.0) for entry in _MIX]
+
+    def searcher(
+        self,
+        name: str,
+        params: Mapping[str, Any],
+        plugins: Plugins,
+        ledger: Ledger,
+        rng: np.random.Generator,
+    ) -> Searcher:
+        size, samples = self.encoding.size, self.scoring.sampling.count
+        each_ns = 3e4 + samples * (size + 30) * (1 + 2 * self.scenario.moving) + size**3
+        screened = int(np.clip(_SCREENING_NS / each_ns, *_SCREENED))
+        kind = algorithm_named(name, plugins)
+        return Breeder(kind, params, Model(self.scoring, self.grid), screened, ledger, rng)
+
+    def users_code(self) -> list[Any]:
+        return [getattr(self.solver, "simulate", None)]
+
+    def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
+        return {} if has_budget else {"evaluations": _SOLVES}
+
+    def own_starts(self, seed: int) -> list[np.ndarray]:
+        return [self.encoding.genome(uncoupled_optimum(self.scenario, seed))]
+
+    def verifier(self, job: Job, folder: Path | None) -> Solves:
+        return Solves(job, self.encoding, self.solver, self.grid, folder)
+
+    def best_of(self, ending: Ending) -> Best:
+        if (best := ending.planner.archive.best) is None:
+            raise RunError(f"every solve failed, the last with: {ending.verifier.last_error}")
+        return best
+
+    def result(self, ending: Ending) -> tuple[Result, dict[str, Any]]:
+        design = self.design_of(self.best_of(ending).genome)
+        result = self._measured(design, ending.verifier.holding(design), ending)
+        return result, result.figures.to_dict()

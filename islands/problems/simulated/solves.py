@@ -1,0 +1,142 @@
+"""The solves of one run: each is sent out as a task, and its answer is measured and logged."""
+
+import contextlib
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from af_input.errors import InputError
+from af_scenarios.design import Design
+from af_scenarios.elements.simulated import Simulated
+from af_scenarios.encoding import Encoding
+from af_scenarios.measurement.figures import measure
+from af_scenarios.scenario import Scenario
+from af_scenarios.solution import Grid, Solution, design_key
+from islands.engine import signals
+from islands.engine.job import Job
+from islands.engine.messages import NO_RANK, Verified
+from islands.engine.turns import Verdict
+from islands.errors import RunError
+from islands.problems.arrays.refining import refiners_cost
+from islands.problems.simulated.log import SolveLog
+from islands.problems.simulated.model import key_of
+from islands.problems.simulated.solvers import Solver
+from islands.problems.simulated.worker import Answer, Task, Worker, close_workers, solve_here
+
+_MOST_FAILURES, _MOST_WARNINGS = 24, 3  # in a row; in all
+_PATIENCE, _LEAST_TIMEOUT = 30, 60.0  # times the slowest solve so far, and seconds
+log = logging.getLogger("islands")
+
+
+def holding(scenario: Scenario, design: Design, solution: Solution) -> Scenario:
+    """The scenario with which this design can be measured and drawn."""
+    assert isinstance(scenario.element, Simulated)
+    return replace(scenario, element=scenario.element.holding(design, solution))
+
+
+def solved(scenario: Scenario, design: Design, solver: Solver) -> Scenario:
+    """Solve one design, and return the scenario with which it can be measured."""
+    grid = Grid.covering(scenario.views[0], design.positions)
+    with signals.immediate(), contextlib.closing(Worker()) as worker:
+        answer = worker.solve(Task.of(solver, design, grid))
+    if not answer.solution:
+        raise RunError(f"the solve failed: {answer.error}")
+    return holding(scenario, design, answer.solution)
+
+
+def as_logged(scenario: Scenario, design: Design, folder: Path) -> Scenario:
+    """The same from a run's log, with no solver. Other scenarios are returned as they are."""
+    if not scenario.element.is_solved:
+        return scenario
+    logged = SolveLog(folder).earlier(design_key(design))
+    if not (logged and logged.answer.solution):
+        raise InputError(f"{folder}: its design is not among its solves; restore the folder")
+    return holding(scenario, design, logged.answer.solution)
+
+
+class Solves:
+    """The engine's `SlowVerifier` for a field solver."""
+
+    def __init__(
+        self, job: Job, encoding: Encoding, solver: Solver, grid: Grid, folder: Path | None
+    ) -> None:
+        self._job, self._encoding, self._folder = job, encoding, folder
+        self.log = SolveLog(folder) if folder else None
+        self._task = Task.of(solver, None, grid)
+        self._slowest, self._failures, self._warnings = 0.0, 0, 0
+        self._best, self._leading = NO_RANK, dict[str, Solution]()  # kept for the final report
+        self.last_error: str | None = None
+
+    def key(self, genome: np.ndarray) -> int:
+        """A number that is the same for genomes that mean one design."""
+        return key_of(self._encoding, genome)
+
+    def task(self, genome: np.ndarray) -> Callable[[], Answer]:
+        """One solve."""
+        usual = max(_PATIENCE * self._slowest, _LEAST_TIMEOUT) if self._slowest else None
+        timeout, design = self._job.settings.solve_timeout or usual, self._encoding.design(genome)
+        return partial(solve_here, replace(self._task, design=design, timeout=timeout))
+
+    def _measured(self, genome: np.ndarray, answer: Answer) -> tuple[Verdict, Answer]:
+        """The verdict, and the answer with any error that measuring it gave."""
+        design = self._encoding.design(genome)
+        if solution := answer.solution:
+            self._slowest = max(self._slowest, answer.seconds)
+            try:
+                scenario = holding(self._encoding.scenario, design, solution)
+                figures = measure(design, scenario, complete=False)
+            except InputError as error:
+                answer = Answer(None, str(error), answer.seconds)
+            else:
+                if figures.rank <= self._best:
+                    self._best, self._leading[design_key(design)] = figures.rank, solution
+                found = Verified(genome, figures.rank, figures.to_dict())
+                return Verdict(found, refiners_cost(found.rank), {"field": solution.field}), answer
+        self.last_error = answer.error
+        return Verdict(None, np.inf, {}), answer
+
+    def recall(self, genome: np.ndarray, failed_too: bool) -> Verdict | None:
+        """The verdict on a design that an earlier process has logged."""
+        logged = self.log and self.log.earlier(design_key(self._encoding.design(genome)))
+        if logged and (failed_too or logged.answer.solution):
+            return self._measured(genome, logged.answer)[0]
+        return None
+
+    def judge(
+        self, genome: np.ndarray, answer: Answer, turn: int, island: int, seconds: float
+    ) -> Verdict:
+        """Measure and log an answer. Raises RunError if solves keep failing."""
+        verdict, answer = self._measured(genome, answer)
+        if self.log:
+            figures = verdict.found.figures if verdict.found else {"feasible": False}
+            facts = {"solve": turn, "island": island, "search_seconds": seconds, "genome": genome}
+            facts |= {key: figures.get(key) for key in ("feasible", "sll_db")}
+            facts["algorithm"] = self._job.islands[island].algorithm
+            self.log.add(facts, self._encoding.design(genome), answer)
+        self._failures = 0 if verdict.found else self._failures + 1
+        if not verdict.found and self._warnings < _MOST_WARNINGS:
+            self._warnings += 1
+            log.warning("solve %d failed: %s", turn, answer.error)
+        if self._failures >= _MOST_FAILURES // (1 if self._slowest else 2):
+            raise RunError(
+                f"{self._failures} solves in a row failed, the last with: {answer.error}"
+            )
+        return verdict
+
+    def holding(self, design: Design) -> Scenario:
+        """The scenario with which the run's best design can be measured and drawn."""
+        if self._folder:
+            return as_logged(self._encoding.scenario, design, self._folder)
+        solution = self._leading.get(design_key(design))
+        if solution is None:  # a better one came early, and the run stopped before its turn
+            solution = self.task(self._encoding.genome(design))().solution
+        assert solution
+        return holding(self._encoding.scenario, design, solution)
+
+    def close(self) -> None:
+        """End the solvers that this process started."""
+        close_workers()

@@ -1,0 +1,242 @@
+"""Writes a run folder: made whole or not at all, and kept up to date."""
+
+import logging
+import os
+import shutil
+import time
+from dataclasses import asdict, fields
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from af_input.errors import InputError
+from af_scenarios.measurement.figures import Figures
+from islands.engine.job import Job
+from islands.engine.planner import Planner
+from islands.engine.scheduler import Epoch
+from islands.engine.settings import BUDGETS
+from islands.results import checkpoint
+from islands.results.history import Cursor, Logs
+from islands.results.storage import (
+    FileInUse,
+    explained,
+    read_json,
+    sync_folder,
+    to_json,
+    write_atomically,
+)
+from islands.results.summary import FORMAT_VERSION
+from islands.results.upgrades import replay_solves
+from islands.results.wording import level
+
+_FIGURE_KEYS = ("feasible", *(part.name for part in fields(Figures)))
+_FIGURES = ("sll_db", "fnbw_deg", "hpbw_deg", "drr")
+_MOST_SAVING_SHARE = 0.05
+log = logging.getLogger("islands")
+
+
+def _manifest(job: Job) -> str:
+    objective = getattr(own := job.problem.objective, "__name__", type(own).__name__)
+    try:
+        release = metadata.version("array-islands")
+    except metadata.PackageNotFoundError:  # the code was shipped to a cluster, not installed
+        release = None
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "release": release,
+        "name": job.problem.name,
+        "settings": job.settings.model_dump(mode="json"),
+        "islands": [asdict(spec) for spec in job.islands],
+        "plugins": sorted(job.plugins),
+        "objective": None if own is None else objective,
+    }
+    return to_json(manifest)
+
+
+class Recorder:
+    """Writes a live run. The logs go first and the checkpoint names their ends, so a resumed run
+    drops exactly the rows that it will write again."""
+
+    def __init__(
+        self,
+        folder: Path,
+        job: Job,
+        planner: Planner,
+        seconds: float = 0.0,
+        cursors: list[Cursor] | None = None,
+    ) -> None:
+        self._folder, self._job, self._planner = folder, job, planner
+        self.seconds, self._evaluations = seconds, planner.evaluations
+        with explained(folder):
+            (folder / "checkpoints").mkdir(exist_ok=True)
+            self._logs = Logs(folder, job, cursors or [(0, 0), (0, 0)])
+        self._due = 0.0
+        self._extendable, self._blocked = True, set[str]()
+        self._kept: list[dict[str, Any]] = []  # designs of shorter budgets that were better
+        self._earlier_evaluations = 0
+
+        # The design on disk may be newer than the checkpoint, and is kept until it is matched.
+        self._written: tuple[dict[str, Any], tuple[float, ...]] = ({}, (float("inf"),))
+        if cursors and (folder / "design.csv").exists():
+            try:
+                summary = read_json(folder / "summary.json", FORMAT_VERSION)
+                self._kept = summary.get("kept_designs", [])
+                self._earlier_evaluations = int(summary["evaluations"])
+                keys = [key for key in _FIGURE_KEYS if key in summary]
+                self._written = (
+                    {key: summary[key] for key in keys},
+                    tuple(map(float, summary["rank"])),
+                )
+            except (InputError, KeyError, TypeError):
+                pass
+        write_atomically(folder / "run.json", _manifest(job))
+
+    @classmethod
+    def create(cls, folder: Path, job: Job, planner: Planner) -> None:
+        """Make a resumable folder. A new one appears only once it is whole."""
+        draft = folder if folder.exists() else folder.with_name(f".{folder.name}.{os.getpid()}")
+        try:
+            with explained(folder):
+                draft.mkdir(parents=True, exist_ok=True)
+            for name, text in job.problem.files().items():
+                write_atomically(draft / name, text)
+            cls(draft, job, planner).save()
+            with explained(folder):
+                if draft != folder:
+                    draft.rename(folder)
+                    sync_folder(folder.parent)
+        finally:
+            if draft != folder:
+                shutil.rmtree(draft, ignore_errors=True)
+
+    @classmethod
+    def reopen(cls, folder: Path, job: Job, planner: Planner, verifier: Any) -> "Recorder":
+        """Restore `planner` from the newest whole checkpoint."""
+        state = checkpoint.load(folder / "checkpoints")
+        try:
+            if verifier and not state["planner"]["turns"]:
+                replay_solves(state["planner"], planner, verifier)
+            else:
+                planner.restore(state["planner"])
+            seconds, cursors = state["seconds"], state["cursors"]
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{folder}: its checkpoint does not fit this run ({error})") from None
+        if (budget := job.settings.evaluations) and budget < sum(planner.evaluations):
+            raise InputError(
+                f"evaluations: the run has used {sum(planner.evaluations):,} already; a budget "
+                "counts from its start, so give a larger one"
+            )
+        return cls(folder, job, planner, seconds, cursors)
+
+    def write_summary(self, status: str, **more: Any) -> None:
+        """`summary.json`, with the figures of the design on disk."""
+        planner, settings, (figures, rank) = self._planner, self._job.settings, self._written
+        islands = zip(self._job.islands, planner.reports, planner.cores(), strict=True)
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "scenario": self._job.problem.name,
+            "status": status,
+            "feasible": False,
+            **dict.fromkeys(_FIGURES),
+            "classical_design": None,
+            **figures,
+            "rank": rank,
+            "evaluations": sum(planner.evaluations),
+            "search_seconds": self.seconds,
+            "epochs": planner.epoch,
+            "seed": settings.seed,
+            "budget": settings.model_dump(include=set(BUDGETS), exclude_none=True),
+            "islands": [
+                {
+                    "algorithm": spec.algorithm,
+                    "sll_db": report.sll_db,
+                    "feasible": report.rank[0] == 0,
+                    "evaluations": report.evaluations,
+                    "cores": cores,
+                }
+                for spec, report, cores in islands
+            ],
+            "cores": self._job.cores,
+            **planner.archive.proved(),
+            "incidents": planner.archive.incidents,
+            "failed_solves": len(planner.turns.failed) if planner.turns else None,
+            "kept_designs": self._kept,
+        }
+        self.publish("summary.json", to_json(summary | more))
+
+    def publish(self, name: str, content: bytes | str, last: bool = False) -> bool:
+        """Write a file that the user may hold open. If it is the `last` time, write beside it."""
+        path = self._folder / name
+        try:
+            write_atomically(path, content)
+        except FileInUse as error:
+            if last:
+                write_atomically(beside := path.with_stem(f"{path.stem}-new"), content)
+                log.warning("%s; the result is in %s", error, beside.name)
+            elif name not in self._blocked:
+                log.warning("%s; the search goes on, and writes it once it is closed", error)
+            self._blocked.add(name)
+            return last
+        return True
+
+    def _keep_earlier_design(self) -> None:
+        """A shorter budget cut its last epoch short, and that led to a better design."""
+        figures, name = self._written[0], f"design-at-{self._earlier_evaluations}.csv"
+        with explained(self._folder / name):
+            write_atomically(self._folder / name, (self._folder / "design.csv").read_bytes())
+        self._kept.append(
+            {"file": name, "sll_db": figures.get("sll_db"), "feasible": figures.get("feasible")}
+        )
+        log.warning(
+            "the design found earlier (%s) was better, and is kept as %s",
+            level(figures.get("sll_db")),
+            name,
+        )
+
+    def write_design(self, figures: dict[str, Any] | None = None) -> None:
+        """Put the best design on disk if it is better than the one there, or is the final one."""
+        best = self._planner.archive.best
+        if not best or not (figures or best.rank < self._written[1]):
+            return
+        if best.rank > self._written[1]:
+            self._keep_earlier_design()
+        written = False
+        for name, content in self._job.problem.design_files(best.genome).items():
+            with explained(self._folder):
+                (self._folder / name).parent.mkdir(exist_ok=True)
+            written = self.publish(name, content, last=bool(figures))
+        if written:
+            self._written = figures or best.figures, best.rank
+            self.write_summary("running")
+
+    def warm_up(self) -> None:
+        """Load the decoding kernel now, or every island would wait for that in the first epoch.
+
+        Call it once the backend is open, so that islands on this machine have filled the cache.
+        """
+        problem = self._job.problem
+        problem.design_of(problem.starts(np.random.default_rng(0), 1)[0])
+
+    def add(self, epoch: Epoch) -> None:
+        """Record an epoch, and save if it is time."""
+        self._logs.add(epoch, self._planner.reports, self._evaluations)
+        self.seconds, self._evaluations = epoch.seconds, self._planner.evaluations
+        self._extendable = not epoch.final
+        self.write_design()
+        if epoch.read_clock or time.monotonic() >= self._due:
+            self.save()
+
+    def save(self, status: str = "running") -> None:
+        """Write the logs, a checkpoint and the summary."""
+        started = time.monotonic()
+        state = {"cursors": self._logs.flush(), "seconds": self.seconds}
+        # An epoch cut to fit the budget is left out, so a longer run equals one never stopped.
+        if self._extendable:
+            checkpoint.save(
+                self._folder / "checkpoints", state | {"planner": self._planner.state()}
+            )
+        self.write_summary(status)
+        pause = (time.monotonic() - started) / _MOST_SAVING_SHARE
+        self._due = time.monotonic() + max(self._job.settings.checkpoint_every, pause)

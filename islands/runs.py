@@ -1,0 +1,189 @@
+"""Starts or continues the run of any problem, and keeps its folder."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from islands.engine import signals
+from islands.engine.executor import Executor
+from islands.engine.job import USUAL_CORES, Job, plan_job
+from islands.engine.planner import Planner
+from islands.engine.scheduler import Scheduler
+from islands.engine.settings import Settings
+from islands.errors import Interrupted, RunError
+from islands.executors.machine import available_bytes, check_memory, needed_bytes, usable_cpus
+from islands.executors.opening import on_cluster, open_backend
+from islands.outcomes import Progress
+from islands.pages import notebook
+from islands.problems.base import Ending, StoredProblem
+from islands.results import painter
+from islands.results.recorder import Recorder
+from islands.results.storage import locked, require_unused
+from islands.searches import first_planner, verifier_of, with_defaults
+
+log = logging.getLogger("islands")
+
+
+@dataclass(frozen=True)
+class Hosting:
+    """Where a run takes place, and who hears of it. None of this changes its result."""
+
+    backend: str = "auto"
+    address: str | None = None
+    progress: Callable[[Progress], None] | None = None
+    on_result: Callable[[Any], None] | None = None
+
+
+def _progress(job: Job, planner: Planner, seconds: float) -> Progress:
+    settings, done, best = job.settings, sum(planner.evaluations), planner.archive.best
+    budgets = (done, settings.evaluations), (seconds, settings.time)
+    parts = [used / whole for used, whole in budgets if whole]
+    islands = zip(job.islands, planner.reports, strict=True)
+    return Progress(
+        min(max(parts), 1.0) if parts else None,
+        done,
+        seconds,
+        best.figures.get("sll_db") if best else None,
+        planner.archive.rank[0] == 0,
+        tuple((spec.algorithm, own.sll_db, own.rank[0] == 0) for spec, own in islands),
+        job.problem.unit,
+    )
+
+
+def _search(job: Job, scheduler: Scheduler, recorder: Recorder | None, hosting: Hosting) -> None:
+    """Run to the budget. However it ends, the folder is left resumable."""
+    with notebook.progress_bar(hosting.progress) as progress, signals.deferred():
+        try:
+            for epoch in scheduler.epochs(recorder.save if recorder else lambda: None):
+                if recorder:
+                    recorder.add(epoch)
+                if progress:
+                    progress(_progress(job, scheduler.planner, epoch.seconds))
+        except (KeyboardInterrupt, RunError) as error:
+            if recorder:
+                with contextlib.suppress(RunError):  # on a full disk, the last checkpoint stands
+                    recorder.save("failed" if isinstance(error, RunError) else "interrupted")
+            raise
+        if recorder:
+            recorder.seconds = scheduler.seconds
+            recorder.save()
+
+
+def _conduct(
+    job: Job,
+    planner: Planner,
+    folder: Path | None,
+    executor: Callable[[], Executor],
+    stack: contextlib.ExitStack,
+    hosting: Hosting,
+) -> Any:
+    """Search, leave the executor by closing `stack`, and then write the result."""
+    recorder = None
+    try:
+        with verifier_of(job, folder) as verifier:
+            recorder = Recorder.reopen(folder, job, planner, verifier) if folder else None
+            (running := executor()).open(job)
+            if recorder:
+                recorder.warm_up()
+            scheduler = Scheduler(
+                job, planner, running, recorder.seconds if recorder else 0, verifier
+            )
+            _search(job, scheduler, recorder, hosting)
+            stack.close()
+            ended = scheduler.seconds, scheduler.stopped_by or ""
+            result, figures = job.problem.result(Ending(job, planner, *ended, folder, verifier))
+        if recorder:
+            recorder.write_design(figures)
+        if hosting.on_result:
+            hosting.on_result(result)
+        if recorder:
+            charts = job.problem.charts(result)
+            for name, picture in zip(charts, painter.pictures([*charts.values()]), strict=True):
+                recorder.publish(name, picture, last=True)
+            recorder.write_summary("finished", stopped_by=result.stopped_by)
+    except KeyboardInterrupt:
+        if recorder:
+            recorder.write_summary("interrupted")
+        raise Interrupted(folder) from None
+    except RunError as error:
+        error.folder = folder
+        raise
+    return result
+
+
+def _fitted(plan: Callable[[int], Job], cpus: int, may_shrink: bool, processes: bool) -> Job:
+    """The job for so many cores, or if the default mix is too large for the memory, for fewer."""
+    job = plan(cpus)
+    while (
+        may_shrink and job.cores > USUAL_CORES and needed_bytes(job, processes) > available_bytes()
+    ):
+        job = plan(max(3 * job.cores // 4, USUAL_CORES))
+    check_memory(job, processes, available_bytes())
+    return job
+
+
+def _say_if_cores_are_left(job: Job, settings: Settings, cpus: int) -> None:
+    used = max(job.cores, sum(traits.cores for traits in job.traits))
+    if settings.cores is None and used < cpus and not job.problem.slow:
+        log.info(
+            "A budget of evaluations plans for %d cores, so that a seed gives one design on any "
+            "machine. Add --cores all to use all %d.", job.cores, cpus,
+        )  # fmt: skip
+
+
+def start(
+    problem: StoredProblem,
+    settings: Settings,
+    plugins: Mapping[str, str],
+    starts: Callable[[], Sequence[np.ndarray]],
+    folder: Path | None,
+    hosting: Hosting,
+) -> Any:
+    """Plan a run for the machine or the cluster, and conduct it. `starts` gives the user's."""
+    backend, plan = hosting.backend, functools.partial(plan_job, problem, settings, plugins)
+    # The local executor has one core, which many islands would only divide.
+    alone = backend == "local" and not (settings.cores or problem.slow)
+    cpus, joining = USUAL_CORES if alone else usable_cpus(), on_cluster(backend, hosting.address)
+    may_shrink = not settings.cores and settings.islands == ("auto",) and not problem.slow
+    processes = backend == "ray" or (backend == "auto" and not problem.slow)
+    job = plan(cpus) if joining else _fitted(plan, cpus, may_shrink, processes)
+    if folder:
+        require_unused(folder)
+    genomes = starts()
+    with signals.immediate(), contextlib.ExitStack() as held, contextlib.ExitStack() as stack:
+        opened = functools.cache(
+            lambda: stack.enter_context(open_backend(backend, hosting.address))
+        )
+        if joining and not isinstance(settings.cores, int):  # the cluster's size shapes the job
+            job = plan(cpus := opened().cpus())
+            check_memory(job, True, opened().memory_bytes())
+        elif joining:
+            opened()  # a cluster that does not answer must leave no folder
+        _say_if_cores_are_left(job, settings, cpus)
+        planner = first_planner(job := with_defaults(job), genomes)
+        if folder:
+            if existed := folder.exists():
+                held.enter_context(locked(folder))
+                require_unused(folder)
+            Recorder.create(folder, job, planner)
+            if not existed:
+                held.enter_context(locked(folder))
+        return _conduct(job, planner, folder, opened, stack, hosting)
+
+
+def carry_on(job: Job, folder: Path, hosting: Hosting) -> Any:
+    """Continue the run in a folder from its newest whole checkpoint."""
+    if not on_cluster(hosting.backend, hosting.address):
+        check_memory(job, hosting.backend == "ray", available_bytes())
+    with signals.immediate(), locked(folder), contextlib.ExitStack() as stack:
+
+        def opened() -> Executor:
+            return stack.enter_context(open_backend(hosting.backend, hosting.address))
+
+        return _conduct(job, Planner(job), folder, opened, stack, hosting)

@@ -1,1 +1,0 @@
-"""Islands, migration, the coordinator, and the backends that run them."""
