@@ -68,6 +68,8 @@ def _search(job: Job, scheduler: Scheduler, recorder: Recorder | None, hosting: 
         except (KeyboardInterrupt, RunError) as error:
             if recorder:
                 with contextlib.suppress(RunError):  # on a full disk, the last checkpoint stands
+                    if isinstance(error, KeyboardInterrupt):
+                        scheduler.salvage()
                     recorder.save("failed" if isinstance(error, RunError) else "interrupted")
             raise
         if recorder:

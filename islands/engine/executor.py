@@ -34,6 +34,9 @@ class Executor(Protocol):
     def finished_tasks(self) -> list[tuple[int, Any]]:
         """The numbers and results of the tasks that have ended since this was last asked."""
 
+    def wind_down(self, seconds: float) -> None:
+        """Start no more tasks, and give those under way this long to end."""
+
     def abandon(self) -> None:
         """Forget the epochs and tasks under way."""
 

@@ -22,6 +22,7 @@ log = logging.getLogger("islands")
 
 # Tries at one epoch. An error in the user's code will repeat; a lost process may be bad luck.
 _MOST_ERRORS, _MOST_LOSSES = 2, 5
+_GRACE_SECONDS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,6 +185,13 @@ class Scheduler:
                 self._regroup()
             coming = self._coming()  # this keeps the islands busy while the epoch is recorded
             yield epoch
+
+    def salvage(self) -> None:
+        """After an interruption, log the slow verifications that are done or nearly so."""
+        if self._slow:
+            self._executor.wind_down(_GRACE_SECONDS)
+            for epoch, answer in self._executor.finished_tasks():
+                self._slow.receive(epoch, answer, self.seconds)
 
     def epochs(self, before_final: Callable[[], None] = lambda: None) -> Iterator[Epoch]:
         """Yield each epoch as it completes. `before_final` may save the state to extend from."""

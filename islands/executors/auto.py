@@ -84,6 +84,9 @@ class AutoExecutor:
     def collect(self) -> list[tuple[int, Outcome]]:
         return self._executor.collect()
 
+    def wind_down(self, seconds: float) -> None:
+        self._executor.wind_down(seconds)
+
     def abandon(self) -> None:
         self._executor.abandon()
 

@@ -54,6 +54,10 @@ class LocalExecutor:
         ended = [future for future in self._tasks if future.done()]
         return [(self._tasks.pop(future), future.result()) for future in ended]
 
+    def wind_down(self, seconds: float) -> None:
+        self._tasks = {own: number for own, number in self._tasks.items() if not own.cancel()}
+        wait(self._tasks, seconds)
+
     def abandon(self) -> None:
         self._queue.clear()
         self._tasks.clear()

@@ -308,6 +308,12 @@ class RayExecutor:
         finished, self._finished = self._finished, []
         return finished
 
+    def wind_down(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while self._running and time.monotonic() < deadline:
+            self._queued.clear()
+            self.collect()
+
     def abandon(self) -> None:
         for worker in [*self._running, *((_SPARE, island) for island in self._epochs)]:
             self._drop(worker)
