@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from af_scenarios.measurement.figures import Figures
     from af_scenarios.objectives.base import Batch
     from islands.algorithms.base import Algorithm, Params
-    from islands.api import evaluate, load_scenario, resume, run
+    from islands.api import evaluate, load_scenario, minimize, resume, run
     from islands.errors import Interrupted, RunError
     from islands.experiments.codebooks import codebook
     from islands.experiments.comparison import compare
@@ -21,13 +21,15 @@ if TYPE_CHECKING:
     from islands.experiments.tradeoff import sweep
     from islands.outcomes import Progress, Result
     from islands.pages.report import report
+    from islands.problems.functions import Minimum
     from islands.results.exports import export
     from islands.results.summary import status
 
 _HOMES = {
     "islands.algorithms.base": ("Algorithm", "Params"),
     "islands.outcomes": ("Progress", "Result"),
-    "islands.api": ("evaluate", "load_scenario", "resume", "run"),
+    "islands.api": ("evaluate", "load_scenario", "minimize", "resume", "run"),
+    "islands.problems.functions": ("Minimum",),
     "islands.errors": ("Interrupted", "RunError"),
     "islands.experiments.codebooks": ("codebook",),
     "islands.experiments.comparison": ("compare",),
@@ -42,9 +44,9 @@ _HOMES = {
     "af_scenarios.measurement.figures": ("Figures",),
 }
 __all__ = [
-    "Algorithm", "Batch", "Design", "Figures", "InputError", "Interrupted", "Params", "Progress",
-    "Result", "RunError", "codebook", "compare", "evaluate", "export", "load_scenario", "report",
-    "reproduce", "resume", "run", "status", "sweep",
+    "Algorithm", "Batch", "Design", "Figures", "InputError", "Interrupted", "Minimum", "Params",
+    "Progress", "Result", "RunError", "codebook", "compare", "evaluate", "export", "load_scenario",
+    "minimize", "report", "reproduce", "resume", "run", "status", "sweep",
 ]  # fmt: skip
 
 

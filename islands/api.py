@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from af_input.errors import InputError
+import numpy as np
+
+from af_input.errors import InputError, refuse_if
 from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.files.binary import WHOLE, Part
@@ -21,7 +23,10 @@ from islands.engine.settings import settings_for
 from islands.executors.opening import check_backend
 from islands.outcomes import Progress, Result
 from islands.problems.arrays.size import check_size
+from islands.problems.base import StoredProblem
 from islands.problems.choosing import problem_of
+from islands.problems.constraints import constraints_of
+from islands.problems.functions import FunctionProblem, Minimum
 from islands.problems.simulated.solvers import SimulatorSource, solver_for
 from islands.results.folder import StoredRun
 
@@ -104,6 +109,53 @@ def run(
     return runs.start(problem, settings, sources, starts, folder, hosting)
 
 
+def minimize(
+    fun: Callable[[np.ndarray], Any],
+    bounds: Any,
+    out: str | Path | None = None,
+    *,
+    vectorized: bool = False,
+    integrality: Any = None,
+    constraints: Any = None,
+    backend: str = "auto",
+    address: str | None = None,
+    start_from: Any = (),
+    plugins: Sequence[str | Path] = (),
+    progress: Callable[[Progress], None] | None = None,
+    on_result: Callable[[Minimum], None] | None = None,
+    **search: Any,
+) -> Minimum:
+    """Minimise any function within bounds, and keep a resumable run folder if `out` is given.
+
+    Further keywords are those of the `[search]` table, as for `run`.
+    """
+    check_backend(backend, address)
+    problem = FunctionProblem(fun, bounds, vectorized, integrality, constraints_of(constraints))
+    settings, sources = settings_for({}, search), read_plugins(plugins)
+
+    def starts() -> list[np.ndarray]:
+        return list(map(problem.genome_of, np.atleast_2d(start_from) if len(start_from) else ()))
+
+    hosting = runs.Hosting(backend, address, progress, on_result)
+    return runs.start(
+        problem, settings, sources, starts, None if out is None else Path(out), hosting
+    )
+
+
+def _stored_problem(
+    stored: StoredRun, objective: Any, simulator: SimulatorSource | None, constraints: Any
+) -> StoredProblem:
+    if (stored.objective is None) != (objective is None):
+        had = (
+            f"the objective '{stored.objective}'" if stored.objective else "no objective of its own"
+        )
+        raise InputError(f"{stored.folder}: the run has {had}; resume it from Python with the same")
+    if stored.is_function:
+        return FunctionProblem.read(stored.folder, objective, constraints_of(constraints))
+    refuse_if(constraints, "constraints: belong to `minimize`; an array has [limits]")
+    return problem_of(stored.scenario, objective, simulator)
+
+
 def resume(
     folder: str | Path,
     *,
@@ -117,21 +169,20 @@ def resume(
     simulator: SimulatorSource | None = None,
     progress: Callable[[Progress], None] | None = None,
     on_result: Callable[[Result], None] | None = None,
-) -> Result:
+    constraints: Any = None,
+) -> Any:
     """Continue a run exactly. New budgets count from the run's start and replace the old ones.
 
     A folder holds no code, so a run with its own objective or plugins needs them again.
     """
     check_backend(backend, address)
     stored, sources = StoredRun.read(folder := Path(folder)), read_plugins(plugins)
-    if (stored.objective is None) != (objective is None):
-        had = (
-            f"the objective '{stored.objective}'" if stored.objective else "no objective of its own"
-        )
-        raise InputError(f"{folder}: the run has {had}; resume it from Python with the same")
     if stored.plugins and not sources:
         raise InputError(f"{folder}: the run uses {', '.join(stored.plugins)}; give --plugin again")
-    problem, classes = problem_of(stored.scenario, objective, simulator), load_plugins(sources)
+    problem, classes = (
+        _stored_problem(stored, objective, simulator, constraints),
+        load_plugins(sources),
+    )
     for spec in stored.islands:
         try:
             problem.parameters(spec.algorithm, spec.params, classes)

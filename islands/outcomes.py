@@ -21,6 +21,7 @@ class Progress:
     feasible: bool
     islands: tuple[tuple[str, float | None, bool], ...]
     unit: str = "evaluations"  # or solves
+    objective: float | None = None  # what the best design is ranked by
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,6 +53,7 @@ def _progress(job: Job, planner: Planner, seconds: float) -> Progress:
         planner.archive.rank[0] == 0,
         tuple((spec.algorithm, own.sll_db, own.rank[0] == 0) for spec, own in islands),
         job.problem.unit,
+        best.rank[1] if best else None,
     )
 
 

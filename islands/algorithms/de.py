@@ -7,6 +7,8 @@ import numpy as np
 from af_kernels.jit import kernel
 from islands.algorithms.base import Algorithm, Params, Positive, Probability, Size
 
+_SAME_PLACE = 1e-11  # in the unit cube; where the cost has no scale, members agree by their places
+
 
 class DeParams(Params):
     """Each trial draws its weight from `weight` × [1, 1 + `dither`]."""
@@ -80,5 +82,8 @@ class DifferentialEvolution(Algorithm):
 
     def select(self, trials: np.ndarray, costs: np.ndarray) -> None:
         spread = _survive(self.x, self.cost, trials, costs)
-        if self.params.restarts and spread < 1e-4 and self.generation > 50:
+        agreed = spread <= self._least_gain / 10 or (
+            not self._least_gain and np.ptp(self.x, axis=0).max() < _SAME_PLACE
+        )
+        if self.params.restarts and agreed and self.generation > 50:
             self.restart()

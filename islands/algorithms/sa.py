@@ -34,7 +34,10 @@ class SimulatedAnnealing(Algorithm):
         return trials
 
     def select(self, trials: np.ndarray, costs: np.ndarray) -> None:
-        accepted = costs <= self.cost + self.temperature * self.rng.standard_exponential(len(costs))
+        # Where the cost has no scale, the temperature is a part of the usual change.
+        unit = 1.0 if self._least_gain else float(np.median(np.abs(costs - self.cost)))
+        allowed = unit * self.temperature * self.rng.standard_exponential(len(costs))
+        accepted = costs <= self.cost + allowed
         self.x[accepted], self.cost[accepted] = trials[accepted], costs[accepted]
         reach = self.reach[self._gene] * (0.6 + 0.9 * np.count_nonzero(accepted) / len(costs))
         self.reach[self._gene] = min(reach, 1.0)

@@ -36,7 +36,7 @@ def table(rows: Iterable[Sequence[object]]) -> None:
 def figures(data: Mapping[str, Any]) -> None:
     """Print a design's figures, and each limit met or missed."""
     table(figure_rows(data))
-    if data["limits"]:
+    if data.get("limits"):
         click.echo("Limits")
         table(limit_rows(data))
     for note in notes(data):

@@ -14,7 +14,7 @@ import click
 import islands as api
 from islands.cli import options, printing
 from islands.results import painter
-from islands.results.wording import island_level, stopped_words
+from islands.results.wording import island_best, stopped_words
 
 if TYPE_CHECKING:
     from islands.outcomes import Result
@@ -105,11 +105,11 @@ def status(folder: Path, as_json: bool) -> None:
         f"{summary['scenario']}: {summary['status']}, {summary['evaluations']:,} evaluations in "
         f"{summary['search_seconds']:.1f} s (budget: {budget})"
     )
-    if "limits" in summary:
+    if "limits" in summary or "fun" in summary:
         printing.figures(summary)
     click.echo("Islands")
     printing.table(
-        (i, island["algorithm"], island_level(island["sll_db"], island["feasible"]),
+        (i, island["algorithm"], island_best(island),
          f"{island['evaluations']:,} evaluations")
         for i, island in enumerate(summary["islands"])
     )  # fmt: skip

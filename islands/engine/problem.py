@@ -41,6 +41,7 @@ class Problem:
     slow = False  # whether each verification is a task of its own, and the budget counts those
     estimate_ns = 1e4  # the modelled time of one estimate, in which all work is counted
     verify_ns = 0.0
+    has_cost_model = True  # if not, nobody knows how long an epoch should take
     most_threads = 1  # that an island may use in this process; no result depends on it
 
     def __getstate__(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ The scheduler holds every state, so an epoch that is lost or late can be run by 
 """
 
 import logging
+import math
 import pickle
 import re
 import time
@@ -221,6 +222,7 @@ class RayExecutor:
         most_spares = len(self._slowest) // _ISLANDS_A_SPARE + 2
         for island, epoch in list(self._epochs.items()):
             age, slowest, loaded = now - epoch.since, self._slowest[island], island in self._loaded
+            slowest = slowest if slowest or self._job.problem.has_cost_model else math.inf
             patience = self._job.settings.epoch_timeout or max(_HUNG[0], _HUNG[1] * slowest)
             late = loaded and age > max(_LATE[0], _LATE[1] * slowest)
             if age > (patience if loaded else _START_SECONDS):
@@ -262,8 +264,8 @@ class RayExecutor:
             yield island, result
 
     def _note_pace(self, island: int, epoch: _Epoch, evaluations: int, seconds: float) -> None:
-        self._slowest[island] = max(self._slowest[island], seconds)
         work = evaluations - epoch.state.get("ledger", {}).get("evaluations", 0)
+        self._slowest[island] = max(self._slowest[island], seconds)
         cpus = self._cpus.get(self._placement.nodes[island], 1.0)
         self._placement.measured(island, self._job.islands[island].algorithm, work, seconds, cpus)
 

@@ -156,6 +156,8 @@ def _axes(panel: Panel) -> tuple[Json, Json]:
         x |= _LOGARITHMIC | {"range": np.log10([panel.linear_to / 12, panel.xlim[1]]).tolist()}
     if panel.log_x:
         x |= _LOGARITHMIC
+    if panel.log_y:
+        y |= {"type": "log", "exponentformat": "e"}
     if panel.image or panel.to_scale:
         y["scaleanchor"] = "x"
     if panel.image:

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_scenarios.design import Design
 from af_scenarios.measurement.figures import Figures, measure
 from af_scenarios.problem import Problem
@@ -134,10 +136,21 @@ def _still_pictures(charts: dict[str, Chart], folder: Path | None) -> str:
     return f"<noscript>{tag('h2', 'Pictures')}{images}</noscript>"
 
 
-def report(folder: str | Path, out: str | Path | None = None) -> Path:
-    """Write `report.html` and `figures/` in a run folder, or the page alone to a new file."""
-    folder = Path(folder)
-    run, summary, logs = StoredRun.read(folder), status(folder), LogReader(folder)
+def _about_function(run: StoredRun, summary: dict[str, Any], logs: LogReader) -> list[str]:
+    refuse_if("fun" not in summary, f"{run.folder}: has no point yet; let it run, or resume it")
+    found = sections.search(summary, logs.gains(), logs.migrants())
+    return [
+        tag("h1", run.name),
+        tag("p", sections.effort(summary)),
+        markup.figure_tables(summary),
+        found,
+    ]
+
+
+def _about_array(
+    run: StoredRun, summary: dict[str, Any], logs: LogReader, pictures: Path | None
+) -> list[str]:
+    folder = run.folder
     scenario = as_logged(run.scenario, design := run.design(), folder)
     figures, gains, migrants = measure(design, scenario), logs.gains(), logs.migrants()
     beams, names = beam_charts(scenario, design, figures), [s.algorithm for s in run.islands]
@@ -154,13 +167,13 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
         errors = sections.by_beam("Amplitude and phase errors", scenario, texts)
         charts["errors"] = replace(spreads[0], title=scenario.beam_name)
     facts = f" {summary['status'].capitalize()}: {sections.effort(summary)}"
-    parts = [
+    return [
         sections.heading(scenario),
         f"<p>{markup.verdict(figures.feasible)}{tag('span', facts)}</p>",
         markup.figure_tables(
             figures.to_dict() | {key: summary.get(key) for key in _RUN_KEYS}, brief=True
         ),
-        _still_pictures(charts, folder / "figures" if out is None else None),
+        _still_pictures(charts, pictures),
         sections.pattern(scenario, design, figures, beams),
         sections.layout(scenario, design),
         _classical(scenario, figures),
@@ -168,6 +181,16 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
         errors,
         sections.search(summary, gains, migrants),
     ]
+
+
+def report(folder: str | Path, out: str | Path | None = None) -> Path:
+    """Write `report.html` and `figures/` in a run folder, or the page alone to a new file."""
+    folder = Path(folder)
+    run, summary, logs = StoredRun.read(folder), status(folder), LogReader(folder)
+    if run.is_function:
+        parts = _about_function(run, summary, logs)
+    else:
+        parts = _about_array(run, summary, logs, folder / "figures" if out is None else None)
     path = folder / "report.html" if out is None else Path(out)
-    write_new(path, markup.document(scenario.name, "\n".join(parts)), force=out is None)
+    write_new(path, markup.document(run.name, "\n".join(parts)), force=out is None)
     return path

@@ -20,7 +20,7 @@ from islands.results.charts import Chart
 from islands.results.convergence import Migrants, Route, convergence_chart
 from islands.results.layout_chart import layout_chart
 from islands.results.pattern_chart import worst_view
-from islands.results.wording import figure_rows, island_level, level
+from islands.results.wording import figure_rows, island_best, level
 
 _SOLID_DEPTH_DB = 15  # below the sidelobes
 
@@ -113,7 +113,7 @@ def _named(island: int, names: Sequence[str]) -> str:
     return names[island] if 0 <= island < len(names) else "start"
 
 
-def _islands(islands: Sequence[Mapping[str, Any]], migrants: Migrants) -> str:
+def _islands(islands: Sequence[Mapping[str, Any]], finder: int | None, migrants: Migrants) -> str:
     names, rows = [island["algorithm"] for island in islands], []
     sent, accepted, helped = (
         _summed(counts, lambda _, target: target)
@@ -124,7 +124,7 @@ def _islands(islands: Sequence[Mapping[str, Any]], migrants: Migrants) -> str:
         label = f"{source} {_named(source, names)}".removeprefix("-1 ")
         helpers.setdefault(target, []).append(f"{label} ({count:,})")
     for n, island in enumerate(islands):
-        best = island_level(island["sll_db"], island["feasible"])
+        best = island_best(island) + " (found the design)" * (n == finder)
         counts = (
             f"{value:,}" for value in (island["evaluations"], sent[n], accepted[n], helped[n])
         )
@@ -149,6 +149,7 @@ def _routes(names: Sequence[str], migrants: Migrants) -> str:
 def search(summary: Mapping[str, Any], gains: np.ndarray, migrants: Migrants) -> str:
     """The level against time, each island, and its migrants."""
     names, seconds = [island["algorithm"] for island in summary["islands"]], "search_seconds"
+    finder = None if summary.get("classical_design") else summary.get("best_island")
     chart, thinned = convergence_chart(gains, migrants, names, seconds, summary[seconds])
     about = "Each island's own best, dashed while it misses a limit."
     about += " Thinned out for display; history/ has every row." * thinned
@@ -157,7 +158,7 @@ def search(summary: Mapping[str, Any], gains: np.ndarray, migrants: Migrants) ->
         tag("h2", "Search"),
         chart_html("search", chart),
         tag("p", about, "aside"),
-        _islands(summary["islands"], migrants),
+        _islands(summary["islands"], finder, migrants),
         tag("p", helping if migrants.sent else "No migrants were sent.", "aside"),
         _routes(names, migrants),
     ])  # fmt: skip

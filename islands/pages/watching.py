@@ -83,13 +83,14 @@ class Snapshot:
         if self._is_new("run", "run.json", "scenario.toml") or "heading" in self._complaints:
             self._stamps.pop("design", None)
             self._logs, self.run = LogReader(self._folder), StoredRun.read(self._folder)
-        return sections.heading(self.run.scenario)
+        run = self.run
+        return tag("h1", run.name) if run.is_function else sections.heading(run.scenario)
 
     def _design(self) -> str:
         if self._is_new("design", "design.csv", "beams") or "design" in self._complaints:
             self._design_html, self._figures = "", {}
             self.refuse_links()
-            if (self._folder / "design.csv").exists():
+            if (self._folder / "design.csv").exists() and not self.run.is_function:
                 scenario = as_logged(self.run.scenario, design := self.run.design(), self._folder)
                 figures = measure(design, scenario, complete=False)
                 charts = beam_charts(scenario, design, figures)
@@ -99,10 +100,10 @@ class Snapshot:
         return self._design_html
 
     def _table(self, summary: Mapping[str, Any]) -> str:
-        if not self._figures:
+        if not (self._figures or "fun" in summary):
             return tag("p", "There is no design yet.")
         shown = dict(summary)
-        if abs((shown.get("sll_db") or 0) - (self._figures["sll_db"] or 0)) > _SAME_DB:
+        if abs((shown.get("sll_db") or 0) - (self._figures.get("sll_db") or 0)) > _SAME_DB:
             shown = self._figures  # the run has moved on since its summary was read
         elif shown["status"] == "running":  # the notes about a run's end are not yet due
             del shown["seed"]
@@ -175,7 +176,7 @@ class Watched:
     def page(self) -> str:
         """The frame, into which `live.js` puts the parts."""
         places = "".join(f"<div data-part='{name}'></div>" for name in _PARTS)
-        return markup.document(self._snapshot.run.scenario.name, places, live=True)
+        return markup.document(self._snapshot.run.name, places, live=True)
 
     def _quiet_seconds(self) -> float:
         written = (self._folder / name for name in ("summary.json", "solves"))

@@ -55,6 +55,10 @@ class StoredProblem(Problem):
         """A design's files. The last is `design.csv`."""
         raise NotImplementedError
 
+    def genome_of(self, design: Any) -> np.ndarray:
+        """The genome nearest to a design that the user gave as a start."""
+        raise NotImplementedError
+
     def design_of(self, genome: np.ndarray) -> Any:
         """What a genome means to the user."""
         raise NotImplementedError

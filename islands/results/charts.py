@@ -66,6 +66,7 @@ class Panel:
     to_scale: bool = False
     linear_to: float | None = None
     log_x: bool = False
+    log_y: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -114,7 +114,7 @@ def _records(gains: np.ndarray) -> np.ndarray:
 def _steps(rows: np.ndarray, along: str, end: float, *style: Any) -> Iterator[Series]:
     """Dashed until the limits are met."""
     x = np.append(rows[along], max(end, rows[along][-1]))
-    y = np.append(rows["sll_db"], rows["sll_db"][-1])
+    y = np.append(rows["objective"], rows["objective"][-1])
     first = int(rows["feasible"].argmax()) if rows["feasible"].any() else len(rows)
     if first:
         yield Series(Mark.STEPS, x[: first + 1], y[: first + 1], *style, dashed=True)  # type: ignore[misc]
@@ -138,7 +138,11 @@ def convergence_chart(
     helped = gains[np.isin(_moment(gains["epoch"], gains["island"]), migrants.helpful)]
     if len(marks := _thinned(helped[helped["island"] < shown], _MOST_MARKS)):
         label = "after a migrant"
-        series.append(Series(Mark.DOTS, marks[along], marks["sll_db"], label, "#333333", 3))
-    panel = Panel(_AXES[along], "sidelobe level (dB)", series, log_x=bool(series))
+        series.append(Series(Mark.DOTS, marks[along], marks["objective"], label, "#333333", 3))
+    is_level = not np.any(np.abs(gains["objective"] - gains["sll_db"]) > 1e-6)
+    is_level &= not len(gains) or not np.isnan(gains["sll_db"]).all()
+    label = "sidelobe level (dB)" if is_level else "objective, by which designs are ranked"
+    spans_decades = len(gains) and 0 < 1e3 * gains["objective"].min() < gains["objective"].max()
+    panel = Panel(_AXES[along], label, series, log_x=bool(series), log_y=bool(spans_decades))
     longest = max(len(line[0]) for line in lines)
     return Chart([[panel]]), shown < len(names) or longest > most or len(helped) > len(marks)

@@ -86,6 +86,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         _draw_series(axes, series)
     if panel.log_x:
         axes.set_xscale("log")
+    if panel.log_y:
+        axes.set_yscale("log")
     if panel.linear_to:
         axes.set_xscale("symlog", linthresh=panel.linear_to, linscale=1.0)
         axes.set_xticks([t for t in (0, 1, 3, 10, 30, 90) if t == 0 or t > panel.linear_to / 6])

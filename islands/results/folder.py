@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from af_input.errors import InputError, validated
+from af_input.errors import InputError, refuse_if, validated
 from af_scenarios.design import Design
 from af_scenarios.files.designs import read_design, with_beams
 from af_scenarios.loading import load
@@ -42,9 +42,15 @@ class StoredRun:
         except (KeyError, TypeError) as error:
             raise InputError(f"{folder}/run.json: is damaged ({error}); restore it") from None
 
+    @property
+    def is_function(self) -> bool:
+        """Whether it is a run of `minimize`, which has no scenario."""
+        return (self.folder / "function.json").exists()
+
     @cached_property
     def scenario(self) -> Scenario:
         """The resolved scenario."""
+        refuse_if(self.is_function, f"{self.folder}: is a run of `minimize`, and holds no array")
         return replace(load(self.folder / "scenario.toml"), name=self.name)
 
     def design(self) -> Design:

@@ -31,7 +31,7 @@ from islands.results.summary import FORMAT_VERSION
 from islands.results.upgrades import replay_solves
 from islands.results.wording import level
 
-_FIGURE_KEYS = ("feasible", *(part.name for part in fields(Figures)))
+_FIGURE_KEYS = ("feasible", "fun", "x", *(part.name for part in fields(Figures)))
 _FIGURES = ("sll_db", "fnbw_deg", "hpbw_deg", "drr")
 _MOST_SAVING_SHARE = 0.05
 log = logging.getLogger("islands")
@@ -152,12 +152,14 @@ class Recorder:
                 {
                     "algorithm": spec.algorithm,
                     "sll_db": report.sll_db,
+                    "objective": report.rank[1],
                     "feasible": report.rank[0] == 0,
                     "evaluations": report.evaluations,
                     "cores": cores,
                 }
                 for spec, report, cores in islands
             ],
+            "best_island": planner.archive.best and planner.archive.best.island,
             "cores": self._job.cores,
             **planner.archive.proved(),
             "incidents": planner.archive.incidents,

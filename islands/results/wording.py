@@ -16,6 +16,7 @@ _STOPS = {
     "infeasible": "its limits are proved impossible",
     "settled": "it gained no more",
 }
+_MOST_VARIABLES_SHOWN = 20
 _SHORT_REACH_DEG, _SAME_DB = 10.0, 0.005
 _SUPERDIRECTIVE = 0.1  # efficiency over the elements that are on
 _ERROR_POWER = 4.4e-4  # the relative variance of errors of 0.1 dB and 1°
@@ -43,6 +44,15 @@ def island_level(sll_db: float | None, feasible: bool) -> str:
     return "-" if sll_db is None else f"{level(sll_db)} (misses limits)"
 
 
+def island_best(island: Mapping[str, Any]) -> str:
+    """The best design of one of a summary's islands, by what it is ranked by."""
+    ranked, sll_db = island.get("objective"), island["sll_db"]
+    if ranked is None or (sll_db is not None and abs(ranked - sll_db) < _SAME_DB):
+        return island_level(sll_db, island["feasible"])
+    sidelobes = "" if sll_db is None else f", sidelobes {level(sll_db)}"
+    return f"objective {ranked:.5g}{sidelobes}" + " (misses limits)" * (not island["feasible"])
+
+
 def progress_line(progress: "Progress") -> str:
     """How far a run has come."""
     pace = f"{progress.evaluations / max(progress.search_seconds, 1e-9):,.0f}/s"
@@ -50,10 +60,9 @@ def progress_line(progress: "Progress") -> str:
         left = progress.search_seconds * (1 / progress.fraction - 1)
         pace = f"{timedelta(seconds=round(left))} left"
     done = "" if progress.fraction is None else f"{progress.fraction:4.0%}  "
-    return (
-        f"{done}{progress.search_seconds:.1f} s  {progress.evaluations:,} {progress.unit} "
-        f"({pace})  best {island_level(progress.sll_db, progress.feasible)}"
-    )
+    best = island_best(vars(progress)).removeprefix("objective " * (progress.sll_db is None))
+    work = f"{progress.evaluations:,} {progress.unit}"
+    return f"{done}{progress.search_seconds:.1f} s  {work} ({pace})  best {best}"
 
 
 def stopped_words(stopped_by: str) -> str:
@@ -66,6 +75,10 @@ def figure_rows(figures: Mapping[str, Any], brief: bool = False) -> list[tuple[s
 
     With several beams each figure names its own, and if `brief` only their levels are given.
     """
+    if "fun" in figures:  # of `minimize`
+        shown = (f"{x:.6g}" for x in figures["x"][:_MOST_VARIABLES_SHOWN])
+        more = ["…"] * (len(figures["x"]) > _MOST_VARIABLES_SHOWN)
+        return [("Value", f"{figures['fun']:.10g}"), ("x", ", ".join([*shown, *more]))]
     beams = figures.get("beams") or ()
     if len(beams) < 2:
         return _beam_rows(figures)
@@ -129,7 +142,7 @@ def limit_rows(figures: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
             f"{limit['value']:.6g}",
             "met" if limit["met"] else "MISSED",
         )
-        for limit in figures["limits"]
+        for limit in figures.get("limits", ())
     ]
 
 
@@ -177,7 +190,9 @@ def _robustness_notes(figures: Mapping[str, Any]) -> Iterator[str]:
 def _run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
     if conflict := summary.get("conflict"):
         yield f"It is proved that no design meets {' together with '.join(conflict)}."
-    elif missed := [limit for limit in summary["limits"] if not limit["met"]] * ("seed" in summary):
+    elif missed := [limit for limit in summary.get("limits", ()) if not limit["met"]] * (
+        "seed" in summary
+    ):
         reached = (
             f"{limit['name']} reached {limit['value']:.4g} for {limit['limit']:g}"
             for limit in missed

@@ -128,7 +128,6 @@ class ArrayProblem(StoredProblem):
         return starting_genomes(self.encoding, rng, count)
 
     def genome_of(self, design: Design) -> np.ndarray:
-        """The genome nearest to a design that the user gave as a start."""
         try:
             return self.encoding.genome(design)
         except InputError as error:
