@@ -199,10 +199,13 @@ class Scheduler:
         yield from self._whole_epochs()
         reason = self._reason_to_stop()
         self._executor.abandon()
-        if not self._slow and not reason:
+        # A last epoch with no work left still verifies what the islands have found.
+        if not self._slow and (
+            reason in (None, "evaluations") or not self.planner.archive.has_result
+        ):
             self._rewind()
             before_final()
-            self._enqueue([orders := self.planner.final_orders(int(self._budget))])
+            self._enqueue([orders := self.planner.final_orders(0 if reason else int(self._budget))])
             if results := self._await(orders):
                 yield self._complete(orders, results)
         self.stopped_by = reason or self._reason_to_stop() or "evaluations"

@@ -3,7 +3,7 @@
 from islands.engine.planner import Planner
 from islands.engine.settings import Settings
 
-_EPOCHS_FOR_A_DESIGN = 20  # a very short time budget stretches this far, to have one to show
+_TURNS_FOR_A_DESIGN = 20  # with slow verifications that fail, a time budget stretches this far
 # A search has settled when it has used this part of its default budget, and this multiple of the
 # work that found its last gain.
 _SETTLED_PART, _SETTLED_MULTIPLE = 1 / 8, 3.0
@@ -39,5 +39,5 @@ def reason_to_stop(settings: Settings, planner: Planner, seconds: float) -> str 
         return "evaluations"
     if idle:
         return "settled"
-    ready = archive.has_result or planner.epoch >= _EPOCHS_FOR_A_DESIGN
+    ready = archive.has_result or planner.epoch >= (_TURNS_FOR_A_DESIGN if planner.turns else 1)
     return "time" if ready and settings.time and seconds >= settings.time else None

@@ -149,6 +149,7 @@ def _routes(names: Sequence[str], migrants: Migrants) -> str:
 def search(summary: Mapping[str, Any], gains: np.ndarray, migrants: Migrants) -> str:
     """The level against time, each island, and its migrants."""
     names, seconds = [island["algorithm"] for island in summary["islands"]], "search_seconds"
+    gains = gains[gains["epoch"] >= summary.get("scored_since", 0)]
     finder = None if summary.get("classical_design") else summary.get("best_island")
     chart, thinned = convergence_chart(gains, migrants, names, seconds, summary[seconds])
     about = "Each island's own best, dashed while it misses a limit."

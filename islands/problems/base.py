@@ -17,6 +17,7 @@ from islands.engine.job import Job
 from islands.engine.planner import Planner
 from islands.engine.problem import Problem
 from islands.engine.turns import SlowVerifier
+from islands.problems.digests import code_digest
 
 Files = Mapping[str, str | bytes]  # contents by their names in a run folder
 
@@ -51,8 +52,16 @@ class StoredProblem(Problem):
         """The files from which it is read again."""
         raise NotImplementedError
 
+    def code_digest(self) -> str:
+        """What changes when the user's code does."""
+        return code_digest(self.users_code())
+
     def design_files(self, genome: np.ndarray) -> Files:
         """A design's files. The last is `design.csv`."""
+        raise NotImplementedError
+
+    def stored_design(self, folder: Path) -> Any:
+        """The design in a run folder."""
         raise NotImplementedError
 
     def genome_of(self, design: Any) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if, users_code
+from af_scenarios.files.tables import read_table
 from islands.engine.archive import Best
 from islands.engine.job import Job
 from islands.engine.messages import Rank, Verified
@@ -83,7 +84,7 @@ class FunctionProblem(StoredProblem):
         )
         self._whole = np.resize(np.ravel(integrality).astype(bool), len(self._bounds))
         low, high = self._bounds.T
-        self._low: np.ndarray = np.where(self._whole, np.ceil(low), low)
+        self._low = np.asarray(np.where(self._whole, np.ceil(low), low))
         self._high = np.where(self._whole, np.floor(high), high)
         for row in np.flatnonzero(self._low > self._high):
             raise InputError(f"bounds[{row}]: holds no whole number")
@@ -120,6 +121,9 @@ class FunctionProblem(StoredProblem):
         """The point that a genome means, or the points of several."""
         points = self._low + genome * (self._high - self._low + self._whole)
         return np.minimum(np.where(self._whole, np.floor(points), points), self._high)
+
+    def stored_design(self, folder: Path) -> np.ndarray:
+        return read_table(folder / "design.csv").numbers(0)
 
     def genome_of(self, point: Any) -> np.ndarray:
         """The genome of a point within the bounds."""

@@ -17,6 +17,8 @@ from islands.engine.job import Job
 from islands.engine.planner import Planner
 from islands.engine.scheduler import Epoch
 from islands.engine.settings import BUDGETS
+from islands.problems.digests import folder_digest
+from islands.rescoring import objective_has_changed, score_anew
 from islands.results import checkpoint
 from islands.results.history import Cursor, Logs
 from islands.results.storage import (
@@ -55,6 +57,10 @@ def _manifest(job: Job) -> str:
     return to_json(manifest)
 
 
+def _digests(folder: Path, job: Job) -> dict[str, str]:
+    return {"scenario": folder_digest(folder), "code": job.problem.code_digest()}
+
+
 class Recorder:
     """Writes a live run. The logs go first and the checkpoint names their ends, so a resumed run
     drops exactly the rows that it will write again."""
@@ -72,7 +78,7 @@ class Recorder:
         with explained(folder):
             (folder / "checkpoints").mkdir(exist_ok=True)
             self._logs = Logs(folder, job, cursors or [(0, 0), (0, 0)])
-        self._due = 0.0
+        self._due, self._digests = 0.0, _digests(folder, job)
         self._extendable, self._blocked = True, set[str]()
         self._kept: list[dict[str, Any]] = []  # designs of shorter budgets that were better
         self._earlier_evaluations = 0
@@ -128,7 +134,24 @@ class Recorder:
                 f"evaluations: the run has used {sum(planner.evaluations):,} already; a budget "
                 "counts from its start, so give a larger one"
             )
-        return cls(folder, job, planner, seconds, cursors)
+        digests = _digests(folder, job)
+        same = {key: state.get("digests", {}).get(key) == own for key, own in digests.items()}
+        changed = "scenario" if "digests" in state and not same["scenario"] else None
+        if verifier and not same["code"] and not verifier.still_gives(planner.archive.best):
+            changed = "simulator"
+        if not changed and objective_has_changed(job, planner, same["code"]):
+            changed = "objective"
+        if changed:
+            score_anew(job, planner, folder, changed)
+        recorder = cls(folder, job, planner, seconds, cursors)
+        if changed:
+            recorder.forget_design()
+        return recorder
+
+    def forget_design(self) -> None:
+        """The design on disk was ranked by another objective, so any new one replaces it."""
+        self._written, self._kept = ({}, (float("inf"),)), []
+        self.save()
 
     def write_summary(self, status: str, **more: Any) -> None:
         """`summary.json`, with the figures of the design on disk."""
@@ -146,6 +169,7 @@ class Recorder:
             "evaluations": sum(planner.evaluations),
             "search_seconds": self.seconds,
             "epochs": planner.epoch,
+            "scored_since": planner.scored_since,
             "seed": settings.seed,
             "budget": settings.model_dump(include=set(BUDGETS), exclude_none=True),
             "islands": [
@@ -233,7 +257,7 @@ class Recorder:
     def save(self, status: str = "running") -> None:
         """Write the logs, a checkpoint and the summary."""
         started = time.monotonic()
-        state = {"cursors": self._logs.flush(), "seconds": self.seconds}
+        state = {"cursors": self._logs.flush(), "seconds": self.seconds, "digests": self._digests}
         # An epoch cut to fit the budget is left out, so a longer run equals one never stopped.
         if self._extendable:
             checkpoint.save(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from af_kernels.objective import COST, VIOLATION
 from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.encoding import Encoding
-from af_scenarios.files.designs import BEAMS
+from af_scenarios.files.designs import BEAMS, read_design, with_beams
 from af_scenarios.loading import scenario_files
 from af_scenarios.measurement.figures import measure
 from af_scenarios.measurement.pattern import NoBeamError
@@ -126,6 +127,9 @@ class ArrayProblem(StoredProblem):
 
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return starting_genomes(self.encoding, rng, count)
+
+    def stored_design(self, folder: Path) -> Design:
+        return with_beams(read_design(path := folder / "design.csv"), path, self.scenario)
 
     def genome_of(self, design: Design) -> np.ndarray:
         try:

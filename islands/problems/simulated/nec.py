@@ -135,6 +135,11 @@ class NecSolver:
     loaded: bool
     source_ohms: complex = 0j  # of the generator, whose load is among the deck's cards
 
+    @property
+    def engine(self) -> str:
+        """The engine that solves this deck here."""
+        return engine_name(self.deck)
+
     def _copies(self, name: str, design: Design, rows: np.ndarray) -> list[Card]:
         tags, weights = (
             max(card.whole[0] for card in self.deck.named("GW")),
@@ -180,7 +185,7 @@ class NecSolver:
         _require_apart(wires, owners)
         if self.deck.ground is not None and wires[:, [2, 5]].min() < -1e-9:
             raise ValueError("a wire lies below the ground of the GN card; raise the elements")
-        fields, currents = _ENGINES[engine_name(self.deck)](cards)
+        fields, currents = _ENGINES[self.engine](cards)
         volts = np.array([complex(*card.reals) for card in cards if card.name == "EX"])
         source = self.source_ohms
         watts = (volts * currents.conj()).real.sum() / 2

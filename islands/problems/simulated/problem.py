@@ -25,9 +25,11 @@ from islands.errors import RunError
 from islands.outcomes import Result
 from islands.problems.arrays.problem import ArrayProblem
 from islands.problems.base import Ending
+from islands.problems.digests import code_digest
 from islands.problems.simulated.breeder import Breeder
 from islands.problems.simulated.model import Model
-from islands.problems.simulated.solvers import Solver
+from islands.problems.simulated.nec import NecSolver
+from islands.problems.simulated.solvers import SimulatorFile, Solver
 from islands.problems.simulated.solves import Solves
 from islands.searches import search_alone
 
@@ -93,6 +95,13 @@ class SimulatedProblem(ArrayProblem):
 
     def users_code(self) -> list[Any]:
         return [getattr(self.solver, "simulate", None)]
+
+    def code_digest(self) -> str:
+        """A simulator's file counts with its text and the user's modules that it imports."""
+        own = getattr(self.solver, "simulate", None)
+        if isinstance(own, SimulatorFile):
+            return code_digest([own.text, own.function()])
+        return code_digest([own, self.solver.engine if isinstance(self.solver, NecSolver) else 0])
 
     def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
         return {} if has_budget else {"evaluations": _SOLVES}

@@ -17,6 +17,7 @@ from af_scenarios.measurement.figures import measure
 from af_scenarios.scenario import Scenario
 from af_scenarios.solution import Grid, Solution, design_key
 from islands.engine import signals
+from islands.engine.archive import Best
 from islands.engine.job import Job
 from islands.engine.messages import NO_RANK, Verified
 from islands.engine.turns import Verdict
@@ -29,6 +30,7 @@ from islands.problems.simulated.worker import Answer, Task, Worker, close_worker
 
 _MOST_FAILURES, _MOST_WARNINGS = 24, 3  # in a row; in all
 _PATIENCE, _LEAST_TIMEOUT = 30, 60.0  # times the slowest solve so far, and seconds
+_SAME_FIELD = 2e-3  # of the peak; two builds of NEC differ by about as much
 log = logging.getLogger("islands")
 
 
@@ -126,6 +128,21 @@ class Solves:
                 f"{self._failures} solves in a row failed, the last with: {answer.error}"
             )
         return verdict
+
+    def still_gives(self, best: Best | None) -> bool:
+        """Whether the solver still gives the logged field, by solving one design once more."""
+        if not self.log:
+            return True
+        keys = [design_key(self._encoding.design(best.genome))] if best else range(self.log.count)
+        earlier = (self.log.earlier(key) for key in keys)
+        if not (logged := next((own for own in earlier if own and own.answer.solution), None)):
+            return True
+        log.info("Solving one design again, to see that the solver is the same.")
+        old, new = logged.answer.solution, self.task(logged.genome)()
+        if not (old and new.solution):
+            raise RunError(f"the solver fails on a design that it once solved: {new.error}")
+        before, now = (np.linalg.norm(own.field, axis=0) for own in (old, new.solution))
+        return bool(np.abs(now - before).max() <= _SAME_FIELD * before.max())
 
     def holding(self, design: Design) -> Scenario:
         """The scenario with which the run's best design can be measured and drawn."""

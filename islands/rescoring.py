@@ -1,0 +1,62 @@
+"""Keeps a resumed run from ranking old costs with new, when its objective has changed."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from af_input.errors import InputError, refuse_if
+from islands import algorithms
+from islands.engine.job import Job
+from islands.engine.planner import Planner
+from islands.engine.retrying import describe
+
+# How far a cost may differ on another processor, if the code looks the same; and if it does not.
+_ROUNDING, _EXACTLY = 1e-4, 1e-9
+_OF_A_USUAL_COST = 1e-12  # what cancellation leaves of a cost near 0
+_PENALTY = 1e9  # costs from here on are those of missed limits, or of failures
+log = logging.getLogger("islands")
+
+
+def _scored(job: Job, planner: Planner, members: bool) -> Iterator[tuple[np.ndarray, float]]:
+    """The genomes whose costs the checkpoint holds: each island's leader, and perhaps the rest."""
+    for spec, state in zip(job.islands, planner.states, strict=True):
+        if "searcher" in state:
+            yield state["ledger"]["leader"], state["ledger"]["leader_rank"][1]
+            if members and spec.algorithm in algorithms.NAMES:
+                yield from zip(state["searcher"]["x"], state["searcher"]["cost"], strict=True)
+
+
+def objective_has_changed(job: Job, planner: Planner, looks_the_same: bool) -> bool:
+    """Whether the user's objective now gives other costs than those in the checkpoint."""
+    if not job.problem.objective:
+        return False
+    known = [pair for pair in _scored(job, planner, not looks_the_same) if pair[1] < _PENALTY]
+    if not known:  # the design on disk is then all that has a cost
+        return not looks_the_same
+    genomes, old = map(np.array, zip(*known, strict=True))
+    usual = job.problem.starts(np.random.default_rng(0), 1)
+    try:
+        *new, scale = job.problem.estimate(np.vstack([genomes, usual]))[0]
+    except Exception as error:
+        raise InputError(f"objective: fails on the run's designs: {describe(error)}") from None
+    floor = _OF_A_USUAL_COST * abs(scale) if abs(scale) < _PENALTY else 0.0
+    return not np.allclose(new, old, rtol=_ROUNDING if looks_the_same else _EXACTLY, atol=floor)
+
+
+def score_anew(job: Job, planner: Planner, folder: Path, what: str) -> None:
+    """Begin again from the designs found so far."""
+    refuse_if(
+        job.problem.slow,
+        f"the run's {what} has changed, so its solves no longer hold; restore it, or start a new "
+        "run from this one's design with --start-from",
+    )
+    ledgers = (state["ledger"] for state in planner.states if "searcher" in state)
+    starts = {own[key].tobytes(): own[key] for own in ledgers for key in ("best", "leader")}
+    fitting = [genome for genome in starts.values() if len(genome) == job.problem.space.dimension]
+    with contextlib.suppress(InputError, OSError):  # it may be newer than the checkpoint
+        fitting.append(job.problem.genome_of(job.problem.stored_design(folder)))
+    planner.score_anew(fitting)
+    log.warning("the run's %s has changed, so its designs are scored anew", what)

@@ -1,0 +1,96 @@
+"""Any budget gives a design, and a resumed run never ranks old costs with new."""
+
+import shutil
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+import islands
+from random_scenarios import valid_scenario
+from support import AMPLITUDE, INPUTS, LINE, quick
+
+OWN = INPUTS / "runs" / "own-solver"
+
+
+def test_a_budget_that_ends_on_an_epoch():
+    search = {"islands": ["bsa"], "epoch_evaluations": 300}
+    less, exact = (quick("rings-fig03", evaluations=n, **search).figures for n in (1499, 1500))
+    assert exact.sll_db <= less.sll_db < -21
+
+
+@pytest.mark.parametrize("name", ["large-with-beams", "focus-with-errors"])
+def test_the_shortest_time_gives_a_design(name, monkeypatch):
+    monkeypatch.setattr("af_scenarios.measurement.built._trials", lambda *_: 50)
+    monkeypatch.setattr("af_scenarios.measurement.figures.scan_reach_deg", lambda *_: None)
+    assert quick(INPUTS / "runs" / f"{name}.toml", evaluations=None, time=1e-3).figures.sll_db < 0
+
+
+@pytest.mark.parametrize("number", range(100, 110))
+def test_there_is_always_a_design_and_more_budget_is_no_worse(number):
+    rng, case = np.random.default_rng(number), valid_scenario(number)
+    search = {"epoch_evaluations": int(rng.integers(1, 300)), "seed": number}
+    budgets = np.sort(np.geomspace(1, 1000, 3) * rng.uniform(0.5, 1.5, 3)).astype(int) + 1
+    ranks = [quick(case, evaluations=int(n), **search).figures for n in budgets]
+    goal = case.get("objective", {}).get("kind", "sidelobe")
+    # Among designs that miss the limits, estimates and exact shortfalls may rank differently.
+    ranks = [
+        (not own.feasible, own.rank[1] * (own.feasible and goal == "sidelobe")) for own in ranks
+    ]
+    assert ranks == sorted(ranks, reverse=True)
+
+
+def test_another_objective_of_the_same_name_is_scored_anew(tmp_path, caplog):
+    def weighing(weight):
+        return lambda batch: batch.sll_db + weight * (batch.drr + 100)
+
+    case, more = {"array": LINE, "vary": AMPLITUDE}, {"backend": "local", "evaluations": 9000}
+    quick(case, tmp_path, 5000, objective=weighing(0))
+    islands.resume(tmp_path, objective=weighing(0), backend="local", evaluations=6000)
+    assert not caplog.records
+    figures = islands.resume(tmp_path, objective=weighing(1), **more).figures
+    assert "scored anew" in caplog.text and not islands.status(tmp_path)["kept_designs"]
+    assert islands.status(tmp_path)["rank"][1] == pytest.approx(
+        figures.sll_db + figures.drr + 100, abs=0.1
+    )
+
+
+def test_an_edited_scenario_is_scored_anew(finished, tmp_path, caplog):
+    folder = shutil.copytree(finished, tmp_path / "run")
+    with (folder / "scenario.toml").open("a") as file:
+        file.write("\n[[nulls]]\nat_deg = 100\ndepth_db = -90\n")
+    result = islands.resume(folder, backend="local")
+    assert "scenario has changed" in caplog.text
+    assert islands.status(folder)["rank"] == pytest.approx(result.figures.rank)
+    assert any("null" in limit.name for limit in result.figures.limits)
+
+
+def test_another_simulator_in_the_same_file_is_refused(tmp_path):
+    file = shutil.copy(OWN / "coupled.py", tmp_path / "coupled.py")
+    islands.run(OWN / "s.toml", tmp_path / "run", simulator=file, evaluations=4, cores=1)
+    file.write_text(text := file.read_text() + "\n# only a remark\n")
+    islands.resume(tmp_path / "run", simulator=file, evaluations=6)
+    file.write_text(text.replace("0.25j", "0.1j"))
+    with pytest.raises(islands.InputError, match="simulator has changed"):
+        islands.resume(tmp_path / "run", simulator=file, evaluations=8)
+
+
+def test_a_start_that_failed_is_solved_again(tmp_path, monkeypatch):
+    given = {"simulator": OWN / "coupled.py", "evaluations": 20}
+    start = islands.Design(np.outer(np.arange(10) - 4.5, [0.61, 0, 0]), np.ones(10), np.zeros(10))
+    monkeypatch.setenv("OUTAGE", str(tmp_path))
+    with pytest.raises(islands.RunError, match="no licence"):
+        islands.run(OWN / "s.toml", tmp_path / "run", start_from=start, cores=1, **given)
+    monkeypatch.delenv("OUTAGE")
+    islands.resume(tmp_path / "run", **given)
+    solves = pq.read_table(tmp_path / "run" / "solves").to_pylist()
+    again = [row["error"] for row in solves if np.allclose(np.diff(row["x"]), 0.61)]
+    assert again[0] and again[-1] is None
+
+
+@pytest.mark.parametrize(
+    "command",
+    [["sweep", "--limit", "main_beam_deg", "--values", "20"], ["codebook", "--theta", "0"]],
+)
+def test_experiments_without_their_simulator_are_refused(command, cli):
+    assert "error:" in cli(command[0], OWN / "s.toml", *command[1:], code=2)
