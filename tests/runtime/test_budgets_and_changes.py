@@ -44,7 +44,8 @@ def test_another_objective_of_the_same_name_is_scored_anew(tmp_path, caplog):
     def weighing(weight):
         return lambda batch: batch.sll_db + weight * (batch.drr + 100)
 
-    case, more = {"array": LINE, "vary": AMPLITUDE}, {"backend": "local", "evaluations": 9000}
+    case = {"array": LINE, "vary": AMPLITUDE, "limits": {"main_beam_deg": 24}}
+    more = {"backend": "local", "evaluations": 9000}
     quick(case, tmp_path, 5000, objective=weighing(0))
     islands.resume(tmp_path, objective=weighing(0), backend="local", evaluations=6000)
     assert not caplog.records
