@@ -12,14 +12,17 @@ if TYPE_CHECKING:
     from af_scenarios.design import Design
     from af_scenarios.measurement.figures import Figures
     from af_scenarios.objectives.base import Batch
+    from islands import algorithms
     from islands.algorithms.base import Algorithm, Params
     from islands.api import evaluate, load_scenario, minimize, resume, run
+    from islands.engine.migration import Migration
     from islands.errors import Interrupted, RunError
     from islands.experiments.codebooks import codebook
     from islands.experiments.comparison import compare
     from islands.experiments.reproduction import reproduce
     from islands.experiments.tradeoff import sweep
     from islands.outcomes import Progress, Result
+    from islands.outside import pattern, problem
     from islands.pages.report import report
     from islands.problems.functions import Minimum
     from islands.results.exports import export
@@ -30,6 +33,8 @@ _HOMES = {
     "islands.outcomes": ("Progress", "Result"),
     "islands.api": ("evaluate", "load_scenario", "minimize", "resume", "run"),
     "islands.problems.functions": ("Minimum",),
+    "islands.engine.migration": ("Migration",),
+    "islands.outside": ("pattern", "problem"),
     "islands.errors": ("Interrupted", "RunError"),
     "islands.experiments.codebooks": ("codebook",),
     "islands.experiments.comparison": ("compare",),
@@ -44,13 +49,16 @@ _HOMES = {
     "af_scenarios.measurement.figures": ("Figures",),
 }
 __all__ = [
-    "Algorithm", "Batch", "Design", "Figures", "InputError", "Interrupted", "Minimum", "Params",
-    "Progress", "Result", "RunError", "codebook", "compare", "evaluate", "export", "load_scenario",
-    "minimize", "report", "reproduce", "resume", "run", "status", "sweep",
+    "Algorithm", "Batch", "Design", "Figures", "InputError", "Interrupted", "Migration", "Minimum",
+    "Params", "Progress", "Result", "RunError", "algorithms", "codebook", "compare", "evaluate",
+    "export", "load_scenario", "minimize", "pattern", "problem", "report", "reproduce", "resume",
+    "run", "status", "sweep",
 ]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
+    if name == "algorithms":
+        return import_module("islands.algorithms")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(home), name)

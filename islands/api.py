@@ -47,7 +47,7 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     return say_what_was_read(load(source))
 
 
-def _design(
+def design_from(
     source: str | Path | Design, scenario: Scenario, unit: str | None = None, part: Part = WHOLE
 ) -> Design:
     if isinstance(source, Design):
@@ -68,7 +68,7 @@ def evaluate(
 ) -> Figures:
     """Measure a design exactly, and hold it against a scenario's limits."""
     scenario = load_scenario(scenario)
-    design = _design(design, scenario, unit, Part(sheet, variable))
+    design = design_from(design, scenario, unit, Part(sheet, variable))
     check_size(scenario, Aperture(design.positions))
     if solver := solver_for(scenario, simulator):
         from islands.problems.simulated.solves import solved
@@ -103,7 +103,7 @@ def run(
     given = [start_from] if isinstance(start_from, str | Path | Design) else start_from
 
     def starts() -> list[Any]:
-        return [problem.genome_of(_design(start, scenario)) for start in given]
+        return [problem.genome_of(design_from(start, scenario)) for start in given]
 
     hosting = runs.Hosting(backend, address, progress, on_result)
     return runs.start(problem, settings, sources, starts, folder, hosting)

@@ -1,8 +1,9 @@
 """Runs a job on an executor and keeps nothing on disk: the unit of work in an experiment."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import ceil, isnan
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from islands.engine.executor import Executor
 from islands.engine.job import Job
+from islands.engine.messages import NO_RANK, OUTSIDE, Rank
 from islands.engine.planner import Planner
-from islands.engine.scheduler import Scheduler
+from islands.engine.scheduler import Epoch, Scheduler
 from islands.engine.settings import BUDGETS
 from islands.engine.turns import SlowVerifier
 from islands.executors.local import LocalExecutor
@@ -32,6 +34,51 @@ class Outcome:
     proof: dict[str, Any] = field(default_factory=dict)
     finders: tuple[str, ...] = ()  # the algorithm behind each gain
     incidents: tuple[dict[str, Any], ...] = ()
+    migrants: int = 0  # that arrived from another island
+    files: Mapping[str, str | bytes] = field(default_factory=dict)  # of the design
+
+
+class _Curve:
+    """Every gain of a run, at the count of evaluations of a run that stopped just there."""
+
+    def __init__(self, job: Job, planner: Planner) -> None:
+        self._job, self._planner, self._before = job, planner, list(planner.evaluations)
+        self._seconds, self._lowest = 0.0, NO_RANK
+        self.rows: list[tuple[float, ...]] = []
+        self.finders: list[str] = []
+
+    def _gains(self, epoch: Epoch) -> list[tuple[float, Rank, int]]:
+        """Islands work side by side, so each has then done the same part of its epoch."""
+        start, end = sum(self._before), sum(self._planner.evaluations)
+        wanted = {i: max(own.quota - self._before[i], 0) for i, own in epoch.orders.items()}
+        whole, best = sum(wanted.values()), self._planner.archive.best
+        gains = [
+            (
+                min(start + ceil((at - self._before[i]) * whole / (wanted[i] or 1)), end),
+                (0.0, level),
+                i,
+            )
+            for i, report in epoch.reports.items()
+            for at, level in report.gains
+        ]
+        return sorted(gains + ([(end, best.rank, best.island)] if best else []))
+
+    def add(self, epoch: Epoch) -> None:
+        start, end = sum(self._before), sum(self._planner.evaluations)
+        for at, rank, island in self._gains(epoch):
+            if rank < self._lowest:
+                seconds = np.interp(at, [start, end], [self._seconds, epoch.seconds])
+                self._lowest = rank
+                self.rows.append((at, seconds, *rank))
+                self.finders.append(self._job.islands[island].algorithm)
+        self._before, self._seconds = list(self._planner.evaluations), epoch.seconds
+
+    def ending_on(self, best: Rank) -> np.ndarray:
+        """The rows. No estimate may read lower than the design that was verified in the end."""
+        rows = [own[:2] + max(own[2:], best) for own in self.rows]
+        last = next(n for n, own in enumerate(rows) if own[2:] == best)
+        del self.finders[last + 1 :]
+        return np.array(rows[: last + 1])
 
 
 def with_defaults(job: Job) -> Job:
@@ -57,15 +104,19 @@ def verifier_of(job: Job, folder: Path | None = None) -> Iterator[SlowVerifier |
 
 def search(job: Job, executor: Executor, starts: Sequence[Any] = ()) -> Outcome:
     """Run a job to its budget, from these designs."""
-    job, problem, curve, finders = with_defaults(job), job.problem, [], []
+    job, problem, migrants = with_defaults(job), job.problem, 0
     planner = first_planner(job, [problem.genome_of(design) for design in starts])
     with verifier_of(job) as verifier:
         executor.open(job)
         scheduler, archive = Scheduler(job, planner, executor, verifier=verifier), planner.archive
+        curve = _Curve(job, planner)
         for epoch in scheduler.epochs():
-            if archive.best and archive.best.epoch == planner.epoch - 1:
-                curve.append((sum(planner.evaluations), epoch.seconds, *archive.rank))
-                finders.append(job.islands[archive.best.island].algorithm)
+            curve.add(epoch)
+            for island, order in epoch.orders.items():
+                arrivals = zip(order.migrants, epoch.reports[island].arrivals, strict=True)
+                migrants += sum(
+                    own[0] != OUTSIDE and not isnan(cost) for own, (cost, _) in arrivals
+                )
     ending = Ending(job, planner, scheduler.seconds, scheduler.stopped_by or "", None, verifier)
     best = problem.best_of(ending)
     return Outcome(
@@ -73,11 +124,13 @@ def search(job: Job, executor: Executor, starts: Sequence[Any] = ()) -> Outcome:
         best.rank,
         sum(planner.evaluations),
         ending.seconds,
-        np.array(curve),
+        curve.ending_on(best.rank),
         ending.stopped_by,
         archive.proof,
-        tuple(finders),
+        tuple(curve.finders),
         tuple(archive.incidents),
+        migrants,
+        problem.design_files(best.genome),
     )
 
 

@@ -1,11 +1,13 @@
 """The ask/tell interface. Algorithms minimise a cost over the unit cube."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+USUAL_SIZE = 30  # of a population that has no parameter for it
 Probability = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Size = Annotated[int, Field(ge=6, le=100_000)]
@@ -46,6 +48,30 @@ def _copied(value: Any) -> Any:
     return np.array(value) if isinstance(value, np.ndarray) else value
 
 
+@dataclass
+class Context:
+    """Where an algorithm runs, and how far the run has come. Its island keeps this up to date."""
+
+    island: int = 0
+    islands: int = 1
+    evaluations: int = 0  # of this island so far
+    budget: int | None = None  # this island's part of the run's evaluations, if the run has such
+    migrants: tuple[tuple[int, np.ndarray, float], ...] = ()  # this epoch's: source, genome, cost
+    least_gain: float = 1e-3  # of the cost; if it is 0, no rule may depend on the cost's scale
+
+    @property
+    def used(self) -> float | None:
+        """The part of the budget that is used, from 0 to 1."""
+        return min(self.evaluations / self.budget, 1.0) if self.budget else None
+
+
+class _ContextOf:
+    """`self.context`, unless a plugin has an attribute of its own with that name."""
+
+    def __get__(self, algorithm: Any, kind: Any = None) -> Context:
+        return (algorithm or kind)._context
+
+
 class Algorithm(Stateful):
     """A population `x` with its `cost`. A subclass writes `propose`, and perhaps more.
 
@@ -56,8 +82,8 @@ class Algorithm(Stateful):
     Params: ClassVar[Any] = Params
     # Whether a candidate matters only if it beats its parent, so that scoring may give up on it.
     _GREEDY: ClassVar[bool] = False
-    # The least change of the cost that matters. Where it is 0, no rule may depend on the scale.
-    _least_gain = 1e-3
+    _KEEPS_ITS_SIZE: ClassVar[bool] = True
+    _context, context = Context(), _ContextOf()
 
     def __init__(
         self,
@@ -70,9 +96,17 @@ class Algorithm(Stateful):
         self._starts = starts or (lambda count: rng.random((count, dimension)))
         self.restart()
 
+    @classmethod
+    def on_island(cls, context: Context, *arguments: Any) -> "Algorithm":
+        """An algorithm that has its context already while it starts."""
+        algorithm = cls.__new__(cls)
+        algorithm._context = context
+        cls.__init__(algorithm, *arguments)
+        return algorithm
+
     def restart(self) -> None:
         """Forget everything and draw a new population."""
-        self.x = self._starts(getattr(self.params, "population", 30))
+        self.x = self._starts(getattr(self.params, "population", USUAL_SIZE))
         self.cost = np.full(len(self.x), np.inf)
         self.generation = 0
         self.start()

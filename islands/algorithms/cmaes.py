@@ -162,7 +162,7 @@ class CmaEs(Algorithm):
         self.covariance *= self._kept
         self.covariance += scaled.T.dot(scaled.copy()) if full else (scaled**2).sum(axis=0)  # 47
         best = float(costs[order[0]])
-        self.idle = 0 if best < self.lowest - self._least_gain else self.idle + 1
+        self.idle = 0 if best < self.lowest - self._context.least_gain else self.idle + 1
         self.lowest = best if self.idle == 0 else self.lowest
         self.lowest_ever = min(self.lowest_ever, best)
         spent = self.params.restarts and self.idle > 40 + 2 * min(self.dimension, FULL_UP_TO)
@@ -178,7 +178,7 @@ class CmaEs(Algorithm):
             self._begin(self._starts(1)[0], self.params.sigma)
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
-        if not cost < self.lowest_ever - self._least_gain:
+        if not cost < self.lowest_ever - self._context.least_gain:
             return False
         self.lowest_ever = cost
         if self.generation:

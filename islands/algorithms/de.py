@@ -82,8 +82,8 @@ class DifferentialEvolution(Algorithm):
 
     def select(self, trials: np.ndarray, costs: np.ndarray) -> None:
         spread = _survive(self.x, self.cost, trials, costs)
-        agreed = spread <= self._least_gain / 10 or (
-            not self._least_gain and np.ptp(self.x, axis=0).max() < _SAME_PLACE
+        agreed = spread <= self._context.least_gain / 10 or (
+            not self._context.least_gain and np.ptp(self.x, axis=0).max() < _SAME_PLACE
         )
         if self.params.restarts and agreed and self.generation > 50:
             self.restart()

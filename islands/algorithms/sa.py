@@ -35,7 +35,7 @@ class SimulatedAnnealing(Algorithm):
 
     def select(self, trials: np.ndarray, costs: np.ndarray) -> None:
         # Where the cost has no scale, the temperature is a part of the usual change.
-        unit = 1.0 if self._least_gain else float(np.median(np.abs(costs - self.cost)))
+        unit = 1.0 if self._context.least_gain else float(np.median(np.abs(costs - self.cost)))
         allowed = unit * self.temperature * self.rng.standard_exponential(len(costs))
         accepted = costs <= self.cost + allowed
         self.x[accepted], self.cost[accepted] = trials[accepted], costs[accepted]

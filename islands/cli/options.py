@@ -43,7 +43,7 @@ simulator = click.option(
     "--simulator", type=PATH, help="A Python file with simulate(), for a simulated element."
 )
 ISLANDS_HELP = "Such as polish,bsa+polish,fpa:population=40*2; or auto."
-TOPOLOGY_HELP = "leaders, ring, full, star, random or none."
+TOPOLOGY_HELP = "leaders, ring, torus, hypercube, full, star, random, none, or routes: '0>1,1>2'."
 
 
 def default_folder(stem: str) -> Path:

@@ -61,6 +61,10 @@ def _conduct(search: Callable[..., "Result"]) -> None:
 @click.option("--islands", help=options.ISLANDS_HELP)
 @click.option("--topology", help=options.TOPOLOGY_HELP)
 @click.option("--interval", type=int, help="Epochs between migrations.")
+@click.option(
+    "--migrate-every", metavar="N", help='Evaluations of each island, or "10 generations".'
+)
+@click.option("--start", help="informed, or uniform for the same blind start in every method.")
 @click.option("--migrants", type=int, help="Designs that an island sends each time.")
 @click.option("--selection", help="Who emigrates: best, tournament or random.")
 @click.option("--replacement", help="Who makes room: worst, random or nearest.")

@@ -11,6 +11,8 @@ from islands.engine.messages import OUTSIDE, Order, Report, State, Verified
 from islands.engine.migration import emigrants
 from islands.engine.plugins import load_plugins
 
+Arrivals = tuple[tuple[float, bool], ...]
+
 
 def _check(fresh: State, saved: State) -> None:
     """Kernels check no index, so the arrays of a forged checkpoint must not reach them."""
@@ -31,11 +33,15 @@ class Island:
     def __init__(self, job: Job, index: int) -> None:
         self._job, self._index, self._spec = job, index, job.islands[index]
         self._problem, self._plugins = job.problem, load_plugins(job.plugins)
+        self._policy = job.policy()
         self._reset()
 
     def _reset(self, *stream: int) -> None:
         self._rng = np.random.default_rng([self._job.settings.seed, self._index, *stream])
-        self._ledger, spec = Ledger(self._problem), self._spec
+        self._ledger, spec = Ledger(self._problem, self._index, len(self._job.islands)), self._spec
+        self._parent: list[
+            Any
+        ] = []  # source, epoch and cost of the migrant that is yet to be beaten
         self._searcher = self._problem.searcher(
             spec.algorithm, spec.params, self._plugins, self._ledger, self._rng
         )
@@ -58,6 +64,7 @@ class Island:
             "rng": self._rng.bit_generator.state,
             "ledger": self._ledger.state(),
             "searcher": self._searcher.state(),
+            "parent": list(self._parent),
             "crashes": list(self.crashes),
             "retired": self.retired,
         }
@@ -73,6 +80,7 @@ class Island:
             self._searcher.restore(state["searcher"])
             self._rng.bit_generator.state = state["rng"]
             self.crashes, self.retired = list(state["crashes"]), state["retired"]
+            self._parent = list(state.get("parent", ()))
 
     def start_afresh(self, state: State, crashes: list[int], retire: bool) -> None:
         """Keep the count of work and the best design, and search anew with another stream."""
@@ -85,7 +93,7 @@ class Island:
     def _finished(self) -> bool:
         return self.retired or self._searcher.finished()
 
-    def _welcome(self, source: int, genome: np.ndarray) -> tuple[float, bool]:
+    def _welcome(self, epoch: int, source: int, genome: np.ndarray) -> tuple[float, bool]:
         """A migrant's cost here, and whether it was accepted."""
         if source != OUTSIDE and self._finished:
             return np.nan, False
@@ -93,14 +101,34 @@ class Island:
         cost = self._searcher.score(source, genome)
         if self.retired or np.isnan(cost):
             return cost, False
-        return cost, self._searcher.take(genome, cost, self._job.settings.replacement)
+        self._ledger.context.migrants += ((source, genome.copy(), cost),)
+        accepted = self._searcher.take(genome, cost, self._job.settings.replacement)
+        if accepted and (source == OUTSIDE or self._ledger.adopt(genome)):
+            self._parent = [source, epoch, cost]
+        return cost, accepted
 
-    def _work(self, order: Order) -> tuple[tuple[float, bool], ...]:
+    def _parent_of(self, best: Verified, order: Order, arrivals: Arrivals) -> dict[str, Any]:
+        """If a new best design beats the migrant that led the island, the report says which."""
+        if not self._parent or not sum(best.rank) < self._parent[2] - self._problem.least_gain:
+            return {}
+        (source, epoch, cost), self._parent = self._parent, []
+        own = [(m[0], *arrival) for m, arrival in zip(order.migrants, arrivals, strict=True)]
+        now = epoch == order.epoch and (source, cost, True) in own
+        return {
+            "parent": (source, epoch),
+            "helpful": own.index((source, cost, True)) if now else None,
+        }
+
+    def _work(self, order: Order) -> Arrivals:
+        context, budget = self._ledger.context, self._job.settings.evaluations
+        context.migrants, context.evaluations = (), int(self._ledger.evaluations)
+        context.budget = budget and round(budget * (order.part or 1 / context.islands))
+        self._parent = [] if order.restart else self._parent
         if self.retired:
-            return tuple(self._welcome(*migrant) for migrant in order.migrants)
+            return tuple(self._welcome(order.epoch, *migrant) for migrant in order.migrants)
         self._ledger.limit(order.quota if order.final else np.inf, order.horizon or np.inf)
         self._searcher.prepare(order)
-        arrivals = tuple(self._welcome(*migrant) for migrant in order.migrants)
+        arrivals = tuple(self._welcome(order.epoch, *migrant) for migrant in order.migrants)
         self._searcher.advance(order)
         self._ledger.settle(order.final)
         return arrivals
@@ -118,7 +146,7 @@ class Island:
             sll_db=ledger.best_figures.get("sll_db"),
             improved=None if ledger.best is before else best,
             current_cost=float(costs.min(initial=np.inf)),
-            emigrants=emigrants(genomes, costs, self._job.settings, self._rng),
+            emigrants=emigrants(genomes, costs, self._job.settings, self._rng, self._policy),
             arrivals=arrivals,
             seconds=time.perf_counter() - started,
             cpu_seconds=time.thread_time() - cpu_before,
@@ -126,4 +154,7 @@ class Island:
             retired=self.retired,
             proof=searcher.proof(),
             proposals=() if self.retired else searcher.proposals(),
+            diversity=searcher.diversity(),
+            gains=ledger.take_gains(),
+            **({} if ledger.best is before else self._parent_of(best, order, arrivals)),
         )

@@ -1,11 +1,13 @@
 """A job is everything that decides a run's result, checked before any process starts."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from af_input.errors import InputError, refuse_if
+from af_input.errors import InputError, refuse_both, refuse_if
+from islands.engine.migration import TOPOLOGIES, Migration, check_topology
 from islands.engine.plugins import Plugins, load_plugins
 from islands.engine.problem import Problem, Traits
 from islands.engine.settings import Settings
@@ -33,6 +35,24 @@ class Job(Generic[P]):
     settings: Settings
     islands: tuple[IslandSpec, ...]
     plugins: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.settings.start == "uniform" and self.problem.informed:
+            problem = copy.copy(self.problem)  # without its tables
+            problem.informed = False
+            object.__setattr__(self, "problem", problem)
+
+    def policies(self) -> dict[str, type[Migration]]:
+        """The plugins' migration policies by name."""
+        loaded = load_plugins(self.plugins).items()
+        return {name: kind for name, kind in loaded if issubclass(kind, Migration)}
+
+    def policy(self) -> type[Migration] | None:
+        """The plugin's policy that `topology` names, if it names one."""
+        name = self.settings.topology
+        return (
+            self.policies().get(name) if isinstance(name, str) and name not in TOPOLOGIES else None
+        )
 
     @property
     def cores(self) -> int:
@@ -125,4 +145,16 @@ def plan_job(
     """Check a search against its problem. `cpus` is what the machine or the cluster has."""
     cores = _planned_cores(problem, settings, cpus)
     islands = resolve_islands(settings.islands, problem, load_plugins(plugins or {}), cores)
-    return Job(problem, settings, islands, plugins or {}).with_settings(cores=cores)
+    job = Job(problem, settings, islands, plugins or {}).with_settings(cores=cores)
+    check_topology(settings.topology, len(islands), job.policies())
+    refuse_both(
+        settings.migrate_every and settings.interval > 1, "search.migrate_every", "search.interval"
+    )
+    for spec, traits in (
+        zip(islands, job.traits, strict=True) if settings.generations_between else ()
+    ):
+        refuse_if(
+            not traits.generation or problem.slow,
+            f"search.migrate_every: '{spec.algorithm}' has no generations here; give evaluations",
+        )
+    return job

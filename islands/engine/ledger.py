@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from af_kernels.jit import kernel
-from islands.algorithms.base import Stateful
+from islands.algorithms.base import Context, Stateful
 from islands.engine.messages import NO_RANK, Rank, Verified
 from islands.engine.problem import Problem
 
 WORST_COST = 1e300  # what a cost that is not finite counts as
+_CHEAP_VERIFICATION_NS, _CLEAR_GAIN = 2e6, 30  # the latter in least gains
 _ESTIMATES_A_VERIFICATION = 3  # a verification waits until estimates have taken so much longer
 
 
@@ -21,10 +22,10 @@ def keep_leader(
     leader: np.ndarray,
     rank: np.ndarray,
     costs: np.ndarray,
-) -> None:
+) -> bool:
     """Copy out the costs, NaN as the worst, and keep the best genome, feasible first.
 
-    `rank` holds that genome's violation and cost.
+    `rank` holds that genome's violation and cost. Returns whether there is a new one.
     """
     chosen = -1
     for i in range(len(genomes)):
@@ -37,15 +38,24 @@ def keep_leader(
     if chosen >= 0:
         for j in range(len(leader)):
             leader[j] = genomes[chosen, j]
+    return chosen >= 0
 
 
 class Ledger(Stateful):
     """Work is counted in evaluations; other steps count as their modelled time in evaluations."""
 
-    _NOT_STATE = ("problem",)
+    _NOT_STATE = ("problem", "context")
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, island: int = 0, islands: int = 1) -> None:
+        self.problem, self.context = (
+            problem,
+            Context(island, islands, least_gain=problem.least_gain),
+        )
+        self._gains: list[tuple[float, float, bool]] = []  # evaluations, objective, if it is exact
+        self._migrant_rank = np.full(2, np.inf)
+        self.estimate_error = 0.0  # what the last verification added to its estimate
+        self.verified_cost = np.inf  # the estimate of the last clear gain
+        self.adopted = np.zeros(0)  # the last migrant that was better than the island's own
         self._ceiling = self._horizon = np.inf
         self.evaluations = 0.0
         # The best by estimate, and the estimate of the last one that was verified.
@@ -76,21 +86,63 @@ class Ledger(Stateful):
         worked = self.evaluations + nanoseconds / self.problem.estimate_ns
         self.evaluations = min(worked, max(self._ceiling, self.evaluations))
 
-    def evaluate(
-        self, genomes: np.ndarray, ceilings: np.ndarray | None = None, own: bool = True
-    ) -> np.ndarray:
-        """Estimated costs. Only the island's `own` candidates can become its best."""
-        costs = np.empty(len(genomes))
-        rank = self.leader_rank if own else np.full(2, -np.inf)
-        keep_leader(genomes, *self.problem.estimate(genomes, ceilings), self.leader, rank, costs)
+    def evaluate(self, genomes: np.ndarray, ceilings: np.ndarray | None = None) -> np.ndarray:
+        """The estimated costs of the island's own candidates."""
+        costs, (violation, lowest) = np.empty(len(genomes)), self.leader_rank.tolist()
+        estimates, violations = self.problem.estimate(genomes, ceilings)
+        if keep_leader(genomes, estimates, violations, self.leader, self.leader_rank, costs):
+            met = np.append(np.inf if violation else lowest, np.where(violations, np.inf, costs))
+            for row in np.flatnonzero(met[1:] < np.minimum.accumulate(met)[:-1]).tolist():
+                self._note_gain(genomes[row], float(costs[row]), self.evaluations + row + 1)
         self.evaluations += len(genomes)
         return costs
 
-    def _verify(self, genome: np.ndarray, estimate: Rank) -> Verified | None:
+    def _note_gain(self, genome: np.ndarray, cost: float, at: float) -> None:
+        """Where that is cheap, every clear gain is verified, wherever a budget may end."""
+        problem = self.problem
+        if not problem.least_gain or problem.verify_ns > _CHEAP_VERIFICATION_NS:
+            self._gains.append((at, cost, False))
+        elif cost < min(self.verified_cost, WORST_COST) - _CLEAR_GAIN * problem.least_gain:
+            self.verified_cost = cost
+            if problem.may_beat((0.0, cost), (self.best_rank[0], self.best_rank[1])):
+                self._verify(genome, (0.0, cost), at)
+
+    def evaluate_migrant(self, genome: np.ndarray) -> float:
+        """The estimated cost of another island's design, which is no gain of this one."""
+        costs, self._migrant_rank = np.empty(1), np.full(2, np.inf)
+        estimate = self.problem.estimate(genome[None])
+        keep_leader(genome[None], *estimate, genome.copy(), self._migrant_rank, costs)
+        self.evaluations += 1
+        return float(costs[0])
+
+    def adopt(self, genome: np.ndarray) -> bool:
+        """If the migrant last scored is better than all here, only what beats it is a gain."""
+        if not tuple(self._migrant_rank) < min(tuple(self.leader_rank), tuple(self.best_rank)):
+            return False
+        self.leader, self.adopted = genome.copy(), genome.copy()
+        self.leader_rank, self.measured_rank = self._migrant_rank.copy(), self._migrant_rank.copy()
+        return True
+
+    def take_gains(self) -> tuple[tuple[float, float], ...]:
+        """Each gain within the limits since the last call, with the evaluations when it came."""
+        gains, self._gains = self._gains, []
+        found = ((at, level + self.estimate_error * (not exact)) for at, level, exact in gains)
+        return tuple(gain for gain in found if gain[1] < WORST_COST)
+
+    def _verify(self, genome: np.ndarray, estimate: Rank, at: float = 0.0) -> Verified | None:
         found = self.problem.verify(genome, estimate)
-        if found and found.rank < tuple(self.best_rank):
+        if found and found.rank[0] == estimate[0] == 0:
+            self.estimate_error = found.rank[1] - estimate[1]
+        elif found and estimate[0] == 0:  # it only seemed to meet the limits
+            self._gains = [gain for gain in self._gains if gain[2]]
+        if (
+            found
+            and found.rank < tuple(self.best_rank)
+            and not np.array_equal(genome, self.adopted)
+        ):
             self.best, self.best_rank = found.genome.copy(), np.array(found.rank)
             self.best_figures = found.figures
+            self._gains += [(at or self.evaluations, found.rank[1], True)] * (found.rank[0] == 0)
         return found
 
     def submit(self, genome: np.ndarray) -> Verified | None:

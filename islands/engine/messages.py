@@ -32,6 +32,8 @@ class Order:
     final: bool = False  # the run's last epoch, in which the quota must not be passed
     horizon: int = 0  # the evaluations at which its time is expected to be up; 0 if unknown
     news: tuple[State, ...] = ()  # the slow verifications since its last order, of all islands
+    generations: int = 0  # if not 0, a population makes so many, and the quota is an estimate
+    part: float = 0.0  # of all islands' evaluations so far, that which is planned for this one
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,10 @@ class Report:
     proof: dict[str, Any] = field(default_factory=dict)
     errors: tuple[str, ...] = ()  # each made it start afresh
     proposals: tuple[State, ...] = ()  # for slow verification, the most promising first
+    diversity: float | None = None  # of a population
+    gains: tuple[tuple[float, float], ...] = ()  # evaluations and objective, within the limits
+    parent: tuple[int, int] | None = None  # source and epoch of the migrant that `improved` beat
+    helpful: int | None = None  # which of this epoch's migrants that was, if one of them
 
 
 @dataclass(frozen=True, eq=False)

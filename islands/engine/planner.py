@@ -6,6 +6,7 @@ ahead of each other, and the result is the same whatever the timing, the cores o
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from islands.engine.effort import Effort
 from islands.engine.job import Job
 from islands.engine.messages import OUTSIDE, Order, Report, State
 from islands.engine.turns import Turns
+from islands.errors import RunError
 
 LAG = 2  # epochs that are planned ahead
 # Epochs start this much shorter and grow, so that an easy problem is over in milliseconds
@@ -25,11 +27,22 @@ Orders = dict[int, Order]  # of one epoch, by island
 Migrants = tuple[tuple[int, np.ndarray], ...]
 
 
+def _period(job: Job) -> int:
+    """The epochs from one migration to the next. A long wait is cut into epochs of usual size."""
+    settings = job.settings
+    if not settings.migrate_every or job.problem.slow:
+        return settings.migrate_every or settings.interval
+    generations = settings.generations_between
+    work = generations * max(own.generation for own in job.traits) or settings.migrate_every
+    return min(ceil(work / (settings.epoch_evaluations or work)), generations or work)
+
+
 class Planner:
     """The run as of its last completed epoch, with the orders of the next ones."""
 
     def __init__(self, job: Job, starts: Sequence[np.ndarray] = ()) -> None:
         self._job, count = job, len(job.islands)
+        self._policy, self._period = job.policy(), _period(job)
         self._families = [traits.family for traits in job.traits]
         self._effort, self.archive = Effort(job), job.problem.archive()
         self.turns = Turns(job, starts) if job.problem.slow else None
@@ -50,38 +63,72 @@ class Planner:
         if not self.turns:
             self.orders[0] = {i: replace(o, migrants=given) for i, o in self.orders[0].items()}
 
-    def _epoch_for_all(self, epoch: int, migrants: Sequence[Migrants]) -> Orders:
+    def _quotas_by_share(self, epoch: int, shares: np.ndarray) -> np.ndarray:
         """Every island works for its share of an epoch's evaluations."""
         working = zip(self._job.traits, self.finished, strict=True)
         cores = max(sum(traits.cores for traits, finished in working if not finished), 1)
         size: float = (self._job.settings.epoch_evaluations or 1) * cores
         size *= min(_FIRST_EPOCH * _GROWTH ** min(epoch, 100), 1.0)
+        before = [order.quota for order in self.orders[-1].values()] if self.orders else 0
+        return np.ceil(size * shares).astype(np.int64) + before
+
+    def _quotas_by_period(self, epoch: int) -> tuple[np.ndarray, int]:
+        """Every island works for the same part of `migrate_every`. Also gives the generations."""
+        settings = self._job.settings
+        every = settings.generations_between or settings.migrate_every
+        before, after = (n * every // self._period for n in (epoch, epoch + 1))
+        if not settings.generations_between:
+            return np.full(len(self.states), after), 0
+        sizes = np.array([traits.generation for traits in self._job.traits])
+        return self.evaluations + (after - before) * sizes, after - before
+
+    def _epoch_for_all(self, epoch: int, migrants: Sequence[Migrants]) -> Orders:
         shares = self._effort.shares(self.finished)
-        quotas = np.ceil(size * shares).astype(np.int64)
-        if self.orders:
-            quotas += [order.quota for order in self.orders[-1].values()]
+        if self._job.settings.migrate_every:
+            quotas, generations = self._quotas_by_period(epoch)
+        else:
+            quotas, generations = self._quotas_by_share(epoch, shares), 0
         quotas = np.where(self.finished, self.evaluations, quotas)
         horizons = (quotas + shares * (self.horizon - quotas.sum())).clip(1) * bool(self.horizon)
-        restarts = self._effort.take_stagnant()
-        parts = zip(quotas.tolist(), migrants, restarts, horizons.tolist(), strict=True)
+        restarts, parts = self._effort.take_stagnant(), (quotas / max(quotas.sum(), 1)).tolist()
+        rows = zip(quotas.tolist(), migrants, restarts, horizons.tolist(), parts, strict=True)
         return {
-            island: Order(epoch, quota, heard, restart, False, int(horizon))
-            for island, (quota, heard, restart, horizon) in enumerate(parts)
+            island: Order(epoch, quota, heard, restart, False, int(horizon), (), generations, part)
+            for island, (quota, heard, restart, horizon, part) in enumerate(rows)
         }
+
+    def _sources(self, lap: int) -> list[list[int]]:
+        settings, count = self._job.settings, len(self.reports)
+        if (lap + 1) % self._period:
+            return [[]] * count
+        if not self._policy:
+            costs = [report.current_cost for report in self.reports]
+            return migration.sources(settings.topology, self._families, costs, settings.seed, lap)
+        views = [
+            migration.IslandView(spec.algorithm, own.evaluations, own.current_cost, own.diversity)
+            for spec, own in zip(self._job.islands, self.reports, strict=True)
+        ]
+        try:
+            rng = np.random.default_rng([settings.seed, count, lap])
+            routes = [(int(a), int(b)) for a, b in self._policy().routes(lap, views, rng) or ()]
+            migration.check_topology([(a, b) for a, b in routes if a != b], count, ())
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise RunError(f"the migration policy '{settings.topology}' failed: {cause}") from error
+        return migration.along([(a, b) for a, b in routes if a != b], count)
 
     def _migrants(self, lap: int) -> list[Migrants]:
         """What each island is sent after so many epochs of its own."""
-        settings, reports = self._job.settings, self.reports
-        topology = settings.topology if (lap + 1) % settings.interval == 0 else "none"
-        costs = [report.current_cost for report in reports]
         return [
-            tuple((source, genome) for source in heard for genome in reports[source].emigrants)
-            for heard in migration.sources(topology, self._families, costs, settings.seed, lap)
+            tuple((source, genome) for source in heard for genome in self.reports[source].emigrants)
+            for heard in self._sources(lap)
         ]
 
     def _plan_ahead(self, migrants: Sequence[Migrants] | None = None) -> None:
         """Plan as many epochs as may be under way at once."""
-        while len(self.orders) < (self.turns.window(self.epoch) if self.turns else LAG):
+        # Papers let migrants arrive at once, so with `migrate_every` islands wait for each other.
+        lag = 1 if self._job.settings.migrate_every else LAG
+        while len(self.orders) < (self.turns.window(self.epoch) if self.turns else lag):
             epoch = self.epoch + len(self.orders)
             if not self.turns:
                 orders = self._epoch_for_all(epoch, migrants or self._migrants(self.epoch - 1))
@@ -104,7 +151,10 @@ class Planner:
         wanted[np.array(self.finished) & ~np.all(self.finished)] = 0
         marks = np.rint(np.cumsum(wanted) / wanted.sum() * max(budget - done.sum(), 0))
         quotas = (done + np.diff(marks, prepend=0).astype(np.int64)).tolist()
-        return {i: replace(o, quota=quotas[i], final=True, horizon=0) for i, o in orders.items()}
+        return {
+            i: replace(o, quota=quotas[i], final=True, horizon=0, generations=0)
+            for i, o in orders.items()
+        }
 
     def note(self, reports: Mapping[int, Report]) -> None:
         """Keep what reports say of their islands, and of the run as a whole."""

@@ -13,11 +13,12 @@ from af_input.errors import InputError, refuse_if, suggest, users_code
 from af_input.text import read_text
 from islands import algorithms
 from islands.algorithms.base import Algorithm
+from islands.engine.migration import Migration
 
-Plugins = Mapping[str, type[Algorithm]]
+Plugins = Mapping[str, Any]  # by name: subclasses of `Algorithm`, and of `Migration`
 
 # A plugin may have the name of any searcher that came after the first release, and then wins.
-_TAKEN = ("auto", "ift", "polish", "swap", *algorithms.NAMES)
+_TAKEN = ("auto", "ift", "polish", "swap", *algorithms.FIRST_NAMES)
 _CALLED = ("__init__", "restart", "tell", "take", "state", "restore")
 
 
@@ -38,7 +39,7 @@ def guarded(kind: type[Algorithm]) -> type[Algorithm]:
 
     methods = {name: getattr(kind, name) for name in _CALLED} | {"ask": ask}
     marked = {name: users_code()(method) for name, method in methods.items()}
-    return type(kind.__name__, (kind,), {**marked, "_IS_PLUGIN": True})
+    return type(kind.__name__, (kind,), {**marked, "_IS_PLUGIN": True, "_GREEDY": False})
 
 
 def read_plugins(paths: Sequence[str | Path]) -> dict[str, str]:
@@ -47,9 +48,9 @@ def read_plugins(paths: Sequence[str | Path]) -> dict[str, str]:
     return {Path(path).name: read_text(Path(path)) for path in paths}
 
 
-def load_plugins(sources: Mapping[str, str]) -> dict[str, type[Algorithm]]:
+def load_plugins(sources: Mapping[str, str]) -> Plugins:
     """Run users' algorithm files, given as texts by file name, and collect their classes."""
-    found: dict[str, type[Algorithm]] = {}
+    found: dict[str, Any] = {}
     for file, source in sources.items():
         module = types.ModuleType(f"_islands_plugin_{re.sub(r'[^0-9A-Za-z]', '_', file)}")
         sys.modules[module.__name__] = module
@@ -58,13 +59,16 @@ def load_plugins(sources: Mapping[str, str]) -> dict[str, type[Algorithm]]:
         except Exception as error:
             raise InputError(f"{file}: cannot be loaded: {type(error).__name__}: {error}") from None
         classes = {
-            value.name: guarded(value)
+            value.name: guarded(value) if issubclass(value, Algorithm) else value
             for value in vars(module).values()
-            if isinstance(value, type) and issubclass(value, Algorithm)
+            if isinstance(value, type) and issubclass(value, Algorithm | Migration)
             if value.__module__ == module.__name__ and "name" in vars(value)
         }
         if not classes:
-            raise InputError(f"{file}: defines no subclass of islands.Algorithm with a `name`")
+            raise InputError(
+                f"{file}: defines no subclass of islands.Algorithm or islands.Migration "
+                "with a `name`"
+            )
         for name in classes.keys() & {*_TAKEN, *found}:
             raise InputError(f"{file}: the name '{name}' is taken; choose another")
         found |= classes
@@ -73,6 +77,7 @@ def load_plugins(sources: Mapping[str, str]) -> dict[str, type[Algorithm]]:
 
 def algorithm_named(name: str, plugins: Plugins, others: Iterable[str] = ()) -> type[Algorithm]:
     """A plugin's algorithm, or else a built-in one. `others` are names to suggest besides."""
+    plugins = {key: kind for key, kind in plugins.items() if issubclass(kind, Algorithm)}
     known = [*algorithms.NAMES, *plugins]
     refuse_if(
         name not in known,

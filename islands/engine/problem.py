@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from af_input.errors import validated
+from islands.algorithms.base import USUAL_SIZE
 from islands.engine.archive import Archive
 from islands.engine.messages import Rank, Verified
 from islands.engine.plugins import Plugins, algorithm_named
@@ -29,6 +30,7 @@ class Traits(NamedTuple):
     restartable: bool  # whether the planner restarts it when it stagnates
     cores: int = 1  # the threads of one node that it owns
     plans_ahead: bool = False  # whether it does better if it knows when the time will be up
+    generation: int = 0  # the evaluations of one generation, if it is a population
 
 
 class Problem:
@@ -42,6 +44,7 @@ class Problem:
     estimate_ns = 1e4  # the modelled time of one estimate, in which all work is counted
     verify_ns = 0.0
     has_cost_model = True  # if not, nobody knows how long an epoch should take
+    informed = True  # whether searchers may start from what is known of good designs
     most_threads = 1  # that an island may use in this process; no result depends on it
 
     def __getstate__(self) -> dict[str, Any]:
@@ -75,6 +78,10 @@ class Problem:
         """Genomes for a new population."""
         return rng.random((count, self.space.dimension))
 
+    def as_meant(self, genomes: np.ndarray) -> np.ndarray:
+        """The genomes to score for the candidates of a plugin, which knows no hidden gene."""
+        return genomes
+
     def default_mix(self, cores: int) -> Mix:
         """The islands that `auto` stands for."""
         raise NotImplementedError
@@ -88,7 +95,9 @@ class Problem:
 
     def traits(self, name: str, params: Mapping[str, Any]) -> Traits:
         """Those of a population, which restarts itself if it has the parameter `restarts`."""
-        return Traits(name, not params.get("restarts"))
+        return Traits(
+            name, not params.get("restarts"), generation=params.get("population", USUAL_SIZE)
+        )
 
     def searcher(
         self,

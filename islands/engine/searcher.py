@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from islands.engine.ledger import Ledger
 
 
+def spread(genomes: np.ndarray) -> float:
+    """The root mean square of the genes' deviations: 0.29 for a uniform draw, 0 for clones."""
+    return float(np.sqrt(np.var(genomes, axis=0).mean()))
+
+
 class Searcher(Stateful):
     """It scores candidates through its island's ledger, and draws from its island's generator."""
 
@@ -37,9 +42,10 @@ class Searcher(Stateful):
         """A migrant's cost here, so that it never carries another's; NaN if there is no budget."""
         if source != OUTSIDE and not self._ledger.affordable(self._ledger.problem.estimate_ns, 1):
             return np.nan
-        cost = float(self._ledger.evaluate(genome[None], own=source == OUTSIDE)[0])
-        if source == OUTSIDE:  # a design that the user gave must never be lost
-            self._ledger.settle(final=True)
+        if source != OUTSIDE:
+            return self._ledger.evaluate_migrant(genome)
+        cost = float(self._ledger.evaluate(genome[None])[0])
+        self._ledger.settle(final=True)  # a design that the user gave must never be lost
         return cost
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
@@ -49,6 +55,10 @@ class Searcher(Stateful):
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         """The genomes that may emigrate, and their costs."""
         raise NotImplementedError
+
+    def diversity(self) -> float | None:
+        """The spread of its population, if it has one."""
+        return None
 
     def proposals(self) -> tuple[State, ...]:
         """For a slow problem: candidates to verify, each with its `genome`."""
@@ -76,9 +86,11 @@ class Population(Searcher):
         super().__init__(ledger, rng)
         problem = ledger.problem
         starts = partial(problem.starts, rng)
-        self._algorithm = kind(problem.space.dimension, kind.Params(**params), rng, starts)
-        self._algorithm._least_gain = problem.least_gain
-        self._checks_state = not getattr(kind, "_IS_PLUGIN", False)
+        arguments = problem.space.dimension, kind.Params(**params), rng, starts
+        self._algorithm = kind.on_island(ledger.context, *arguments)
+        is_plugin = getattr(kind, "_IS_PLUGIN", False)
+        self._checks_state = kind._KEEPS_ITS_SIZE and not is_plugin
+        self._as_meant = problem.as_meant if is_plugin else np.asarray
 
     def state(self) -> State:
         return self._algorithm.state()
@@ -97,17 +109,21 @@ class Population(Searcher):
             self._algorithm.restart()
 
     def advance(self, order: Order) -> None:
-        algorithm, ledger = self._algorithm, self._ledger
-        while ledger.evaluations < order.quota:
-            trials = algorithm.ask()
+        algorithm, ledger, made = self._algorithm, self._ledger, 0
+        while made < order.generations if order.generations else ledger.evaluations < order.quota:
+            ledger.context.evaluations, made = int(ledger.evaluations), made + 1
+            scored = self._as_meant(trials := algorithm.ask())
             if order.final and ledger.evaluations + len(trials) > order.quota:
-                ledger.evaluate(trials[: int(order.quota - ledger.evaluations)])
+                ledger.evaluate(scored[: int(order.quota - ledger.evaluations)])
                 return
             ceilings = algorithm.cost if algorithm._GREEDY else None
-            algorithm.tell(trials, ledger.evaluate(trials, ceilings))
+            algorithm.tell(trials, ledger.evaluate(scored, ceilings))
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
         return bool(self._algorithm.take(genome, cost, replacement))
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._algorithm.x, self._algorithm.cost
+        return self._as_meant(self._algorithm.x), self._algorithm.cost
+
+    def diversity(self) -> float | None:
+        return spread(self._algorithm.x)

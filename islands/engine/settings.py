@@ -39,6 +39,30 @@ def _cores(value: Any) -> Any:
     return count
 
 
+def _period(value: Any) -> Any:
+    """A count of evaluations, or the text "N generations"."""
+    if isinstance(value, str) and (found := re.fullmatch(r"\s*(\d+)\s*gen(erations?)?\s*", value)):
+        value = int(found[1]) and f"{int(found[1])} generations"
+    elif isinstance(value, str | float):
+        value = _count(re.sub(r"\s*evaluations?\s*$", "", str(value)))
+    if value is not None and not (isinstance(value, str) or (type(value) is int and value > 0)):
+        raise ValueError(f'should be a count of evaluations, or as "10 generations", not {value!r}')
+    return value
+
+
+def _topology(value: Any) -> Any:
+    """A name, or routes: pairs [from, to], which a flag writes as 0>1,1>2."""
+    if isinstance(value, str) and re.search(r"[>\[]", value):
+        value = [[int(a), int(b)] for a, b in re.findall(r"(\d+)\s*(?:-?>|,)\s*(\d+)", value)]
+    if isinstance(value, str):
+        return value
+    routes: Any = value if isinstance(value, list | tuple) and value else [None]
+    for route in routes:
+        if not isinstance(route, list | tuple) or [*map(type, route)] != [int, int]:
+            raise ValueError("should be a name, or a list of routes such as [[0, 1], [1, 2]]")
+    return [list(route) for route in routes]
+
+
 def _islands(value: Any) -> Any:
     if isinstance(value, str):
         return [entry.strip() for entry in value.split(",")]
@@ -61,7 +85,9 @@ class Settings(Table):
     settle: StrictBool = False
     cores: Annotated[Any, BeforeValidator(_cores)] = None
     islands: Annotated[tuple[Any, ...], BeforeValidator(_islands), Field(min_length=1)] = ("auto",)
-    topology: Literal["ring", "full", "star", "random", "leaders", "none"] = "leaders"
+    start: Literal["informed", "uniform"] = "informed"
+    topology: Annotated[Any, BeforeValidator(_topology)] = "leaders"
+    migrate_every: Annotated[Any, BeforeValidator(_period)] = None
     interval: Count = 1
     migrants: Count = 1
     selection: Literal["best", "tournament", "random"] = "best"
@@ -72,6 +98,11 @@ class Settings(Table):
     epoch_timeout: Duration | None = None
     max_solvers: Count | None = None
     solve_timeout: Duration | None = None
+
+    @property
+    def generations_between(self) -> int:
+        """The generations from one migration to the next, if `migrate_every` counts those."""
+        return int(self.migrate_every.split()[0]) if isinstance(self.migrate_every, str) else 0
 
     def overridden(self, given: Mapping[str, Any]) -> "Settings":
         """These settings with other values. Giving any budget lifts the earlier ones."""

@@ -66,8 +66,15 @@ class Verifications:
         """An island's report of its turn, with what the verification gave."""
         turn = self._open.pop(epoch)
         last = self._planner.reports[turn.island]
-        return replace(
-            self._turns.concluded(turn.island, last, turn.proposal, turn.verdict),
-            **{name: getattr(report, name) for name in ("arrivals", "errors", "retired")},
-            finished=report.retired or not report.proposals,
-        )
+        concluded = self._turns.concluded(turn.island, last, turn.proposal, turn.verdict)
+        kept = {
+            name: getattr(report, name) for name in ("arrivals", "errors", "retired", "diversity")
+        }
+        taken = [(cost, n) for n, (cost, accepted) in enumerate(report.arrivals) if accepted]
+        # An accepted migrant becomes the design that the island works around.
+        helped = concluded.improved and taken and turn.verdict and turn.verdict.cost < min(taken)[0]
+        helpful = min(taken)[1] if helped else None
+        order = self._planner.orders[0][turn.island]
+        parent = None if helpful is None else (order.migrants[helpful][0], epoch)
+        finished = report.retired or not report.proposals
+        return replace(concluded, **kept, finished=finished, helpful=helpful, parent=parent)

@@ -138,7 +138,7 @@ def _still_pictures(charts: dict[str, Chart], folder: Path | None) -> str:
 
 def _about_function(run: StoredRun, summary: dict[str, Any], logs: LogReader) -> list[str]:
     refuse_if("fun" not in summary, f"{run.folder}: has no point yet; let it run, or resume it")
-    found = sections.search(summary, logs.gains(), logs.migrants())
+    found = sections.search(summary, logs)
     return [
         tag("h1", run.name),
         tag("p", sections.effort(summary)),
@@ -179,7 +179,7 @@ def _about_array(
         _classical(scenario, figures),
         _ports(scenario, figures),
         errors,
-        sections.search(summary, gains, migrants),
+        sections.search(summary, logs),
     ]
 
 

@@ -17,11 +17,19 @@ from islands.pages.plots import KEYBOARD, chart_html
 from islands.pages.solid import sphere_levels
 from islands.pages.steering import steering_of
 from islands.results.charts import Chart
-from islands.results.convergence import Migrants, Route, convergence_chart
+from islands.results.convergence import (
+    LogReader,
+    Migrants,
+    Route,
+    convergence_chart,
+    diversity_chart,
+    way_of,
+)
 from islands.results.layout_chart import layout_chart
 from islands.results.pattern_chart import worst_view
 from islands.results.wording import figure_rows, island_best, level
 
+_MOST_STOPS = 12  # of a design's way
 _SOLID_DEPTH_DB = 15  # below the sidelobes
 
 
@@ -146,20 +154,35 @@ def _routes(names: Sequence[str], migrants: Migrants) -> str:
     )
 
 
-def search(summary: Mapping[str, Any], gains: np.ndarray, migrants: Migrants) -> str:
+def _way(gains: np.ndarray, finder: int | None, names: Sequence[str]) -> str:
+    if finder is None:
+        return ""
+    stops = [
+        f"{island} {_named(island, names)}".removeprefix("-1 ")
+        + f" (from epoch {epoch})" * bool(epoch)
+        for island, epoch in way_of(gains, finder)
+    ]
+    stops[1:-_MOST_STOPS] = ["…"] * (len(stops) > _MOST_STOPS + 1)
+    return tag("p", f"The design's way through the islands: {' → '.join(stops)}.", "way")
+
+
+def search(summary: Mapping[str, Any], logs: LogReader) -> str:
     """The level against time, each island, and its migrants."""
     names, seconds = [island["algorithm"] for island in summary["islands"]], "search_seconds"
+    gains, migrants, spreads = logs.gains(), logs.migrants(), logs.diversities()
     gains = gains[gains["epoch"] >= summary.get("scored_since", 0)]
     finder = None if summary.get("classical_design") else summary.get("best_island")
     chart, thinned = convergence_chart(gains, migrants, names, seconds, summary[seconds])
     about = "Each island's own best, dashed while it misses a limit."
     about += " Thinned out for display; history/ has every row." * thinned
-    helping = "A migrant helped if it was accepted and its new island improved in that epoch."
+    helping = "A migrant helped if it was better than its new island, which beat it in that epoch."
     return "".join([
         tag("h2", "Search"),
         chart_html("search", chart),
         tag("p", about, "aside"),
         _islands(summary["islands"], finder, migrants),
         tag("p", helping if migrants.sent else "No migrants were sent.", "aside"),
+        _way(gains, finder, names),
         _routes(names, migrants),
+        chart_html("diversity", diversity_chart(spreads, names)) if len(spreads) else "",
     ])  # fmt: skip

@@ -133,7 +133,7 @@ class Snapshot:
             pieces["figures"] = self._piece("figures", lambda: self._table(summary()))
             pieces["search"] = self._piece(
                 "search",
-                lambda: sections.search(summary(), self._logs.gains(), self._logs.migrants()),
+                lambda: sections.search(summary(), self._logs),
             )
         old, version = self.current, str(time.time_ns())
         self.current = {

@@ -11,6 +11,8 @@ _DEFOCUS, _RIPPLE_TURNS = (0.6, 1.6), 0.02  # relative to the spread wanted; noi
 
 def density_taper(encoding: Encoding, rng: np.random.Generator) -> np.ndarray:
     """For each slot, a relative chance of being on that falls from the centre outward."""
+    if not encoding.informed:
+        return np.ones(encoding.slots)
     points = encoding.scenario.positions - encoding.origin
     reach = np.abs(points).max(axis=0) + 1e-9
     radius = np.linalg.norm(points / reach, axis=1)
@@ -25,7 +27,7 @@ def density_taper(encoding: Encoding, rng: np.random.Generator) -> np.ndarray:
 def starting_genomes(encoding: Encoding, rng: np.random.Generator, count: int) -> np.ndarray:
     """Uniform random genomes, but with density-tapered keys if the array is thinned."""
     genomes, c = rng.random((count, encoding.dimension)), encoding.coding
-    if c.keys_at >= 0 and c.amplitude_at < 0:
+    if c.keys_at >= 0 and c.amplitude_at < 0 and encoding.informed:
         for genome in genomes:
             # The top keys are then a sample in proportion to the density (Rosén's Pareto sampling).
             chance = density_taper(encoding, rng)
@@ -39,6 +41,8 @@ def near_plain_phases(
     encoding: Encoding, genome: np.ndarray, rng: np.random.Generator, spread: float | None = None
 ) -> None:
     """Draw a genome's phases in toward those of the plain steered beam."""
+    if not encoding.informed:
+        return
     for beam, at in encoding.beams[1:]:
         own, part = at >= encoding.own_dimension, genome[at]
         near_plain_phases(beam, part, rng, spread)

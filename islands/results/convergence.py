@@ -19,16 +19,19 @@ _GAIN = np.dtype(
     [
         *((name, "i8") for name in ("epoch", "island", "total_evaluations")),
         *((name, "f8") for name in ("search_seconds", "sll_db", "objective")),
+        *((name, "f8") for name in ("from_island", "from_epoch", "diversity")),  # NaN if none
         ("feasible", "?"),
     ]
 )
+_LATER_COLUMNS = ("from_island", "from_epoch", "diversity")  # older histories lack them
+_MOST_SAMPLES = 2000  # of the diversity, from each file of the history
 _AXES = {"search_seconds": "search time (s)", "total_evaluations": "evaluations of all islands"}
 Route = tuple[int, int]  # from one island to another
 
 
 @dataclass(frozen=True, eq=False)
 class Migrants:
-    """Counts by route. One helped if it was accepted and its island improved in that epoch."""
+    """Counts by route. One helped if it led its island, which then beat it in that epoch."""
 
     sent: Counter[Route]
     accepted: Counter[Route]
@@ -43,16 +46,22 @@ def _moment(epoch: np.ndarray, island: np.ndarray) -> np.ndarray:
 def _columns(path: Path, names: Sequence[str]) -> dict[str, np.ndarray]:
     try:
         with pq.ParquetFile(path) as file:
-            table = file.read(list(names), use_threads=False)
-        return {name: table[name].to_numpy() for name in names}
+            absent = set(_LATER_COLUMNS) - set(file.schema_arrow.names)
+            table = file.read([name for name in names if name not in absent], use_threads=False)
+        blank = np.full(table.num_rows, np.nan)
+        return {name: blank if name in absent else table[name].to_numpy() for name in names}
     except (OSError, KeyError, pa.ArrowException):
         raise InputError(f"{path}: is missing or damaged; restore it") from None
 
 
-def _gains_in(path: Path) -> np.ndarray:
+def _history_in(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The rows with a gain, and a sample of those with a diversity."""
     names = _GAIN.names or ()
     columns = _columns(path, [*names, "improved"])
-    return np.rec.fromarrays([columns[name][columns["improved"]] for name in names], dtype=_GAIN)
+    rows = np.rec.fromarrays([columns[name] for name in names], dtype=_GAIN)
+    spread = rows[~np.isnan(rows["diversity"]) & (rows["island"] < _MOST_LINES)]
+    epochs = np.unique(spread["epoch"])[:: len(spread) // _MOST_SAMPLES + 1]
+    return rows[columns["improved"]], spread[np.isin(spread["epoch"], epochs)]
 
 
 def _migrants_in(path: Path) -> Migrants:
@@ -85,7 +94,11 @@ class LogReader:
 
     def gains(self) -> np.ndarray:
         """A record for each time that an island bettered its own design."""
-        return np.concatenate([*self._parts("history", _gains_in)])
+        return np.concatenate([part[0] for part in self._parts("history", _history_in)])
+
+    def diversities(self) -> np.ndarray:
+        """A sample of the records of populations."""
+        return np.concatenate([part[1] for part in self._parts("history", _history_in)])
 
     def migrants(self) -> Migrants:
         """All so far."""
@@ -146,3 +159,26 @@ def convergence_chart(
     panel = Panel(_AXES[along], label, series, log_x=bool(series), log_y=bool(spans_decades))
     longest = max(len(line[0]) for line in lines)
     return Chart([[panel]]), shown < len(names) or longest > most or len(helped) > len(marks)
+
+
+def diversity_chart(rows: np.ndarray, names: Sequence[str]) -> Chart:
+    """Each population's spread against time."""
+    series, islands = [], np.unique(rows["island"]).tolist()
+    for island in islands:
+        own = _thinned(rows[rows["island"] == island], _MOST_POINTS // len(islands))
+        label, colour = f"{island} {names[island]}", COLOURS[island % len(COLOURS)]
+        series.append(Series(Mark.LINE, own["search_seconds"], own["diversity"], label, colour))
+    return Chart([[Panel(_AXES["search_seconds"], "diversity", series, ylim=(0, None))]])
+
+
+def way_of(gains: np.ndarray, island: int) -> list[tuple[int, int]]:
+    """The islands that the winning design came through, each with the epoch of its arrival."""
+    way, before = [], np.inf
+    while True:
+        led = gains[
+            (gains["island"] == island) & (gains["epoch"] < before) & (gains["from_epoch"] >= 0)
+        ]
+        way.append((island, int(led["from_epoch"][-1]) if len(led) else 0))
+        if not len(led):
+            return way[::-1]
+        island, before = int(led["from_island"][-1]), led["from_epoch"][-1]

@@ -32,6 +32,9 @@ HISTORY = pa.schema(
         "improved": pa.bool_(),
         "on_bits": pa.binary(),
         **dict.fromkeys(["amplitude", "phase_deg", "x", "y"], _NUMBERS),
+        "diversity": pa.float64(),
+        "from_island": pa.int32(),
+        "from_epoch": pa.int64(),
     },
     metadata=_VERSION,
 )
@@ -119,10 +122,13 @@ class Logs:
                 "objective": report.rank[1] if report.rank[1] < np.inf else None,
                 "improved": report.improved is not None,
             }
+            row |= {"diversity": report.diversity}
+            row |= zip(("from_island", "from_epoch"), report.parent or (), strict=False)
             if report.improved:
                 row |= self._problem.history_columns(report.improved.genome)
             self._history.rows.append(row)
-            for (source, _), (cost, accepted) in zip(order.migrants, report.arrivals, strict=True):
+            arrivals = enumerate(zip(order.migrants, report.arrivals, strict=True))
+            for number, ((source, _), (cost, accepted)) in arrivals:
                 self._migrations.rows.append({
                     "epoch": order.epoch,
                     "source": source,
@@ -131,7 +137,7 @@ class Logs:
                     "target_algorithm": self._names[island],
                     "cost": None if np.isnan(cost) else cost,
                     "accepted": accepted,
-                    "helped": accepted and report.improved is not None,
+                    "helped": number == report.helpful,
                 })  # fmt: skip
 
     def flush(self) -> list[Cursor]:

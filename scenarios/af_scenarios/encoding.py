@@ -30,6 +30,8 @@ class Encoding:
     `beams` is an encoding of one beam, with the places of its genes in the whole genome.
     """
 
+    informed = True  # whether starts may use what is known of good arrays
+
     def __init__(self, scenario: Scenario, follows: bool = False) -> None:
         self.scenario, self.terms = scenario, terms_of(scenario)
         self.placement = placement_of(scenario)

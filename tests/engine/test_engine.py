@@ -1,12 +1,14 @@
 """The engine on toy functions, with an executor that loses and reorders its work."""
 
 import random
+from collections import Counter
 from functools import cached_property, partial
 
 import numpy as np
 import pytest
 
 from islands import algorithms
+from islands.engine import migration
 from islands.engine.job import plan_job
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Failure, Report, Verified
@@ -196,3 +198,53 @@ def test_islands_leave_a_slow_node_and_stay_among_equal_ones():
     for island, node in [*placement.nodes.items()] * 30:
         placement.measured(island, "de", 100, 4.0 if node == "slow" else 1.0, 4.0)
     assert placement.rebalance(cpus) and [*placement.nodes.values()].count("slow") < 4
+
+
+def routes_taken(job):
+    routes = []
+
+    def note(epoch):
+        routes.extend((m[0], i) for i, order in epoch.orders.items() for m in order.migrants)
+
+    ended(job, each=note)
+    return Counter(routes)
+
+
+@pytest.mark.parametrize("every", ["10 generations", 60])
+@pytest.mark.parametrize("epoch", [25, 2000])
+def test_migration_as_papers_state_it(every, epoch):
+    search = {"topology": "0>1,1>2", "migrate_every": every, "epoch_evaluations": epoch}
+    job = job_of(Bowl(), islands="bsa:population=6*3", evaluations=3 * 6 * 210, **search)
+    taken = routes_taken(job)
+    assert taken == {(0, 1): 20, (1, 2): 20}
+
+
+def test_a_torus_and_a_hypercube():
+    def heard(topology, count):
+        return [sorted(own) for own in migration.sources(topology, "a" * count, range(count), 0, 0)]
+
+    assert heard("torus", 9)[4] == [1, 3, 5, 7] and heard("torus", 9)[0] == [1, 2, 3, 6]
+    assert heard("hypercube", 8)[5] == [1, 4, 7] and heard("hypercube", 3) == [[1, 2], [0], [0]]
+
+
+@pytest.mark.parametrize(
+    "search", [{"topology": [[0, 2]]}, {"topology": "rink"}, {"migrate_every": 0}]
+)
+def test_bad_migration_is_refused(search):
+    with pytest.raises(ValueError, match=f"search.{next(iter(search))}"):
+        job_of(Bowl(), **search)
+
+
+def test_a_plugin_says_whom_to_send_where_and_when():
+    source = """
+import islands
+class Upward(islands.Migration):
+    name = "upward"
+    def routes(self, epoch, islands, rng):
+        return [(1, 0)] if epoch == 3 else []
+    def select(self, x, cost, rng):
+        return cost.argsort()[-3:]
+"""
+    search = {"islands": "bsa,pso", "epoch_evaluations": 2000, "evaluations": 900}
+    job = plan_job(Bowl(), Settings().overridden(search | {"topology": "upward"}), {"p.py": source})
+    assert routes_taken(job) == {(1, 0): 3}

@@ -15,6 +15,7 @@ from af_scenarios.objectives.sidelobe import LowestSidelobe
 from islands import refiners
 from islands.algorithms.base import Algorithm
 from islands.engine.plugins import Plugins, algorithm_named
+from islands.problems.arrays.refining import RefinersLedger
 from islands.refiners.base import Ledger, Refiner
 from islands.refiners.hybrid.island import Hybrid
 from islands.refiners.starts import starting_genomes
@@ -85,7 +86,9 @@ class Kind:
             result = validated(self.population.Params, sized | mine, place).model_dump()
         return result | validated(self.refiner.Params, theirs, place).model_dump()
 
-    def build(self, params: Mapping[str, Any], ledger: Ledger, rng: np.random.Generator) -> Refiner:
+    def build(
+        self, params: Mapping[str, Any], ledger: RefinersLedger, rng: np.random.Generator
+    ) -> Refiner:
         """A refiner or a hybrid at its start."""
         assert self.refiner
         mine, theirs = self._split(params)
@@ -94,7 +97,8 @@ class Kind:
             assert self.population
             encoding = on.problem.encoding
             starts = partial(starting_genomes, encoding, rng)
-            return self.population(encoding.dimension, self.population.Params(**mine), rng, starts)
+            arguments = encoding.dimension, self.population.Params(**mine), rng, starts
+            return self.population.on_island(ledger.context, *arguments)
 
         def refiner(on: Ledger) -> Refiner:
             assert self.refiner

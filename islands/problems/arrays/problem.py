@@ -14,6 +14,7 @@ from af_kernels.objective import COST, VIOLATION
 from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.encoding import Encoding
+from af_scenarios.feeds.switches import count_gene
 from af_scenarios.files.designs import BEAMS, read_design, with_beams
 from af_scenarios.loading import scenario_files
 from af_scenarios.measurement.figures import measure
@@ -83,7 +84,9 @@ class ArrayProblem(StoredProblem):
     @cached_property
     def encoding(self) -> Encoding:
         """What the genes mean."""
-        return Encoding(self.scenario)
+        encoding = Encoding(self.scenario)
+        encoding.informed = self.informed
+        return encoding
 
     @cached_property
     def scoring(self) -> Scoring:
@@ -127,6 +130,16 @@ class ArrayProblem(StoredProblem):
 
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return starting_genomes(self.encoding, rng, count)
+
+    def as_meant(self, genomes: np.ndarray) -> np.ndarray:
+        """Where all keys are 0 or 1, the gene of the count is set to the number of ones."""
+        if (c := self.encoding.coding).count_at < 0:
+            return genomes
+        keys, genomes = genomes[:, c.keys_at : c.keys_at + c.slots], genomes.copy()
+        sizes = np.where(np.arange(c.slots) == c.centre_slot, 1, c.per_slot)
+        for row in np.flatnonzero(((keys == 0) | (keys == 1)).all(axis=1)):
+            genomes[row, c.count_at] = count_gene(c, int(keys[row] @ sizes))
+        return genomes
 
     def stored_design(self, folder: Path) -> Design:
         return with_beams(read_design(path := folder / "design.csv"), path, self.scenario)
@@ -230,7 +243,11 @@ class ArrayProblem(StoredProblem):
     def _adopt_classical_taper(self, ending: Ending) -> str | None:
         """The classical taper that the default search has not passed, which becomes its result."""
         archive, best = ending.planner.archive, self.best_of(ending)
-        if ending.job.settings.islands != ("auto",) or ending.stopped_by == "optimal":
+        if (
+            ending.job.settings.islands != ("auto",)
+            or not self.informed
+            or ending.stopped_by == "optimal"
+        ):
             return None
         found = min(classical_designs(self.scoring), key=lambda own: own.rank, default=None)
         if found is None or not found.rank < (best.rank[0], best.rank[1] - 1e-9):

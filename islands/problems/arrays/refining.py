@@ -8,7 +8,7 @@ import numpy as np
 from af_kernels.objective import NO_BEAM
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Order, Rank, State
-from islands.engine.searcher import Searcher
+from islands.engine.searcher import Searcher, spread
 from islands.refiners.base import Refiner
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class RefinersLedger:
         self._ledger, self._sees_deadline = ledger, sees_deadline
         self.problem = cast("ArrayProblem", ledger.problem).scoring
         self.evaluate, self.charge = ledger.evaluate, ledger.charge
-        self.affordable = ledger.affordable
+        self.affordable, self.context = ledger.affordable, ledger.context
 
     @property
     def best_figures(self) -> dict[str, Any]:
@@ -80,6 +80,10 @@ class Refining(Searcher):
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
         return bool(self._refiner.take(genome, cost, replacement))
+
+    def diversity(self) -> float | None:
+        population = getattr(self._refiner, "population", None)  # that of a hybrid
+        return None if population is None else spread(population.x)
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         offered = self._refiner.emigrant()

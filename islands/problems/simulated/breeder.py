@@ -9,7 +9,7 @@ import numpy as np
 from islands.algorithms.base import Algorithm
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Order, State
-from islands.engine.searcher import Searcher
+from islands.engine.searcher import Searcher, spread
 from islands.problems.simulated.model import Model, key_of
 from islands.refiners.starts import shaken
 
@@ -41,7 +41,8 @@ class Breeder(Searcher):
         self.best_cost = self.home_cost = np.inf
         self.idle_turns = self.away_turns = 0
         self.tried, self.tried_costs = np.zeros(0, dtype=np.int64), np.zeros(0)
-        self.algorithm = kind(self._space.dimension, kind.Params(**params), rng, self._population)
+        arguments = self._space.dimension, kind.Params(**params), rng, self._population
+        self.algorithm = kind.on_island(ledger.context, *arguments)
         self._proposals: tuple[State, ...] = ()
 
     def _population(self, count: int) -> np.ndarray:
@@ -136,6 +137,9 @@ class Breeder(Searcher):
 
     def proposals(self) -> tuple[State, ...]:
         return self._proposals
+
+    def diversity(self) -> float:
+        return spread(self.algorithm.x)
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         return self.best[None], np.array([self.best_cost])

@@ -107,7 +107,9 @@ class SimulatedProblem(ArrayProblem):
         return {} if has_budget else {"evaluations": _SOLVES}
 
     def own_starts(self, seed: int) -> list[np.ndarray]:
-        return [self.encoding.genome(uncoupled_optimum(self.scenario, seed))]
+        return (
+            [self.encoding.genome(uncoupled_optimum(self.scenario, seed))] if self.informed else []
+        )
 
     def verifier(self, job: Job, folder: Path | None) -> Solves:
         return Solves(job, self.encoding, self.solver, self.grid, folder)
