@@ -185,13 +185,15 @@ def _counted_levels(levels_db: np.ndarray, share: float) -> tuple[np.ndarray, fl
 def _fitted_levels(levels_db: np.ndarray, share: float) -> tuple[np.ndarray, float]:
     """The same from a Gumbel distribution, which the highest of many lobes has.
 
-    It is fitted to the levels in dB. A fit to the powers would read too low where lobes are few.
+    It is fitted to the fields, and then reads up to 0.3 dB high. A fit to the powers would read
+    too low where lobes are few.
     """
     deviations = -(6**0.5) / np.pi * (np.euler_gamma + np.log(-np.log(share)))
-    levels = levels_db.mean(axis=0) + deviations * levels_db.std(axis=0, ddof=1)
+    fields = 10 ** (levels_db / 20)
+    levels = fields.mean(axis=0) + deviations * fields.std(axis=0, ddof=1)
     # The variance of a quantile by the method of moments, from Gumbel's skewness and kurtosis.
-    variance = (1 + 1.14 * deviations + 1.1 * deviations**2) * levels_db[:, 0].var()
-    return levels, float(variance / len(levels_db)) ** 0.5
+    variance = (1 + 1.14 * deviations + 1.1 * deviations**2) * fields[:, 0].var() / len(fields)
+    return 20 * np.log10(levels), float(20 * np.log10(1 + variance**0.5 / levels[0]))
 
 
 def _announced(batches: Iterator[T], trials: int, nanoseconds: float) -> Iterator[T]:
