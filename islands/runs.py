@@ -97,7 +97,10 @@ def _conduct(
             scheduler = Scheduler(
                 job, planner, running, recorder.seconds if recorder else 0, verifier
             )
-            _search(job, scheduler, recorder, hosting)
+            try:
+                _search(job, scheduler, recorder, hosting)
+            finally:  # else a queued solve would start after the solvers have been ended
+                running.abandon()
             stack.close()
             ended = scheduler.seconds, scheduler.stopped_by or ""
             result, figures = job.problem.result(Ending(job, planner, *ended, folder, verifier))

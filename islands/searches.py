@@ -106,7 +106,8 @@ def search(job: Job, executor: Executor, starts: Sequence[Any] = ()) -> Outcome:
     """Run a job to its budget, from these designs."""
     job, problem, migrants = with_defaults(job), job.problem, 0
     planner = first_planner(job, [problem.genome_of(design) for design in starts])
-    with verifier_of(job) as verifier:
+    with verifier_of(job) as verifier, contextlib.ExitStack() as stack:
+        stack.callback(executor.abandon)
         executor.open(job)
         scheduler, archive = Scheduler(job, planner, executor, verifier=verifier), planner.archive
         curve = _Curve(job, planner)

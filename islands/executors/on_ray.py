@@ -84,6 +84,7 @@ class RayExecutor:
         self._finished: list[tuple[int, Any]] = []
         self._claims: list[Any] = []
         self._reserved: dict[Hashable, Any] = {}  # by island: a claim on its own node
+        self._slowest: list[float] = []  # each island's longest epoch, in seconds
         self._next_look = self._next_check = 0.0
 
     def request(self, cores: int) -> None:

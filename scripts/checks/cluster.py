@@ -53,7 +53,7 @@ def grow_and_shrink(home: Path, cluster: Any) -> None:
     nodes = [cluster.add_node(num_cpus=1, **STORE)]
     read_until(run, "evaluations")
     nodes.append(cluster.add_node(num_cpus=1, **STORE))
-    read_until(run, "new node")
+    read_until(run, "idle nodes")
     while not (spread := [islands_on(node) for node in nodes])[1] and run.poll() is None:
         time.sleep(0.1)
     print("islands on each node:", spread)

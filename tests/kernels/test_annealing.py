@@ -142,7 +142,7 @@ def test_a_limit_on_a_width_does_as_well_as_a_fixed_main_beam(limit):
 def test_a_large_lattice_gets_one_wide_chain_and_other_islands():
     job = plan_job(problem_of(islands.load_scenario("thinned-disc-100")), Settings(), cpus=12)
     assert job.traits[0].cores == job.islands[0].share == 7
-    assert sum(spec.cores for spec in job.islands) == 12
+    assert sum(traits.cores for traits in job.traits) == 12
 
 
 def test_a_forecast_makes_one_long_run_that_ends_in_time(monkeypatch, tmp_path):
