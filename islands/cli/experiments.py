@@ -1,5 +1,6 @@
 """reproduce, compare, sweep and codebook."""
 
+import json
 import re
 import sys
 from pathlib import Path
@@ -17,6 +18,19 @@ _out = click.option("--out", type=options.PATH, help="The output folder.  [defau
 def _show(folder: Path) -> None:
     click.echo("\n" + (folder / "results.md").read_text(encoding="utf-8"))
     click.echo(f"Tables and plots are in {folder}")
+
+
+def _grid(_: Any, __: Any, entries: tuple[str, ...]) -> dict[str, list[Any]] | None:
+    def typed(text: str) -> Any:
+        try:
+            return json.loads(text)
+        except ValueError:
+            return text.strip()
+
+    pairs = [entry.partition("=") for entry in entries]
+    if not all(key and values for key, _, values in pairs):
+        raise click.BadParameter("write KEY=A,B as in migrate_every=100,1000")
+    return {key: list(map(typed, values.split(","))) for key, _, values in pairs} or None
 
 
 @click.command()
@@ -43,6 +57,14 @@ def reproduce(names: tuple[str, ...], out: Path | None, **given: Any) -> None:
     "--islands", multiple=True, help=f"One configuration; repeat it. {options.ISLANDS_HELP}"
 )
 @click.option("--topology", multiple=True, help=f"Repeat it to compare: {options.TOPOLOGY_HELP}")
+@click.option(
+    "--grid",
+    multiple=True,
+    callback=_grid,
+    metavar="KEY=A,B",
+    help="Values to try, such as migrate_every=100,1000 or de.weight=0.4,0.6. Repeat it.",
+)
+@click.option("--migrate-every", metavar="N", help='For all: evaluations, or "10 generations".')
 @click.option("--seeds", type=int, help="Runs of each configuration.  [default: 10]")
 @options.budget
 @click.option("--target", type=float, metavar="DB", help="The level that counts as a success.")
@@ -54,6 +76,7 @@ def compare(
     out: Path | None,
     islands: tuple[str, ...],
     topology: tuple[str, ...],
+    migrate_every: str | None,
     **given: Any,
 ) -> None:
     """Compare configurations over scenarios and seeds.
@@ -67,6 +90,11 @@ def compare(
         plan |= {"evaluations": given["evaluations"], "time": given["time"]}
     if islands or topology or "configurations" not in plan:
         plan["configurations"] = crossed(islands, topology)
+    if migrate_every:
+        named = plan["configurations"].items()
+        plan["configurations"] = {
+            name: own | {"migrate_every": migrate_every} for name, own in named
+        }
     out = out or options.default_folder("compare")
     try:
         api.compare(out=out, progress=click.echo, **plan)

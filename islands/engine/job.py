@@ -69,7 +69,7 @@ class Job(Generic[P]):
         return replace(self, settings=self.settings.model_copy(update=keys))
 
 
-def _parse(entry: str | Mapping[str, Any]) -> dict[str, Any]:
+def parse_island(entry: str | Mapping[str, Any]) -> dict[str, Any]:
     """`bsa:population=50*4` means {algorithm = "bsa", population = 50, copies = 4}."""
     if isinstance(entry, Mapping):
         return dict(entry)
@@ -105,7 +105,7 @@ def resolve_islands(
         params = problem.parameters(name, table, plugins)
         return IslandSpec(name, params, share * problem.traits(name, params).cores)
 
-    for table in map(_parse, entries):
+    for table in map(parse_island, entries):
         if table.get("copies") == "cpu":
             table["copies"] = cores
         copies, share = _positive(table, "copies", int), _positive(table, "share", float)
@@ -114,7 +114,7 @@ def resolve_islands(
                 len(table) > 1, f"search.islands: '{name}' takes no parameters; list the islands"
             )
             mix = problem.default_mix(min(cores, MOST_ISLANDS - 1))
-            group = [spec_of(_parse(entry), share * weight, {}) for entry, weight in mix]
+            group = [spec_of(parse_island(entry), share * weight, {}) for entry, weight in mix]
         else:
             group = [spec_of(table, share, plugins)]
         refuse_if(
@@ -131,7 +131,7 @@ def _planned_cores(problem: Problem, settings: Settings, cpus: int) -> int:
         return settings.cores
     if problem.slow:
         return min(cpus, settings.max_solvers or cpus)
-    tables = list(map(_parse, settings.islands))
+    tables = list(map(parse_island, settings.islands))
     for_each = any("cpu" in str([table.get("algorithm"), table.get("copies")]) for table in tables)
     return USUAL_CORES if settings.evaluations and not (settings.cores or for_each) else cpus
 

@@ -1,10 +1,15 @@
 """Plots of experiments."""
 
+from collections import defaultdict
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
-from islands.experiments.statistics import Trial
-from islands.results.charts import COLOURS
+from islands.experiments.bbob import SOLVED
+from islands.experiments.significance import Ranking
+from islands.experiments.statistics import Trial, is_function
+from islands.results.charts import COLOURS, PALE
 from islands.results.drawing import new_figure, plain
 
 _DASHES = ("-", "--", ":")
@@ -39,10 +44,66 @@ def comparison_figure(scenario: str, groups: dict[str, list[Trial]], by_time: bo
     labels = [f"{plain(name)} ({len(met)})" for name, met in zip(groups, finals, strict=True)]
     boxes.boxplot(finals[::-1], tick_labels=labels[::-1], orientation="horizontal")
     boxes.set(xlabel="final level (dB)", title="runs that met the limits")
+    if is_function(scenario):
+        curves.set(ylabel="distance above the minimum", yscale="log", ylim=(SOLVED / 10, None))
+        boxes.set_xscale("symlog", linthresh=SOLVED)
+        boxes.set(xlabel="final distance", title="all runs")
+        boxes.xaxis.get_major_locator().set_params(numticks=5)
     for axes in (curves, boxes):
         axes.grid(alpha=0.25)
     figure.suptitle(plain(scenario))
     return figure
+
+
+def critical_difference_figure(ranking: Ranking) -> Figure:
+    """Mean ranks, with a bar over each group whose ranks differ by less than the critical one."""
+    names, ranks = list(ranking.ranks), np.array(list(ranking.ranks.values()))
+    figure = new_figure(8, min(1.6 + 0.35 * len(names), 30))
+    axes = figure.subplots()
+    axes.hlines(range(len(names)), 1, ranks, color=PALE, zorder=0)
+    axes.plot(ranks, range(len(names)), "o", color=COLOURS[0])
+    critical, title = ranking.critical_difference, f"mean rank over {ranking.blocks} {ranking.unit}"
+    if critical:
+        lasts = np.searchsorted(ranks, ranks + critical, side="left") - 1
+        groups = [(i, last) for i, last in enumerate(lasts) if last > max(i, *lasts[:i], 0)]
+        for n, (first, last) in enumerate(groups, 1):
+            axes.plot(ranks[[first, last]], [-0.3 - 0.3 * n] * 2, color="black", lw=3)
+        title += f"; bars join those within the critical difference of {critical:.2f}"
+    axes.set_yticks(range(len(names)), list(map(plain, names)))
+    axes.set(xlim=(0.9, len(names) + 0.1), xlabel=title)
+    axes.invert_yaxis()
+    return figure
+
+
+def _lines_figure(lines: dict[str, tuple[Any, Any]], **labels: Any) -> Figure:
+    figure = new_figure(8, 4.5)
+    axes = figure.subplots()
+    for i, (name, points) in enumerate(lines.items()):
+        colour, dashes = COLOURS[i % len(COLOURS)], _DASHES[i // len(COLOURS) % len(_DASHES)]
+        axes.plot(*points, color=colour, ls=dashes, label=plain(name))
+    axes.set(xscale="log", ylim=(0, 1), **labels)
+    axes.grid(alpha=0.25)
+    axes.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def ecdf_figure(rows: list[Trial], by_time: bool) -> Figure:
+    """The share of targets reached, against the budget."""
+    unit, lines = "seconds" if by_time else "evaluations", defaultdict(list)
+    for row in rows:
+        lines[row["configuration"]].append((row[unit], row["share"]))
+    curves = {name: tuple(np.transpose(points)) for name, points in lines.items()}
+    return _lines_figure(curves, xlabel=unit, ylabel="share of trials' targets reached")
+
+
+def ert_figure(rows: list[Trial]) -> Figure:
+    """The share of targets whose expected running time is within a budget."""
+    times, curves = defaultdict(list), {}
+    for row in rows:
+        times[row["configuration"]].append(row["ert_evaluations"])
+    for name, own in times.items():
+        curves[name] = np.sort([1, *own]), np.arange(len(own) + 1) / len(own)
+    return _lines_figure(curves, xlabel="expected evaluations", ylabel="share of targets")
 
 
 def sweep_figure(scenario: str, limit: str, rows: list[Trial]) -> Figure:

@@ -1,7 +1,7 @@
 """Scenarios × configurations × seeds. Each trial is a whole search on one core."""
 
+import contextlib
 import json
-import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,14 @@ from islands.engine.plugins import read_plugins
 from islands.engine.settings import BUDGETS, settings_for
 from islands.executors.machine import available_bytes, check_memory
 from islands.executors.opening import check_backend, open_backend
-from islands.experiments import charts, fingerprints, statistics, tables
-from islands.experiments.tables import number
+from islands.experiments import fingerprints, tables
+from islands.experiments.bbob import bbob_problem
+from islands.experiments.plans import on_grid
+from islands.experiments.statistics import Trial
+from islands.experiments.write_up import write_up
 from islands.problems.choosing import problem_of
 from islands.problems.simulated.solvers import SimulatorSource
 from islands.results import storage
-from islands.results.drawing import render
 from islands.searches import Outcome, search_alone
 
 TRIALS = pa.schema({
@@ -37,7 +39,10 @@ TRIALS = pa.schema({
     "curve_evaluations": pa.list_(pa.int64()),
     "curve_seconds": pa.list_(pa.float64()),
     "curve_objective": pa.list_(pa.float64()),
+    "migrants": pa.int64(),
+    "design": pa.string(),
 })  # fmt: skip
+_JOURNAL = "trials.jsonl"  # a line for each trial that is not yet in the Parquet file
 Key = tuple[str, str, int]
 
 
@@ -52,27 +57,25 @@ def _jobs(
         raise InputError("compare: give either --evaluations or --time, the budget of every trial")
     if not scenarios or not configurations:
         raise InputError("compare: needs at least one scenario and one configuration")
-    jobs = {}
-    for scenario in map(load, [scenarios] if isinstance(scenarios, str) else scenarios):
-        problem = problem_of(scenario, simulator=simulator)
+    jobs: dict[tuple[str, str], Job] = {}
+    for source in [scenarios] if isinstance(scenarios, str) else scenarios:
+        problem = bbob_problem(source) or problem_of(load(source), simulator=simulator)
         for name, given in configurations.items():
-            if (scenario.name, name) in jobs:
-                raise InputError(f"compare: two scenarios are named '{scenario.name}'; rename one")
+            if (problem.name, name) in jobs:
+                raise InputError(f"compare: two scenarios are named '{problem.name}'; rename one")
             try:
                 for key in given.keys() & {*BUDGETS, "seed"}:
                     raise InputError(f"{key} must be the same for all; set it for the experiment")
-                job = plan_job(
-                    problem, settings_for(problem.stated_search, {**given, **budget}), plugins
-                )
-                check_memory(job, False, available_bytes())
+                settings = settings_for(problem.stated_search, {**given, **budget})
+                check_memory(job := plan_job(problem, settings, plugins), False, available_bytes())
             except InputError as error:
-                raise InputError(f"configuration '{name}' on {scenario.name}: {error}") from None
-            jobs[scenario.name, name] = job
+                raise InputError(f"configuration '{name}' on {problem.name}: {error}") from None
+            jobs[problem.name, name] = job
     return jobs
 
 
-def _earlier_trials(out: Path, evaluations: int | None) -> dict[Key, statistics.Trial]:
-    trials = out / "trials.parquet"
+def _earlier_trials(out: Path, evaluations: int | None) -> dict[Key, Trial]:
+    trials, journal = out / "trials.parquet", out / _JOURNAL
     try:
         rows = pq.read_table(trials).to_pylist() if trials.exists() else []
     except pa.ArrowException:
@@ -82,49 +85,35 @@ def _earlier_trials(out: Path, evaluations: int | None) -> dict[Key, statistics.
         and rows
         and not 0.5 < max(row["evaluations"] for row in rows) / evaluations <= 1
     ):
-        version = storage.read_json(out / "experiment.json", fingerprints.FORMAT_VERSION)[
-            "format_version"
-        ]
+        stored = storage.read_json(out / "experiment.json", fingerprints.FORMAT_VERSION)
         refuse_if(
-            version < fingerprints.FORMAT_VERSION,
+            stored["format_version"] < fingerprints.FORMAT_VERSION,
             f"{out}: holds another experiment (the budget differs); use a new --out",
         )
+    for line in journal.read_text(errors="replace").splitlines() if journal.exists() else ():
+        with contextlib.suppress(ValueError):  # a kill may have cut it off
+            rows.append(json.loads(line))
     return {(row["scenario"], row["configuration"], row["seed"]): row for row in rows}
 
 
-def _trial(key: Key, outcome: Outcome) -> statistics.Trial:
-    shortfall, objective = outcome.rank
+def _trial(key: Key, outcome: Outcome, design: str) -> Trial:
+    shortfall, objective = map(float, outcome.rank)
     evaluations, seconds, _, levels = outcome.curve[outcome.curve[:, 2] == 0].T
     values = [*key, shortfall == 0, objective, shortfall, outcome.evaluations, outcome.seconds]
     curve = evaluations.astype(int).tolist(), seconds.tolist(), levels.tolist()
-    return dict(zip(TRIALS.names, [*values, *curve], strict=True))
+    return dict(zip(TRIALS.names, [*values, *curve, outcome.migrants, design], strict=True))
 
 
-def _write_results(out: Path, trials: pa.Table, target: float | None, by_time: bool) -> None:
-    summary = statistics.summarise(trials, target)
-    tables.write_csv(out / "summary.csv", summary)
-    head = ["Scenario", "Configuration", "Feasible", "Best", "Median", "Mean", "Deviation"]
-    rows = [[*head, "Success", "To target (s)", "Rank", "p (Holm)"]]
-    for row in summary.to_pylist():
-        rows.append([
-            row["scenario"],
-            row["configuration"],
-            f"{row['feasible']}/{row['runs']}",
-            *(number(row[f"{key}_db"]) for key in ("best", "median", "mean", "deviation")),
-            number(row["success_rate"], ".0%"),
-            number(row["seconds_to_target"], ".3f"),
-            number(row["mean_rank"]),
-            number(row["p_holm"], ".2g"),
-        ])  # fmt: skip
-    ranks = [["Configuration", "Mean rank"]]
-    ranks += [[name, number(rank)] for name, rank in statistics.mean_ranks(summary).items()]
-    for name, write in (("results.md", tables.markdown), ("results.tex", tables.latex)):
-        storage.write_atomically(out / name, f"{write(rows)}\n{write(ranks)}")
-    for scenario, groups in statistics.grouped(trials).items():
-        figure = charts.comparison_figure(scenario, groups, by_time)
-        storage.write_atomically(
-            out / f"{re.sub(r'[^-.0-9A-Za-z]', '_', scenario)}.png", render(figure)
-        )
+def _keep(out: Path, folder: str, key: Key, outcome: Outcome) -> Trial:
+    """Write a trial's design, and then its line in the journal."""
+    trial = _trial(key, outcome, f"{folder}/design.csv")
+    with storage.explained(out):
+        for name, content in outcome.files.items():
+            (path := out / folder / name).parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        with (out / _JOURNAL).open("a") as journal:
+            journal.write(f"\n{json.dumps(trial)}")
+    return trial
 
 
 def compare(
@@ -136,6 +125,7 @@ def compare(
     evaluations: int | None = None,
     time: float | str | None = None,
     target: float | None = None,
+    grid: Mapping[str, Sequence[Any]] | None = None,
     plugins: Sequence[str | Path] = (),
     simulator: SimulatorSource | None = None,
     backend: str = "auto",
@@ -144,15 +134,14 @@ def compare(
 ) -> pa.Table:
     """Run every trial not yet in `out`, write tables and plots there, and return the trials.
 
-    A configuration is a name and `[search]` keys. The others are tested against the first.
+    A configuration is a name and `[search]` keys. Each is crossed with every value in `grid`.
     """
     check_backend(backend, address)
-    if seeds < 1:
-        raise InputError(f"seeds: should be 1 or more, not {seeds}")
+    refuse_if(seeds < 1, f"seeds: should be 1 or more, not {seeds}")
     budget, out = {"evaluations": evaluations, "time": time}, Path(out)
-    jobs = _jobs(scenarios, configurations, budget, read_plugins(plugins), simulator)
+    jobs = _jobs(scenarios, on_grid(configurations, grid), budget, read_plugins(plugins), simulator)
     prints = {json.dumps(key): fingerprints.fingerprint(job) for key, job in jobs.items()}
-    done: dict[Key, statistics.Trial] = {}
+    done: dict[Key, Trial] = {}
     counted = next(iter(jobs.values())).settings.evaluations
     with fingerprints.claim_folder(
         out, "experiment.json", prints, lambda: done.update(_earlier_trials(out, counted))
@@ -162,20 +151,20 @@ def compare(
             (*key, seed) for seed in range(seeds) for key in jobs if (*key, seed) not in done
         ]
         work = [jobs[key[:2]].with_settings(seed=key[2]) for key in missing]
-        if work:
-            with open_backend(backend, address) as running:
+        try:
+            with open_backend(backend if work else "local", address if work else None) as running:
                 for count, (index, outcome) in enumerate(running.map(search_alone, work), 1):
-                    done[missing[index]] = _trial(missing[index], outcome)
-                    table = pa.Table.from_pylist(list(done.values()), TRIALS)
-                    tables.write_parquet(out / "trials.parquet", table)
-                    verdict = "limits missed" if outcome.rank[0] else f"{outcome.rank[1]:.2f}"
-                    progress(
-                        "{}/{} {}, {}, seed {}: {}".format(
-                            count, len(work), *missing[index], verdict
-                        )
-                    )
-        trials = pa.Table.from_pylist(
-            [done[*key, seed] for key in jobs for seed in range(seeds)], TRIALS
-        )
-        _write_results(out, trials, target, by_time=time is not None)
+                    scenario, name, seed = key = missing[index]
+                    folder = f"designs/{tables.file_name(scenario)}/{tables.file_name(name)}/{seed}"
+                    done[key] = _keep(out, folder, key, outcome)
+                    verdict = "limits missed" if outcome.rank[0] else f"{outcome.rank[1]:.4g}"
+                    progress(f"{count}/{len(work)} {scenario}, {name}, seed {seed}: {verdict}")
+        finally:
+            if (out / _JOURNAL).exists():
+                tables.write_parquet(
+                    out / "trials.parquet", pa.Table.from_pylist([*done.values()], TRIALS)
+                )
+                (out / _JOURNAL).unlink()
+        rows = [done[*key, seed] for key in jobs for seed in range(seeds)]
+        write_up(out, trials := pa.Table.from_pylist(rows, TRIALS), jobs, target, time is not None)
     return trials

@@ -12,12 +12,10 @@ from typing import Any
 
 from af_input.errors import refuse_if
 from af_scenarios.elements.embedded import Embedded
-from af_scenarios.loading import scenario_files
 from islands.engine.job import Job
-from islands.problems.simulated.solvers import UsersSolver
 from islands.results import storage
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 log = logging.getLogger("islands")
 
 
@@ -27,15 +25,22 @@ def _digest(parts: list[Any]) -> str:
 
 def fingerprint(job: Job) -> str:
     """Of all that decides a job's result."""
-    scenario, element = job.problem.scenario, job.problem.scenario.element
-    if isinstance(element, Embedded):  # its file is large, and holds a date
-        content: Any = [scenario.spec.model_dump(mode="json"), zlib.crc32(element.ports.table.data)]
+    problem, scenario = job.problem, getattr(job.problem, "scenario", None)
+    if scenario and isinstance(scenario.element, Embedded):  # its file is large, and holds a date
+        stated = scenario.spec.model_dump(mode="json", exclude_defaults=True)
+        content: Any = [stated, zlib.crc32(scenario.element.ports.table.data)]
     else:
-        content = scenario_files(scenario)
-    if isinstance(solver := getattr(job.problem, "solver", None), UsersSolver):
-        own = solver.simulate
-        content = [content, getattr(own, "text", None) or getattr(own, "__qualname__", "")]
-    return _digest([content, job.settings.model_dump(), [*map(asdict, job.islands)], job.plugins])
+        content = problem.files()
+    code = problem.code_digest() if scenario else ""  # a test function is known by its name
+    return _digest(
+        [
+            content,
+            code,
+            job.settings.model_dump(exclude_defaults=True),
+            [*map(asdict, job.islands)],
+            job.plugins,
+        ]
+    )
 
 
 @contextlib.contextmanager

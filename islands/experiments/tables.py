@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,10 +14,17 @@ from islands.results.storage import write_atomically
 from islands.results.wording import spreadsheet_text
 
 FORMAT_VERSION = 1
+_LONGEST_NAME = 80
 Rows = Sequence[Sequence[str]]  # the first is the heading
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
 _LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {"\n": " "}
+
+
+def file_name(name: str) -> str:
+    """A name that any system takes. If that changes it, a hash keeps it apart from others."""
+    plain = re.sub(r"[^-.0-9A-Za-z_]|^\.", "_", name)[:_LONGEST_NAME]
+    return plain if plain == name else f"{plain}-{zlib.crc32(name.encode()):08x}"
 
 
 def number(value: float | None, form: str = ".2f") -> str:

@@ -31,6 +31,8 @@ def test_the_summary_of_known_trials():
             "feasible": level > -30,
             "objective": level,
             "shortfall": 1.0,
+            "evaluations": 100,
+            "curve_evaluations": [40] * (level > -30),
             "curve_seconds": [2.0] * (level > -30),
             "curve_objective": [level] * (level > -30),
         }
@@ -50,6 +52,7 @@ def test_the_summary_of_known_trials():
         -16,
         np.inf,
     )
+    assert (a["ert_evaluations"], b["ert_evaluations"]) == ((40 + 40 + 100 + 100) / 2, np.inf)
     assert b["p_holm"] == pytest.approx(stats.mannwhitneyu([1, 2, 3, 4], [5, 6, 7, 8]).pvalue)
 
 
