@@ -66,7 +66,7 @@ def paired_tests(trials: pa.Table) -> list[dict[str, Any]]:
 
     Holm's correction runs over all tests within scenarios, and apart over those across them.
     """
-    within, across = [], []
+    within, across = list[dict[str, Any]](), list[dict[str, Any]]()
     for scenario, groups in grouped(trials).items():
         for a, b in combinations(groups, 2):
             row = _pair(scenario, (a, b), scores(groups[a]), scores(groups[b]))

@@ -87,7 +87,8 @@ def expected_running_times(trials: pa.Table) -> list[dict[str, Any]]:
 
 def ecdf(trials: pa.Table, by_time: bool) -> list[dict[str, Any]]:
     """For each configuration, the share of all trials' targets that is reached within a budget."""
-    unit, work = "seconds" if by_time else "evaluations", defaultdict(list)
+    unit = "seconds" if by_time else "evaluations"
+    work: dict[str, list[np.ndarray]] = defaultdict(list)
     for scenario, groups in grouped(trials).items():
         targets = _targets(scenario, groups)
         for name, group in groups.items():

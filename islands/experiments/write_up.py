@@ -38,9 +38,10 @@ def _migration_words(job: Job) -> str:
     if not isinstance(routes, str):
         routes = ", ".join(f"{source}→{target}" for source, target in routes)
     whom = f"{own.migrants} member(s), chosen by '{own.selection}' selection,"
+    whom = "what the policy selects" if job.policy() else whom
     return (
-        f"Every {period}, each island sends {whom if not job.policy() else 'what the policy selects'} "
-        f"along the topology {routes}. A migrant replaces {_REPLACED[own.replacement]} if it is better."
+        f"Every {period}, each island sends {whom} along the topology {routes}. A migrant "
+        f"replaces {_REPLACED[own.replacement]} if it is better."
     )
 
 
