@@ -12,7 +12,8 @@ from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.files.binary import WHOLE, Part
 from af_scenarios.files.designs import read_design, with_beams
-from af_scenarios.loading import load
+from af_scenarios.front import in_words, points_of
+from af_scenarios.loading import at_point, load
 from af_scenarios.measurement.figures import Figures, measure
 from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.scenario import Scenario
@@ -24,11 +25,12 @@ from islands.executors.opening import check_backend
 from islands.outcomes import Progress, Result
 from islands.problems.arrays.size import check_size
 from islands.problems.base import StoredProblem
-from islands.problems.choosing import problem_of
+from islands.problems.choosing import problem_to_run
 from islands.problems.constraints import constraints_of
 from islands.problems.functions import FunctionProblem, Minimum
 from islands.problems.simulated.solvers import SimulatorSource, solver_for
 from islands.results.folder import StoredRun
+from islands.results.fronts import point_beside
 
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 log = logging.getLogger("islands")
@@ -57,6 +59,20 @@ def design_from(
     return with_beams(design, path, scenario, unit)
 
 
+def _at_own_point(scenario: Scenario, design: Design, source: str | Path | Design) -> Scenario:
+    """A front's scenario at the point that a design was made for, or else at its loosest."""
+    assert scenario.stated
+    file = None if isinstance(source, Design) else Path(source)
+    point = file and point_beside(file / "design.csv" if file.is_dir() else file)
+    if not point or point.keys() != (scenario.stated.front or {}).keys():
+        count, size = (design.amplitude > 0).sum(), len(scenario.positions)
+        points = points_of(scenario.stated)[::-1]
+        wanted = np.array([own.get("on", 1) for own in points])
+        point = points[np.abs(np.where(wanted > 1, wanted, wanted * size) - count).argmin()]
+    log.info("It is held against the front's point %s.", in_words(point))
+    return at_point(scenario, point)
+
+
 def evaluate(
     design: str | Path | Design,
     scenario: ScenarioSource,
@@ -68,7 +84,8 @@ def evaluate(
 ) -> Figures:
     """Measure a design exactly, and hold it against a scenario's limits."""
     scenario = load_scenario(scenario)
-    design = design_from(design, scenario, unit, Part(sheet, variable))
+    source, design = design, design_from(design, scenario, unit, Part(sheet, variable))
+    scenario = _at_own_point(scenario, design, source) if scenario.has_front else scenario
     check_size(scenario, Aperture(design.positions))
     if solver := solver_for(scenario, simulator):
         from islands.problems.simulated.solves import solved
@@ -99,7 +116,7 @@ def run(
     check_backend(backend, address)
     scenario, folder = load_scenario(scenario), None if out is None else Path(out)
     settings, sources = settings_for(scenario.spec.search, search), read_plugins(plugins)
-    problem = problem_of(scenario, objective, simulator)
+    problem = problem_to_run(scenario, objective, simulator)
     given = [start_from] if isinstance(start_from, str | Path | Design) else start_from
 
     def starts() -> list[Any]:
@@ -153,7 +170,7 @@ def _stored_problem(
     if stored.is_function:
         return FunctionProblem.read(stored.folder, objective, constraints_of(constraints))
     refuse_if(constraints, "constraints: belong to `minimize`; an array has [limits]")
-    return problem_of(stored.scenario, objective, simulator)
+    return problem_to_run(stored.stated, objective, simulator)
 
 
 def resume(

@@ -1,6 +1,6 @@
 """What a run tells its caller: progress after each epoch, and the result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -44,6 +44,8 @@ class Result:
     incidents: tuple[Mapping[str, Any], ...] = ()  # errors after which an island started afresh
     _scenario: Scenario | None = field(default=None, repr=False)  # as the design was measured in
 
+    front: Any = None  # of a run with a `[front]`: an Arrow table with the rows of `front.csv`
+    _points: Sequence[dict[str, Any]] = field(default=(), repr=False)
     _html: Callable[["Result"], str] | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str | None:

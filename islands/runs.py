@@ -105,6 +105,7 @@ def _conduct(
             ended = scheduler.seconds, scheduler.stopped_by or ""
             result, figures = job.problem.result(Ending(job, planner, *ended, folder, verifier))
         if recorder:
+            recorder.write_archive()
             recorder.write_design(figures)
         if hosting.on_result:
             hosting.on_result(result)

@@ -1,7 +1,7 @@
 """Runs a job on an executor and keeps nothing on disk: the unit of work in an experiment."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import ceil, isnan
 from pathlib import Path
@@ -43,7 +43,7 @@ class _Curve:
 
     def __init__(self, job: Job, planner: Planner) -> None:
         self._job, self._planner, self._before = job, planner, list(planner.evaluations)
-        self._seconds, self._lowest = 0.0, NO_RANK
+        self._seconds, self._lowest, self.migrants = 0.0, NO_RANK, 0
         self.rows: list[tuple[float, ...]] = []
         self.finders: list[str] = []
 
@@ -71,6 +71,11 @@ class _Curve:
                 self._lowest = rank
                 self.rows.append((at, seconds, *rank))
                 self.finders.append(self._job.islands[island].algorithm)
+        for island, order in epoch.orders.items():
+            arrivals = zip(order.migrants, epoch.reports[island].arrivals, strict=True)
+            self.migrants += sum(
+                own[0] != OUTSIDE and not isnan(cost) for own, (cost, _) in arrivals
+            )
         self._before, self._seconds = list(self._planner.evaluations), epoch.seconds
 
     def ending_on(self, best: Rank) -> np.ndarray:
@@ -86,7 +91,8 @@ def with_defaults(job: Job) -> Job:
     settings = job.settings
     has_budget = any(getattr(settings, budget) is not None for budget in BUDGETS)
     keys = job.problem.default_search(job, has_budget)
-    return job.with_settings(**{k: v for k, v in keys.items() if not getattr(settings, k)})
+    missing = {key: value for key, value in keys.items() if not getattr(settings, key)}
+    return job.with_settings(**missing | job.problem.fixed_search(job))
 
 
 def first_planner(job: Job, starts: Sequence[np.ndarray] = ()) -> Planner:
@@ -102,24 +108,28 @@ def verifier_of(job: Job, folder: Path | None = None) -> Iterator[SlowVerifier |
         yield verifier
 
 
-def search(job: Job, executor: Executor, starts: Sequence[Any] = ()) -> Outcome:
-    """Run a job to its budget, from these designs."""
-    job, problem, migrants = with_defaults(job), job.problem, 0
-    planner = first_planner(job, [problem.genome_of(design) for design in starts])
+def searched(
+    job: Job,
+    planner: Planner,
+    executor: Executor,
+    each: Callable[[Epoch], None] = lambda epoch: None,
+) -> Ending:
+    """Run a job to its budget, and tell of each epoch."""
     with verifier_of(job) as verifier, contextlib.ExitStack() as stack:
         stack.callback(executor.abandon)
         executor.open(job)
-        scheduler, archive = Scheduler(job, planner, executor, verifier=verifier), planner.archive
-        curve = _Curve(job, planner)
+        scheduler = Scheduler(job, planner, executor, verifier=verifier)
         for epoch in scheduler.epochs():
-            curve.add(epoch)
-            for island, order in epoch.orders.items():
-                arrivals = zip(order.migrants, epoch.reports[island].arrivals, strict=True)
-                migrants += sum(
-                    own[0] != OUTSIDE and not isnan(cost) for own, (cost, _) in arrivals
-                )
-    ending = Ending(job, planner, scheduler.seconds, scheduler.stopped_by or "", None, verifier)
-    best = problem.best_of(ending)
+            each(epoch)
+    return Ending(job, planner, scheduler.seconds, scheduler.stopped_by or "", None, verifier)
+
+
+def search(job: Job, executor: Executor, starts: Sequence[Any] = ()) -> Outcome:
+    """The outcome of a job that starts from these designs."""
+    job, problem = with_defaults(job), job.problem
+    planner = first_planner(job, [problem.genome_of(design) for design in starts])
+    ending = searched(job, planner, executor, (curve := _Curve(job, planner)).add)
+    best, archive = problem.best_of(ending), planner.archive
     return Outcome(
         problem.design_of(best.genome),
         best.rank,
@@ -130,7 +140,7 @@ def search(job: Job, executor: Executor, starts: Sequence[Any] = ()) -> Outcome:
         archive.proof,
         tuple(curve.finders),
         tuple(archive.incidents),
-        migrants,
+        curve.migrants,
         problem.design_files(best.genome),
     )
 

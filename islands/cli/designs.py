@@ -108,7 +108,7 @@ def evaluate(design: Path, scenario: str, as_json: bool, **given: Any) -> None:
 def report(folder: Path, out: Path | None) -> None:
     """Write a run's HTML report, and its figures as PNG and SVG."""
     path = api.report(folder, out)
-    click.echo(f"Wrote {path}" + ("" if out else f" and {folder / 'figures'}"))
+    click.echo(f"Wrote {path}" + ("" if out else " and its figures beside it"))
 
 
 @click.command()

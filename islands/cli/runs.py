@@ -14,7 +14,7 @@ import click
 import islands as api
 from islands.cli import options, printing
 from islands.results import painter
-from islands.results.wording import island_best, stopped_words
+from islands.results.wording import front_rows, island_best, stopped_words
 
 if TYPE_CHECKING:
     from islands.outcomes import Result
@@ -32,7 +32,13 @@ def _announce(result: "Result") -> None:
         effort = f"solves in {seconds:.1f} s"
     ending = f"The search ended since {stopped_words(result.stopped_by)}"
     click.echo(f"{ending}: {result.evaluations:,} {effort}, seed {result.seed}")
+    if result._points:
+        printing.table(front_rows(result._points))
+        click.echo("front.csv lists the designs that no other dominates. The lowest of them has:")
     printing.figures(summary | result.figures.to_dict())
+    if (listed := result.folder / "alternatives.csv").exists():
+        count = len(listed.read_text().splitlines()) - 1
+        click.echo(f"{listed.name} lists the {count} design(s) found that really differ.")
 
 
 def _conduct(search: Callable[..., "Result"]) -> None:
@@ -69,6 +75,7 @@ def _conduct(search: Callable[..., "Result"]) -> None:
 @click.option("--selection", help="Who emigrates: best, tournament or random.")
 @click.option("--replacement", help="Who makes room: worst, random or nearest.")
 @click.option("--adaptive/--no-adaptive", default=None, help="Move work to islands that gain.")
+@click.option("--keep", type=int, metavar="N", help="Also keep the N best designs that differ.")
 @click.option("--start-from", type=options.PATH, multiple=True, help="A design to start from.")
 @options.plugins
 @options.simulator

@@ -9,7 +9,6 @@ from islands.engine.job import Job
 from islands.engine.ledger import Ledger
 from islands.engine.messages import OUTSIDE, Order, Report, State, Verified
 from islands.engine.migration import emigrants
-from islands.engine.plugins import load_plugins
 
 Arrivals = tuple[tuple[float, bool], ...]
 
@@ -32,19 +31,17 @@ class Island:
 
     def __init__(self, job: Job, index: int) -> None:
         self._job, self._index, self._spec = job, index, job.islands[index]
-        self._problem, self._plugins = job.problem, load_plugins(job.plugins)
+        self._problem = job.problem
         self._policy = job.policy()
         self._reset()
 
     def _reset(self, *stream: int) -> None:
         self._rng = np.random.default_rng([self._job.settings.seed, self._index, *stream])
-        self._ledger, spec = Ledger(self._problem, self._index, len(self._job.islands)), self._spec
+        self._ledger = Ledger(self._problem, self._index, len(self._job.islands))
         self._parent: list[
             Any
         ] = []  # source, epoch and cost of the migrant that is yet to be beaten
-        self._searcher = self._problem.searcher(
-            spec.algorithm, spec.params, self._plugins, self._ledger, self._rng
-        )
+        self._searcher = self._problem.searcher(self._job, self._index, self._ledger, self._rng)
         self.crashes: list[int] = []  # the epochs in which it had to start afresh
         self.retired = False
 
@@ -138,6 +135,10 @@ class Island:
         started, ledger, searcher = time.perf_counter(), self._ledger, self._searcher
         cpu_before, before, arrivals = time.thread_time(), ledger.best, self._work(order)
         genomes, costs = (np.zeros((0, 0)), np.zeros(0)) if self.retired else searcher.members()
+        if most := self._problem.most_found(self._job.settings) * (self._job.settings.keep > 1):
+            rows = np.unique(costs, return_index=True)[1][:most]
+            rows = rows[np.isfinite(costs[rows])]
+            ledger.show(genomes[rows], costs[rows], order.final)
         rank = float(ledger.best_rank[0]), float(ledger.best_rank[1])
         best = Verified(ledger.best, rank, ledger.best_figures)
         return Report(
@@ -154,6 +155,7 @@ class Island:
             retired=self.retired,
             proof=searcher.proof(),
             proposals=() if self.retired else searcher.proposals(),
+            found=searcher.found()[: self._problem.most_found(self._job.settings)],
             diversity=searcher.diversity(),
             gains=ledger.take_gains(),
             **({} if ledger.best is before else self._parent_of(best, order, arrivals)),

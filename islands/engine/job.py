@@ -42,9 +42,13 @@ class Job(Generic[P]):
             problem.informed = False
             object.__setattr__(self, "problem", problem)
 
+    def loaded_plugins(self) -> Plugins:
+        """The plugins' classes, from a fresh run of their files."""
+        return load_plugins(self.plugins)
+
     def policies(self) -> dict[str, type[Migration]]:
         """The plugins' migration policies by name."""
-        loaded = load_plugins(self.plugins).items()
+        loaded = self.loaded_plugins().items()
         return {name: kind for name, kind in loaded if issubclass(kind, Migration)}
 
     def policy(self) -> type[Migration] | None:
@@ -144,7 +148,9 @@ def plan_job(
 ) -> Job[P]:
     """Check a search against its problem. `cpus` is what the machine or the cluster has."""
     cores = _planned_cores(problem, settings, cpus)
-    islands = resolve_islands(settings.islands, problem, load_plugins(plugins or {}), cores)
+    classes = load_plugins(plugins or {})
+    islands = problem.islands(settings, classes, cores)
+    islands = islands or resolve_islands(settings.islands, problem, classes, cores)
     job = Job(problem, settings, islands, plugins or {}).with_settings(cores=cores)
     check_topology(settings.topology, len(islands), job.policies())
     refuse_both(

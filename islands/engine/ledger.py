@@ -52,6 +52,7 @@ class Ledger(Stateful):
             Context(island, islands, least_gain=problem.least_gain),
         )
         self._gains: list[tuple[float, float, bool]] = []  # evaluations, objective, if it is exact
+        self._verified: list[Verified] = []
         self._migrant_rank = np.full(2, np.inf)
         self.estimate_error = 0.0  # what the last verification added to its estimate
         self.verified_cost = np.inf  # the estimate of the last clear gain
@@ -129,19 +130,26 @@ class Ledger(Stateful):
         found = ((at, level + self.estimate_error * (not exact)) for at, level, exact in gains)
         return tuple(gain for gain in found if gain[1] < WORST_COST)
 
+    def take_verified(self) -> tuple[Verified, ...]:
+        """The designs within the limits that were verified since the last call, the best first."""
+        verified, self._verified = self._verified, []
+        return tuple(sorted(verified, key=lambda found: found.rank))
+
+    def keep(self, found: Verified) -> bool:
+        """Make a verified design the island's best, if it is better. Returns whether it was."""
+        if better := found.rank < tuple(self.best_rank):
+            self.best, self.best_rank = found.genome.copy(), np.array(found.rank)
+            self.best_figures = found.figures
+        return better
+
     def _verify(self, genome: np.ndarray, estimate: Rank, at: float = 0.0) -> Verified | None:
-        found = self.problem.verify(genome, estimate)
+        found = self.problem.verify(genome.copy(), estimate)
         if found and found.rank[0] == estimate[0] == 0:
             self.estimate_error = found.rank[1] - estimate[1]
         elif found and estimate[0] == 0:  # it only seemed to meet the limits
             self._gains = [gain for gain in self._gains if gain[2]]
-        if (
-            found
-            and found.rank < tuple(self.best_rank)
-            and not np.array_equal(genome, self.adopted)
-        ):
-            self.best, self.best_rank = found.genome.copy(), np.array(found.rank)
-            self.best_figures = found.figures
+        self._verified += [found] if found and found.rank[0] == 0 else []
+        if found and not np.array_equal(genome, self.adopted) and self.keep(found):
             self._gains += [(at or self.evaluations, found.rank[1], True)] * (found.rank[0] == 0)
         return found
 
@@ -149,6 +157,15 @@ class Ledger(Stateful):
         """Verify a candidate at once, and count that as work."""
         self.charge(self.problem.verify_ns)
         return self._verify(genome, NO_RANK)
+
+    def show(self, genomes: np.ndarray, costs: np.ndarray, final: bool) -> None:
+        """Verify members as alternatives, which changes nothing in the search."""
+        if final or self.problem.verify_ns <= _CHEAP_VERIFICATION_NS:
+            shown = (
+                self.problem.verify(np.array(g), (0.0, c))
+                for g, c in zip(genomes, costs, strict=True)
+            )
+            self._verified += [found for found in shown if found and found.rank[0] == 0]
 
     def settle(self, final: bool) -> None:
         """Verify the leader if it is new. A dear verification waits until it is a small part."""

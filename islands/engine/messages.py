@@ -54,6 +54,7 @@ class Report:
     proof: dict[str, Any] = field(default_factory=dict)
     errors: tuple[str, ...] = ()  # each made it start afresh
     proposals: tuple[State, ...] = ()  # for slow verification, the most promising first
+    found: tuple[Verified, ...] = ()  # other designs, which an archive may keep beside the best
     diversity: float | None = None  # of a population
     gains: tuple[tuple[float, float], ...] = ()  # evaluations and objective, within the limits
     parent: tuple[int, int] | None = None  # source and epoch of the migrant that `improved` beat

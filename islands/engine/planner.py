@@ -44,7 +44,7 @@ class Planner:
         self._job, count = job, len(job.islands)
         self._policy, self._period = job.policy(), _period(job)
         self._families = [traits.family for traits in job.traits]
-        self._effort, self.archive = Effort(job), job.problem.archive()
+        self._effort, self.archive = Effort(job), job.problem.archive(job.settings)
         self.turns = Turns(job, starts) if job.problem.slow else None
         self.epoch = 0  # the number completed
         self.states: list[State] = [{} for _ in range(count)]
@@ -189,7 +189,10 @@ class Planner:
 
     def score_anew(self, starts: Sequence[np.ndarray]) -> None:
         """Forget every cost, since the objective has changed, and search on from some designs."""
-        incidents, self.archive = self.archive.incidents, self._job.problem.archive()
+        incidents, self.archive = (
+            self.archive.incidents,
+            self._job.problem.archive(self._job.settings),
+        )
         self.archive.incidents, self.scored_since = incidents, self.epoch
         self.states = [{"ledger": {"evaluations": float(done)}} for done in self.evaluations]
         self.reports = [Report(done) for done in self.evaluations]

@@ -12,13 +12,17 @@ from islands.engine.archive import Archive
 from islands.engine.messages import Rank, Verified
 from islands.engine.plugins import Plugins, algorithm_named
 from islands.engine.searcher import Population, Searcher
+from islands.engine.settings import Settings
 from islands.engine.space import Space
 
 if TYPE_CHECKING:
+    from islands.engine.job import IslandSpec, Job
     from islands.engine.ledger import Ledger
 
 MISSED = 1e200  # times one plus the violation: the cost of a miss, whatever the objective's scale
 _MANY_GENES, _FEW_MEMBERS = 2000, 12  # past so many genes, populations shrink to fit in memory
+
+_REALLY_APART, _OFFERS_A_PLACE = 0.05, 4  # in the unit cube; for each design that is kept
 
 Mix = list[tuple[str, float]]  # entries of `[search] islands`, each with its share of the work
 
@@ -99,20 +103,29 @@ class Problem:
             name, not params.get("restarts"), generation=params.get("population", USUAL_SIZE)
         )
 
+    def islands(self, settings: Settings, plugins: Plugins, cores: int) -> tuple["IslandSpec", ...]:
+        """Its own islands, if the list in `[search] islands` does not name them itself."""
+        return ()
+
     def searcher(
-        self,
-        name: str,
-        params: Mapping[str, Any],
-        plugins: Plugins,
-        ledger: "Ledger",
-        rng: np.random.Generator,
+        self, job: "Job", index: int, ledger: "Ledger", rng: np.random.Generator
     ) -> Searcher:
         """An island's searcher at its start."""
-        return Population(algorithm_named(name, plugins), params, ledger, rng)
+        spec = job.islands[index]
+        kind = algorithm_named(spec.algorithm, job.loaded_plugins())
+        return Population(kind, spec.params, ledger, rng)
 
-    def archive(self) -> Archive:
+    def really_differ(self, first: np.ndarray, second: np.ndarray) -> bool:
+        """Whether two genomes are more than near copies of each other."""
+        return bool(np.abs(first - second).max() > _REALLY_APART)
+
+    def most_found(self, settings: Settings) -> int:
+        """How many designs an island reports in an epoch, besides its best."""
+        return _OFFERS_A_PLACE * settings.keep * (settings.keep > 1)
+
+    def archive(self, settings: Settings) -> Archive:
         """An empty archive of the kind that suits the problem."""
-        return Archive(self.least_gain)
+        return Archive(self.least_gain, settings.keep, self.really_differ)
 
     def warm_up(self, name: str, exercise: Callable[[], None]) -> None:
         """Call `exercise`, which compiles or loads all that an island of this name uses."""

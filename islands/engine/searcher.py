@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from islands.algorithms.base import Algorithm, Stateful
-from islands.engine.messages import OUTSIDE, Order, State
+from islands.engine.messages import OUTSIDE, Order, State, Verified
 
 if TYPE_CHECKING:
     from islands.engine.ledger import Ledger
@@ -55,6 +55,10 @@ class Searcher(Stateful):
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         """The genomes that may emigrate, and their costs."""
         raise NotImplementedError
+
+    def found(self) -> tuple[Verified, ...]:
+        """The designs of this epoch that an archive may keep beside the best."""
+        return self._ledger.take_verified()
 
     def diversity(self) -> float | None:
         """The spread of its population, if it has one."""

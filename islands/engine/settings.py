@@ -93,6 +93,7 @@ class Settings(Table):
     selection: Literal["best", "tournament", "random"] = "best"
     replacement: Literal["worst", "random", "nearest"] = "worst"
     adaptive: StrictBool = True
+    keep: Annotated[Count, Field(le=100)] = 1
     epoch_evaluations: Evaluations | None = None
     checkpoint_every: Duration = 5.0
     epoch_timeout: Duration | None = None

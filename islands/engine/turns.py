@@ -94,7 +94,7 @@ class Turns(Stateful):
         self, island: int, last: Report, proposal: State | None, verdict: Verdict | None
     ) -> Report:
         """The island's last report after one more turn. With no verdict, it had nothing new."""
-        report = replace(last, improved=None)
+        report = replace(last, improved=None, found=())
         if proposal is None or verdict is None:
             return report
         news = {**proposal, **verdict.news, "cost": verdict.cost}
@@ -102,6 +102,7 @@ class Turns(Stateful):
             unheard.append(news | {"own": listener == island})
         self.tried.append(proposal["key"])
         if found := verdict.found:
+            report = replace(report, found=(found,))
             members = [*self.members[island], (verdict.cost, found.genome)]
             self.members[island] = sorted(members, key=lambda member: member[0])[:_KEPT_MEMBERS]
         else:

@@ -20,12 +20,12 @@ from islands.engine.job import Job, plan_job
 from islands.engine.settings import BUDGETS, settings_for
 from islands.executors.machine import available_bytes, check_memory
 from islands.executors.opening import check_backend, open_backend
-from islands.experiments import charts, tables
+from islands.experiments import charts
 from islands.experiments.fingerprints import claim_folder, fingerprint
-from islands.experiments.tables import number
 from islands.problems.choosing import problem_of
-from islands.results import storage
+from islands.results import storage, tables
 from islands.results.drawing import render
+from islands.results.tables import number
 from islands.results.wording import spreadsheet_text
 from islands.searches import search_alone
 

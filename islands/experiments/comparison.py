@@ -17,14 +17,14 @@ from islands.engine.plugins import read_plugins
 from islands.engine.settings import BUDGETS, settings_for
 from islands.executors.machine import available_bytes, check_memory
 from islands.executors.opening import check_backend, open_backend
-from islands.experiments import fingerprints, tables
+from islands.experiments import fingerprints
 from islands.experiments.bbob import bbob_problem
 from islands.experiments.plans import on_grid
 from islands.experiments.statistics import Trial
 from islands.experiments.write_up import write_up
 from islands.problems.choosing import problem_of
 from islands.problems.simulated.solvers import SimulatorSource
-from islands.results import storage
+from islands.results import storage, tables
 from islands.searches import Outcome, search_alone
 
 TRIALS = pa.schema({

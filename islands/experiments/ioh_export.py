@@ -8,9 +8,9 @@ from typing import Any
 
 from islands.experiments.bbob import Bbob
 from islands.experiments.statistics import Trial
-from islands.experiments.tables import file_name
 from islands.problems.base import StoredProblem
 from islands.results.storage import explained
+from islands.results.tables import file_name
 
 _FORM_VERSION = "0.3.15"  # of IOHexperimenter, whose files these follow
 _FIRST_OWN_ID = 1001  # for scenarios, after all of IOHexperimenter's own functions

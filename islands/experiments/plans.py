@@ -11,8 +11,8 @@ from af_input.values import Count, Number, Table
 from af_scenarios.loading import read_toml
 from islands.engine.job import parse_island
 from islands.engine.settings import Duration, Evaluations, Settings
-from islands.experiments.tables import FORMAT_VERSION
 from islands.results.storage import check_version
+from islands.results.tables import FORMAT_VERSION
 
 _MOST_CONFIGURATIONS = 200
 

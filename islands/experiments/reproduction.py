@@ -18,7 +18,7 @@ from islands.engine.executor import Executor
 from islands.engine.job import USUAL_CORES, plan_job
 from islands.engine.settings import Settings
 from islands.executors.opening import check_backend, open_backend
-from islands.experiments import charts, tables
+from islands.experiments import charts
 from islands.experiments.papers import (
     FIREFLY_TABLE,
     FIREFLY_TABLE_CASE,
@@ -29,10 +29,10 @@ from islands.experiments.papers import (
     cases_of,
     paper_job,
 )
-from islands.experiments.tables import number
 from islands.problems.choosing import problem_of
-from islands.results import drawing, storage
+from islands.results import drawing, storage, tables
 from islands.results.pattern_chart import overlay_chart
+from islands.results.tables import number
 from islands.searches import Outcome, search, search_alone
 
 _PAPER_RUNS = 3  # papers print their best run; one of the five says of how many, and says three

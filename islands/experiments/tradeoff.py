@@ -1,7 +1,6 @@
-"""The sidelobe level as a function of one limit."""
+"""`sweep`: a front against one limit, with a budget for each value and one flat table."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,34 +8,26 @@ import pyarrow as pa
 
 from af_input.errors import InputError, suggest
 from af_scenarios.loading import changed, load
-from af_scenarios.measurement.figures import measure
-from af_scenarios.scenario import Scenario
 from islands.api import ScenarioSource
-from islands.engine.job import Job, plan_job
-from islands.engine.settings import Settings, settings_for
+from islands.engine.job import plan_job
+from islands.engine.scheduler import Epoch
+from islands.engine.settings import settings_for
 from islands.executors.machine import available_bytes, check_memory, usable_cpus
 from islands.executors.opening import check_backend, open_backend
-from islands.experiments import charts, tables
-from islands.experiments.tables import number
-from islands.problems.choosing import problem_of
-from islands.results import storage
+from islands.experiments import charts
+from islands.problems.choosing import problem_to_run
+from islands.problems.fronts.archive import FrontArchive
+from islands.problems.fronts.problem import FrontProblem
+from islands.results import storage, tables
 from islands.results.drawing import render
-from islands.searches import Outcome
-from islands.searches import search as run_search
+from islands.results.tables import number
+from islands.searches import first_planner, searched, with_defaults
 
 LIMITS = ("fnbw_deg", "hpbw_deg", "main_beam_deg", "drr", "on")
 _FIGURES = ("feasible", "sll_db", "fnbw_deg", "hpbw_deg", "drr", "on", "directivity_dbi")
 
 
-def _job_at(scenario: Scenario, settings: Settings, limit: str, value: float) -> Job:
-    try:
-        if limit == "on":
-            scenario = changed(scenario, vary={"on": float(value) if value <= 1 else round(value)})
-        else:
-            scenario = changed(scenario, limits={limit: value})
-        return plan_job(problem_of(scenario), settings, cpus=usable_cpus())
-    except InputError as error:
-        raise InputError(f"at {limit} = {value:g}: {error}") from None
+_SECONDS_A_VALUE = 4.0
 
 
 def _write(out: Path, name: str, limit: str, rows: list[dict[str, Any]]) -> pa.Table:
@@ -65,47 +56,41 @@ def sweep(
 ) -> pa.Table:
     """Search at each value of a limit, and write a table, a plot and the designs to `out`.
 
-    The values are visited upward, downward and upward again, with a third of the budget each
-    time. Every search starts from the best designs of its own value and of both neighbours.
+    The budget is for each value.
     """
     check_backend(backend, address)
     if limit not in LIMITS:
         raise InputError(f"limit: '{limit}' cannot be swept; {suggest(limit, LIMITS)}")
     if not (values := sorted(set(values))) or not all(abs(value) < 1e9 for value in values):
         raise InputError("values: give at least one, each a finite number")
-    scenario, out = load(scenario), Path(out)
-    settings = settings_for(scenario.spec.search, search)
-    evaluations, seconds = (
-        settings.evaluations,
-        settings.time or (None if settings.evaluations else 4.0),
-    )
-    part = {
-        "evaluations": evaluations and max(evaluations // 3, 1),
-        "time": seconds and seconds / 3,
+    freed = {"vary" if limit == "on" else "limits": {limit: None}}
+    scenario, out = changed(load(scenario), front={limit: values}, **freed), Path(out)
+    own, front = settings_for(scenario.spec.search, search), problem_to_run(scenario, None, None)
+    assert isinstance(front, FrontProblem)
+    seconds, count = own.time or (None if own.evaluations else _SECONDS_A_VALUE), len(front.points)
+    whole = {
+        "evaluations": own.evaluations and count * own.evaluations,
+        "time": seconds and count * seconds,
     }
-    jobs = [_job_at(scenario, settings.model_copy(update=part), limit, value) for value in values]
+    update = whole | {"target": None, "topology": "none" if own.topology == "none" else "leaders"}
+    job = with_defaults(plan_job(front, own.model_copy(update=update), cpus=usable_cpus()))
     if address is None:
-        check_memory(jobs[-1], backend == "ray", available_bytes())
+        check_memory(job, backend == "ray", available_bytes())
     storage.new_folder(out)
-    best: dict[int, Outcome] = {}
-    upward = list(range(len(jobs)))
+    archive, rows = (planner := first_planner(job)).archive, []
+    assert isinstance(archive, FrontArchive)
+
+    def keep(epoch: Epoch) -> None:
+        for point, best in zip(front.points, archive.points, strict=True):
+            if best and best.epoch == planner.epoch - 1:
+                design = front.design_of(best.genome)
+                storage.write_atomically(out / f"{limit}-{point[limit]:.9g}.csv", design.to_csv())
+                verdict = "limits missed" if best.rank[0] else f"{best.rank[1]:.2f}"
+                progress(f"{limit} = {point[limit]:g}: {verdict}")
+
     with storage.locked(out), open_backend(backend, address) as running:
-        for lap, order in enumerate((upward, upward[::-1], upward)):
-            for i in order:
-                starts = [best[j].design for j in (i - 1, i + 1, i) if j in best]
-                seeded = jobs[i].settings.model_copy(update={"seed": 3 * settings.seed + lap})
-                outcome = run_search(replace(jobs[i], settings=seeded), running, starts)
-                if i not in best or outcome.rank < best[i].rank:
-                    best[i] = outcome
-                    storage.write_atomically(
-                        out / f"{limit}-{values[i]:.9g}.csv", outcome.design.to_csv()
-                    )
-                verdict = "limits missed" if best[i].rank[0] else f"{best[i].rank[1]:.2f}"
-                progress(f"pass {lap + 1}/3, {limit} = {values[i]:g}: {verdict}")
-    rows = []
-    for i, value in enumerate(values):
-        figures = measure(best[i].design, jobs[i].problem.scenario).to_dict()
-        rows.append(
-            {"limit": limit, "value": float(value), **{key: figures[key] for key in _FIGURES}}
-        )
+        front.result(searched(job, planner, running, keep))
+    for point, best in zip(front.points, archive.points, strict=True):
+        figures = {key: best.figures[key] if best else None for key in _FIGURES}
+        rows.append({"limit": limit, "value": float(point[limit]), **figures})
     return _write(out, scenario.name, limit, rows)

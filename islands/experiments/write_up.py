@@ -11,11 +11,11 @@ from typing import Any
 import pyarrow as pa
 
 from islands.engine.job import Job
-from islands.experiments import charts, significance, statistics, tables
+from islands.experiments import charts, significance, statistics
 from islands.experiments.ioh_export import write_ioh
-from islands.experiments.tables import Rows, number
-from islands.results import storage
+from islands.results import storage, tables
 from islands.results.drawing import render
+from islands.results.tables import Rows, number
 
 _MOST_PLOTS = 100  # of single scenarios
 _REPLACED = {

@@ -11,7 +11,7 @@ const Plots = (() => {
   const AXES = ["xaxis", "yaxis"], TOUCH = matchMedia("(pointer: coarse)").matches;
   const DESIGNED = "#b8b8b8", STEERED = "#d55e00";
   // What the reader chose outlasts each update of a live page.
-  const chosen = { beam: 0, sliders: new Map() };
+  const chosen = { beam: 0, point: 0, sliders: new Map() };
 
   const pause = () => new Promise((resolve) => setTimeout(resolve));
   const dataOf = (element) => JSON.parse(element.querySelector(":scope > script").textContent);
@@ -55,7 +55,16 @@ const Plots = (() => {
     "+": [0, 0, 1], "=": [0, 0, 1], "-": [0, 0, -1],
   };
 
+  // A click on the front chooses the point that is nearest.
+  function choosePoint({ points: [{ x, y }] }) {
+    const select = document.querySelector("#point");
+    const apart = [...select.options].map(({ value }) => Math.hypot(...value.split(",").map((own, i) => own - [x, y][i])));
+    select.selectedIndex = apart.indexOf(Math.min(...apart));
+    select.onchange();
+  }
+
   function listen(place) {
+    if (place.id.startsWith("front-")) place.on("plotly_click", choosePoint);
     place.on("plotly_doubleclick", () => resetZoom(place));
     place.on("plotly_relayout", (change) => {
       for (const axis of AXES.filter((name) => Object.keys(change).some((key) => key.startsWith(name)))) {
@@ -273,12 +282,14 @@ const Plots = (() => {
 
   // Draws what is not hidden, one plot at a time.
   async function draw(root) {
-    const select = root.querySelector("#beam");
-    if (select) {
-      if (select !== document.activeElement) select.selectedIndex = chosen.beam;
-      select.onchange = () => { chosen.beam = select.selectedIndex; draw(root); };
+    for (const kind of ["beam", "point"]) {
+      const select = root.querySelector(`#${kind}`);
+      if (select) {
+        if (select !== document.activeElement) select.selectedIndex = chosen[kind];
+        select.onchange = () => { chosen[kind] = select.selectedIndex; draw(root); };
+      }
+      for (const own of root.querySelectorAll(`[data-${kind}]`)) own.hidden = +own.dataset[kind] !== chosen[kind];
     }
-    for (const own of root.querySelectorAll("[data-beam]")) own.hidden = +own.dataset.beam !== chosen.beam;
     root.setAttribute("aria-busy", "true");
     for (const figure of root.querySelectorAll("figure")) {
       if (!figure.isConnected || figure.closest("[hidden]")) continue;
@@ -293,5 +304,5 @@ const Plots = (() => {
   }
 
   draw(document.querySelector("main"));
-  return { draw, forget: () => { chosen.beam = 0; chosen.sliders.clear(); } };
+  return { draw, forget: () => { chosen.beam = chosen.point = 0; chosen.sliders.clear(); } };
 })();

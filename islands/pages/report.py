@@ -13,6 +13,7 @@ from af_scenarios.problem import Problem
 from af_scenarios.scenario import Scenario
 from islands.classical import classical_designs
 from islands.pages import markup, sections
+from islands.pages.front import front_section
 from islands.pages.markup import table, tag
 from islands.pages.plots import chart_html
 from islands.problems.simulated.solves import as_logged
@@ -174,6 +175,7 @@ def _about_array(
             figures.to_dict() | {key: summary.get(key) for key in _RUN_KEYS}, brief=True
         ),
         _still_pictures(charts, pictures),
+        front_section(folder) if run.design_file.parent == folder else "",
         sections.pattern(scenario, design, figures, beams),
         sections.layout(scenario, design),
         _classical(scenario, figures),
@@ -185,12 +187,17 @@ def _about_array(
 
 def report(folder: str | Path, out: str | Path | None = None) -> Path:
     """Write `report.html` and `figures/` in a run folder, or the page alone to a new file."""
-    folder = Path(folder)
-    run, summary, logs = StoredRun.read(folder), status(folder), LogReader(folder)
+    run = StoredRun.read(Path(folder))
+    summary, logs, file = status(run.folder), LogReader(run.folder), run.design_file
+    lead = "" if file.stem == "design" else f"{file.stem}-"
+    if file != run.folder / "design.csv":  # what the run proved or chose is about its best design
+        summary |= dict.fromkeys([*_RUN_KEYS[:5], "classical_design", "best_island"])
     if run.is_function:
         parts = _about_function(run, summary, logs)
     else:
-        parts = _about_array(run, summary, logs, folder / "figures" if out is None else None)
-    path = folder / "report.html" if out is None else Path(out)
+        parts = _about_array(
+            run, summary, logs, file.with_name(f"{lead}figures") if out is None else None
+        )
+    path = file.with_name(f"{lead}report.html") if out is None else Path(out)
     write_new(path, markup.document(run.name, "\n".join(parts)), force=out is None)
     return path

@@ -13,6 +13,7 @@ from af_input.errors import InputError
 from af_scenarios.measurement.figures import measure
 from islands.errors import RunError
 from islands.pages import markup, sections
+from islands.pages.front import front_section
 from islands.pages.markup import tag
 from islands.problems.simulated.solves import as_logged
 from islands.results.convergence import LogReader
@@ -26,13 +27,22 @@ _REST_PER_WORK = 20  # so that watching takes about a twentieth of a core
 _LEAST_SILENCE_SECONDS, _SILENT_AFTER_SAVES = 60.0, 6
 # Without the lock a run is dead, unless it runs on another node of a file system that shares none.
 _UNLOCKED_SILENCE_SECONDS = 10.0
-_READ = ("summary.json", "design.csv", "beams", "history", "migrations", "solves")
+_READ = (
+    "summary.json",
+    "points.parquet",
+    "front",
+    "design.csv",
+    "beams",
+    "history",
+    "migrations",
+    "solves",
+)
 _ENDS = {"finished": "The run has ended", "failed": "The run has failed"}
 
 log = logging.getLogger("islands")
 
 
-_PARTS = ("heading", "state", "figures", "design", "search")
+_PARTS = ("heading", "state", "front", "figures", "design", "search")
 _SAME_DB = 1e-6
 
 
@@ -129,6 +139,7 @@ class Snapshot:
         if "heading" not in self._complaints:
             summary = functools.cache(self.summary)
             self._piece("summary", lambda: summary()["status"])  # before the design, as it is quick
+            pieces["front"] = self._piece("front", lambda: front_section(self._folder))
             pieces["design"] = self._piece("design", self._design)
             pieces["figures"] = self._piece("figures", lambda: self._table(summary()))
             pieces["search"] = self._piece(

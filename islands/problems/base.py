@@ -60,6 +60,20 @@ class StoredProblem(Problem):
         """A design's files. The last is `design.csv`."""
         raise NotImplementedError
 
+    def archive_files(self, archive: Any) -> Files:
+        """The files of what an archive keeps besides its best design."""
+        if archive.keep < 2 or not (kept := archive.alternatives[: archive.keep]):
+            return {}
+        files, lines = dict[str, str | bytes](), ["rank,objective,sll_db,design"]
+        for n, own in enumerate(kept, 1):
+            for name, content in self.design_files(own.genome).items():
+                stem = f"{n}.csv" if name == "design.csv" else f"{n}-{name}"
+                files[f"alternatives/{stem}"] = content
+            lines.append(
+                f"{n},{own.rank[1]},{own.figures.get('sll_db') or ''},alternatives/{n}.csv"
+            )
+        return files | {"alternatives.csv": "\n".join([*lines, ""])}
+
     def stored_design(self, folder: Path) -> Any:
         """The design in a run folder."""
         raise NotImplementedError
@@ -79,6 +93,10 @@ class StoredProblem(Problem):
     def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
         """The size of an epoch, and the budget unless the user gave one, as `[search]` keys."""
         raise NotImplementedError
+
+    def fixed_search(self, job: Job) -> dict[str, Any]:
+        """The `[search]` keys that it sets itself."""
+        return {}
 
     def own_starts(self, seed: int) -> list[np.ndarray]:
         """Designs to start from, besides the user's."""

@@ -1,9 +1,10 @@
 """From a scenario to the kind of problem that it states."""
 
-from af_input.errors import refuse_if
+from af_input.errors import refuse_both, refuse_if
 from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.scenario import Scenario
 from islands.problems.arrays.problem import ArrayProblem
+from islands.problems.base import StoredProblem
 from islands.problems.simulated.solvers import SimulatorSource, solver_for
 
 
@@ -13,9 +14,22 @@ def problem_of(
     simulator: SimulatorSource | None = None,
 ) -> ArrayProblem:
     """A scenario's problem. Each kind is imported only if it is needed, for a quick start."""
+    refuse_if(scenario.has_front, "front: is traced by `run`; remove it to use this scenario here")
     if solver := solver_for(scenario, simulator):
         from islands.problems.simulated.problem import SimulatedProblem
 
         refuse_if(objective, "objective: does not go with simulated elements; state limits instead")
         return SimulatedProblem(scenario, solver)
     return ArrayProblem(scenario, objective)
+
+
+def problem_to_run(
+    scenario: Scenario, objective: BatchObjective | None, simulator: SimulatorSource | None
+) -> StoredProblem:
+    """The same, where a scenario may also state a front."""
+    if not scenario.has_front:
+        return problem_of(scenario, objective, simulator)
+    from islands.problems.fronts.problem import FrontProblem
+
+    refuse_both(scenario.element.is_solved, "[front]", "a solver in the loop")
+    return FrontProblem(scenario, lambda own: problem_of(own, objective, simulator))

@@ -81,7 +81,7 @@ class Recorder:
         self._due, self._digests = 0.0, _digests(folder, job)
         self._extendable, self._blocked = True, set[str]()
         self._kept: list[dict[str, Any]] = []  # designs of shorter budgets that were better
-        self._earlier_evaluations = 0
+        self._earlier_evaluations, self._archived = 0, dict[str, int]()
 
         # The design on disk may be newer than the checkpoint, and is kept until it is matched.
         self._written: tuple[dict[str, Any], tuple[float, ...]] = ({}, (float("inf"),))
@@ -237,6 +237,14 @@ class Recorder:
             self._written = figures or best.figures, best.rank
             self.write_summary("running")
 
+    def write_archive(self) -> None:
+        """Write those files of a front or of alternatives that have changed."""
+        for name, content in self._job.problem.archive_files(self._planner.archive).items():
+            if self._archived.get(name) != hash(content):
+                with explained(self._folder):
+                    (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
+                self._archived[name] = hash(content) * self.publish(name, content)
+
     def warm_up(self) -> None:
         """Load the decoding kernel now, or every island would wait for that in the first epoch.
 
@@ -263,6 +271,7 @@ class Recorder:
             checkpoint.save(
                 self._folder / "checkpoints", state | {"planner": self._planner.state()}
             )
+        self.write_archive()
         self.write_summary(status)
         pause = (time.monotonic() - started) / _MOST_SAVING_SHARE
         self._due = time.monotonic() + max(self._job.settings.checkpoint_every, pause)

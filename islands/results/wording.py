@@ -133,6 +133,19 @@ def _beam_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [*rows, ("Elements on", f"{figures['on']:,} of {figures['elements']:,}")]
 
 
+def front_rows(points: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+    """A heading, and then a line for each point of a front."""
+    limits = [key for key in points[0] if key.endswith("_limit")]
+    rows = [[*limits, "status", "objective", "bound_db", "design"]]
+    for own in points:
+        known = (own[key] if own["feasible"] else None for key in ("objective", "bound_db"))
+        cells = ["-" if value is None else f"{value:.2f}" for value in known]
+        rows.append(
+            [*(f"{own[key]:g}" for key in limits), own["status"], *cells, own["design"] or "-"]
+        )
+    return rows
+
+
 def limit_rows(figures: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
     """Name, requirement, measured value and verdict of each limit."""
     return [

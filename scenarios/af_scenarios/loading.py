@@ -12,7 +12,7 @@ import tomli_w
 
 from af_input.errors import InputError, refuse_if, suggest, validated
 from af_input.text import read_text
-from af_scenarios import catalogue, checks, geometry
+from af_scenarios import catalogue, checks, front, geometry
 from af_scenarios.arrays import array_of
 from af_scenarios.beams import at_every_frequency, lowered, naming
 from af_scenarios.elements import load_element
@@ -111,7 +111,17 @@ def _spec(data: Mapping[str, Any]) -> Spec:
     return spec.model_copy(update={"limits": checked_values(spec.limits)})
 
 
+def at_point(scenario: Scenario, point: front.Point) -> Scenario:
+    """The scenario of one point of a front."""
+    try:
+        return changed(scenario, **front.tables_at(point))
+    except InputError as error:
+        raise InputError(f"front: at {front.in_words(point)}: {error}") from None
+
+
 def _checked(stated: Scenario) -> Scenario:
+    if stated.spec.front is not None:  # it is held as its loosest point
+        return replace(at_point(stated, front.points_of(stated.spec)[-1]), stated=stated.spec)
     checks.check_positions(stated)
     placement_of(stated).check()
     scenario, notes = lowered(stated), list[str]()

@@ -45,6 +45,11 @@ class Scenario:
         return replace(self, others=(), stated=None)
 
     @property
+    def has_front(self) -> bool:
+        """Whether it states a `[front]`, of which it is itself the loosest point."""
+        return bool(self.stated and self.stated.front)
+
+    @property
     def is_difference(self) -> bool:
         """Whether the beam has a null between two lobes, whose peak is 0 dB."""
         return self.spec.pattern.shape == "difference"

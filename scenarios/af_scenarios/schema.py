@@ -303,6 +303,7 @@ class Spec(Table):
     beams: Annotated[tuple[Beam, ...], Field(max_length=MOST_BEAMS)] = ()
     errors: Errors | None = None
     objective: Objective = Objective()
+    front: dict[str, Any] | None = None
     search: dict[str, Any] = {}
 
     @property

@@ -13,7 +13,7 @@ import islands
 from harness import show
 from islands import algorithms
 from islands.experiments import statistics
-from islands.experiments.tables import number
+from islands.results.tables import number
 
 HERE = Path(__file__).parent / "cases"
 # Defaults were never tuned on the second set. Cases go by the refiner that applies to them.

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 from af_scenarios.loading import load
 from islands.engine.job import Job, plan_job
 from islands.engine.settings import Settings
-from islands.experiments.tables import markdown
 from islands.problems.choosing import problem_of
+from islands.results.tables import markdown
 
 ISLANDS = [sys.executable, "-m", "islands"]
 

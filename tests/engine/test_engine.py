@@ -67,7 +67,7 @@ class SlowBowl(Bowl):
 
     slow = True
 
-    def searcher(self, name, params, plugins, ledger, rng):
+    def searcher(self, job, index, ledger, rng):
         return Guessing(ledger, rng)
 
     def key(self, genome):

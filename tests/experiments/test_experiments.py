@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import islands
-from islands.experiments import papers, statistics, tables
+from islands.experiments import papers, statistics
+from islands.results import tables
 from support import AMPLITUDE, LINE
 
 PLAN = """

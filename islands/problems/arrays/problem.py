@@ -31,11 +31,13 @@ from islands.engine.messages import Rank, Verified
 from islands.engine.plugins import Plugins
 from islands.engine.problem import Mix, Traits
 from islands.engine.searcher import Searcher
+from islands.engine.settings import Settings
 from islands.engine.space import Choice, Periodic, Real, Space, Subset
 from islands.errors import RunError
 from islands.outcomes import Result
 from islands.pages.notebook import result_html
 from islands.problems.arrays.kinds import Kind, objection
+from islands.problems.arrays.likeness import really_differ
 from islands.problems.arrays.mix import default_mix
 from islands.problems.arrays.proofs import ProvingArchive
 from islands.problems.arrays.refining import RefinersLedger, Refining
@@ -172,22 +174,19 @@ class ArrayProblem(StoredProblem):
         cores = int(params.get("cores", 1)) if refiner == "ift" else 1
         return Traits(refiner, False, cores, plans_ahead=name in ("ift", "slide"))
 
-    def searcher(
-        self,
-        name: str,
-        params: Mapping[str, Any],
-        plugins: Plugins,
-        ledger: Ledger,
-        rng: np.random.Generator,
-    ) -> Searcher:
-        if not (kind := Kind.named(name, plugins)).refiner:
-            return super().searcher(name, params, plugins, ledger, rng)
+    def searcher(self, job: Job, index: int, ledger: Ledger, rng: np.random.Generator) -> Searcher:
+        name, params = job.islands[index].algorithm, job.islands[index].params
+        if not (kind := Kind.named(name, job.loaded_plugins())).refiner:
+            return super().searcher(job, index, ledger, rng)
         self.scoring.most_threads = self.most_threads
         own = RefinersLedger(ledger, sees_deadline=not kind.population)  # hybrids make short runs
         return Refining(lambda: kind.build(params, own, rng), ledger, rng)
 
-    def archive(self) -> ProvingArchive:
-        return ProvingArchive(self.least_gain)
+    def really_differ(self, first: np.ndarray, second: np.ndarray) -> bool:
+        return really_differ(self.design_of(first), self.design_of(second), self.scenario)
+
+    def archive(self, settings: Settings) -> ProvingArchive:
+        return ProvingArchive(self.least_gain, settings.keep, self.really_differ)
 
     def table_bytes(self) -> float:
         return table_bytes(self.scenario, Aperture(self.encoding.envelope))
@@ -256,15 +255,17 @@ class ArrayProblem(StoredProblem):
         figures = found.figures.to_dict()
         archive.best = replace(best, genome=found.genome, rank=found.rank, figures=figures)
         archive.check_proof(ending.planner.epoch)
+        archive.offer(archive.best)
         return found.name
 
     def result(self, ending: Ending) -> tuple[Result, dict[str, Any]]:
         classical = self._adopt_classical_taper(ending)
-        result = self._measured(self.design_of(self.best_of(ending).genome), self.scenario, ending)
+        result = self.measured(self.design_of(self.best_of(ending).genome), self.scenario, ending)
         return result, result.figures.to_dict() | {"classical_design": classical}
 
     @staticmethod
-    def _measured(design: Design, scenario: Scenario, ending: Ending) -> Result:
+    def measured(design: Design, scenario: Scenario, ending: Ending) -> Result:
+        """The result of a run that ends with this design."""
         archive = ending.planner.archive
         proved: dict[str, Any] = archive.proved() | {"incidents": archive.incidents}
         for key in ("conflict", "proof_assumes", "incidents"):

@@ -1,6 +1,5 @@
 """An array with a field solver: a model estimates its designs, and each verification is a solve."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +16,7 @@ from af_scenarios.solution import Grid
 from islands.engine.archive import Best
 from islands.engine.job import Job, plan_job
 from islands.engine.ledger import Ledger
-from islands.engine.plugins import Plugins, algorithm_named
+from islands.engine.plugins import algorithm_named
 from islands.engine.problem import Mix
 from islands.engine.searcher import Searcher
 from islands.engine.settings import Settings
@@ -79,18 +78,12 @@ class SimulatedProblem(ArrayProblem):
     def default_mix(self, cores: int) -> Mix:
         return [(entry, 1.0) for entry in _MIX]
 
-    def searcher(
-        self,
-        name: str,
-        params: Mapping[str, Any],
-        plugins: Plugins,
-        ledger: Ledger,
-        rng: np.random.Generator,
-    ) -> Searcher:
+    def searcher(self, job: Job, index: int, ledger: Ledger, rng: np.random.Generator) -> Searcher:
         size, samples = self.encoding.size, self.scoring.sampling.count
         each_ns = 3e4 + samples * (size + 30) * (1 + 2 * self.scenario.moving) + size**3
         screened = int(np.clip(_SCREENING_NS / each_ns, *_SCREENED))
-        kind = algorithm_named(name, plugins)
+        kind = algorithm_named(job.islands[index].algorithm, job.loaded_plugins())
+        params = job.islands[index].params
         return Breeder(kind, params, Model(self.scoring, self.grid), screened, ledger, rng)
 
     def users_code(self) -> list[Any]:
@@ -121,5 +114,5 @@ class SimulatedProblem(ArrayProblem):
 
     def result(self, ending: Ending) -> tuple[Result, dict[str, Any]]:
         design = self.design_of(self.best_of(ending).genome)
-        result = self._measured(design, ending.verifier.holding(design), ending)
+        result = self.measured(design, ending.verifier.holding(design), ending)
         return result, result.figures.to_dict()

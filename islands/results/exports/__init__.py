@@ -54,20 +54,18 @@ def export(
             f"{key}: should be a positive number, not {value}",
         )
     run, (name, write) = StoredRun.read(Path(folder)), _FORMATS[format]
-    beams = {
-        own.beam_name: (own, design)
-        for own, design in zip(
-            run.scenario.beams, designs_of(run.design(), run.scenario), strict=True
-        )
-    }
+    scenario = run.scenario
+    pairs = zip(scenario.beams, designs_of(run.design(), scenario), strict=True)
+    beams = {own.beam_name: (own, design) for own, design in pairs}
     refuse_if(
         beam and beam not in beams, f"beam: the run has no '{beam}'; {suggest(beam or '', beams)}"
     )
     content = write(
-        Source(*beams[beam or run.scenario.beam_name], frequency_hz, source_name, ground, load_ohms)
+        Source(*beams[beam or scenario.beam_name], frequency_hz, source_name, ground, load_ohms)
     )
     name = f"{beam}-{name}" if beam else name
-    path = Path(folder, "exports", name) if out is None else Path(out)
+    name = name if (stem := run.design_file.stem) == "design" else f"{stem}-{name}"
+    path = run.design_file.parent / "exports" / name if out is None else Path(out)
     if not isinstance(content, dict):
         write_new(path, content, force)
         return path

@@ -152,9 +152,9 @@ def read_design(
 
 def with_beams(design: Design, path: Path, scenario: Scenario, unit: str | None = None) -> Design:
     """With the further beams whose files lie in the folder `beams` beside the design's."""
-    files = {
-        beam.beam_name: path.parent / BEAMS / f"{beam.beam_name}.csv" for beam in scenario.others
-    }
+    own = path.with_name(f"{path.stem}-{BEAMS}")  # of one among several designs in a folder
+    folder = own if own.is_dir() else path.parent / BEAMS
+    files = {beam.beam_name: folder / f"{beam.beam_name}.csv" for beam in scenario.others}
     beams = {
         name: read_design(file, unit, scenario.wavelength_m, design.positions)
         for name, file in files.items()

@@ -51,18 +51,28 @@ def latex(rows: Rows) -> str:
     return "\n".join([start, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
 
 
-def write_parquet(path: Path, table: pa.Table) -> None:
-    """Write a table, marked with its format version."""
+def as_parquet(table: pa.Table) -> bytes:
+    """A table, marked with its format version."""
     sink = pa.BufferOutputStream()
     pq.write_table(table.replace_schema_metadata({"format_version": str(FORMAT_VERSION)}), sink)
-    write_atomically(path, sink.getvalue().to_pybytes())
+    return sink.getvalue().to_pybytes()
+
+
+def write_parquet(path: Path, table: pa.Table) -> None:
+    """Write a table for programs."""
+    write_atomically(path, as_parquet(table))
 
 
 def write_csv(path: Path, table: pa.Table) -> None:
     """Write a table for a spreadsheet."""
+    write_atomically(path, as_csv(table))
+
+
+def as_csv(table: pa.Table) -> str:
+    """A table with a header."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(table.column_names)
     for row in table.to_pylist():
         writer.writerow(spreadsheet_text(v) if isinstance(v, str) else v for v in row.values())
-    write_atomically(path, text.getvalue())
+    return text.getvalue()

@@ -1,0 +1,1 @@
+"""Trade-off fronts: one run whose islands each own a stretch of the curve."""

@@ -1,0 +1,231 @@
+"""A scenario with a `[front]` as one problem, whose genomes begin with their point."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from af_input.errors import refuse_if
+from af_scenarios.design import Design
+from af_scenarios.front import axes_of, points_of
+from af_scenarios.loading import at_point, scenario_files
+from af_scenarios.measurement.figures import measure
+from af_scenarios.objectives.base import BatchObjective
+from af_scenarios.scenario import Scenario
+from islands.engine.archive import Best
+from islands.engine.job import USUAL_CORES, IslandSpec, Job, resolve_islands
+from islands.engine.ledger import Ledger
+from islands.engine.plugins import Plugins
+from islands.engine.problem import Traits
+from islands.engine.searcher import Searcher
+from islands.engine.settings import Settings
+from islands.engine.space import Choice, Space
+from islands.outcomes import Result
+from islands.problems.arrays.problem import ArrayProblem
+from islands.problems.base import Ending, Files, StoredProblem
+from islands.problems.fronts.archive import FrontArchive
+from islands.problems.fronts.stretch import Stretch
+from islands.results import fronts
+
+STRETCH = "front"  # the algorithm of every island
+_POINTS_A_BUDGET = 4  # by default, so many points share the budget of one plain run
+
+
+class FrontProblem(StoredProblem):
+    """One problem for each point, and who is whose neighbour."""
+
+    def __init__(self, scenario: Scenario, problem_at: Callable[[Scenario], ArrayProblem]) -> None:
+        spec = scenario.stated or scenario.spec
+        self.scenario, self.name, self.stated_search = scenario, scenario.name, spec.search
+        self.points, self._shape = points_of(spec), [*map(len, axes_of(spec).values())]
+        self._parts = [problem_at(at_point(scenario, point)) for point in self.points]
+        last = self._parts[-1]
+        self.objective: BatchObjective | None = last.objective
+        self.least_gain = last.least_gain
+
+    @cached_property
+    def parts(self) -> list[ArrayProblem]:
+        """Each point's problem."""
+        parts = list(map(copy.copy, self._parts))
+        for part in parts:
+            part.informed, part.most_threads = self.informed, self.most_threads
+        return parts
+
+    @cached_property
+    def space(self) -> Space:
+        return Space([Choice("point", 1), *self.parts[-1].space.blocks])
+
+    @cached_property
+    def estimate_ns(self) -> float:  # type: ignore[override]
+        return self.parts[-1].estimate_ns
+
+    def neighbours(self, number: int) -> list[int]:
+        """The points that differ from one by a step along one axis."""
+        places = np.array(np.unravel_index(np.arange(len(self.points)), self._shape))
+        return np.flatnonzero(np.abs(places.T - places[:, number]).sum(axis=1) == 1).tolist()
+
+    def moved(self, genome: np.ndarray, number: int) -> np.ndarray:
+        """A design's genes at another point. A limit on the dynamic range changes their meaning."""
+        source, target = self.parts[int(genome[0])], self.parts[number]
+        if source.scenario.limit("drr") == target.scenario.limit("drr"):
+            return np.array(genome[1:])
+        return target.genome_of(source.design_of(genome[1:]))
+
+    def islands(self, settings: Settings, plugins: Plugins, cores: int) -> tuple[IslandSpec, ...]:
+        """One stretch for each core. Every point gets the searches that `islands` lists."""
+        refuse_if(settings.target is not None, "search.target: a front has no one level; remove it")
+        refuse_if(
+            settings.keep > 1, "search.keep: a front keeps a design for each point; remove it"
+        )
+        refuse_if(
+            settings.topology not in ("leaders", "none"),
+            "search.topology: on a front designs go to their neighbours, or with 'none' nowhere",
+        )
+        count, mixes = len(self.points), []
+        for part in self.parts:
+            specs = resolve_islands(settings.islands, part, plugins, USUAL_CORES)
+            mixes.append(list(map(asdict, specs)))
+        stretches = []
+        for n in range(cores):
+            first = n * count // cores
+            own = range(first, max((n + 1) * count // cores, first + 1))
+            params = {"points": list(own), "searches": [mixes[number] for number in own]}
+            stretches.append(IslandSpec(STRETCH, params, len(own)))
+        return tuple(stretches)
+
+    def parameters(self, name: str, given: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
+        numbers = given.get("points", [-1])
+        fits = name == STRETCH and all(0 <= number < len(self.points) for number in numbers)
+        refuse_if(not fits, "its islands do not fit the scenario's [front]; restore that")
+        for number, searches in zip(numbers, given["searches"], strict=True):
+            for spec in searches:
+                self.parts[number].parameters(spec["algorithm"], spec["params"], plugins)
+        return dict(given)
+
+    def traits(self, name: str, params: Mapping[str, Any]) -> Traits:
+        return Traits(STRETCH, restartable=False)
+
+    def routes(self, islands: Sequence[IslandSpec]) -> list[list[int]]:
+        """Each stretch hears from those with one of its points, or with a neighbour of one."""
+        owned = [set(spec.params["points"]) for spec in islands]
+        near = [own.union(*map(self.neighbours, own)) for own in owned]
+        return [
+            [source, target]
+            for target, wanted in enumerate(near)
+            for source, own in enumerate(owned)
+            if source != target and own & wanted
+        ]
+
+    def searcher(self, job: Job, index: int, ledger: Ledger, rng: np.random.Generator) -> Searcher:
+        params, jobs = job.islands[index].params, {}
+        for number, searches in zip(params["points"], params["searches"], strict=True):
+            specs = tuple(IslandSpec(**spec) for spec in searches)
+            own = Job(self.parts[number], job.settings, specs, job.plugins)
+            jobs[number] = own.with_settings(seed=int(rng.integers(2**62)), migrants=1)
+        return Stretch(self, jobs, ledger, rng)
+
+    def most_found(self, settings: Settings) -> int:
+        return len(self.points)
+
+    def archive(self, settings: Settings) -> FrontArchive:
+        return FrontArchive(self.least_gain, len(self.points))
+
+    def warm_up(self, name: str, exercise: Callable[[], None]) -> None:
+        exercise()  # each point's problem takes the lock
+
+    def table_bytes(self) -> float:
+        return self.parts[-1].table_bytes() * len(self.points)
+
+    def users_code(self) -> list[Any]:
+        return self._parts[-1].users_code()
+
+    def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
+        """A larger front gets a larger default budget."""
+        keys = self.parts[-1].default_search(job, has_budget)
+        if not has_budget:
+            keys["evaluations"] = int(
+                keys["evaluations"] * max(len(self.points) / _POINTS_A_BUDGET, 1)
+            )
+        return keys
+
+    def fixed_search(self, job: Job) -> dict[str, Any]:
+        """Stretches are not compared, so no effort moves between them. All their gains travel."""
+        shares = job.settings.topology != "none" and len(job.islands) > 1
+        routes = {"topology": self.routes(job.islands)} if shares else {}
+        return {"adaptive": False, "migrants": len(self.points), "selection": "best", **routes}
+
+    def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return np.insert(self.parts[-1].starts(rng, count), 0, len(self.points) - 1, axis=1)
+
+    def stored_design(self, folder: Path) -> Design:
+        return self.parts[-1].stored_design(folder)
+
+    def genome_of(self, design: Design) -> np.ndarray:
+        """A start is for every point, which -1 says."""
+        return np.append(-1, self.parts[-1].genome_of(design))
+
+    def design_of(self, genome: np.ndarray) -> Design:
+        return self.parts[int(genome[0])].design_of(genome[1:])
+
+    def files(self) -> Files:
+        return scenario_files(self.scenario)
+
+    def design_files(self, genome: np.ndarray) -> Files:
+        number = int(genome[0])
+        own = self.parts[number].design_files(genome[1:])
+        return {**fronts.point_file(self.points[number]), **own}
+
+    def history_columns(self, genome: np.ndarray) -> dict[str, Any]:
+        return self.parts[int(genome[0])].history_columns(genome[1:])
+
+    def rows(self, archive: FrontArchive) -> list[fronts.Row]:
+        """One for each point."""
+        return [
+            fronts.row_of(number, point, archive.status(number), best, archive.proofs[number])
+            for number, (point, best) in enumerate(zip(self.points, archive.points, strict=True))
+        ]
+
+    def archive_files(self, archive: FrontArchive) -> Files:
+        files: dict[str, str | bytes] = {}
+        for number, best in enumerate(archive.points):
+            if best:
+                own = self.design_files(best.genome).items()
+                files |= {f"{fronts.folder_of(number)}/{name}": text for name, text in own}
+        return files | fronts.tables(self.rows(archive))
+
+    def best_of(self, ending: Ending) -> Best:
+        return self.parts[-1].best_of(ending)
+
+    def _pass_on(self, archive: FrontArchive) -> None:
+        """A design that meets a tighter limit serves the looser one too, where it is better."""
+        for number, part in enumerate(self.parts):
+            for tighter in (archive.points[n] for n in self.neighbours(number) if n < number):
+                own = archive.points[number]
+                if tighter and own and tighter.rank < own.rank:
+                    found = part.verify(self.moved(tighter.genome, number), tighter.rank)
+                    if found and found.rank < own.rank:
+                        genome = np.append(number, found.genome)
+                        archive.points[number] = replace(tighter, genome=genome, rank=found.rank)
+
+    def result(self, ending: Ending) -> tuple[Result, dict[str, Any]]:
+        archive = ending.planner.archive
+        assert isinstance(archive, FrontArchive)
+        self._pass_on(archive)
+        for number, best in enumerate(archive.points):
+            if best:
+                figures = measure(self.design_of(best.genome), self.parts[number].scenario)
+                archive.points[number] = replace(best, figures=figures.to_dict())
+        genome, rows = self.best_of(ending).genome, self.rows(archive)
+        part = self.parts[int(genome[0])]
+        result = part.measured(self.design_of(genome), part.scenario, ending)
+        result = replace(
+            result, front=fronts.as_table(fronts.undominated(rows), rows[0]), _points=rows
+        )
+        return result, result.figures.to_dict()
+
+    def charts(self, result: Result) -> dict[str, Any]:
+        return self.parts[-1].charts(result) | {"front.png": fronts.front_chart(result._points)}

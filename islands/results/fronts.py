@@ -1,0 +1,146 @@
+"""A front's files: a row for each point, the rows that no other dominates, and their chart."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from af_input.errors import InputError
+from af_scenarios.front import AXES, Point
+from islands.engine.archive import Best
+from islands.results import tables as files
+from islands.results.charts import COLOURS, GREY, LIMIT, Chart, Mark, Panel, Series
+from islands.results.columns import table_of
+from islands.results.storage import read_json, to_json
+
+POINT_FILE, FORMAT_VERSION = "point.json", 1
+_FIGURES = ("sll_db", "built_sll_db", *AXES)
+_KINDS = {"point": pa.int64(), "status": pa.string(), "feasible": pa.bool_(), "on": pa.int64()}
+_KINDS |= {"design": pa.string()}
+_LIMIT = "_limit"  # after an axis's name, the column of the value that was asked for
+
+Row = dict[str, Any]
+
+
+def folder_of(number: int) -> str:
+    """Where a point's design lies, within its run's folder."""
+    return f"front/{number + 1:03d}"
+
+
+def point_file(point: Point) -> dict[str, str | bytes]:
+    """The file beside a design that says which point it is for."""
+    return {POINT_FILE: to_json({"format_version": FORMAT_VERSION, "point": point})}
+
+
+def point_beside(design: Path) -> Point | None:
+    """The point of the design in this file, if it is one of a front."""
+    path = design.with_name(POINT_FILE)
+    return read_json(path, FORMAT_VERSION).get("point") if path.exists() else None
+
+
+def row_of(number: int, point: Point, status: str, best: Best | None, proof: Mapping) -> Row:
+    """A fixed main beam is no measured figure, so its column holds the width that was set."""
+    figures = {"main_beam_deg": point.get("main_beam_deg"), **(best.figures if best else {})}
+    for key in set(AXES) & figures.keys() if figures.get("beams") else ():
+        known = [beam[key] for beam in figures["beams"] if beam.get(key) is not None]
+        known = [value for value in known if np.isfinite(value)]
+        figures[key] = max(known, key=lambda value: AXES[key] * value, default=figures[key])
+    values = {key: figures.get(key) for key in _FIGURES}
+    return {
+        "point": number + 1,
+        **{key + _LIMIT: float(value) for key, value in point.items()},
+        "status": status,
+        "feasible": status == "met",
+        "objective": best.rank[1] if best else None,
+        "bound_db": proof.get("bound_db"),
+        **{
+            key: None if value is None or np.isnan(value) else value
+            for key, value in values.items()
+        },
+        "design": f"{folder_of(number)}/design.csv" if best else None,
+    }
+
+
+def axes_in(row: Row) -> list[str]:
+    """The figures that a row's front is traded against."""
+    return [key.removesuffix(_LIMIT) for key in row if key.endswith(_LIMIT)]
+
+
+def _place(row: Row, axis: str) -> float:
+    """A design's own figure, or where it has none the limit that it meets."""
+    return row[axis + _LIMIT] if row[axis] is None else row[axis]
+
+
+def undominated(rows: Sequence[Row]) -> list[Row]:
+    """The designs within their limits that no other beats or equals in every figure."""
+    from moocore import is_nondominated
+
+    if not (met := [row for row in rows if row["feasible"]]):
+        return []
+    costs = [
+        [*(AXES[key] * _place(row, key) for key in axes_in(row)), row["objective"]] for row in met
+    ]
+    return [row for row, kept in zip(met, is_nondominated(np.array(costs)), strict=True) if kept]
+
+
+def as_table(rows: Sequence[Row], like: Row) -> pa.Table:
+    """With the columns of `like`, since there may be no row."""
+    return table_of(rows, pa.schema({name: _KINDS.get(name, pa.float64()) for name in like}))
+
+
+def tables(rows: Sequence[Row]) -> dict[str, str | bytes]:
+    """`front` holds the designs that no other dominates, and `points` every point."""
+    found: dict[str, str | bytes] = {}
+    for name, own in (("front", undominated(rows)), ("points", rows)):
+        table = as_table(own, rows[0])
+        found |= {f"{name}.csv": files.as_csv(table), f"{name}.parquet": files.as_parquet(table)}
+    return found
+
+
+def read_points(folder: Path) -> list[Row]:
+    """The rows of a run's points, if it is a front that has begun."""
+    if not (path := folder / "points.parquet").exists():
+        return []
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read(use_threads=False).to_pylist()
+    except (OSError, pa.ArrowException):
+        raise InputError(f"{path}: is damaged; resume the run to write it again") from None
+
+
+def front_chart(rows: Sequence[Row]) -> Chart:
+    """The objective against the first axis, with a line for each value of a second."""
+    (axis, *second), series = axes_in(rows[0]), []
+    kept, limit = {row["point"] for row in undominated(rows)}, axis + _LIMIT
+
+    def dots(own: list[Row], key: str = "objective") -> tuple[list[float], list[float]]:
+        return [row[limit] for row in own], [row[key] for row in own]
+
+    for n, value in enumerate(
+        dict.fromkeys(row[key + _LIMIT] for key in second for row in rows) or [0]
+    ):
+        line = [row for row in rows if not second or row[second[0] + _LIMIT] == value]
+        label, colour = f"{second[0]} = {value:g}" if second else "front", COLOURS[n % len(COLOURS)]
+        best = dots([row for row in line if row["point"] in kept])
+        series += [
+            Series(Mark.LINE, *best, label, colour),
+            Series(Mark.DOTS, *best, label, colour, 7),
+        ]
+    beaten = [row for row in rows if row["feasible"] and row["point"] not in kept]
+    bounded = [row for row in rows if row["feasible"] and row["bound_db"] is not None]
+    series.append(Series(Mark.DOTS, *dots(beaten), "dominated", GREY, 7))
+    series.append(Series(Mark.DOTS, *dots(bounded, "bound_db"), "proved bound", "#000000", 3))
+    for status, label, colour in (
+        ("impossible", "proved impossible", LIMIT),
+        ("not found", "nothing found", GREY),
+    ):
+        places = [row[limit] for row in rows if row["status"] == status]
+        series.append(
+            Series(Mark.UPRIGHT, places, (), label, colour, dashed=status != "impossible")
+        )
+    is_level = all(row["objective"] == row["sll_db"] for row in rows if row["feasible"])
+    name = "sidelobe level (dB)" if is_level else "objective"
+    return Chart([[Panel(f"limit on {axis}", name, [own for own in series if len(own.x)])]])
