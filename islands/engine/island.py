@@ -136,9 +136,7 @@ class Island:
         cpu_before, before, arrivals = time.thread_time(), ledger.best, self._work(order)
         genomes, costs = (np.zeros((0, 0)), np.zeros(0)) if self.retired else searcher.members()
         if most := self._problem.most_found(self._job.settings) * (self._job.settings.keep > 1):
-            rows = np.unique(costs, return_index=True)[1][:most]
-            rows = rows[np.isfinite(costs[rows])]
-            ledger.show(genomes[rows], costs[rows], order.final)
+            ledger.show(*searcher.held(), most, order.final)
         rank = float(ledger.best_rank[0]), float(ledger.best_rank[1])
         best = Verified(ledger.best, rank, ledger.best_figures)
         return Report(

@@ -158,14 +158,13 @@ class Ledger(Stateful):
         self.charge(self.problem.verify_ns)
         return self._verify(genome, NO_RANK)
 
-    def show(self, genomes: np.ndarray, costs: np.ndarray, final: bool) -> None:
-        """Verify members as alternatives, which changes nothing in the search."""
+    def show(self, genomes: np.ndarray, costs: np.ndarray, most: int, final: bool) -> None:
+        """Verify the best of some designs as alternatives, which changes nothing in the search."""
         if final or self.problem.verify_ns <= _CHEAP_VERIFICATION_NS:
-            shown = (
-                self.problem.verify(np.array(g), (0.0, c))
-                for g, c in zip(genomes, costs, strict=True)
-            )
-            self._verified += [found for found in shown if found and found.rank[0] == 0]
+            rows = np.unique(costs, return_index=True)[1][:most]
+            for row in rows[np.isfinite(costs[rows])]:
+                found = self.problem.verify(np.array(genomes[row]), (0.0, costs[row]))
+                self._verified += [found] if found and found.rank[0] == 0 else []
 
     def settle(self, final: bool) -> None:
         """Verify the leader if it is new. A dear verification waits until it is a small part."""

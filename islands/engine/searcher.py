@@ -56,6 +56,10 @@ class Searcher(Stateful):
         """The genomes that may emigrate, and their costs."""
         raise NotImplementedError
 
+    def held(self) -> tuple[np.ndarray, np.ndarray]:
+        """All the good genomes that it holds, and their costs."""
+        return self.members()
+
     def found(self) -> tuple[Verified, ...]:
         """The designs of this epoch that an archive may keep beside the best."""
         return self._ledger.take_verified()

@@ -85,6 +85,10 @@ class Refining(Searcher):
         population = getattr(self._refiner, "population", None)  # that of a hybrid
         return None if population is None else spread(population.x)
 
+    def held(self) -> tuple[np.ndarray, np.ndarray]:
+        population = getattr(self._refiner, "population", None)
+        return self.members() if population is None else (population.x, population.cost)
+
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         offered = self._refiner.emigrant()
         return offered.genome[None], np.array([offered.cost if offered else np.inf])
