@@ -26,7 +26,7 @@ from islands.results.storage import read_json, to_json
 FILE, FORMAT_VERSION = "function.json", 1
 MOST_VARIABLES = 100_000
 _EPOCH_EVALUATIONS, _EVALUATIONS_A_VARIABLE = 4000, 30_000
-_MIX = ("cmaes", "de")
+_MIX = (("lshade:population=80", 1.0), ("cmaes", 0.5))
 log = logging.getLogger("islands")
 
 
@@ -205,7 +205,7 @@ class FunctionProblem(StoredProblem):
             self._rehearsing = False
 
     def default_mix(self, cores: int) -> Mix:
-        return [(_MIX[i % len(_MIX)], 1.0) for i in range(max(cores, len(_MIX)))]
+        return [_MIX[i % len(_MIX)] for i in range(max(cores, len(_MIX)))]
 
     def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
         budget = {} if has_budget else {"evaluations": _EVALUATIONS_A_VARIABLE * len(self._low)}
