@@ -15,7 +15,7 @@ from af_scenarios.measurement.figures import Figures
 from af_scenarios.measurement.pattern import Pattern, pattern_of
 from af_scenarios.objectives import terms_of
 from af_scenarios.scenario import Scenario
-from af_scenarios.terms import LevelBound
+from af_scenarios.terms import Edge, LevelBound
 from islands.results.charts import COLOURS, GREY, LIMIT, OUTLINE, Chart, Image, Mark, Panel, Series
 from islands.results.wording import level, spelt_view
 
@@ -95,17 +95,19 @@ def _built_envelope(design: Design, pattern: Pattern) -> list[Series]:
 
 def _width_limits(scenario: Scenario, steer_deg: float) -> Iterator[Series]:
     edges, sides = scenario.beam_edges_deg(scenario.views[0]), np.array([-0.5, 0.5])
-    if edges or scenario.limit("fnbw_deg"):
-        places = steer_deg + (np.array(edges) if edges else sides * scenario.limit("fnbw_deg"))
+    first_null, half_power = map(terms_of(scenario).width_deg, Edge)
+    if edges or first_null:
+        places = steer_deg + (np.array(edges) if edges else sides * first_null)
         label = "main beam" if edges else "first-null limit"
         yield Series(Mark.UPRIGHT, places, (), label, LIMIT, 0.8, dashed=True)
-    if width := scenario.limit("hpbw_deg"):
-        ends = steer_deg + sides * width
+    if half_power:
+        ends = steer_deg + sides * half_power
         yield Series(Mark.LINE, ends, [_HALF_POWER_DB] * 2, "half-power limit", LIMIT, 2)
 
 
 def _drawn_bounds(scenario: Scenario) -> list[LevelBound]:
-    return [bound for bound in terms_of(scenario).of(LevelBound) if not bound.cross_polar]
+    bounds = terms_of(scenario).of(LevelBound)
+    return [bound for bound in bounds if not (bound.cross_polar or bound.stands_in)]
 
 
 def _cut_limits(scenario: Scenario) -> Iterator[Series]:

@@ -84,6 +84,11 @@ class View:
         return 0.0 if self.is_cut else (self.difference_phi_deg or 0.0) - self.steer_deg[1]
 
     @cached_property
+    def plane_turns_deg(self) -> np.ndarray:
+        """The turns of the rays that lead from the beam toward +x and toward +y."""
+        return self.about_beam(np.eye(3)[:2])[1]
+
+    @cached_property
     def cut_axes(self) -> np.ndarray:
         """The direction at 0° of a cut, and the direction at 90°."""
         if self.region == "azimuth":

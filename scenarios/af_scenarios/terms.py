@@ -13,6 +13,7 @@ import numpy as np
 from af_scenarios.directions import View
 from af_scenarios.regions.areas import Area
 
+HALF_POWER_DB = -3.0103
 Levels = Callable[[np.ndarray], np.ndarray]  # dB at angles along a cut, or at values of θ
 
 
@@ -33,6 +34,7 @@ class LevelBound(Term):
     price: float  # of each dB past a bound
     margin_db: float  # how far inside it a sampled search must aim
     cross_polar: bool = False
+    stands_in: bool = False  # for a limit that it is not quite the same as, so it proves nothing
 
     def levels_db(self, view: View, directions: np.ndarray, lower: bool = False) -> np.ndarray:
         """The upper or the lower bound in these directions."""

@@ -115,3 +115,19 @@ def test_fragile_designs_are_warned_of(cli, tmp_path):
     (tmp_path / "d.csv").write_text("x,amplitude\n0,1\n0.05,-1.9\n0.1,1\n")
     output = cli("evaluate", "d.csv", "--scenario", "thinned-line-200")
     assert "superdirective" in output
+
+
+def test_two_widths_hold_in_their_own_planes():
+    import islands
+
+    scenario = {
+        "array": {"kind": "grid", "shape": [10, 6]},
+        "vary": {"amplitude": [0, 1], "symmetric": True},
+        "limits": {"hpbw_deg": [11.5, 21]},
+    }
+    result = islands.run(scenario, evaluations=60_000, backend="local")
+    x, y, _ = result.design.positions.T
+    for along, width, most in zip((x, y), result.figures.hpbw_planes_deg, (11.5, 21), strict=True):
+        field = result.design.amplitude @ np.exp(2j * np.pi * along * np.sin(np.radians(width / 2)))
+        assert abs(field / result.design.amplitude.sum()) ** 2 == pytest.approx(0.5, abs=1e-3)
+        assert 0.9 * most < width <= most

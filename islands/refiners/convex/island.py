@@ -16,7 +16,7 @@ from af_scenarios.encoding import Encoding, uniform_design
 from af_scenarios.measurement.figures import measure
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import NoBeamError
-from af_scenarios.terms import Edge, Power, QuadraticForm
+from af_scenarios.terms import Edge, LevelBound, Power, QuadraticForm
 from islands.algorithms.base import Params
 from islands.refiners.base import Refiner
 from islands.refiners.convex.exchange import FIRST_PER_LOBE, Exchange
@@ -47,6 +47,8 @@ def _objection(encoding: Encoding) -> str | None:
     scenario, terms = encoding.scenario, encoding.terms
     if scenario.moving or scenario.swept:
         return "needs fixed positions, and steering directions and frequencies that are listed"
+    if any(bound.stands_in for bound in terms.of(LevelBound)):
+        return "takes one width, and not one for each plane"
     limited = scenario.beam_edges_deg(scenario.views[0]) or terms.width_deg(Edge.FIRST_NULL)
     if not (limited or has_own_weights(encoding)):
         return "needs limits.main_beam_deg, pattern.beam_deg or limits.fnbw_deg"

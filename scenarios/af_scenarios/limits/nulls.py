@@ -38,7 +38,7 @@ class Nulls(OverArea):
             narrowest = _narrowest_beam_deg(scenario, view)
             return edges[0] or -narrowest, edges[1] or narrowest
         width = scenario.limit("fnbw_deg") or scenario.limit("hpbw_deg")
-        half = width / 2 if width else _narrowest_beam_deg(scenario, view)
+        half = float(np.min(width)) / 2 if width else _narrowest_beam_deg(scenario, view)
         return -half, half
 
     def check(self) -> None:

@@ -64,6 +64,8 @@ class Figures:
     below_horizon_db: float | None = None
     worst_beam: str | None = None
     built_extrapolated: bool = False  # too few copies missed the level to count them
+    fnbw_planes_deg: tuple[float, ...] | None = None  # in x–z and in y–z, of a beam in the sky
+    hpbw_planes_deg: tuple[float, ...] | None = None
 
     @property
     def feasible(self) -> bool:
@@ -138,7 +140,7 @@ def _measure_beam(
 ) -> Figures:
     measured, is_cut = Measured(design, scenario), scenario.views[0].is_cut
     verdicts = tuple(v for limit in limits_of(scenario) for v in limit.verdicts(measured))
-    wanted = {needed, *scenario.spec.limits}
+    wanted = {needed, *(key for key, value in scenario.spec.limits.items() if np.ndim(value) == 0)}
     if wanted & {"fnbw_deg", "hpbw_deg"} or is_cut:
         wanted |= {"fnbw_deg", "hpbw_deg"}  # they come together, and along a cut they are cheap
     dear = {name: getattr(measured, name) for name in _DEAR if complete or name in wanted}
@@ -168,6 +170,9 @@ def _measure_beam(
         width_cut_short="fnbw_deg" in dear and any(w.cut_short for w in measured.widths),
         scan_reach_deg=scan_reach_deg(design, scenario, peak.power) if beyond else None,
     )
+    if complete and scenario.region == "hemisphere" and not scenario.is_difference:
+        fnbw, hpbw = measured.plane_widths
+        figures = replace(figures, fnbw_planes_deg=fnbw, hpbw_planes_deg=hpbw)
     if scenario.spec.errors:
         figures = _with_errors(figures, measured, complete)
     if beyond and not view.focus and (below := max(map(below_horizon, measured.patterns))):

@@ -35,6 +35,13 @@ class Widths(NamedTuple):
     cut_short: bool
 
 
+class PlaneWidths(NamedTuple):
+    """Each in x–z and in y–z."""
+
+    fnbw_deg: tuple[float, ...]
+    hpbw_deg: tuple[float, ...]
+
+
 NO_PEAK = Peak(0.0, np.zeros(3))
 
 
@@ -250,3 +257,9 @@ def widths(pattern: Pattern) -> Widths:
         rays = _all_rays(pattern)
         fnbw, hpbw = (_widest(pattern, side) for side in ("null_deg", "half_power_deg"))
     return Widths(fnbw, hpbw, not (rays.has_null & rays.has_half_power).all())
+
+
+def plane_widths(pattern: Pattern) -> np.ndarray:
+    """[first-null or half-power, plane], through a beam in the hemisphere."""
+    rays = _trace_sky(pattern, pattern.view.plane_turns_deg)
+    return np.reshape([rays.null_deg, rays.half_power_deg], (2, 2, 2)).sum(axis=1)

@@ -8,7 +8,15 @@ from af_scenarios import geometry
 from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.elements.polarisation import TOTAL
-from af_scenarios.measurement.lobes import Peak, Widths, highest_in_sky, sidelobe, widths
+from af_scenarios.measurement.lobes import (
+    Peak,
+    PlaneWidths,
+    Widths,
+    highest_in_sky,
+    plane_widths,
+    sidelobe,
+    widths,
+)
 from af_scenarios.measurement.pattern import (
     Pattern,
     PortPattern,
@@ -75,6 +83,11 @@ class Measured:
         if self.scenario.is_difference or self.scenario.region == "plane":
             return [Widths(np.nan, np.nan, False)]
         return list(map(widths, self._beams))
+
+    @cached_property
+    def plane_widths(self) -> PlaneWidths:
+        """Of the widest beam, in the hemisphere."""
+        return PlaneWidths(*map(tuple, np.max([*map(plane_widths, self._beams)], axis=0).tolist()))
 
     @property
     def null_depth_db(self) -> float | None:

@@ -1,6 +1,7 @@
 """Where a null or a mask applies."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -94,3 +95,21 @@ class Steered(Area):
 
     def outline(self, view: View) -> np.ndarray:
         return view.steer[None]
+
+
+@dataclass(frozen=True)
+class BesideBeam(Area):
+    """The two directions at one angle from each view's beam, in a principal plane."""
+
+    offset_deg: float
+    axis: int  # 0 for x–z, and 1 for y–z
+
+    def charts(self, view: View, lobe_deg: float, kept: Counts = everywhere) -> list[Chart]:
+        ray = partial(view.ray, turn_deg=view.plane_turns_deg[self.axis])
+        return [Chart([a], [a], [lobe_deg], ray, kept) for a in (-self.offset_deg, self.offset_deg)]
+
+    def holds(self, view: View, directions: np.ndarray) -> np.ndarray:
+        return (directions @ self.outline(view).T).max(axis=-1) > 1 - _ON_THE_BORDER
+
+    def outline(self, view: View) -> np.ndarray:
+        return view.ray([-self.offset_deg, self.offset_deg], view.plane_turns_deg[self.axis])
