@@ -136,7 +136,8 @@ class Island:
         cpu_before, before, arrivals = time.thread_time(), ledger.best, self._work(order)
         genomes, costs = (np.zeros((0, 0)), np.zeros(0)) if self.retired else searcher.members()
         if most := self._problem.most_found(self._job.settings) * (self._job.settings.keep > 1):
-            ledger.show(*searcher.held(), most, order.final)
+            held, their_costs = searcher.held()
+            ledger.show(held, their_costs, most, order.final)
         rank = float(ledger.best_rank[0]), float(ledger.best_rank[1])
         best = Verified(ledger.best, rank, ledger.best_figures)
         return Report(

@@ -110,8 +110,8 @@ def test_a_bad_front_is_refused_with_its_cause(tables, cause):
 
 
 def test_kept_designs_are_neither_copies_nor_mirror_images(tmp_path):
-    scenario = THINNED | {"vary": {"on": 14}}
-    best = islands.run(scenario, tmp_path, evaluations=60_000, keep=4, backend="local")
+    scenario = THINNED | {"array": {"kind": "linear", "count": 60}, "vary": {"on": 36}}
+    best = islands.run(scenario, tmp_path, evaluations=600_000, keep=4, backend="local")
     files = sorted(tmp_path.glob("alternatives/*.csv"))
     levels = [islands.evaluate(file, scenario).sll_db for file in files]
     assert len(files) == 4 and levels == sorted(levels)

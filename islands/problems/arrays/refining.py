@@ -56,6 +56,7 @@ class Refining(Searcher):
     ) -> None:
         super().__init__(ledger, rng)
         self._refiner = refiner = build()
+        self._optima: dict[float, np.ndarray] = {}  # where this epoch's trials ended, by cost
         self.finished, self.proof = refiner.finished, refiner.proof  # type: ignore[method-assign]
 
     def state(self) -> State:
@@ -69,9 +70,10 @@ class Refining(Searcher):
         self._refiner.warm_up()
 
     def advance(self, order: Order) -> None:
-        ledger = self._ledger
+        ledger, self._optima = self._ledger, {}
         while ledger.evaluations < order.quota and self._refiner.step():
-            pass
+            if reached := getattr(self._refiner, "reached", None):
+                self._optima[reached.cost] = reached.genome
         empty = not len(ledger.best) and ledger.leader_rank[0] == np.inf
         if empty and order.final:
             ledger.submit(ledger.problem.starts(self.rng, 1)[0])
@@ -87,7 +89,9 @@ class Refining(Searcher):
 
     def held(self) -> tuple[np.ndarray, np.ndarray]:
         population = getattr(self._refiner, "population", None)
-        return self.members() if population is None else (population.x, population.cost)
+        if population is not None:
+            return population.x, population.cost
+        return np.array(list(self._optima.values())), np.array(list(self._optima))
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         offered = self._refiner.emigrant()
