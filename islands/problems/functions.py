@@ -26,7 +26,9 @@ from islands.results.storage import read_json, to_json
 FILE, FORMAT_VERSION = "function.json", 1
 MOST_VARIABLES = 100_000
 _EPOCH_EVALUATIONS, _EVALUATIONS_A_VARIABLE = 4000, 30_000
-_MIX = (("lshade:population=80", 1.0), ("cmaes", 0.5))
+_LSHADE_RUN = (
+    2000  # evaluations for each variable, whatever the budget, so that runs can be extended
+)
 log = logging.getLogger("islands")
 
 
@@ -205,7 +207,11 @@ class FunctionProblem(StoredProblem):
             self._rehearsing = False
 
     def default_mix(self, cores: int) -> Mix:
-        return [_MIX[i % len(_MIX)] for i in range(max(cores, len(_MIX)))]
+        kinds = [
+            (f"lshade:population=80:evaluations={_LSHADE_RUN * len(self._low)}", 1.0),
+            ("cmaes", 0.5),
+        ]
+        return [kinds[i % len(kinds)] for i in range(max(cores, len(kinds)))]
 
     def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
         budget = {} if has_budget else {"evaluations": _EVALUATIONS_A_VARIABLE * len(self._low)}
