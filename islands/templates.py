@@ -17,6 +17,7 @@ from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.scenario import Scenario
 from islands.api import say_what_was_read
 from islands.beam_templates import with_beam
+from islands.job_templates import job_template, jobs
 from islands.problems.arrays.size import check_size
 
 _ARRAYS: dict[str, dict[str, Any]] = {
@@ -129,7 +130,7 @@ def _array(source: str, count: int | None) -> dict[str, Any]:
     if source not in _ARRAYS:
         refuse_if(
             not (os.path.isfile(source) or solvers.is_export(Path(source))),
-            f"'{source}' is no layout file and no geometry; {suggest(source, _ARRAYS)}",
+            f"'{source}' is no layout file and no geometry; {suggest(source, [*_ARRAYS, *jobs()])}",
         )
         refuse_if(
             solvers.is_far_field(Path(source)),
@@ -195,6 +196,11 @@ def new_scenario(
     **keys: Any,
 ) -> tuple[str, str]:
     """The text of a scenario to be saved in `folder`, and a remark on what it assumes."""
+    if source in jobs():
+        return job_template(
+            source,
+            {"count": count, "region": region, "touchstone": touchstone, "beam": beam} | keys,
+        )
     array = {
         key: value for key, value in (_array(source, count) | keys).items() if value is not None
     }

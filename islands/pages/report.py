@@ -80,6 +80,8 @@ def _classical(scenario: Scenario, figures: Figures) -> str:
     if (
         scenario.moving
         or scenario.on_range
+        or scenario.is_tiled
+        or scenario.is_mimo
         or any(mask.lower_db for mask in scenario.spec.masks)
         or not (found := classical_designs(problem := Problem(scenario)))
     ):

@@ -14,7 +14,7 @@ _MOST_FINER = 4  # samples each way within one facet
 
 def sphere_levels(beam: Scenario, design: Design, floor_db: float) -> Json | None:
     """Levels by θ and φ. Where lobes are finer than the facets, each shows its highest sample."""
-    if beam.element.is_solved:  # a solve covers the region alone
+    if beam.element.is_solved or beam.is_mimo:  # a solve covers the region alone
         return None
     pattern = pattern_of(design, beam, beam.views[0])
     wanted = _STEP_DEG * _PER_LOBE * np.radians(pattern.aperture.diameter * beam.frequency)

@@ -39,6 +39,8 @@ class _Points:
 def _objection(beam: Scenario) -> str | None:
     if beam.element.is_solved:
         return "another beam would need another solve"
+    if beam.is_mimo:
+        return "a MIMO radar forms all its beams at once"
     if beam.spec.pattern.focus:
         return "the array is focused on a point"
     if beam.spec.vary.phase_bits or beam.spec.array.shared_phase:

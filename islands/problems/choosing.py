@@ -20,6 +20,14 @@ def problem_of(
 
         refuse_if(objective, "objective: does not go with simulated elements; state limits instead")
         return SimulatedProblem(scenario, solver)
+    if scenario.is_tiled:
+        from islands.problems.annealed.tiles import TileProblem
+
+        return TileProblem(scenario, objective)
+    if scenario.is_mimo:
+        from islands.problems.annealed.mimo import MimoProblem
+
+        return MimoProblem(scenario, objective)
     return ArrayProblem(scenario, objective)
 
 

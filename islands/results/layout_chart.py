@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from af_scenarios.design import Design
+from af_scenarios.arrays.mimo import Mimo
+from af_scenarios.design import RECEIVE, TRANSMIT, Design, virtual_array
+from af_scenarios.geometry import numbered
 from af_scenarios.scenario import Scenario
+from af_scenarios.tiles.shapes import grid_of
 from islands.results.charts import COLOURS, GREY, PALE, Chart, Mark, Panel, Series
 
 _MOST_BARS, _MOST_NUMBERED = 300, 24
@@ -48,8 +51,44 @@ def _excitation(design: Design, radius: np.ndarray) -> list[Panel]:
     return [Panel(_RADIUS, "mean amplitude (off counts as 0)", [line], ylim=(0, None))]
 
 
+def _tile_borders(design: Design) -> Series:
+    """One line, broken by NaN, along every edge of a cell that another tile or none lies behind."""
+    cells, pitch = grid_of(design.positions)
+    grid = np.full(cells.max(axis=0) + 3, -1)
+    grid[*(cells + 1).T], pieces = numbered(np.array(design.tile)), []
+    for axis in (0, 1):
+        first = np.argwhere(np.diff(grid, axis=axis) != 0) - 1.5 + np.eye(2)[axis]
+        pieces.append(np.stack([first, first + np.eye(2)[1 - axis], first * np.nan], axis=1))
+    x, y = (np.vstack(pieces).reshape(-1, 2) * pitch + design.positions[:, :2].min(axis=0)).T
+    return Series(Mark.LINE, x, y, "", "#333333", min(30 / cells.max(), 1.2))
+
+
+def _radar_chart(design: Design, scenario: Scenario) -> Chart:
+    """Both arrays with their footprints, beside the virtual one."""
+    corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1], [np.nan] * 2]) / 2
+    footprint, series = corners * Mimo(scenario.spec).footprint, []
+    for role, label, colour, size in (
+        (TRANSMIT, "transmit", COLOURS[5], 9),
+        (RECEIVE, "receive", COLOURS[0], 5),
+    ):
+        places = design.positions[design.role == role, :2]
+        x, y = (places[:, None] + footprint).reshape(-1, 2).T
+        series += [
+            Series(Mark.LINE, x, y, "", colour, 0.8),
+            Series(Mark.DOTS, places[:, 0], places[:, 1], label, colour, size),
+        ]
+    places = virtual_array(design).positions.round(6)
+    distinct = np.unique(places + 0.0, axis=0)
+    dots = Series(Mark.DOTS, distinct[:, 0], distinct[:, 1], "virtual", COLOURS[2], 4)
+    title = f"virtual array: {len(distinct):,} distinct elements of {len(places):,}"
+    board = Panel("x (λ)", "y (λ)", series, "transmitters and receivers", to_scale=True)
+    return Chart([[board], [Panel("x (λ)", "y (λ)", [dots], title, to_scale=True)]])
+
+
 def layout_chart(design: Design, scenario: Scenario) -> Chart:
     """Elements that are off are pale."""
+    if scenario.is_mimo:
+        return _radar_chart(design, scenario)
     count, on, (x, y, _) = len(design.amplitude), design.amplitude > 0, design.positions.T
     line, tapered = np.ptp(y) < 1e-9, np.ptp(design.amplitude[on]) > 0
     mark = Mark.TICKS if line else Mark.DOTS
@@ -61,6 +100,9 @@ def layout_chart(design: Design, scenario: Scenario) -> Chart:
         *_outline(scenario),
     ]
     title = f"{on.sum():,} of {count:,} elements on"
+    if scenario.is_tiled:
+        series.append(_tile_borders(design))
+        title = f"{count:,} elements in {len(np.unique(np.array(design.tile))):,} tiles"
     places = Panel("x (λ)", "y (λ)", series, title, to_scale=True)
     radius = np.hypot(x - x.mean(), y - y.mean())
     if scenario.outline and scenario.real_weights and np.ptp(design.amplitude) == 0:

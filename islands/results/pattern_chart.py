@@ -13,6 +13,7 @@ from af_scenarios.encoding import uniform_design
 from af_scenarios.measurement.built import Copies
 from af_scenarios.measurement.figures import Figures
 from af_scenarios.measurement.pattern import Pattern, pattern_of
+from af_scenarios.measurement.two_way import power_at_offsets
 from af_scenarios.objectives import terms_of
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import Edge, LevelBound
@@ -274,6 +275,23 @@ def _plane_chart(scenario: Scenario, design: Design, sll_db: float | None, view:
     )
 
 
+def _two_way_chart(scenario: Scenario, design: Design, sll_db: float | None) -> Chart:
+    """A MIMO radar's pattern against the offset between two targets."""
+    pattern, floor = pattern_of(design, scenario, scenario.views[0]), (sll_db or -20) - 20
+    reach = scenario.offsets_in_view * [1, not pattern.view.is_cut]
+    counts = np.clip(12 * reach * pattern.aperture.extent[:2], _MOST_PIXELS, _MOST_SKY_SIDE)
+    u, v = (
+        np.linspace(-end, end, int(n) | 1 if end else 1)
+        for end, n in zip(reach, counts, strict=True)
+    )
+    levels = _decibels(power_at_offsets(pattern, u, v[:, None]))
+    label = "two-way pattern" if len(v) == 1 else "highest over Δv"
+    profile = _levels_panel([Series(Mark.LINE, u, levels.max(axis=0), label)], floor, sll_db, "Δu")
+    image = Image(levels.astype(np.float32), (u[0], u[-1], v[0], v[-1]), floor)
+    plane = Panel("Δu", "Δv", xlim=(u[0], u[-1]), ylim=(v[0], v[-1]), image=image)
+    return Chart([[plane]] * (len(v) > 1) + [[profile]], scenario.name)
+
+
 def worst_view(scenario: Scenario, figures: Figures) -> View:
     """The one with the highest sidelobe."""
     own = scenario.views[0]
@@ -314,6 +332,8 @@ def side_by_side(scenario: Scenario, charts: Mapping[str, Chart], figures: Figur
 
 def _beam_chart(scenario: Scenario, design: Design, figures: Figures) -> Chart:
     worst = worst_view(scenario, figures)
+    if scenario.is_mimo:
+        return _two_way_chart(scenario, design, figures.sll_db)
     if worst.focus:
         return _plane_chart(scenario, design, figures.sll_db, worst)
     if scenario.region == "hemisphere":

@@ -127,6 +127,9 @@ def _beam_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("spot_width", "Half-power spot", "{:.3g} wavelengths"),
         ("scan_reach_deg", "Scan reach", "{:.1f}°"),
         ("drr", "Dynamic range ratio", "{:.4g}"),
+        ("tiles", "Tiles", "{:,}"),
+        ("virtual_elements", "Virtual elements", "{:,}"),
+        ("distinct_virtual_elements", "  of them distinct", "{:,}"),
     ):
         if figures.get(key) is not None and not isnan(figures[key]):
             rows.append((name, form.format(figures[key])))

@@ -9,6 +9,7 @@ import numpy as np
 
 from af_input.errors import InputError, refuse_if, validated
 from af_scenarios.design import Design
+from af_scenarios.geometry import numbered
 from af_scenarios.limits import checked_values
 from af_scenarios.scenario import Scenario
 from af_scenarios.schema import MOST_BEAMS, Beam, Pattern, Spec
@@ -90,7 +91,7 @@ def lowered(scenario: Scenario) -> Scenario:
         "objective.kind: several beams are ranked by their worst sidelobe or by their elements; "
         "state the rest as each beam's limits",
     )
-    shares = frozenset(spec.vary.shared) if spec.beams else _WEIGHT_KEYS
+    shares = frozenset(spec.vary.shared) if spec.beams and not scenario.is_tiled else _WEIGHT_KEYS
     notes = (*first.notes, *_steering_notes(beams, shares))
     return replace(first, others=tuple(others), shares=shares, stated=spec, notes=notes)
 
@@ -115,20 +116,45 @@ def _plain_turns(beam: Scenario, positions: np.ndarray) -> np.ndarray:
     return beam.antiphase - (beam.subarray_means(delays) if shared else delays)
 
 
+def _rounded(turns: np.ndarray, beam: Scenario) -> np.ndarray:
+    bits = beam.spec.vary.phase_bits
+    return np.rint(turns * 2**bits) / 2**bits if bits else turns
+
+
 def _resteered(design: Design, first: Scenario, beam: Scenario) -> Design:
     """The first beam's weights, fed as another beam."""
     vary, positions = beam.spec.vary, design.positions
     turns = _plain_turns(beam, positions)
     if vary.phase_deg or not vary.phase_bits:
         turns += design.phase_deg / 360 - _plain_turns(first, positions)
-    if vary.phase_bits:
-        turns = np.rint(turns * 2**vary.phase_bits) / 2**vary.phase_bits
-    return Design(positions, design.amplitude, 360 * turns)
+    return replace(design, phase_deg=360 * _rounded(turns, beam), beams={})
+
+
+def _with_tiles(beam: Scenario, design: Design) -> Scenario:
+    """A tiled panel's subarrays are those of its design, whose rows may be in any order."""
+    if not beam.is_tiled:
+        return beam
+    refuse_if(design.tile is None, "the design needs a column tile, since the scenario has tiles")
+    refuse_if(
+        len(design.positions) != len(beam.positions),
+        f"the design has {len(design.positions)} elements but the panel has {len(beam.positions)}",
+    )
+    return replace(beam, positions=design.positions, subarrays=numbered(np.array(design.tile)))
+
+
+def steered_tiles(scenario: Scenario, tile: np.ndarray, amplitude: np.ndarray) -> Design:
+    """The design of a tiled panel, with each of its beams."""
+    design = Design(scenario.positions, amplitude, 0 * amplitude, tile=numbered(tile))
+    beams = {}
+    for beam in scenario.beams:
+        turns = _rounded(_plain_turns(_with_tiles(beam, design), design.positions), beam)
+        beams[beam.beam_name] = replace(design, phase_deg=360 * (turns - np.rint(turns)))
+    return replace(beams[scenario.beam_name], beams=beams if scenario.others else {})
 
 
 def designs_of(design: Design, scenario: Scenario) -> list[Design]:
     """Each beam's. Those that a design lacks are made from its own weights, if they share them."""
-    first, *others = scenario.beams
+    first, *others = (_with_tiles(beam, design) for beam in scenario.beams)
     own = [
         key for key in sorted(_WEIGHT_KEYS - scenario.shares) if getattr(scenario.spec.vary, key)
     ]

@@ -65,7 +65,7 @@ def check_weights(scenario: Scenario) -> None:
     )
     refuse_if(
         array.shared_phase and scenario.subarrays is None,
-        "array.shared_phase: needs array.subarrays",
+        "array.shared_phase: needs array.subarrays or vary.tiles",
     )
     for key, given in (
         ("vary.phase_bits", vary.phase_bits),
@@ -103,6 +103,17 @@ def _check_fixed_beam(scenario: Scenario) -> None:
         "array.fixed: these weights cancel the other elements in the steered direction, so there "
         "is no beam; change a phase, or let weights vary",
     )
+
+
+def check_annealed(scenario: Scenario, name: str, taken: dict[str, set[str]]) -> None:
+    """Refuse what the search of a discrete layout would ignore: all keys but those `taken`."""
+    spec, anywhere = scenario.spec, {"kind", "lattice", "frequency_hz", "wave_speed_m_s"}
+    given = spec.model_dump(exclude_defaults=True)
+    for table, keys in taken.items():
+        for key in sorted(given.get(table, {}).keys() - keys - anywhere):
+            refuse_both(True, name, f"{table}.{key}")
+    refuse_both(spec.errors, name, "[errors]")
+    refuse_both(spec.objective.kind != "sidelobe", name, f"objective '{spec.objective.kind}'")
 
 
 def _check_sweep(scenario: Scenario) -> None:
@@ -217,6 +228,10 @@ def check_views(scenario: Scenario) -> None:
             getattr(pattern, key) and not spec.array.frequency_hz,
             f"pattern.{key}: needs array.frequency_hz; or give pattern.{instead}",
         )
+    refuse_if(
+        pattern.field_of_view_deg and not scenario.is_mimo,
+        "pattern.field_of_view_deg: applies to kind 'mimo'; for a scan give scan_cone_deg",
+    )
     if region == "plane":
         _check_plane(scenario)
         return

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from af_input.errors import refuse_if
 
 COLUMNS = ("x", "y", "z", "amplitude", "phase_deg")
+EXTRAS = ("tile", "role")  # further columns, which only some designs have
+TRANSMIT, RECEIVE = "tx", "rx"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,8 @@ class Design:
     amplitude: np.ndarray
     phase_deg: np.ndarray
     beams: Mapping[str, "Design"] = field(default_factory=dict)  # of several, each by name
+    tile: np.ndarray | None = None  # each element's, by number
+    role: np.ndarray | None = None  # of a MIMO radar's elements: "tx" or "rx"
 
     def __post_init__(self) -> None:
         positions, weights = np.asarray(self.positions, dtype=float), np.asarray(self.amplitude)
@@ -41,12 +46,35 @@ class Design:
         object.__setattr__(self, "positions", positions)
         object.__setattr__(self, "amplitude", np.abs(weights).astype(float))
         object.__setattr__(self, "phase_deg", phase)
+        for name, values in extras_of(self).items():
+            refuse_if(len(values) != len(phase), f"Design: give one {name} for each element")
+            object.__setattr__(self, name, np.array(values))
 
     def to_csv(self) -> str:
         """The text of `design.csv`, which reads back to the same bits."""
         rows = np.column_stack([self.positions, self.amplitude, self.phase_deg]) + 0.0
-        lines = [",".join(COLUMNS), *(",".join(map(repr, row)) for row in rows.tolist())]
-        return "\n".join(lines) + "\n"
+        extras = extras_of(self)
+        cells = ([*row, *more] for row, *more in zip(rows.tolist(), *extras.values(), strict=True))
+        return "".join(",".join(map(str, row)) + "\n" for row in ([*COLUMNS, *extras], *cells))
+
+
+def extras_of(design: Design) -> dict[str, list[Any]]:
+    """The further columns that a design has."""
+    given = ((name, getattr(design, name)) for name in EXTRAS)
+    return {name: np.ravel(values).tolist() for name, values in given if values is not None}
+
+
+def virtual_array(design: Design) -> Design:
+    """Every transmitter with every receiver, whose pattern is the two-way one."""
+    roles = [np.flatnonzero(design.role == role) for role in (TRANSMIT, RECEIVE)]
+    refuse_if(
+        not all(map(len, roles)),
+        f"the design needs a column role, with both {TRANSMIT} and {RECEIVE} in it",
+    )
+    first, second = (index.ravel() for index in np.meshgrid(*roles, indexing="ij"))
+    weights = complex_weights(design)
+    places = design.positions[first] + design.positions[second]
+    return Design(places, weights[first] * weights[second], np.zeros(len(places)))
 
 
 def complex_weights(design: Design) -> np.ndarray:
@@ -56,4 +84,5 @@ def complex_weights(design: Design) -> np.ndarray:
 
 def selected(design: Design, rows: np.ndarray) -> Design:
     """Some of a design's elements, or all in another order."""
-    return Design(design.positions[rows], design.amplitude[rows], design.phase_deg[rows])
+    extras: Any = {name: np.array(values)[rows] for name, values in extras_of(design).items()}
+    return Design(design.positions[rows], design.amplitude[rows], design.phase_deg[rows], **extras)

@@ -84,3 +84,9 @@ def close_pairs(positions: np.ndarray, distance: float) -> np.ndarray:
 
     pairs = KDTree(positions).query_pairs(distance, output_type="ndarray")
     return pairs[np.lexsort(pairs.T[::-1])]
+
+
+def numbered(labels: np.ndarray) -> np.ndarray:
+    """Labels as numbers from 0, in the order in which they first appear."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse]

@@ -30,7 +30,7 @@ from af_scenarios.schema import FORMAT_VERSION, Array, Pattern, Spec
 # The keys that may be written with a unit, as in "1.5 m".
 _LENGTHS = {
     "array": ("spacing", "radii", "semi_major", "diameter", "length", "radius", "polygon",
-              "keep_out"),
+              "keep_out", "size", "pitch", "element_size"),
     "vary": ("spacing", "radius", "x", "y", "move"),
     "limits": ("min_spacing", "circumference", "main_spot"),
     "pattern": ("focus", "window"),
@@ -193,9 +193,10 @@ def scenario_files(scenario: Scenario) -> Files:
         data["array"] |= {"path": "layout.csv", "unit": WAVELENGTHS}
         for key in ("columns", "sheet", "variable"):
             data["array"].pop(key, None)
-        if scenario.subarrays is not None:
+        if spec.array.subarrays:
             data["array"]["subarrays"] = "subarray"
-        files["layout.csv"] = layout_csv(scenario.positions, scenario.subarrays)
+        groups = scenario.subarrays if spec.array.subarrays else None
+        files["layout.csv"] = layout_csv(scenario.positions, groups)
     return files | {"scenario.toml": tomli_w.dumps(data)}
 
 

@@ -15,6 +15,7 @@ from af_scenarios.schema import Spec
 
 MOVES = ("spacing", "angle_deg", "radius", "counts", "move", "x", "y")  # keys of [vary]
 _RIM_VIEWS = 8
+_FIELD_OF_VIEW_DEG = (30.0,)  # whose offsets span what a beam at broadside sees
 _ON_THE_LINE = 1e-9  # such an element joins the positive half
 
 
@@ -48,6 +49,22 @@ class Scenario:
     def has_front(self) -> bool:
         """Whether it states a `[front]`, of which it is itself the loosest point."""
         return bool(self.stated and self.stated.front)
+
+    @property
+    def is_mimo(self) -> bool:
+        """Whether its elements are transmitters and receivers, whose two-way pattern is judged."""
+        return self.spec.array.kind == "mimo"
+
+    @property
+    def is_tiled(self) -> bool:
+        """Whether its subarrays vary. Its own are then only one way to cover it."""
+        return self.spec.vary.tiles is not None
+
+    @property
+    def offsets_in_view(self) -> np.ndarray:
+        """The most by which two targets in a MIMO radar's view differ in u and in v."""
+        angles = self.spec.pattern.field_of_view_deg or _FIELD_OF_VIEW_DEG
+        return 2 * np.sin(np.radians([angles[0], angles[-1]]))
 
     @property
     def is_difference(self) -> bool:

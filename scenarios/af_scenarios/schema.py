@@ -96,6 +96,11 @@ OneOrTwo = Annotated[
     tuple[Number, ...], BeforeValidator(_listed), Field(min_length=1, max_length=2)
 ]
 Positives = Annotated[tuple[Positive, ...], BeforeValidator(_listed), Field(min_length=1)]
+HalfAngles = Annotated[
+    tuple[Annotated[Number, Field(gt=0, le=90)], ...],
+    BeforeValidator(_listed),
+    Field(min_length=1, max_length=2),
+]
 Ranges = Annotated[tuple[Range, ...], BeforeValidator(_ranges)]
 Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=2)]
 Polygon = Annotated[tuple[Point, ...], Field(min_length=3, max_length=1000)]
@@ -135,6 +140,11 @@ class Array(Table):
     diameter: Positive | None = None
     lattice: Literal["square", "triangular"] | None = None
     length: Positive | None = None
+    transmit: Count | None = None
+    receive: Count | None = None
+    size: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=2)] | None = None
+    pitch: Annotated[Positives, Field(max_length=2)] | None = None
+    element_size: Annotated[Positives, Field(max_length=2)] | None = None
     radius: Positive | None = None
     polygon: Polygon | None = None
     keep_out: Annotated[tuple[Zone, ...], BeforeValidator(_zones)] | None = None
@@ -186,6 +196,7 @@ class Vary(Table):
     y: Range | None = None
     move: Positive | None = None
     on: Annotated[tuple[int | float, int | float], BeforeValidator(_on)] | None = None
+    tiles: Any = None  # `tiles.shapes` checks it
     symmetric: StrictBool = False
     symmetry: Annotated[Any, BeforeValidator(_symmetry)] = None
     amplitude_bits: Bits | None = None
@@ -218,6 +229,7 @@ class Pattern(Table):
     frequency_ratios: tuple[Positive, ...] = ()
     frequencies_hz: tuple[Positive, ...] = ()
     beam_deg: Range | None = None
+    field_of_view_deg: HalfAngles | None = None
 
 
 class Area(Table):

@@ -78,10 +78,15 @@ class ArrayProblem(StoredProblem):
     """An array whose pattern the kernels compute."""
 
     def __init__(self, scenario: Scenario, objective: BatchObjective | None = None) -> None:
-        check_size(scenario)
+
         self.scenario, self.objective = scenario, objective
         self.name, self.stated_search = scenario.name, scenario.spec.search
         self.least_gain = 0.0 if objective else _LEAST_GAIN_DB
+        self.check_size()
+
+    def check_size(self) -> None:
+        """Refuse a pattern with too many lobes to sample."""
+        check_size(self.scenario)
 
     @cached_property
     def encoding(self) -> Encoding:

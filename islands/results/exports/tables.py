@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from af_scenarios.design import complex_weights
+from af_scenarios.design import complex_weights, extras_of
 from islands.results.exports.source import Source
 from islands.results.wording import spreadsheet_text
 
@@ -24,11 +24,13 @@ def _delimited(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
 
 
 def metres_csv(source: Source) -> str:
-    """Ports that a solver has named keep their names, in a last column."""
+    """A design's further columns follow, and last the names that a solver gave its ports."""
     rows: list[list[Any]] = [
         ["element", "x_m", "y_m", "z_m", "amplitude", "phase_deg"],
         *source.rows(),
     ]
+    for name, values in extras_of(source.design).items():
+        rows = [[*row, value] for row, value in zip(rows, [name, *values], strict=True)]
     if names := source.scenario.element.port_names:
         rows = [
             [*row, spreadsheet_text(name)] for row, name in zip(rows, ["port", *names], strict=True)
@@ -55,6 +57,8 @@ def matlab(source: Source) -> bytes:
         variables["frequency_hz"] = source.frequency_hz
     if names := source.scenario.element.port_names:
         variables["port_names"] = np.array(names, dtype=object)
+    for name, values in extras_of(design).items():
+        variables[name] = np.array(values, dtype=object if isinstance(values[0], str) else None)
     savemat(buffer, variables, oned_as="column")
     return buffer.getvalue()
 

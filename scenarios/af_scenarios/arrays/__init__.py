@@ -8,10 +8,11 @@ from af_scenarios.arrays.file import File
 from af_scenarios.arrays.free import Free
 from af_scenarios.arrays.grid import Grid
 from af_scenarios.arrays.linear import Linear
+from af_scenarios.arrays.mimo import Mimo
 from af_scenarios.arrays.rings import Rings
 from af_scenarios.schema import Spec
 
-KINDS = {kind.name: kind for kind in (Linear, Circle, Rings, Ellipse, Grid, Free, File)}
+KINDS = {kind.name: kind for kind in (Linear, Circle, Rings, Ellipse, Grid, Free, File, Mimo)}
 
 
 def array_of(spec: Spec) -> ArrayKind:

@@ -14,12 +14,10 @@ from af_scenarios.scenario import Scenario
 _FAINTEST = 1e-3
 
 
-def add_genes(genes: Genes, scenario: Scenario) -> None:
-    """One gene a slot, if amplitudes vary."""
+def amplitude_range(scenario: Scenario) -> tuple[float, float, float]:
+    """The least and the most of an element that is on, and the step between levels, or 0."""
     vary = scenario.spec.vary
-    if not vary.amplitude:
-        return
-    origin, _ = low, high = vary.amplitude
+    origin, _ = low, high = vary.amplitude or (1.0, 1.0)
     step = (high - low) / (2**vary.amplitude_bits - 1) if vary.amplitude_bits else 0
     if (drr := scenario.limit("drr")) and not objective_of(scenario).prices_dynamic_range:
         given = [held.amplitude or high for held in scenario.spec.array.fixed]
@@ -30,11 +28,19 @@ def add_genes(genes: Genes, scenario: Scenario) -> None:
     if step:
         low = origin + ceil((low - origin) / step - 1e-9) * step
         high = max(low, origin + int((high - origin) / step + 1e-9) * step)
+    return low, high, step
+
+
+def add_genes(genes: Genes, scenario: Scenario) -> None:
+    """One gene a slot, if amplitudes vary."""
+    if not (stated := scenario.spec.vary.amplitude):
+        return
+    low, high, step = amplitude_range(scenario)
     genes.fields.update(
         amplitude_at=genes.add(genes.fields["slots"]),
         amplitude_low=low,
         amplitude_span=high - low,
-        amplitude_origin=origin,
+        amplitude_origin=stated[0],
         amplitude_step=step,
     )
 

@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from af_input.errors import refuse_if
+from af_input.errors import refuse_both, refuse_if
 from af_kernels import coding as k
 from af_scenarios.files.layouts import Layout
 from af_scenarios.genes import Genes
+from af_scenarios.geometry import numbered
 from af_scenarios.scenario import Scenario
 from af_scenarios.schema import Spec
+from af_scenarios.tiles.cover import first_cover
+from af_scenarios.tiles.shapes import grid_of, orientations_of
 
 _SAME_LINE = 0.02  # wavelengths; elements this close in x stand in one column
 
@@ -34,6 +37,9 @@ def _blocks(spec: Spec, positions: np.ndarray, shape: tuple[int, ...]) -> np.nda
 
 def subarrays_of(spec: Spec, layout: Layout) -> np.ndarray | None:
     """Each element's subarray, numbered from 0 in the order in which they first appear."""
+    if spec.vary.tiles is not None:
+        refuse_both(spec.array.lattice == "triangular", "vary.tiles", "a triangular lattice")
+        return first_cover(grid_of(layout.positions)[0], orientations_of(spec.vary.tiles))
     if (given := spec.array.subarrays) is None:
         return None
     if isinstance(given, str):
@@ -44,8 +50,7 @@ def subarrays_of(spec: Spec, layout: Layout) -> np.ndarray | None:
         if isinstance(given, str)
         else _blocks(spec, layout.positions, given)
     )
-    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse]
+    return numbered(labels)
 
 
 def add_genes(genes: Genes, scenario: Scenario) -> None:

@@ -3,15 +3,17 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_scenarios.design import COLUMNS, Design
+from af_scenarios.design import COLUMNS, RECEIVE, TRANSMIT, Design
 from af_scenarios.files.binary import WHOLE, Part
 from af_scenarios.files.layouts import LABELS, named_columns, open_table, positions_in
 from af_scenarios.files.tables import TextTable
 from af_scenarios.files.units import WAVELENGTHS, degrees_in
+from af_scenarios.geometry import numbered
 from af_scenarios.scenario import Scenario
 
 log = logging.getLogger("islands")
@@ -27,6 +29,8 @@ _NAMES = {
 _LINEAR = ("", "v", "mv", "volt", "volts", "a", "ma", "lin", "linear", "norm", "%")
 _POWER = ("w", "mw", "kw", "watt", "watts")
 _DECIBELS = ("db", "dbm", "dbw", "dbv", "dbfs")
+_ROLES = dict.fromkeys([TRANSMIT, "transmit", "transmitter"], TRANSMIT)
+_ROLES |= dict.fromkeys([RECEIVE, "receive", "receiver"], RECEIVE)
 BEAMS = "beams"
 _MOST_DB = 600.0
 _AGREEMENT = 0.02  # of the largest weight; two digits, or whole degrees, agree this well
@@ -49,7 +53,7 @@ def _amplitudes(table: TextTable, column: int, is_power: bool) -> tuple[np.ndarr
     return np.sqrt(powers), "as a power"
 
 
-def _weight_columns(table: TextTable, has_positions: bool) -> dict[str, int]:
+def _weight_columns(table: TextTable, has_positions: bool, may_lack: bool) -> dict[str, int]:
     """The column of each role. Five unnamed columns are ours, and a lone one holds weights."""
     parts = {role: table.find(_NAMES[role]) for role in ("real", "imaginary")}
     found = parts | {role: table.find(_NAMES[role]) for role in ("power", "phase", "on")}
@@ -63,7 +67,8 @@ def _weight_columns(table: TextTable, has_positions: bool) -> dict[str, int]:
             return {"amplitude": 0}
     sizes = {"amplitude", "power", "real"} & set(roles)
     refuse_if(
-        not sizes, f"{table.path}: has no amplitude column; use the header {','.join(COLUMNS)}"
+        not (sizes or may_lack),
+        f"{table.path}: has no amplitude column; use the header {','.join(COLUMNS)}",
     )
     refuse_if(
         {"amplitude", "power"} <= sizes or ("real" in roles) != ("imaginary" in roles),
@@ -94,6 +99,8 @@ def _weights(table: TextTable, roles: dict[str, int]) -> tuple[np.ndarray, np.nd
         weights = table.numbers(roles["real"]) + 1j * table.numbers(roles["imaginary"])
         _check_polar_form(table, roles, weights)
         how = "weights from their real and imaginary parts"
+    elif not {"amplitude", "power"} & roles.keys():
+        weights, how = np.ones(len(table.rows)), "equal amplitudes"
     else:
         column = roles.get("amplitude", roles.get("power", 0))
         weights, how = _amplitudes(table, column, "power" in roles)
@@ -115,6 +122,21 @@ def _weights(table: TextTable, roles: dict[str, int]) -> tuple[np.ndarray, np.nd
     )
 
 
+def _extras(table: TextTable) -> dict[str, Any]:
+    """Tiles are numbered from 0 in their order, whatever their names."""
+    found = {}
+    if (column := table.find(["tile"])) is not None and "" not in table.cells(column):
+        found["tile"] = numbered(np.array(table.cells(column)))
+    if (column := table.find(["role"])) is not None:
+        roles = [_ROLES.get(cell.strip().lower(), "") for cell in table.cells(column)]
+        refuse_if(
+            any(roles) and not all(roles),
+            f"{table.path}: column role should hold {TRANSMIT} or {RECEIVE} in every row",
+        )
+        found |= {"role": np.array(roles)} if any(roles) else {}
+    return found
+
+
 def read_design(
     path: Path,
     unit: str | None = None,
@@ -127,7 +149,8 @@ def read_design(
     A file of weights alone takes the `positions` given.
     """
     table = open_table(path, part)
-    roles = _weight_columns(table, positions is not None)
+    extras = _extras(table)
+    roles = _weight_columns(table, positions is not None, "role" in extras)
     ours = table.width == len(COLUMNS) and not (table.header and table.titled)
     found = named_columns(table) or ([0, 1, 2] if ours else [])
     for column in table.numeric_columns():
@@ -145,9 +168,9 @@ def read_design(
             f"{path}: has {len(weights)} weights and no x column; add positions, or give one "
             "weight for each element of the scenario"
         )
-    if table.header != list(COLUMNS):
+    if (table.header or [])[: len(COLUMNS)] != list(COLUMNS):
         log.info("%s: %s.", path.name, how)
-    return Design(positions, weights, phases)
+    return Design(positions, weights, phases, **extras)
 
 
 def with_beams(design: Design, path: Path, scenario: Scenario, unit: str | None = None) -> Design:

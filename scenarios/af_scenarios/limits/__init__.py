@@ -9,6 +9,7 @@ from pydantic import BaseModel, create_model
 from af_input.errors import validated
 from af_scenarios.limits.active_vswr import ActiveVswr
 from af_scenarios.limits.base import Limit
+from af_scenarios.limits.board import Board
 from af_scenarios.limits.built import Built
 from af_scenarios.limits.circumference import Circumference
 from af_scenarios.limits.cross_polar import CrossPolar
@@ -25,6 +26,7 @@ from af_scenarios.limits.nulls import Nulls
 from af_scenarios.limits.on_count import OnCount
 from af_scenarios.limits.room import Room
 from af_scenarios.limits.sidelobe_level import SidelobeLevel
+from af_scenarios.limits.tiles import TileCount, Tiles
 from af_scenarios.limits.widths import FirstNullWidth, HalfPowerWidth
 from af_scenarios.scenario import Scenario
 from af_scenarios.schema import Table
@@ -48,6 +50,9 @@ KINDS: tuple[type[Limit], ...] = (
     MinSpacing,
     Circumference,
     Room,
+    Board,
+    Tiles,
+    TileCount,
     OnCount,
     Failed,
     Built,

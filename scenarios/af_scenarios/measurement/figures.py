@@ -7,7 +7,7 @@ import numpy as np
 
 from af_kernels.objective import NO_SIDELOBE_DB
 from af_scenarios.beams import designs_of
-from af_scenarios.design import Design
+from af_scenarios.design import Design, virtual_array
 from af_scenarios.directions import polar_deg
 from af_scenarios.limits import limits_of
 from af_scenarios.limits.base import Verdict
@@ -21,6 +21,7 @@ from af_scenarios.scenario import Scenario
 
 # Figures that take time, and are left out of a search's measurements unless something needs them.
 _DEAR = ("fnbw_deg", "hpbw_deg", "directivity_dbi", "cross_polar_db")
+_PLACE_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,9 @@ class Figures:
     built_extrapolated: bool = False  # too few copies missed the level to count them
     fnbw_planes_deg: tuple[float, ...] | None = None  # in x–z and in y–z, of a beam in the sky
     hpbw_planes_deg: tuple[float, ...] | None = None
+    tiles: int | None = None
+    virtual_elements: int | None = None  # of a MIMO radar, whose `sidelobe_at` is Δu and Δv
+    distinct_virtual_elements: int | None = None
 
     @property
     def feasible(self) -> bool:
@@ -112,6 +116,20 @@ def _with_errors(figures: Figures, measured: Measured, complete: bool) -> Figure
     )
 
 
+def _as_radar(figures: Figures, measured: Measured) -> Figures:
+    """A virtual array radiates nothing, so it has no directivity."""
+    places, (peak, _) = virtual_array(measured.design).positions, measured.worst
+    return replace(
+        figures,
+        sidelobe_at=tuple(peak.direction[:2].tolist()) if peak.power else None,
+        sidelobe_at_deg=None,
+        directivity_dbi=None,
+        efficiency=None,
+        virtual_elements=len(places),
+        distinct_virtual_elements=len(np.unique(places.round(_PLACE_DIGITS) + 0.0, axis=0)),
+    )
+
+
 def _joined(beams: dict[str, Figures]) -> Figures:
     """The worst beam's figures with every beam's verdicts. Those that all share come once."""
     first = next(iter(beams.values()))
@@ -145,7 +163,9 @@ def _measure_beam(
         wanted |= {"fnbw_deg", "hpbw_deg"}  # they come together, and along a cut they are cheap
     dear = {name: getattr(measured, name) for name in _DEAR if complete or name in wanted}
     (peak, view), several = measured.worst, len(scenario.views) > 1 or scenario.swept
-    beyond = complete and not scenario.element.is_solved  # a solve covers the region alone
+    # A solve covers the region alone.
+    beyond = complete and not (scenario.element.is_solved or scenario.is_mimo)
+    steerable = beyond and not (scenario.is_tiled and scenario.spec.array.shared_phase)
     figures = Figures(
         sll_db=measured.sll_db,
         sidelobe_at_deg=polar_deg(peak.direction) if peak.power and not view.focus else None,
@@ -168,11 +188,14 @@ def _measure_beam(
         worst_steer_deg=view.steer_deg if several else None,
         worst_frequency_ratio=view.frequency if several else None,
         width_cut_short="fnbw_deg" in dear and any(w.cut_short for w in measured.widths),
-        scan_reach_deg=scan_reach_deg(design, scenario, peak.power) if beyond else None,
+        scan_reach_deg=scan_reach_deg(design, scenario, peak.power) if steerable else None,
+        tiles=measured.tiles,
     )
     if complete and scenario.region == "hemisphere" and not scenario.is_difference:
         fnbw, hpbw = measured.plane_widths
         figures = replace(figures, fnbw_planes_deg=fnbw, hpbw_planes_deg=hpbw)
+    if scenario.is_mimo:
+        return _as_radar(figures, measured)
     if scenario.spec.errors:
         figures = _with_errors(figures, measured, complete)
     if beyond and not view.focus and (below := max(map(below_horizon, measured.patterns))):

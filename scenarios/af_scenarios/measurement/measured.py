@@ -26,6 +26,7 @@ from af_scenarios.measurement.pattern import (
 )
 from af_scenarios.measurement.rays import HALF_POWER
 from af_scenarios.measurement.scanning import worst_views
+from af_scenarios.measurement.two_way import two_way_sidelobe
 from af_scenarios.scenario import Scenario
 
 _DEEPEST_DB = -200.0  # below this a null is rounding
@@ -66,7 +67,8 @@ class Measured:
     @cached_property
     def worst(self) -> tuple[Peak, View]:
         """The highest sidelobe, and the view that has it."""
-        found = [(sidelobe(pattern), pattern.view) for pattern in self.patterns]
+        highest = two_way_sidelobe if self.scenario.is_mimo else sidelobe
+        found = [(highest(pattern), pattern.view) for pattern in self.patterns]
         if self.scenario.swept:
             for view in worst_views(self.design, self.scenario, found[0][0].power):
                 found.append((sidelobe(pattern_of(self.design, self.scenario, view)), view))
@@ -83,6 +85,11 @@ class Measured:
         if self.scenario.is_difference or self.scenario.region == "plane":
             return [Widths(np.nan, np.nan, False)]
         return list(map(widths, self._beams))
+
+    @property
+    def tiles(self) -> int | None:
+        """How many a tiled panel has."""
+        return len(np.unique(np.array(self.design.tile))) if self.scenario.is_tiled else None
 
     @cached_property
     def plane_widths(self) -> PlaneWidths:

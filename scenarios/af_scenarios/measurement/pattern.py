@@ -14,7 +14,7 @@ from af_kernels.fields import exact_power, mean_power
 from af_kernels.simd import padded
 from af_scenarios import cost_model
 from af_scenarios.aperture import Aperture, quadrature_shape, sphere_quadrature
-from af_scenarios.design import Design
+from af_scenarios.design import Design, virtual_array
 from af_scenarios.directions import View
 from af_scenarios.elements.embedded import Embedded
 from af_scenarios.elements.simulated import Simulated
@@ -300,6 +300,8 @@ def pattern_of(design: Design, scenario: Scenario, view: View) -> Pattern:
     """The kind of pattern that suits the scenario's elements and region."""
     if scenario.element.is_solved:
         return SolvedPattern(design, scenario, view)
+    if scenario.is_mimo:
+        return Pattern(virtual_array(design), scenario, view)
     if view.focus:
         return NearPattern(design, scenario, view)
     return (Pattern if scenario.element.shared else PortPattern)(design, scenario, view)

@@ -57,16 +57,19 @@ class Fixed(Placement):
     """Elements stay where the array puts them."""
 
     def encode(self, design: Design, c: k.Coding, genome: np.ndarray) -> Design:
-        from scipy.spatial import KDTree
+        return in_own_order(design, self.scenario)
 
-        wanted, given = (
-            p - geometry.centre_of(p) for p in (self.scenario.positions, design.positions)
-        )
-        if np.allclose(wanted, given, atol=_SAME_PLACE):
-            return design
-        distance, order = KDTree(given).query(wanted)
-        refuse_if(
-            distance.max() > _SAME_PLACE,
-            f"has no element where the scenario has element {distance.argmax() + 1}",
-        )
-        return selected(design, order)
+
+def in_own_order(design: Design, scenario: Scenario) -> Design:
+    """A design of an array in which nothing moves, with its rows in the scenario's order."""
+    from scipy.spatial import KDTree
+
+    wanted, given = (p - geometry.centre_of(p) for p in (scenario.positions, design.positions))
+    if wanted.shape == given.shape and np.allclose(wanted, given, atol=_SAME_PLACE):
+        return design
+    distance, order = KDTree(given).query(wanted)
+    refuse_if(
+        distance.max() > _SAME_PLACE,
+        f"has no element where the scenario has element {distance.argmax() + 1}",
+    )
+    return selected(design, order)

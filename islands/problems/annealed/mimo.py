@@ -1,0 +1,149 @@
+"""A MIMO layout. Each element has a gene for x and, on a board, one for y."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from af_input.errors import refuse_if
+from af_kernels import boards
+from af_kernels import walks as k
+from af_scenarios.aperture import Aperture
+from af_scenarios.arrays.mimo import Mimo
+from af_scenarios.design import RECEIVE, TRANSMIT, Design, virtual_array
+from islands.engine.space import Real, Space
+from islands.problems.annealed.problem import AnnealedProblem
+from islands.problems.annealed.samples import Samples, blank_field, limit_samples, main_lobe_deg
+from islands.problems.arrays.likeness import really_differ
+from islands.problems.arrays.size import MOST_SAMPLES
+
+_PER_LOBE, _LINE_PER_LOBE = 4.0, 10.0
+_USUAL_LOBES = 1.8  # that a main lobe reaches, if nothing limits it
+_COLD = {"first_acceptance": 0.015, "last_acceptance": 0.001}  # since each move changes much
+_WAVE_NS, _SAMPLE_NS, _CALL_NS = 0.4, 12.0, 4e4
+
+
+@dataclass(frozen=True, eq=False)
+class Places(Real):
+    """Genes that would overlap mean the free places near them."""
+
+    board: Any = None
+    packed: Any = None  # a legal layout, for genes that leave some element no room
+
+    def places(self, genes: np.ndarray) -> np.ndarray:
+        """Rows of x and y."""
+        places = np.zeros_like(self.packed)
+        places[:, : self.size // len(places)] = genes.reshape(len(places), -1)
+        places *= self.board.room
+        legal = boards.make_legal(self.board, places, np.array([2**40 + 1], dtype=np.uint64))
+        return places if legal else self.packed.copy()
+
+    def genes(self, places: np.ndarray) -> np.ndarray:
+        """The inverse of `places`."""
+        axes = self.size // len(places)
+        return (places[:, :axes] / self.board.room[:axes]).clip(0, 1).ravel()
+
+
+class MimoProblem(AnnealedProblem):
+    """Its one beam is the two-way pattern at broadside."""
+
+    squarings = (4, 4)
+    usual_params = _COLD
+
+    @cached_property
+    def layout(self) -> Places:
+        """The block of the positions."""
+        array, packed = Mimo(self.scenario.spec), self.scenario.positions[:, :2].copy()
+        board = boards.Board(array.room, array.pitch, array.footprint, array.array.transmit or 0)
+        return Places("places", len(packed) * int((board.room > 0).sum()), 1.0, board, packed)
+
+    @cached_property
+    def space(self) -> Space:
+        return Space([self.layout])
+
+    @property
+    def aperture(self) -> Aperture:
+        """Of the largest virtual array."""
+        array = self.scenario.spec.array
+        count = (array.transmit or 0) * (array.receive or 0)
+        return Aperture(np.linspace(0, [*2 * Mimo(self.scenario.spec).room, 0], count))
+
+    def _ticks(self) -> list[np.ndarray]:
+        """Offsets in u and v. On a grid the pattern repeats, and one period is enough."""
+        board, ticks = self.layout.board, []
+        per_lobe = _PER_LOBE if board.room[1] else _LINE_PER_LOBE
+        for axis, reach in enumerate(self.scenario.offsets_in_view * (board.room > 0)):
+            reach = min(reach, 0.5 / board.pitch[axis]) if board.pitch[axis] else reach
+            ticks.append(
+                np.linspace(
+                    0, reach, int(reach * per_lobe * (2 * board.room[axis] + 1)) + 1 + (reach > 0)
+                )
+            )
+        return [ticks[0], np.concatenate([-ticks[1][:0:-1], ticks[1]])]
+
+    def check_size(self) -> None:
+        count = np.prod([len(own) for own in self._ticks()])
+        refuse_if(
+            count > MOST_SAMPLES,
+            f"array: its two-way pattern needs {count:,} samples, and the limit is "
+            f"{MOST_SAMPLES:,}; shrink the board or the field of view",
+        )
+
+    @cached_property
+    def blank(self) -> k.Field:
+        scenario, room = self.scenario, self.layout.board.room
+        usual = np.degrees(_USUAL_LOBES / (2 * room + 2))
+        reach = np.sin(np.radians(main_lobe_deg(scenario, usual).clip(max=90)))
+        q = np.stack(np.meshgrid(*self._ticks(), indexing="ij"), axis=-1).reshape(-1, 2)
+        turns = np.linspace(0, np.pi, 48 if room[1] else 1, endpoint=False)
+        rim = np.column_stack([np.cos(turns), np.sin(turns)]) * reach
+        q = np.vstack([q[np.hypot(*(q / reach).T) > 1], rim])
+        limits = limit_samples(scenario, scenario.views[0], 0, self.aperture, _PER_LOBE)
+        field = blank_field([Samples(0, q, np.ones(len(q))), *limits], 2, 2)
+        transmit, receive = (
+            self.layout.board.transmit,
+            len(scenario.positions) - self.layout.board.transmit,
+        )
+        field.gains[0], field.beams[0] = (receive, transmit), transmit * receive
+        return field
+
+    @cached_property
+    def estimate_ns(self) -> float:  # type: ignore[override]
+        each = _SAMPLE_NS + _WAVE_NS * len(self.scenario.positions)
+        return _CALL_NS + each * self.blank.table.shape[1]
+
+    def fill(self, field: k.Field, genome: np.ndarray) -> float:
+        boards.fill(field, self.layout.board, self.layout.places(genome))
+        return 0.0
+
+    def walk(
+        self, field: k.Field, genome: np.ndarray, work_ns: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        layouts = np.array([self.layout.places(genome)] * 2)
+        boards.walk(field, self.layout.board, layouts, work_ns)
+        return self.layout.genes(layouts[0]), self.layout.genes(layouts[1])
+
+    def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.random((count, self.space.dimension))
+
+    def design_of(self, genome: np.ndarray) -> Design:
+        places = np.pad(self.layout.places(genome), ((0, 0), (0, 1)))
+        role = np.where(np.arange(len(places)) < self.layout.board.transmit, TRANSMIT, RECEIVE)
+        return Design(places, np.ones(len(places)), np.zeros(len(places)), role=role)
+
+    def genes_of(self, design: Design) -> np.ndarray:
+        places = [design.positions[design.role == role, :2] for role in (TRANSMIT, RECEIVE)]
+        array = self.scenario.spec.array
+        refuse_if(
+            design.role is None or [*map(len, places)] != [array.transmit, array.receive],
+            f"needs a column role, with {array.transmit} of tx and {array.receive} of rx",
+        )
+        return self.layout.genes(np.vstack(places) - design.positions[:, :2].min(axis=0))
+
+    def really_differ(self, first: np.ndarray, second: np.ndarray) -> bool:
+        first_array, second_array = (virtual_array(self.design_of(own)) for own in (first, second))
+        return really_differ(first_array, second_array, self.scenario)
+
+    def history_columns(self, genome: np.ndarray) -> dict[str, Any]:
+        return dict(zip("xy", self.layout.places(genome).T, strict=True))

@@ -1,0 +1,195 @@
+"""What tiled panels and MIMO boards share: a field that a walk updates, and a mix of annealers."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from af_input.errors import InputError, refuse_if, validated
+from af_kernels import walks as k
+from af_scenarios import cost_model
+from af_scenarios.aperture import Aperture
+from af_scenarios.design import Design
+from af_scenarios.measurement.figures import measure
+from af_scenarios.measurement.pattern import NoBeamError
+from af_scenarios.objectives.base import BatchObjective
+from af_scenarios.scenario import Scenario
+from islands import refiners
+from islands.engine.annealing import NAME, Annealer, AnnealerParams, Stretch
+from islands.engine.job import Job
+from islands.engine.ledger import Ledger
+from islands.engine.messages import Rank, Verified
+from islands.engine.plugins import Plugins
+from islands.engine.problem import Mix, Problem, Traits
+from islands.engine.searcher import Searcher
+from islands.problems.annealed.samples import fresh_copy
+from islands.problems.arrays.problem import ArrayProblem
+from islands.problems.arrays.size import check_size
+from islands.problems.base import Ending
+
+_EPOCH_NS, _STRETCHES_AN_EPOCH = 1e8, 30  # the latter in estimates
+_DEFAULT_SECONDS, _SECONDS_AN_ESTIMATE_NS = (4.0, 180.0), 1e-5  # of each core
+_BYTES_A_SAMPLE = 300.0
+
+
+class AnnealedProblem(ArrayProblem):
+    """A subclass gives the samples, the field of a genome, and the kernel that walks."""
+
+    squarings = (3, 5)  # of the power, at the start of a run and at its end
+    usual_params: Mapping[str, float] = {}  # of its annealers
+
+    def __init__(self, scenario: Scenario, objective: BatchObjective | None = None) -> None:
+        refuse_if(
+            objective, "objective: does not go with tiles or a MIMO array; state limits instead"
+        )
+        super().__init__(scenario)
+
+    @property
+    def aperture(self) -> Aperture:
+        """The largest that a design may have."""
+        return Aperture(self.scenario.positions)
+
+    def check_size(self) -> None:
+        check_size(self.scenario, self.aperture)
+
+    @cached_property
+    def blank(self) -> k.Field:
+        """The samples, with no design's field."""
+        raise NotImplementedError
+
+    def fill(self, field: k.Field, genome: np.ndarray) -> float:
+        """Write a genome's field. Returns the price of what else is wrong with it."""
+        raise NotImplementedError
+
+    def walk(
+        self, field: k.Field, genome: np.ndarray, work_ns: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The genome that a walk from this one ends at, and the best that it met."""
+        raise NotImplementedError
+
+    @property
+    def polish_stages(self) -> int:
+        """How many follow a run."""
+        return 0
+
+    def polished(self, genome: np.ndarray, stage: int) -> tuple[np.ndarray, float]:
+        """A better genome, and the work that it took."""
+        return genome, 0.0
+
+    def field_of(self, genome: np.ndarray, progress: float = 1.0) -> tuple[k.Field, float]:
+        """A genome's field, and its cost at this stage of a run."""
+        field, (first, last) = fresh_copy(self.blank), self.squarings
+        field.control[k.SQUARINGS] = min(first + int(progress * (last - first + 1)), last)
+        return field, k.settle(field, self.fill(field, genome))
+
+    def smooth_cost(self, genome: np.ndarray, progress: float) -> float:
+        """What a walk minimises."""
+        return self.field_of(genome, progress)[1]
+
+    def anneal(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
+        """Walk on."""
+        field, _ = self.field_of(stretch.genome, stretch.progress)
+        field.seed[0] = rng.integers(1, 2**63)
+        entries = [k.WANTED, k.TEMPERATURE, k.STEP, k.BEST]
+        field.control[entries] = stretch.acceptance, *stretch.logs, stretch.best_cost
+        field.control[k.WORK] = 0.0
+        genome, best = self.walk(field, stretch.genome, stretch.work_ns)
+        _, temperature, step, best_cost = field.control[entries].tolist()
+        return stretch._replace(
+            genome=genome,
+            cost=k.smooth_db(field),
+            logs=(temperature, step),
+            best=best if best_cost < stretch.best_cost else stretch.best,
+            best_cost=best_cost,
+            work_ns=float(field.control[k.WORK]),
+            moves=int(field.control[k.MOVES]),
+        )
+
+    def estimate(
+        self, genomes: np.ndarray, ceilings: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        tallies = np.array([self.field_of(genome)[0].tally[0] for genome in genomes], ndmin=2)
+        levels = 10 * np.log10(tallies[:, k.REFERENCE] + 1e-30)
+        return levels + tallies[:, k.PENALTY], tallies[:, k.PENALTY].copy()
+
+    def verify(self, genome: np.ndarray, estimate: Rank) -> Verified | None:
+        try:
+            figures = measure(self.design_of(genome), self.scenario, complete=False)
+        except NoBeamError:
+            return None
+        return Verified(genome, figures.rank, figures.to_dict(), figures.rank[1])
+
+    def may_beat(self, estimate: Rank, best: Rank) -> bool:
+        return best[0] > 0 or estimate[1] - estimate[0] <= best[1]
+
+    @cached_property
+    def verify_ns(self) -> float:  # type: ignore[override]
+        scenario, size = self.scenario, len(self.aperture.points)
+        views = [view for beam in scenario.beams for view in beam.views]
+        rays = not scenario.beam_edges_deg(views[0])
+        return sum(
+            cost_model.measurement(
+                size, self.aperture.sample_count(view, 4), 1, not view.is_cut, rays
+            )
+            for view in views
+        )
+
+    def as_meant(self, genomes: np.ndarray) -> np.ndarray:
+        return genomes
+
+    def genes_of(self, design: Design) -> np.ndarray:
+        """The genome nearest to a design."""
+        raise NotImplementedError
+
+    def genome_of(self, design: Design) -> np.ndarray:
+        try:
+            return self.genes_of(design)
+        except InputError as error:
+            raise InputError(f"start_from: the design {error}; give one of this array") from None
+
+    def default_mix(self, cores: int) -> Mix:
+        return [(NAME, 1.0)] * cores
+
+    def parameters(self, name: str, given: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
+        if name == NAME:
+            return validated(
+                AnnealerParams, {**self.usual_params, **given}, f"search.islands.{name}"
+            ).model_dump()
+        refuse_if(
+            name.rpartition("+")[2] in refiners.NAMES,
+            f"search.islands: '{name}' cannot search this layout; use {NAME} or a population",
+        )
+        return Problem.parameters(self, name, given, plugins)
+
+    def traits(self, name: str, params: Mapping[str, Any]) -> Traits:
+        own = Traits(NAME, restartable=False, plans_ahead=True)
+        return own if name == NAME else Problem.traits(self, name, params)
+
+    def searcher(self, job: Job, index: int, ledger: Ledger, rng: np.random.Generator) -> Searcher:
+        if job.islands[index].algorithm != NAME:
+            return Problem.searcher(self, job, index, ledger, rng)
+        return Annealer(self, AnnealerParams(**job.islands[index].params), ledger, rng)
+
+    def table_bytes(self) -> float:
+        return (_BYTES_A_SAMPLE + 12 * len(self.blank.table)) * self.blank.table.shape[1]
+
+    def kernel_path(self) -> object:
+        return type(self).__name__
+
+    def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
+        each = self.estimate_ns
+        keys = {"epoch_evaluations": max(int(_EPOCH_NS / each), _STRETCHES_AN_EPOCH)}
+        seconds = np.clip(each * _SECONDS_AN_ESTIMATE_NS, *_DEFAULT_SECONDS) * job.cores
+        return (
+            keys
+            if has_budget
+            else keys | {"evaluations": int(float(f"{seconds * 1e9 / each:.2g}"))}
+        )
+
+    def fixed_search(self, job: Job) -> dict[str, Any]:
+        """Annealers must cool in step, so no effort moves between them."""
+        return {"adaptive": False} if any(spec.algorithm == NAME for spec in job.islands) else {}
+
+    def _adopt_classical_taper(self, ending: Ending) -> str | None:
+        return None

@@ -1,0 +1,305 @@
+"""A tiled panel. An element has a gene for which part of a tile it is, and one for amplitude."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from af_input.errors import refuse_if
+from af_kernels import tiling
+from af_kernels import walks as k
+from af_scenarios.beams import steered_tiles
+from af_scenarios.design import Design
+from af_scenarios.directions import View
+from af_scenarios.feeds.amplitudes import amplitude_range
+from af_scenarios.geometry import centre_of
+from af_scenarios.placements.base import in_own_order
+from af_scenarios.regions.chart import cover_of
+from af_scenarios.regions.sidelobes import sidelobe_charts
+from af_scenarios.scenario import Scenario
+from af_scenarios.tiles.shapes import grid_of, members_of, orientations_of, shape_of
+from islands.engine.space import Block, Real, Space
+from islands.problems.annealed.problem import AnnealedProblem
+from islands.problems.annealed.samples import (
+    Samples,
+    blank_field,
+    limit_samples,
+    main_lobe_deg,
+    put_complex,
+)
+from islands.problems.annealed.tapering import EXPONENTS, GridTransform, tapered
+
+_PER_LOBE, _FINE_PER_LOBE, _POLISH_PER_LOBE = 2.5, 4.0, 6.0  # fine where no polish follows
+_MOST_POLISHED_SAMPLES = 3e6
+_USUAL_LOBES = 1.6  # that a main lobe reaches, if nothing limits it
+_LEAST_SHARE = 0.05  # of the elements, by which two tilings really differ
+_SHUFFLES = 100  # for each element
+_EDGE_TAPER = 0.6  # by which a start's amplitudes fall toward the corners
+_SAMPLE_NS, _CELL_NS, _BEAM_NS = 70.0, 250.0, 1e5  # of one field
+
+
+def _seed(rng: np.random.Generator) -> np.ndarray:
+    return rng.integers(1, 2**63, 1, dtype=np.uint64)
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling(Block):
+    """An exact cover. Genes that state none mean one that agrees with many of them."""
+
+    panel: tiling.Panel
+    first: np.ndarray  # the parts of any cover, on the panel's grid
+
+    def parts(self, genes: np.ndarray) -> np.ndarray:
+        """The part that each cell of the grid is."""
+        parts, wanted, count = self.first.copy(), self.first.copy(), len(self.panel.offsets)
+        wanted[self.panel.cells] = np.minimum(genes * count, count - 1)
+        tiling.approach(self.panel, parts, wanted, np.array([2**40 + 1], dtype=np.uint64))
+        return parts
+
+    def genes(self, parts: np.ndarray) -> np.ndarray:
+        """The inverse of `parts`."""
+        return (parts[self.panel.cells] + 0.5) / len(self.panel.offsets)
+
+    def shuffled(self, parts: np.ndarray, moves: float, rng: np.random.Generator) -> np.ndarray:
+        """The genes after some random moves."""
+        tiling.shuffle(self.panel, parts := parts.copy(), int(moves), _seed(rng))
+        return self.genes(parts)
+
+    def moved(self, genes: np.ndarray, steps: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        rows = zip(genes, steps.ravel(), strict=True)
+        return np.array(
+            [self.shuffled(self.parts(row), 4 + step * self.size, rng) for row, step in rows]
+        )
+
+
+class TileProblem(AnnealedProblem):
+    """A tile's amplitude is the mean of its elements' genes."""
+
+    @cached_property
+    def _grid(self) -> tuple[np.ndarray, np.ndarray]:
+        return grid_of(self.scenario.positions)
+
+    @cached_property
+    def _shapes(self) -> list[Any]:
+        return orientations_of(self.scenario.spec.vary.tiles)
+
+    @cached_property
+    def panel(self) -> tiling.Panel:
+        """As the kernels see it."""
+        (cells, _), shapes, scenario = self._grid, self._shapes, self.scenario
+        margin = 2 * len(shapes[0])
+        columns, rows = cells.max(axis=0) + 1 + 2 * margin
+        flat, places = (cells + margin) @ [rows, 1], np.zeros((columns * rows, 2))
+        places[flat], room = scenario.positions[:, :2], tiling.MOST_TILES * len(shapes[0]) + 1
+        low, high, step = amplitude_range(scenario)
+        return tiling.Panel(
+            flat,
+            places,
+            neighbours=np.array([1, -1, rows, -rows]),
+            firsts=np.cumsum([0, *map(len, shapes)]),
+            orientations=np.repeat(np.arange(len(shapes)), [*map(len, shapes)]),
+            offsets=np.concatenate(shapes) @ [rows, 1],
+            lifted=np.zeros(len(places), dtype=np.int8),
+            region=np.zeros(room, dtype=np.int64),
+            laid=np.zeros((room, 3), dtype=np.int64),
+            low=float(low),
+            high=float(high),
+            step=float(step),
+            most_tiles=scenario.limit("tiles") or len(flat),
+        )
+
+    def _parts_of(self, labels: np.ndarray) -> np.ndarray:
+        panel, numbers = self.panel, {shape: n for n, shape in enumerate(self._shapes)}
+        parts = np.full(len(panel.places), tiling.OUTSIDE)
+        for members in members_of(labels):
+            number = numbers.get(shape_of(self._grid[0][members].tolist()), -1)
+            refuse_if(number < 0, f"has a tile of another shape at element {members[0] + 1}")
+            parts[np.sort(panel.cells[members])] = panel.firsts[number] + np.arange(len(members))
+        return parts
+
+    @cached_property
+    def cover(self) -> Tiling:
+        """The block of the tiles."""
+        first = self._parts_of(np.array(self.scenario.subarrays))
+        return Tiling("tiles", len(self.panel.cells), self.panel, first)
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(
+            [self.cover, Real("amplitudes", self.cover.size * (self.panel.high > self.panel.low))]
+        )
+
+    def _anchors(self, parts: np.ndarray) -> np.ndarray:
+        """For each element, the first cell of its tile."""
+        return self.panel.cells - self.panel.offsets[parts[self.panel.cells]]
+
+    @staticmethod
+    def _means(anchors: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return np.bincount(anchors, values)[anchors] / np.bincount(anchors)[anchors]
+
+    def decoded(self, genome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The parts of the grid's cells, and each element's amplitude."""
+        p, size = self.panel, self.cover.size
+        parts = self.cover.parts(genome[:size])
+        if p.high == p.low:
+            return parts, np.full(size, p.high)
+        above = self._means(self._anchors(parts), genome[size:]) * (p.high - p.low)
+        return parts, np.minimum(
+            p.low + (np.rint(above / p.step) * p.step if p.step else above), p.high
+        )
+
+    def _encoded(self, parts: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+        p = self.panel
+        genes = [((amplitude - p.low) / (p.high - p.low)).clip(0, 1)] if p.high > p.low else []
+        return np.concatenate([self.cover.genes(parts), *genes])
+
+    def design_of(self, genome: np.ndarray) -> Design:
+        parts, amplitude = self.decoded(genome)
+        return steered_tiles(self.scenario, self._anchors(parts), amplitude)
+
+    def genes_of(self, design: Design) -> np.ndarray:
+        refuse_if(design.tile is None, "has no column tile")
+        design = in_own_order(design, self.scenario)
+        top = max(design.amplitude.max() / self.panel.high, 1.0)
+        return self._encoded(self._parts_of(np.array(design.tile)), design.amplitude / top)
+
+    def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        cover, positions = self.cover, self.scenario.positions
+        squares = ((positions - centre_of(positions)) ** 2).sum(axis=1)
+        genomes = rng.random((count, self.space.dimension))
+        genomes[:, : cover.size] = [
+            cover.shuffled(cover.first, _SHUFFLES * cover.size, rng) for _ in genomes
+        ]
+        if self.informed and self.space.dimension > cover.size:
+            genomes[:, cover.size :] = (
+                1 - _EDGE_TAPER * squares / squares.max() - 0.05 * genomes[:, cover.size :]
+            )
+        return genomes
+
+    def really_differ(self, first: np.ndarray, second: np.ndarray) -> bool:
+        """Mirror images have the same level, so one design of each level is kept."""
+        parts = [self.decoded(genome)[0] for genome in (first, second)]
+        twins = np.ptp(self.estimate(np.array([first, second]))[0]) < 1e-3
+        return bool(not twins and (parts[0] != parts[1]).sum() >= _LEAST_SHARE * self.cover.size)
+
+    def history_columns(self, genome: np.ndarray) -> dict[str, Any]:
+        return {"amplitude": self.decoded(genome)[1]} if self.panel.high > self.panel.low else {}
+
+    @cached_property
+    def _views(self) -> list[tuple[Scenario, View]]:
+        return [(beam, view) for beam in self.scenario.beams for view in beam.views]
+
+    def _samples(self, per_lobe: float) -> list[Samples]:
+        aperture, found = self.aperture, []
+        for number, (beam, view) in enumerate(self._views):
+            usual = np.degrees(
+                _USUAL_LOBES
+                / ((aperture.extent[:2] + 0.5) * view.frequency * max(view.steer[2], 0.3))
+            )
+            reach = main_lobe_deg(beam, usual.clip(max=60))
+            edges = (
+                beam.beam_edges_deg(view) or (-reach[0], reach[0])
+                if view.is_cut
+                else (0.0, reach.min())
+            )
+            points = cover_of(sidelobe_charts(view, aperture, edges), per_lobe)
+            if not view.is_cut:
+                offset, turn = view.about_beam(points)
+                turn = np.radians(turn - view.plane_turns_deg[0])
+                points = points[
+                    offset * np.hypot(np.cos(turn) / reach[0], np.sin(turn) / reach[1]) >= 1
+                ]
+            found.append(Samples(number, view.q(points)[:, :2], beam.relative_field(points, view)))
+            found += limit_samples(beam, view, number, aperture, per_lobe)
+        return found
+
+    @property
+    def polish_stages(self) -> int:
+        return len(EXPONENTS) * (self.panel.high > self.panel.low and not self.panel.step)
+
+    @cached_property
+    def _coarse(self) -> list[Samples]:
+        return self._samples(_PER_LOBE if self.polish_stages else _FINE_PER_LOBE)
+
+    @cached_property
+    def _fine(self) -> list[Samples]:
+        most = _PER_LOBE * (_MOST_POLISHED_SAMPLES / self.blank.table.shape[1]) ** 0.5
+        return self._samples(np.clip(most, _PER_LOBE, _POLISH_PER_LOBE))
+
+    @cached_property
+    def _transforms(self) -> list[GridTransform]:
+        return [GridTransform(self.scenario.positions, part) for part in self._coarse]
+
+    @cached_property
+    def blank(self) -> k.Field:
+        spec, shapes = (
+            self.scenario.spec,
+            [np.array(shape) * self._grid[1] for shape in self._shapes],
+        )
+        field = blank_field(self._coarse, len(shapes), 2 * len(self.panel.region))
+        field.steering[:] = [
+            view.frequency * view.steer[:2] * spec.array.shared_phase for _, view in self._views
+        ]
+        field.centres[:] = [shape.mean(axis=0) for shape in shapes]
+        for n, shape in enumerate(shapes):
+            errors = np.exp(2j * np.pi * field.steering @ (shape - field.centres[n]).T)
+            field.gains[:, n] = errors.sum(axis=1)
+            for part, block in zip(self._coarse, field.blocks, strict=True):
+                pattern = np.exp(2j * np.pi * part.q @ shape.T) @ errors[part.beam] * part.weights
+                put_complex(field.table, k.PATTERNS + 2 * n, block[k.START], pattern)
+        return field._replace(
+            phase_step=2.0**-spec.vary.phase_bits if spec.vary.phase_bits else 0.0
+        )
+
+    @cached_property
+    def estimate_ns(self) -> float:  # type: ignore[override]
+        each = _BEAM_NS + _CELL_NS * self.cover.size
+        return _SAMPLE_NS * self.blank.table.shape[1] + each * len(self._coarse)
+
+    def _phasors(self, anchors: np.ndarray) -> np.ndarray:
+        """[beam, element]: by which a tile's one shifter misses each element's own steering."""
+        blank, places = self.blank, self.scenario.positions[:, :2]
+        turns = -blank.steering @ np.array([self._means(anchors, axis) for axis in places.T])
+        if step := blank.phase_step:
+            turns = np.rint(turns / step) * step
+        return np.exp(2j * np.pi * (turns + blank.steering @ places.T))
+
+    def fill(self, field: k.Field, genome: np.ndarray) -> float:
+        parts, amplitude = self.decoded(genome)
+        weights = amplitude * self._phasors(anchors := self._anchors(parts))
+        field.beams[0] = weights.sum(axis=1)
+        for part, transform, block in zip(
+            self._coarse, self._transforms, field.blocks, strict=True
+        ):
+            put_complex(
+                field.table, k.FIELDS, block[k.START], transform.forward(weights[part.beam])
+            )
+        return tiling.excess_db(self.panel, int((anchors == self.panel.cells).sum()))
+
+    def walk(
+        self, field: k.Field, genome: np.ndarray, work_ns: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        (own, amplitude), cells = self.decoded(genome), self.panel.cells
+        parts, amplitudes = np.array([own, own]), np.zeros((2, len(own)))
+        amplitudes[:, cells], tiles = amplitude, int((self._anchors(own) == cells).sum())
+        tiling.walk(field, self.panel, parts, amplitudes, tiles, work_ns)
+        return self._encoded(parts[0], amplitudes[0, cells]), self._encoded(
+            parts[1], amplitudes[1, cells]
+        )
+
+    def polished(self, genome: np.ndarray, stage: int) -> tuple[np.ndarray, float]:
+        if not self.polish_stages:
+            return genome, 0.0
+        parts, amplitude = self.decoded(genome)
+        anchors, bounds = self._anchors(parts), (self.panel.low, self.panel.high)
+        found = tapered(
+            self.scenario.positions,
+            self._fine,
+            self._phasors(anchors),
+            anchors,
+            amplitude,
+            bounds,
+            stage,
+        )
+        return self._encoded(parts, found[0]), found[1]

@@ -1,0 +1,1 @@
+"""Panels that are cut into tiles: the shapes, and a first exact cover."""

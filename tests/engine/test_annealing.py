@@ -1,0 +1,159 @@
+"""Tiled panels and MIMO layouts: their kernels against plain sums, and their searches."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import islands
+from af_kernels import walks
+from af_scenarios.beams import designs_of
+from af_scenarios.design import complex_weights, virtual_array
+from af_scenarios.loading import load
+from islands.problems.choosing import problem_of
+
+SCANNED = {"steer_deg": [30, 10], "scan_deg": [[25, 100]]}
+
+
+def panel(tiles="domino", shape=(6, 6), vary=(), array=(), **tables):
+    return {
+        "array": {"kind": "grid", "shape": list(shape), "shared_phase": True, **dict(array)},
+        "vary": {"tiles": tiles, **dict(vary)},
+        "pattern": SCANNED,
+        "limits": {"main_beam_deg": 60},
+    } | tables
+
+
+def radar(limits=(("main_beam_deg", 8),), **array):
+    return {"array": {"kind": "mimo", "transmit": 3, "receive": 4, **array}, "limits": dict(limits)}
+
+
+TAPER = {"amplitude": [0, 1]}
+CASES = {
+    "dominoes": panel(vary=TAPER),
+    "bits": panel("L-tromino", vary=TAPER | {"amplitude_bits": 3, "phase_bits": 3}),
+    "mixed disc": panel(
+        ["T-tetromino", [[0, 0], [0, 1]], "single"],
+        (8, 8),
+        TAPER,
+        {"diameter": 4},
+        limits={"main_beam_deg": 50, "tiles": 24},
+        element={"pattern": "cosine"},
+        nulls=[{"at_deg": [60, 220], "depth_db": -25}],
+    ),
+    "line": radar(length=8),
+    "board": radar({"hpbw_deg": [9, 12]}, size=[7, 6], pitch=0.5, element_size=[1, 1.5]),
+}
+
+
+def plain_powers(scenario, design, field):
+    """The slow twin of a walk: each sample's power over its beam's, by a sum over the elements."""
+    designs = [virtual_array(design)] if scenario.is_mimo else designs_of(design, scenario)
+    for start, _, end, number, _ in field.blocks:
+        own, view = designs[number], scenario.beams[number].views[0]
+        weights = complex_weights(own) * np.exp(2j * np.pi * view.delays(own.positions))
+        waves = np.exp(2j * np.pi * field.table[:2, start:end].T @ own.positions[:, :2].T)
+        yield abs(waves @ weights * field.table[-1, start:end] / weights.sum()) ** 2
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_after_many_moves_the_updated_field_is_the_plain_sum(name):
+    problem = problem_of(scenario := load(CASES[name]))
+    start = problem.starts(np.random.default_rng(1), 1)[0]
+    field, _ = problem.field_of(start)
+    field.control[[walks.WANTED, walks.BEST]], field.seed[0] = (0.3, np.inf), 2**50 + 12345
+    genome, _ = problem.walk(field, start, 3e6)
+    assert field.control[walks.MOVES] > 100 and not np.allclose(genome, start)
+    design, row = problem.design_of(genome), int(field.tally[0, walks.ROW])
+    for block, expected in zip(field.blocks, plain_powers(scenario, design, field), strict=True):
+        parts = field.table[row : row + 2, block[walks.START] : block[walks.END]]
+        found = (parts**2).sum(axis=0) / abs(field.beams[0, block[walks.BEAM]]) ** 2
+        assert found == pytest.approx(expected, rel=5e-3, abs=3e-4)
+    assert (
+        problem.design_of(problem.genome_of(design)).to_csv() != problem.design_of(start).to_csv()
+    )
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_search_meets_its_limits_and_its_folder_tells_the_same(name, tmp_path):
+    result = islands.run(CASES[name], tmp_path, evaluations=1500, backend="local")
+    assert result.figures.feasible and result.evaluations <= 1500
+    again = islands.evaluate(tmp_path / "design.csv", tmp_path / "scenario.toml")
+    assert again.feasible and again.sll_db == pytest.approx(result.figures.sll_db)
+    header = islands.export(tmp_path, "csv", frequency_hz=1e9).read_text().splitlines()[0]
+    assert header.endswith("role" if again.virtual_elements else "tile")
+    assert f"{-again.sll_db:.2f}" in islands.report(tmp_path).read_text()
+
+
+@pytest.mark.parametrize("name", ["mixed disc", "board"])
+def test_any_genes_mean_a_legal_layout_so_populations_can_search(name):
+    result = islands.run(CASES[name], islands="bsa,ga", evaluations=200, backend="local")
+    soft = ("tiles", "null at", "hpbw")
+    kept = [
+        v for v in result.figures.limits if v.name != "tiles" and not v.name.startswith(soft[1:])
+    ]
+    assert kept and all(verdict.met for verdict in kept)
+
+
+def test_an_extended_anneal_is_one_that_never_stopped(tmp_path):
+    keys = {"cores": 3, "epoch_evaluations": 60, "backend": "local"}
+    whole = islands.run(CASES["dominoes"], evaluations=2400, **keys)
+    islands.run(CASES["dominoes"], tmp_path, evaluations=1000, **keys)
+    resumed = islands.resume(tmp_path, evaluations=2400, backend="local")
+    assert resumed.design.to_csv() == whole.design.to_csv()
+
+
+def test_a_small_radar_ends_at_the_optimum_of_brute_force():
+    u = np.linspace(np.sin(np.radians(6)), 1, 2000)
+
+    def factors(count):
+        places = np.array([(0, *rest) for rest in combinations(range(1, 11), count - 1)]) / 2
+        return abs(np.exp(2j * np.pi * places[..., None] * u).mean(axis=1))
+
+    best = 20 * np.log10((factors(2)[:, None] * factors(4)).max(axis=2).min())
+    scenario = radar({"main_beam_deg": 12}, transmit=2, length=5, pitch=0.5)
+    found = islands.run(scenario, evaluations=6000, backend="local")
+    assert found.figures.sll_db == pytest.approx(best, abs=0.005)
+
+
+def test_a_design_that_breaks_its_tiles_or_its_board_is_not_feasible():
+    for name, change, missed in (
+        ("dominoes", {"tile": np.arange(36) // 3}, "tiles of another shape"),
+        ("dominoes", {"amplitude": np.linspace(0.5, 1, 36)}, "tiles with two settings"),
+        ("board", {"positions": np.outer(np.arange(7), [0.5, 0.5, 0])}, "overlaps"),
+    ):
+        problem = problem_of(load(CASES[name]))
+        design = problem.design_of(problem.starts(np.random.default_rng(0), 1)[0])
+        figures = islands.evaluate(
+            islands.Design(**vars(design) | change | {"beams": {}}), CASES[name]
+        )
+        assert any(missed in own.name and not own.met for own in figures.limits)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "cause"),
+    [
+        (panel(shape=(5, 5)), "25 elements are no multiple of 2"),
+        (panel("L-tromino", (3, 5)), "proved that no arrangement exists"),
+        (panel("I-tetromino", (2, 2)), "no tile fits"),
+        (panel("dominoe"), "domino"),
+        (panel([[0, 0], [2, 0]]), "joined"),
+        (panel(vary={"on": 0.5}), "vary.on"),
+        (panel(array={"lattice": "triangular"}), "triangular"),
+        (radar(length=1, pitch=0.5), "room for 3"),
+        (radar(length=5, size=[4, 4]), "either length"),
+        (radar(length=5) | {"pattern": {"steer_deg": 10}}, "steer_deg"),
+    ],
+)
+def test_what_cannot_be_laid_out_is_refused_with_its_cause(scenario, cause):
+    with pytest.raises(islands.InputError, match=cause):
+        islands.load_scenario(scenario)
+
+
+def test_a_chessboard_without_two_corners_is_refused_for_its_colours(tmp_path):
+    cells = [(i / 2, j / 2) for i in range(6) for j in range(6)][1:-1]
+    np.savetxt(path := tmp_path / "board.csv", cells, delimiter=",", header="x,y", comments="")
+    with pytest.raises(islands.InputError, match="black cells"):
+        islands.load_scenario(
+            panel() | {"array": {"kind": "file", "path": str(path), "shared_phase": True}}
+        )
