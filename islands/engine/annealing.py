@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 NAME = "anneal"
 _ESTIMATES_A_STRETCH, _STRETCHES_A_RUN = 15, 40  # a stretch begins with the work of one estimate
 _FIRST_LOGS = (-3.5, -2.0)  # of the temperature and the step, which soon find their own
+_MIGRATING = (0.3, 0.85)  # of a run: before, walks soon forget; after, each should end on its own
 _EARLY_PART = 0.05  # of a time budget, for short runs that give a design early
 _POLISH_MARGIN, _MOST_POLISH = 1.3, 0.4  # on its expected work; of the last run's time
 
@@ -149,7 +150,9 @@ class Annealer(Searcher):
     def score(self, source: int, genome: np.ndarray) -> float:
         if source == OUTSIDE:
             return super().score(source, genome)
-        if self.progress >= 1 or not self._ledger.affordable(self._each_ns, 1):
+        if not _MIGRATING[0] < self.progress < _MIGRATING[1]:
+            return np.nan
+        if not self._ledger.affordable(self._each_ns, 1):
             return np.nan
         self._ledger.charge(self._each_ns)
         return self._walks.smooth_cost(genome, self.progress)
