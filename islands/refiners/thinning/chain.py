@@ -16,6 +16,7 @@ from af_scenarios.feeds.spacing import grouped
 from af_scenarios.sampling.tables import aligned_zeros
 from islands.algorithms.base import Stateful
 from islands.refiners.base import Scored
+from islands.refiners.thinning.balance import Balance
 from islands.refiners.thinning.clipper import Clipper
 from islands.refiners.thinning.limits import LinearLimits
 from islands.refiners.thinning.states import Thinning
@@ -28,6 +29,7 @@ _SMOOTHING: dict[str, Any] = {
 }  # fmt: skip
 _FIRST_SPLIT = 1e-4
 _STEPS_ON_ONE_SLOPE = 8  # before limits are made linear afresh
+_STEPS_ON_ONE_BALANCE = 16
 _INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.1, 0.3  # of the linear limits' push
 _POWER_ITERATIONS = 10
 _LEAST_SHARED_NS = 2e6  # less work than this does not repay starting threads
@@ -78,6 +80,7 @@ class Chain:
         self.nanoseconds = clipper.fused_ns + clipper.rest_ns + self._arrays.neighbours.size * 0.6
         if self.linear.count:
             self.nanoseconds += (self.linear.nanoseconds + cost_model.CALL_NS) / _STEPS_ON_ONE_SLOPE
+
         self._kernel: Callable[..., None] | None = None
 
     def _call(self, plan: k.Schedule, steps: int, threads: int) -> None:
@@ -122,7 +125,7 @@ class Chain:
         strengths = np.maximum(run.multipliers + _PROPORTIONAL_GAIN * needed, 0)
         run.push = (strengths @ slopes).astype(np.float32)
 
-    def _set_push(self, run: Run, plan: k.Schedule, on_count: int) -> int:
+    def _set_push(self, run: Run, plan: k.Schedule, on_count: int, balance: Balance | None) -> int:
         """Work out the forces that the kernel cannot. Returns for how many steps they hold."""
         rows, controls = self._arrays.slots[:, : self._thinning.slots], self._arrays.controls
         weights, done = self._thinning.weights(rows[k.DENSITY], on_count), int(controls[k.DONE])
@@ -136,18 +139,28 @@ class Chain:
                 else plan.steps
             )
         clip = k.clip_now(controls, plan)
-        force, controls[k.OTHER_PEAK] = self._clipper.clip_rest(weights, clip)
+        if balance and done % _STEPS_ON_ONE_BALANCE == 0:
+            balance.follow(self._clipper.levels(weights))
+        scales = balance.scales() if balance else np.ones(len(self._thinning.encoding.beams))
+        force, controls[k.OTHER_PEAK] = self._clipper.clip_rest(weights, clip, scales)
         stride = k.stride_now(controls, plan)
         rows[k.PUSH] += force * np.float32(stride * self._thinning.encoding.coding.per_slot)
         return 1
 
     def advance(
-        self, run: Run, plan: k.Schedule, guard: float, on_count: int, steps: int, threads: int
+        self,
+        run: Run,
+        plan: k.Schedule,
+        guard: float,
+        on_count: int,
+        steps: int,
+        threads: int,
+        balance: Balance | None = None,
     ) -> None:
         """Take steps. The result depends neither on `threads` nor on how steps are grouped."""
         with self._holding(run, guard, on_count):
             while steps:
-                count = min(self._set_push(run, plan, on_count), steps)
+                count = min(self._set_push(run, plan, on_count, balance), steps)
                 self._call(plan, count, threads)
                 steps -= count
 

@@ -5,6 +5,7 @@ are loose, and the kernel takes them too. The rest, and all of an irregular arra
 general transform.
 """
 
+from functools import cached_property
 from math import pi
 
 import numpy as np
@@ -144,9 +145,23 @@ class Clipper:
         for row in self._weight_rows():
             row[:], weights = weights[: row.size].reshape(row.shape), weights[row.size :]
 
-    def clip_rest(self, weights: np.ndarray, clip: k.Clip) -> tuple[np.ndarray, float]:
+    @cached_property
+    def _every_beam(self) -> list[BeamClip]:
+        (first, _), *others = self._thinning.encoding.beams
+        if len(self._beams) > len(others):
+            return self._beams
+        return [BeamClip(Thinning(first, self._thinning.per_lobe)), *self._beams]
+
+    def levels(self, weights: np.ndarray) -> np.ndarray:
+        """Of each beam, as a part of its peak."""
+        return np.array([beam.level(weights) for beam in self._every_beam])
+
+    def clip_rest(
+        self, weights: np.ndarray, clip: k.Clip, scales: np.ndarray
+    ) -> tuple[np.ndarray, float]:
         """The force on each slot from the samples that the kernel does not take, and their peak."""
-        found = [beam(weights, clip) for beam in self._beams]
+        own = scales[len(scales) - len(self._beams) :]
+        found = [beam(weights, clip, scale) for beam, scale in zip(self._beams, own, strict=True)]
         if self._transform:
             self._transform.forward(weights, self._field)
             peak = k.clip_excess(self._field, self._rest_limits, clip)

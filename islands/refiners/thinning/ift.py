@@ -18,6 +18,7 @@ from af_scenarios.encoding import Encoding
 from islands.algorithms.base import Params, Positive, Stateful, Whole
 from islands.refiners.base import Refiner
 from islands.refiners.starts import density_taper
+from islands.refiners.thinning.balance import Balance
 from islands.refiners.thinning.chain import Chain, Run
 from islands.refiners.thinning.states import Thinning, thinning_objection
 
@@ -92,6 +93,7 @@ class IterativeFourier(Refiner):
         self.samples_finely = False
         self._find_tables()
         self.run = Run(np.zeros(0, dtype=np.float32), 0, self._chain.linear.count)
+        self.balance = Balance(encoding.scenario)
         relative_size = encoding.size / _TYPICAL_SIZE
         self.most_boldness = max(_BOLDNESS * relative_size**0.5, _LEAST_MOST_BOLDNESS)
         self.runs, self.stiffness, self.last_cost = 0, 0.0, np.inf
@@ -194,8 +196,9 @@ class IterativeFourier(Refiner):
 
     def _advance(self, steps: int) -> None:
         choices, threads = self.choices, min(self.params.cores, self._problem.most_threads)
+        balance = self.balance if self.balance.matters else None
         self._chain.advance(
-            self.run, self._schedule(), choices.guard, choices.on_count, steps, threads
+            self.run, self._schedule(), choices.guard, choices.on_count, steps, threads, balance
         )
 
     def _keep_to_deadline(self) -> None:
@@ -221,6 +224,13 @@ class IterativeFourier(Refiner):
         """The run hovers as it ends, so its last rounding is seldom its best."""
         genome = self._thinning.genome(self.run.density, self.choices.on_count)
         self._ledger.charge(2 * self._problem.nanoseconds)
+        if self.balance.matters and self.run.done >= max(
+            _LOOK_FROM * self.run.steps, _TELLING_STEPS
+        ):
+            self._ledger.charge(self._problem.measure_nanoseconds)
+            self.balance.learn(figures := self._problem.measure(genome))
+            if figures.feasible and figures.rank[1] < self.elite.cost:
+                self._submit(genome)
         if (cost := self._problem.evaluate(genome[None])[0, COST]) <= self.run.best.cost:
             self.run.best.put(genome, cost)
             if (
@@ -240,6 +250,7 @@ class IterativeFourier(Refiner):
         costs = [self._submit(genome) for genome in ends]
         genome, cost = ends[np.argmin(costs)], min(costs)
         self.reached.put(genome, cost)
+
         if cost > self.last_cost + _UNSTABLE_DB:
             self.most_boldness = max(self.choices.boldness / _BOLDER, 1.0)
         self.aimed_guard = self._next_guard(genome, gained=cost < self.last_cost)

@@ -1,0 +1,46 @@
+"""Weighs beams that share one clipping level, so that each just meets its own limit."""
+
+from math import log
+
+import numpy as np
+
+from af_scenarios.measurement.figures import Figures
+from af_scenarios.scenario import Scenario
+from islands.algorithms.base import Stateful
+
+_NEPERS_A_DB = log(10) / 20
+_GAIN, _MOST_NEPERS = 0.15, 4.0  # of each miss; of any emphasis
+_FIRST_MARGIN_DB, _SAFETY_DB, _MOST_CORRECTION_DB = 0.0, 0.05, 0.5
+
+
+class Balance(Stateful):
+    """A beam's emphasis grows while it passes its limit, and is 0 if the limit does not bind."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._limits_db = np.array([beam.limit("sll_db") or np.inf for beam in scenario.beams])
+        self.emphasis = np.zeros(len(self._limits_db))  # in nepers
+        self.margins_db = np.full(len(self._limits_db), _FIRST_MARGIN_DB)
+
+    @property
+    def matters(self) -> bool:
+        """Whether the beams' limits differ."""
+        return len(set(self._limits_db.tolist())) > 1
+
+    def scales(self) -> np.ndarray:
+        """Of each beam's field, beside the first's."""
+        return np.exp(self.emphasis - self.emphasis[0])
+
+    def follow(self, levels: np.ndarray) -> None:
+        """Every few steps, with each beam's highest sample as a part of its peak."""
+        misses = np.log(levels + 1e-30) - (self._limits_db - self.margins_db) * _NEPERS_A_DB
+        moved = (self.emphasis + _GAIN * misses.clip(-1, 1)).clip(0, _MOST_NEPERS)
+        self.emphasis = moved - moved.min()
+
+    def learn(self, figures: Figures) -> None:
+        """Late in a run: rounding and the gaps between samples raise a level, so aim lower."""
+        levels = np.array([beam.rank[1] for beam in (figures.beams or {}).values()])
+        misses = (levels - self._limits_db + _SAFETY_DB) / 2
+        binding = (self.emphasis > 0) | (misses > 0)
+        self.margins_db = self.margins_db + binding * misses.clip(
+            -_MOST_CORRECTION_DB, _MOST_CORRECTION_DB
+        )
