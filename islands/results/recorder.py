@@ -20,6 +20,7 @@ from islands.engine.settings import BUDGETS
 from islands.problems.digests import folder_digest
 from islands.rescoring import objective_has_changed, score_anew
 from islands.results import checkpoint
+from islands.results.doubling import Doubling
 from islands.results.history import Cursor, Logs
 from islands.results.storage import (
     FileInUse,
@@ -78,6 +79,9 @@ class Recorder:
         with explained(folder):
             (folder / "checkpoints").mkdir(exist_ok=True)
             self._logs = Logs(folder, job, cursors or [(0, 0), (0, 0)])
+        self._doubling = Doubling()
+        if seconds:
+            self._doubling.read(folder, planner.scored_since or 0)
         self._due, self._digests = 0.0, _digests(folder, job)
         self._extendable, self._blocked = True, set[str]()
         self._kept: list[dict[str, Any]] = []  # designs of shorter budgets that were better
@@ -168,6 +172,7 @@ class Recorder:
             "rank": rank,
             "evaluations": sum(planner.evaluations),
             "search_seconds": self.seconds,
+            "gain_last_doubling": self._doubling.gain(self.seconds),
             "epochs": planner.epoch,
             "scored_since": planner.scored_since,
             "seed": settings.seed,
@@ -258,6 +263,7 @@ class Recorder:
         self._logs.add(epoch, self._planner.reports, self._evaluations)
         self.seconds, self._evaluations = epoch.seconds, self._planner.evaluations
         self._extendable = not epoch.final
+        self._doubling.add(epoch.seconds, self._planner.archive.rank)
         self.write_design()
         if epoch.read_clock or time.monotonic() >= self._due:
             self.save()

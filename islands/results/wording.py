@@ -16,7 +16,7 @@ _STOPS = {
     "infeasible": "its limits are proved impossible",
     "settled": "it gained no more",
 }
-_MOST_VARIABLES_SHOWN = 20
+_MOST_VARIABLES_SHOWN, _WORTH_AN_OUTLOOK_SECONDS = 20, 10.0
 _SHORT_REACH_DEG, _SAME_DB = 10.0, 0.005
 _SUPERDIRECTIVE = 0.1  # efficiency over the elements that are on
 _ERROR_POWER = 4.4e-4  # the relative variance of errors of 0.1 dB and 1°
@@ -205,7 +205,18 @@ def _robustness_notes(figures: Mapping[str, Any]) -> Iterator[str]:
             )
 
 
+def _doubling_notes(summary: Mapping[str, Any]) -> Iterator[str]:
+    gain, ended = summary.get("gain_last_doubling"), summary.get("stopped_by") == "optimal"
+    if gain is not None and not ended and summary["search_seconds"] >= _WORTH_AN_OUTLOOK_SECONDS:
+        level_db, bound = summary["sll_db"], summary.get("bound_db")
+        is_level = level_db is not None and abs(summary["rank"][-1] - level_db) < _SAME_DB
+        left = f" The bound leaves {level_db - bound:.2f} dB at most." if is_level and bound else ""
+        amount = f"{gain:.2f} dB" if is_level else f"{gain:.3g}"
+        yield f"The second half of the search time gained {amount}.{left}"
+
+
 def _run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
+    yield from _doubling_notes(summary)
     if conflict := summary.get("conflict"):
         yield f"It is proved that no design meets {' together with '.join(conflict)}."
     elif missed := [limit for limit in summary.get("limits", ()) if not limit["met"]] * (

@@ -248,3 +248,17 @@ class Upward(islands.Migration):
     search = {"islands": "bsa,pso", "epoch_evaluations": 2000, "evaluations": 900}
     job = plan_job(Bowl(), Settings().overridden(search | {"topology": "upward"}), {"p.py": source})
     assert routes_taken(job) == {(1, 0): 3}
+
+
+def test_the_gain_of_the_last_doubling_counts_only_designs_within_the_limits():
+    from islands.results.doubling import Doubling
+
+    doubling = Doubling()
+    for seconds, rank in (
+        (1, (2.0, -30.0)),
+        (3, (0.0, -20.0)),
+        (5, (0.0, -21.0)),
+        (9, (0.0, -21.5)),
+    ):
+        doubling.add(seconds, rank)
+    assert [doubling.gain(seconds) for seconds in (4, 9, 10, 18)] == [None, 1.5, 0.5, 0.0]
