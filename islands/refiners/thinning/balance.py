@@ -10,7 +10,7 @@ from islands.algorithms.base import Stateful
 
 _NEPERS_A_DB = log(10) / 20
 _GAIN, _MOST_NEPERS = 0.15, 4.0  # of each miss; of any emphasis
-_FIRST_MARGIN_DB, _SAFETY_DB, _MOST_CORRECTION_DB = 0.0, 0.05, 0.5
+_FIRST_MARGIN_DB, _SAFETY_DB, _MOST_CORRECTION_DB = 0.2, 0.06, 0.5
 
 
 class Balance(Stateful):
@@ -39,7 +39,8 @@ class Balance(Stateful):
     def learn(self, figures: Figures) -> None:
         """Late in a run: rounding and the gaps between samples raise a level, so aim lower."""
         levels = np.array([beam.rank[1] for beam in (figures.beams or {}).values()])
-        misses = (levels - self._limits_db + _SAFETY_DB) / 2
+        misses = levels - self._limits_db + _SAFETY_DB
+        misses = np.where(misses > 0, misses + _SAFETY_DB, misses / 2)  # a miss is worse than slack
         binding = (self.emphasis > 0) | (misses > 0)
         self.margins_db = self.margins_db + binding * misses.clip(
             -_MOST_CORRECTION_DB, _MOST_CORRECTION_DB
