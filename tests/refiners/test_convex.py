@@ -168,3 +168,16 @@ def test_a_solve_resumes_exactly(tmp_path):
 
 def test_moving_elements_have_no_bound():
     assert quick("circle-8-nonuniform", evaluations=2000).bound_db is None
+
+
+def test_the_most_directive_design_under_a_deep_mask_is_found_and_proved():
+    scenario = {
+        "array": {"kind": "grid", "shape": [12, 12], "diameter": 6},
+        "vary": {"amplitude": [0, 1], "symmetric": True},
+        "objective": {"kind": "directivity"},
+        "limits": {"main_beam_deg": 32, "sll_db": -17},
+        "masks": [{"from_deg": [35, 0], "to_deg": [90, 360], "upper_db": -35}],
+    }
+    result = islands.run(scenario, islands="convex", backend="local")
+    assert result.figures.feasible
+    assert result.figures.directivity_dbi == pytest.approx(result.bound_dbi, abs=0.02)

@@ -14,6 +14,7 @@ from af_scenarios.terms import Power, QuadraticForm, SidelobeBound
 from islands.refiners.convex.cones import Block, Inequalities, Norms
 from islands.refiners.convex.model import MOST_WEIGHT, Model
 from islands.refiners.convex.regions import Region
+from islands.refiners.convex.solver import OBJECTIVE
 from islands.refiners.convex.task import Aim, Task
 
 BEAM, RANGES, SIZE = "beam", "vary.amplitude", "size"
@@ -149,7 +150,7 @@ class Programme:
             if name != task.without
         ]
         if task.aim is Aim.RADIATED:
-            blocks.append(Norms("objective", self._radiations / level, *_BY_T))
+            blocks.append(Norms(OBJECTIVE, self._radiations / level, *_BY_T))
         for number, region in enumerate(regions):
             at = points[points[:, 0] == number, 1:]
             if not len(at) or region.source == task.without:

@@ -10,8 +10,11 @@ from af_scenarios.regions.chart import Chart, Counts, cover_of
 from af_scenarios.regions.sidelobes import Edges, lobe_deg, sidelobe_charts
 from af_scenarios.terms import LevelBound
 from islands.refiners.convex.model import Model
+from islands.refiners.convex.symmetry import keeps_region
 
 SIDELOBES = "sidelobes"
+_FINER = 3  # so much thinner may lobes be beside a null
+_HALF_TURN = np.diag([-1.0, -1, 1])
 _PAST_A_MIRROR_LOBES = 0.02  # so that a peak on a mirror stays a peak
 
 
@@ -40,6 +43,9 @@ def _unmirrored(model: Model, aperture: Aperture, view: View) -> Counts:
     """Whether directions lie on the one side of each mirror that is looked at."""
     normals = [np.linalg.eigh(mirror)[1][:, 0] for mirror in model.mirrors]
     normals = [normal * np.sign(normal @ [2.0, 1, 0]) for normal in normals]
+    even = model.scenario.real_weights and model.scenario.is_plain and aperture.planar
+    if even and not (normals or view.is_cut) and keeps_region(model.encoding, _HALF_TURN, False):
+        normals = [np.array([0.0, 1, 0])]  # real weights give -q the level of q
     margin = _PAST_A_MIRROR_LOBES / (aperture.width(view) + 1)
     return lambda directions: np.asarray(
         (directions @ np.reshape(normals, (-1, 3)).T >= -margin).all(axis=-1)
@@ -61,7 +67,7 @@ def regions_of(model: Model, edges: Edges | None, lower: bool = False) -> list[R
         )
         regions.append(Region(view, sidelobe_charts(view, aperture, own, kept, least_lobes)))
         for bound in model.encoding.terms.of(LevelBound):
-            charts = bound.area.charts(view, lobe if bound.cross_polar else lobe / 3, kept)
+            charts = bound.area.charts(view, lobe if bound.cross_polar else lobe / _FINER, kept)
             regions += [Region(view, charts, bound)] * bool(bound.upper_db)
             regions += [Region(view, charts, bound, True)] * bool(bound.lower_db and lower)
     return regions
@@ -69,5 +75,8 @@ def regions_of(model: Model, edges: Edges | None, lower: bool = False) -> list[R
 
 def first_points(regions: list[Region], per_lobe: float) -> np.ndarray:
     """Rows of a region's number and a point, on a coarse mesh."""
-    covers = (cover_of(region.charts, per_lobe) for region in regions)
+    covers = (
+        cover_of(own.charts, per_lobe / (_FINER if own.bound and not own.view.is_cut else 1))
+        for own in regions
+    )
     return np.vstack([np.insert(cover, 0, number, axis=1) for number, cover in enumerate(covers)])

@@ -19,6 +19,7 @@ from islands.refiners.convex.cones import (
     tail_sizes,
 )
 
+OBJECTIVE = "objective"  # the source of cones that t alone bounds
 _MOST_ITERATIONS = 70
 _TO_THE_BORDER = 0.98
 _RIDGES = (1e-14, 1e-11, 1e-8)  # relative to the diagonal, tried in turn
@@ -104,7 +105,7 @@ class Solver(Stateful):
         self.iterations = 0
 
     def start(self, blocks: Sequence[Block], z: np.ndarray, price: float) -> None:
-        """From a point that need not be feasible. A lone cone that p bounds must bear its price."""
+        """From a point that need not be feasible. The cones of an objective bear its price."""
         slacks = [block.slacks(z) for block in blocks]
         multipliers = [np.zeros_like(slack) for slack in slacks]
         count = sum(map(len, slacks))
@@ -113,6 +114,8 @@ class Solver(Stateful):
             multiplier[:] = quotient(np.eye(1, slack.shape[1]) + 0 * slack, slack) / count
             if len(slack) == 1 and block.by_scalars[0] == 1:
                 multiplier *= max(price / multiplier[0, 0], 1.0)
+            if block.source == OBJECTIVE:
+                multiplier /= multiplier[:, 0].sum()
         self.z, self.iterations = z.copy(), 0
         self.slacks, self.multipliers = (
             np.concatenate([u.ravel() for u in part]) for part in (slacks, multipliers)

@@ -9,6 +9,7 @@ from af_scenarios.directions import View, polar_angles
 from af_scenarios.regions.chart import Chart, Counts, everywhere
 
 _ON_THE_BORDER = 1e-9
+_LEAST_RING = 0.2  # near the pole, lobes are taken to be no wider in φ than on a ring this small
 
 
 class Area:
@@ -48,11 +49,9 @@ class Angles(Area):
         return " to ".join(dict.fromkeys(f"({t})" if "," in t else t for t in texts)) + " deg"
 
     def charts(self, view: View, lobe_deg: float, kept: Counts = everywhere) -> list[Chart]:
-        return [
-            Chart(
-                [*self.start_deg], [*self.stop_deg], [lobe_deg] * len(self.start_deg), view.at, kept
-            )
-        ]
+        widest = np.sin(np.radians(np.clip(90, self.start_deg[0], self.stop_deg[0])))
+        lobes = [lobe_deg, lobe_deg / max(widest, _LEAST_RING)][: len(self.start_deg)]
+        return [Chart([*self.start_deg], [*self.stop_deg], lobes, view.at, kept)]
 
     def _unwrapped(self, angles: np.ndarray) -> np.ndarray:
         middle = (self.start_deg[-1] + self.stop_deg[-1]) / 2
