@@ -45,6 +45,7 @@ class Result:
     _scenario: Scenario | None = field(default=None, repr=False)  # as the design was measured in
 
     front: Any = None  # of a run with a `[front]`: an Arrow table with the rows of `front.csv`
+    bound_eirp_db: float | None = None  # no design within the limits has a higher `eirp_db`
     _points: Sequence[dict[str, Any]] = field(default=(), repr=False)
     _html: Callable[["Result"], str] | None = field(default=None, repr=False)
 

@@ -67,8 +67,9 @@ def list_() -> None:
 def new(source: str, out: Path | None, **given: Any) -> None:
     """Write a commented, runnable scenario.
 
-    SOURCE is linear, circle, rings, ellipse, grid or free; tiles or mimo; a layout file; or a
-    solver's export: its folder, its index, or a quoted glob such as 'ports/*.ffe'.
+    SOURCE is linear, circle, rings, ellipse, grid or free; tiles, mimo, terminal or surface; a
+    layout file; or a solver's export: its folder, its index, or a quoted glob such as
+    'ports/*.ffe'.
     """
     from islands.results.storage import write_new
     from islands.templates import new_scenario

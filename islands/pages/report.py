@@ -32,6 +32,7 @@ _RUN_KEYS = (
     "conflict",
     "proof_assumes",
     "bound_dbi",
+    "bound_eirp_db",
     "seed",
     "classical_design",
     "limit_costs_db",
@@ -82,7 +83,7 @@ def _classical(scenario: Scenario, figures: Figures) -> str:
         or scenario.on_range
         or scenario.is_tiled
         or scenario.is_mimo
-        or any(mask.lower_db for mask in scenario.spec.masks)
+        or any(mask.has_floor for mask in scenario.spec.masks)
         or not (found := classical_designs(problem := Problem(scenario)))
     ):
         return ""

@@ -112,10 +112,10 @@ const Steering = (() => {
   }
 
   // Each port's own field, delayed from the design's steering to this one.
-  function* portSum({ positions, fields, parts, ownSteer, cells }, steer, frequency, which) {
+  function* portSum({ positions, places, fields, parts, ownSteer, cells }, steer, frequency, which) {
     const ports = positions.length / 3, power = new Float64Array(cells.length);
-    const phases = Float64Array.from({ length: ports }, (_, n) => -TURN * frequency *
-      steer.reduce((sum, part, axis) => sum + (part - ownSteer[axis]) * positions[3 * n + axis], 0));
+    const phases = Float64Array.from({ length: ports }, (_, n) => -TURN * steer.reduce(
+      (sum, part, axis) => sum + (part - ownSteer[axis]) * places[3 * (which * ports + n) + axis], 0));
     const cos = phases.map(Math.cos), sin = phases.map(Math.sin);
     let at = 2 * which * parts * cells.length * ports;
     for (let part = 0; part < parts; part++) {

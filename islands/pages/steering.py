@@ -12,6 +12,7 @@ import numpy as np
 from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design, complex_weights
 from af_scenarios.directions import View, from_chart, on_sphere
+from af_scenarios.elements.fed import Fed
 from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.scenario import Scenario
 from islands.pages.plots import Json, packed
@@ -39,6 +40,8 @@ class _Points:
 def _objection(beam: Scenario) -> str | None:
     if beam.element.is_solved:
         return "another beam would need another solve"
+    if beam.views[0].is_sphere or beam.views[0].mains:
+        return "the browser knows one main beam, and no sphere"
     if beam.is_mimo:
         return "a MIMO radar forms all its beams at once"
     if beam.spec.pattern.focus:
@@ -51,7 +54,7 @@ def _objection(beam: Scenario) -> str | None:
 def _frequencies(beam: Scenario) -> np.ndarray:
     """Ports' patterns are known only at the frequencies that were read."""
     listed = [view.frequency for view in beam.views]
-    if not beam.element.shared:
+    if not beam.element.shared or beam.spec.pattern.steering not in (None, "delay"):
         return np.unique(listed)
     known = [*listed, *beam.band, *(beam.frequency * part for part in _FREQUENCIES)]
     ladder = np.arange(round(min(known) / _FREQUENCY_STEP), max(known) / _FREQUENCY_STEP + 0.5)
@@ -113,17 +116,23 @@ def _alike_elements(beam: Scenario, design: Design, points: _Points) -> Json:
 
 def _own_patterns(beam: Scenario, design: Design, points: _Points) -> Json:
     """fields[frequency, part, point, port], and beams[frequency, steer], which is 0 dB."""
-    fields, beams = [], []
+    fields, beams, places = [], [], []
     for frequency in _frequencies(beam):
         pattern = pattern_of(design, beam, view := replace(beam.views[0], frequency=frequency))
         fields.append(pattern.waves(points.drawn))
+        places.append(frequency * pattern.aperture.points)
+        if isinstance(beam.element, Fed):
+            places[-1] = beam.element.network.electrical_places(frequency)
         for steers in np.array_split(points.steers, len(points.steers) // _STEERS_AT_ONCE + 1):
-            delays = np.exp(-2j * np.pi * view.q(steers) @ pattern.aperture.points.T)
+            delays = np.exp(-2j * np.pi * (steers - view.steer) @ places[-1].T)
             beams.append((np.abs((pattern.waves(steers) * delays).sum(axis=2)) ** 2).sum(axis=0))
     return {
         "fields": packed(np.ascontiguousarray(fields, np.complex64).view(np.float32)),
         "parts": len(fields[0]),
         "beams": packed(np.concatenate(beams)),
+        "places": packed(
+            np.array(places).ravel(), "f8"
+        ),  # [frequency, port]: as steering sees them
         "ownSteer": beam.views[0].steer.tolist(),
     }
 

@@ -24,6 +24,11 @@ def problem_of(
         from islands.problems.annealed.tiles import TileProblem
 
         return TileProblem(scenario, objective)
+    if scenario.lighting and not objective:
+        from islands.problems.annealed.surface import SurfaceProblem, is_coarse_surface
+
+        if is_coarse_surface(scenario):
+            return SurfaceProblem(scenario)
     if scenario.is_mimo:
         from islands.problems.annealed.mimo import MimoProblem
 

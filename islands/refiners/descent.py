@@ -98,7 +98,7 @@ class Descent:
         if (
             size * count <= most
             and encoding.scenario.is_plain
-            and not (is_part or encoding.scenario.others)
+            and not (encoding.terms.has_peak or is_part or encoding.scenario.others)
         ):
             self._single = aligned_zeros((SINGLE_ROWS, padded(size)))
             self._waves = aligned_zeros((count // LANES, size, 2 * LANES))

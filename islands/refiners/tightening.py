@@ -74,7 +74,7 @@ class _StintLedger:
             return NO_BEAM
         shortfall, level = figures.rank
         own = outer.encoding.genome(self.problem.encoding.design(genome))
-        if level <= outer.scenario.limit("sll_db"):
+        if level <= (outer.scenario.limit("sll_db") or np.inf):
             self._outer.submit(own)
             if (found := outer.measure(own)).feasible:
                 self.on_design(own, outer.goal.rank(found) or 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 from af_scenarios import geometry
 from af_scenarios.beams import designs_of
 from af_scenarios.design import Design
-from af_scenarios.directions import View, from_chart
+from af_scenarios.directions import DOWNWARD, View, from_chart
 from af_scenarios.encoding import uniform_design
 from af_scenarios.measurement.built import Copies
 from af_scenarios.measurement.figures import Figures
@@ -88,7 +88,7 @@ def _built_envelope(design: Design, pattern: Pattern) -> list[Series]:
     rays = pattern.view.ray(angles[:, None], np.arange(0, 360, 5.0))
     batches = Copies(design, pattern, rays.reshape(-1, 3)).batches(errors, _BAND_COPIES)
     tops = np.vstack(
-        [(p.reshape(-1, *rays.shape[:2]) * (rays[..., 2] >= 0)).max(axis=2) for p, _ in batches]
+        [(p.reshape(-1, *rays.shape[:2]) * pattern.view.sees(rays)).max(axis=2) for p, _ in batches]
     )
     bottom, top = _decibels(np.quantile(tops, (1 + np.array([-1, 1]) * errors.share) / 2, axis=0))
     return [Series(Mark.BAND, angles, bottom, f"{errors.share:.0%} of built arrays", values=top)]
@@ -108,7 +108,7 @@ def _width_limits(scenario: Scenario, steer_deg: float) -> Iterator[Series]:
 
 def _drawn_bounds(scenario: Scenario) -> list[LevelBound]:
     bounds = terms_of(scenario).of(LevelBound)
-    return [bound for bound in bounds if not (bound.cross_polar or bound.stands_in)]
+    return [bound for bound in bounds if not (bound.cross_polar or bound.source.endswith("_deg"))]
 
 
 def _cut_limits(scenario: Scenario) -> Iterator[Series]:
@@ -123,7 +123,8 @@ def _cut_limits(scenario: Scenario) -> Iterator[Series]:
     yield from _width_limits(scenario, float(shown(view.steer_deg[0])))
     for bound in _drawn_bounds(scenario):
         directions = bound.area.outline(view)
-        angles, size = shown(bound.area.angles(view, directions)), 6 if len(directions) == 1 else 2
+        along = np.degrees(np.arctan2(*(view.cut_axes[::-1] @ directions.T)))
+        angles, size = shown(along.round(9)), 6 if len(directions) == 1 else 2
         yield from _bound_marks(bound, view, directions, angles, size)
 
 
@@ -176,11 +177,13 @@ def overlay_chart(scenario: Scenario, designs: Mapping[str, Design], lowest_db: 
     return _cut_chart(scenario, cuts[::-1], lowest_db, mark=False)
 
 
-def _sky(pattern: Pattern, side: int) -> tuple[np.ndarray, np.ndarray]:
+def _sky(
+    pattern: Pattern, side: int, mirror: np.ndarray | float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
     """Levels on a u–v grid (NaN past the horizon), and each point's angle from the beam."""
     u, v = np.meshgrid(*[np.linspace(-1, 1, side)] * 2)
     inside = np.hypot(u, v) <= 1
-    directions = from_chart(u[inside], v[inside], planar=True)
+    directions = from_chart(u[inside], v[inside], planar=True) * mirror
     levels, offsets = np.full((2, side, side), np.nan)
     levels[inside] = _decibels(pattern.power(directions))
     offsets[inside] = np.degrees(np.arccos((directions @ pattern.view.steer).clip(-1, 1)))
@@ -191,11 +194,12 @@ def _envelope(
     pattern: Pattern, sky: tuple[np.ndarray, np.ndarray], label: str, colour: str
 ) -> Series:
     """The highest level at each angle from the beam: from rays near it, from the grid beyond."""
-    levels, offsets = (part[~np.isnan(part)] for part in sky)
+    halves = [sky, _sky(pattern, len(sky[0]), DOWNWARD)] if pattern.view.is_sphere else [sky]
+    levels, offsets = (part[~np.isnan(part)] for part in np.hstack(halves))
     near = min(40 * pattern.step_deg(4), offsets.max())
     angles = np.linspace(0, near, 240)
     directions = pattern.view.ray(angles[:, None], np.arange(0, 360, 2.0))
-    tops = _decibels((pattern.power(directions) * (directions[..., 2] >= 0)).max(axis=1))
+    tops = _decibels((pattern.power(directions) * pattern.view.sees(directions)).max(axis=1))
     ticks = np.geomspace(near, offsets.max() + 1e-6, 40)
     outer = np.full(len(ticks), -np.inf)
     np.maximum.at(outer, np.searchsorted(ticks, offsets[offsets > near]), levels[offsets > near])
@@ -236,7 +240,7 @@ def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: V
     envelope = replace(
         _levels_panel(series, floor, sll_db, "angle from the beam (°)"),
         title="highest level at each angle from the beam",
-        xlim=(0, np.nanmax(sky[1])),
+        xlim=(0, 180 if view.is_sphere else np.nanmax(sky[1])),
         linear_to=12 * pattern.step_deg(4) if pattern.aperture.diameter > 12 else None,
     )
     several = len(scenario.views) > 1 or scenario.swept

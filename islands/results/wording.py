@@ -119,6 +119,8 @@ def _beam_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("hpbw_deg", "Half-power beamwidth", "{:.3f}°"),
         ("directivity_dbi", "Directivity", "{:.2f} dBi"),
         ("gain_dbi", "Realised gain", "{:.2f} dBi"),
+        ("eirp_db", "EIRP against full power", "{:.2f} dB"),
+        ("squint_loss_db", "Loss by squint", "{:.2f} dB"),
         ("efficiency", "Taper efficiency", "{:.3g}"),
         ("cross_polar_db", "Cross-polar level", "{:.2f} dB"),
         ("active_vswr", "Highest active VSWR", "{:.3g}"),
@@ -232,6 +234,8 @@ def _run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"In the way, though not proved impossible: {'; '.join(reached)}.{rest}"
     if (bound := summary.get("bound_dbi")) is not None:
         yield f"It is proved that no design within the limits passes {bound:.2f} dBi."
+    if (bound := summary.get("bound_eirp_db")) is not None:
+        yield f"It is proved that no design within the limits passes an EIRP of {bound:.2f} dB."
     if failed := summary.get("failed_solves"):
         yield f"{failed:,} solves failed; their messages are in the column `error` of solves/."
     if classical := summary.get("classical_design"):

@@ -29,7 +29,7 @@ from af_kernels.simd import (
 # Rows of `Field.table`. A complex row is two, and the field and its trial take turns in FIELDS.
 QX, QY, FIELDS, PATTERNS = 0, 1, 2, 6
 START, HOT_END, END, BEAM, IS_LIMIT = range(5)  # columns of `Field.blocks`
-X, Y, PATTERN, AMPLITUDE = range(4)  # columns of `Field.atoms`
+X, Y, PATTERN, AMPLITUDE, TURNS = range(5)  # columns of `Field.atoms`
 # Entries of `Field.tally`, of the walk and of its trial. Sums are of powers over REFERENCE.
 ROW, REFERENCE, HOT, COLD, TOP, PENALTY, DRIFT = range(7)
 # Entries of `Field.control`. Temperature and step are logarithms, which follow the acceptance.
@@ -89,8 +89,9 @@ def put_atom(f: Field, n: int, x: float, y: float, pattern: int, amplitude: floa
 
 @inner
 def _rounding(f: Field, n: int, beam: int) -> float:
+    """An atom's phase: its own, or what its shifter's rounding adds."""
     if f.phase_step == 0:
-        return 0.0
+        return f.atoms[n, TURNS]
     centre, aim = f.centres[int(f.atoms[n, PATTERN])], f.steering[beam]
     turns = -(f.atoms[n, X] + centre[0]) * aim[0] - (f.atoms[n, Y] + centre[1]) * aim[1]
     return np.rint(turns / f.phase_step) * f.phase_step - turns

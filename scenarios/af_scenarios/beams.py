@@ -9,6 +9,7 @@ import numpy as np
 
 from af_input.errors import InputError, refuse_if, validated
 from af_scenarios.design import Design
+from af_scenarios.feeds.steering import operated
 from af_scenarios.geometry import numbered
 from af_scenarios.limits import checked_values
 from af_scenarios.scenario import Scenario
@@ -80,9 +81,13 @@ def lowered(scenario: Scenario) -> Scenario:
     for beam in spec.beams:
         with naming(beam.name):
             stated.append(_stated_beam(scenario, beam))
-    first, *others = beams = [one for beam in stated or [scenario] for one in _directions(beam)]
-    if first is scenario:
-        return scenario
+    if not stated and _directions(scenario) == [scenario]:
+        return operated(scenario)
+    beams = []
+    for one in (own for beam in stated or [scenario] for own in _directions(beam)):
+        with naming(one.beam_name):
+            beams.append(operated(one))
+    first, *others = beams
     refuse_if(len(beams) > MOST_BEAMS, f"beams: there are {len(beams)}; the limit is {MOST_BEAMS}")
     names = [beam.beam_name.casefold() for beam in beams]
     refuse_if(len(set(names)) < len(names), "beams: two have one name; rename one")
@@ -113,6 +118,7 @@ def _plain_turns(beam: Scenario, positions: np.ndarray) -> np.ndarray:
         across = (positions - positions.mean(axis=0)) @ view.ray(90.0, view.lobe_turn_deg)
         return 0.5 * (across < 0) * beam.is_difference - delays
     shared = beam.spec.array.shared_phase
+    delays = delays + beam.antiphase - beam.feed_turns
     return beam.antiphase - (beam.subarray_means(delays) if shared else delays)
 
 

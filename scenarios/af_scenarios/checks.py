@@ -12,13 +12,14 @@ _NEAREST_PLANE = 0.1
 _NULL_OF_ELEMENT = 1e-3  # of its strongest field
 
 
-def check_angle(place: str, angle: tuple[float, ...] | None, region: str) -> None:
+def check_angle(place: str, angle: tuple[float, ...] | None, scenario: Scenario) -> None:
     """Refuse an angle that does not suit the region."""
     if angle is None:
         return
+    region, most = scenario.region, 180 if scenario.spec.pattern.region == "sphere" else 90
     if region == "hemisphere":
         refuse_if(len(angle) != 2, f"{place}: a hemisphere needs [θ, φ], such as [30, 0]")
-        refuse_if(not 0 <= angle[0] <= 90, f"{place}: θ = {angle[0]:g} must lie from 0 to 90")
+        refuse_if(not 0 <= angle[0] <= most, f"{place}: θ = {angle[0]:g} must lie from 0 to {most}")
     else:
         refuse_if(len(angle) != 1, f"{place}: a cut needs one angle; see also pattern.scan_deg")
         limit = 180 if region == "elevation" else 360
@@ -67,14 +68,15 @@ def check_weights(scenario: Scenario) -> None:
         array.shared_phase and scenario.subarrays is None,
         "array.shared_phase: needs array.subarrays or vary.tiles",
     )
+    held_over_band = scenario.spec.pattern.steering in ("phase", "subarray") and not scenario.swept
     for key, given in (
         ("vary.phase_bits", vary.phase_bits),
         ("array.shared_phase", array.shared_phase),
     ):
         refuse_if(
-            given and (len(scenario.views) > 1 or scenario.swept),
+            given and (len(scenario.views) > 1 or scenario.swept) and not held_over_band,
             f"{key}: phases hold for one direction at one frequency, so they suit no cone, band "
-            "or list of frequencies; list directions in pattern.scan_deg, or give [[beams]]",
+            "or list of frequencies; set pattern.steering = 'phase', or give [[beams]]",
         )
     refuse_if(
         array.shared_phase
@@ -131,7 +133,7 @@ def _check_sweep(scenario: Scenario) -> None:
     )
     flat = np.ptp(scenario.positions[:, 2]) < 1e-6 and scenario.region != "azimuth"
     refuse_if(
-        not flat or not scenario.is_plain or any(mask.lower_db for mask in spec.masks),
+        not flat or not scenario.is_plain or any(mask.has_floor for mask in spec.masks),
         f"{key}: needs a flat array with one element pattern, a sum beam with no lower mask, and "
         "an elevation cut or the hemisphere; otherwise list pattern.scan_deg and "
         "pattern.frequencies_hz",
@@ -178,7 +180,7 @@ def _check_difference(scenario: Scenario) -> None:
         )
         _refuse_limits(scenario, ("fnbw_deg", "hpbw_deg"), "a difference beam")
         refuse_both(
-            any(m.lower_db for m in scenario.spec.masks), "a lower mask", "a difference beam"
+            any(m.has_floor for m in scenario.spec.masks), "a lower mask", "a difference beam"
         )
         refuse_if(
             not scenario.antiphase.any(),
@@ -248,11 +250,17 @@ def check_views(scenario: Scenario) -> None:
             getattr(pattern, key) and region == "hemisphere", f"pattern.{key}", "a hemisphere"
         )
         for end in getattr(pattern, key) or ():
-            check_angle(f"pattern.{key}", (end,), region)
+            check_angle(f"pattern.{key}", (end,), scenario)
     refuse_both(pattern.beam_deg and pattern.scan_deg, "pattern.beam_deg", "pattern.scan_deg")
-    check_angle("pattern.steer_deg", pattern.steer_deg, region)
+    check_angle("pattern.steer_deg", pattern.steer_deg, scenario)
     for angle in pattern.scan_deg:
-        check_angle("pattern.scan_deg", angle, region)
+        check_angle("pattern.scan_deg", angle, scenario)
+    refuse_if(
+        pattern.region == "sphere"
+        and (np.ptp(scenario.positions[:, 2]) < 1e-6 or scenario.element.is_solved),
+        'pattern.region: "sphere" is for arrays that are not flat, with no solver in the loop; use '
+        '"hemisphere"',
+    )
     _check_difference(scenario)
     if scenario.swept:
         _check_sweep(scenario)

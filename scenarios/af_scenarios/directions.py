@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+DOWNWARD = np.array([1.0, 1, -1])  # mirrors directions in the horizon
 Z_FRAME = np.array([[0.0, 0, 1], [1, 0, 0], [0, 1, 0]])  # in which angles are θ and φ
 
 
@@ -66,6 +68,21 @@ class View:
     focus: tuple[float, ...] | None = None  # of a plane, whose points then stand for directions
     window: tuple[tuple[float, float], ...] = ()  # its ranges of x and y
     difference_phi_deg: float | None = None  # the plane of a difference beam's two lobes
+    is_sphere: bool = False  # whether a hemisphere goes on below the horizon
+    mains: tuple[Any, ...] = ()  # areas that are main beam too
+
+    def sees(self, directions: np.ndarray) -> np.ndarray:
+        """Whether directions lie in the sky of a hemisphere or a sphere."""
+        return (directions[..., 2] >= -1e-12) | self.is_sphere
+
+    def halves(self, upper: np.ndarray) -> np.ndarray:
+        """Rows of directions above the horizon, and in a sphere their images below it."""
+        return np.vstack([upper, upper * DOWNWARD]) if self.is_sphere else upper
+
+    def in_mains(self, directions: np.ndarray) -> np.ndarray:
+        """Whether directions lie in a further main beam."""
+        found = [area.holds(self, directions) for area in self.mains]
+        return np.any(found, axis=0) if found else np.zeros(directions.shape[:-1], dtype=bool)
 
     def delays(self, positions: np.ndarray) -> np.ndarray:
         """The turns of phase by which each element's wave leads at the beam's aim."""
@@ -165,6 +182,8 @@ class View:
     def horizon_deg(self, turn_deg: ArrayLike) -> np.ndarray:
         """How far rays go before they meet the horizon."""
         rise = self.ray(90.0, turn_deg)[..., 2]
+        if self.is_sphere:
+            return np.full(np.shape(rise), 180.0)
         if self.steer[2] <= 0:
             return np.where(rise > -1e-12, 180.0, 0.0)
         return np.degrees(np.arctan2(self.steer[2], -rise))

@@ -128,6 +128,6 @@ class Encoding:
 def uniform_design(scenario: Scenario) -> Design:
     """The nominal positions with equal weights, steered."""
     positions = scenario.positions
-    turns = scenario.antiphase - scenario.views[0].delays(positions)
+    turns = scenario.feed_turns - scenario.views[0].delays(positions)
     beams = {beam.beam_name: uniform_design(beam) for beam in scenario.others}
     return Design(positions, np.ones(len(positions)), 360 * turns, beams)

@@ -17,7 +17,10 @@ from af_scenarios.arrays import array_of
 from af_scenarios.beams import at_every_frequency, lowered, naming
 from af_scenarios.elements import load_element
 from af_scenarios.elements.base import Files
+from af_scenarios.feeds import illumination
 from af_scenarios.feeds.groups import subarrays_of
+from af_scenarios.feeds.illumination import lighting_of
+from af_scenarios.feeds.steering import unfed
 from af_scenarios.files.layouts import layout_csv
 from af_scenarios.files.units import METRES, WAVELENGTHS, length_unit
 from af_scenarios.limits import checked_values, limits_of
@@ -35,12 +38,13 @@ _LENGTHS = {
     "limits": ("min_spacing", "circumference", "main_spot"),
     "pattern": ("focus", "window"),
     "errors": ("position",),
+    "illumination": ("position",),
 }  # fmt: skip
 _NAMES = {
     "array": ("kind", "lattice"),
     "element": ("pattern", "axis", "polarisation", "phase_reference", "orientation", "off"),
     "vary": ("symmetry",),
-    "pattern": ("region", "shape"),
+    "pattern": ("region", "shape", "steering"),
     "objective": ("kind",),
 }
 _WITH_UNIT = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?)\s*([^\W\d]+)\s*")
@@ -155,7 +159,10 @@ def from_dict(data: Mapping[str, Any], name: str = "scenario", folder: Path = Pa
     spec = _with_cut_of_line(spec, layout.positions)
     element = load_element(at_every_frequency(spec), layout.positions, folder)
     groups, notes = subarrays_of(spec, layout), (*layout.notes, *element.notes)
-    return _checked(Scenario(name, spec, layout.positions, element, groups, notes))
+    lighting = lighting_of(spec, layout.positions, folder)
+    return _checked(
+        Scenario(name, spec, layout.positions, element, groups, notes, lighting=lighting)
+    )
 
 
 def changed(scenario: Scenario, **tables: Any) -> Scenario:
@@ -164,7 +171,7 @@ def changed(scenario: Scenario, **tables: Any) -> Scenario:
     for table, keys in tables.items():
         resized = table == "array" and scenario.outline and set(keys) == {"count"}
         refuse_if(
-            table in ("array", "element") and not resized,
+            table in ("array", "element", "illumination") and not resized,
             f"{table}: cannot be changed in place; load another scenario",
         )
         if isinstance(keys, Mapping):
@@ -173,11 +180,9 @@ def changed(scenario: Scenario, **tables: Any) -> Scenario:
         data[table] = keys
     spec = _spec(data)
     positions = array_of(spec).positions() if "array" in tables else scenario.positions
-    return _checked(
-        Scenario(
-            scenario.name, spec, positions, scenario.element, scenario.subarrays, scenario.notes
-        )
-    )
+    element = unfed(scenario).element
+    parts = scenario.name, spec, positions, element, scenario.subarrays, scenario.notes
+    return _checked(Scenario(*parts, lighting=scenario.lighting))
 
 
 def scenario_files(scenario: Scenario) -> Files:
@@ -189,6 +194,9 @@ def scenario_files(scenario: Scenario) -> Files:
     keys, files = scenario.element.stored()
     if keys:
         data["element"] = keys
+    if scenario.lighting and "path" in data["illumination"]:
+        data["illumination"]["path"] = illumination.FILE
+        files[illumination.FILE] = scenario.lighting.to_csv(scenario.positions)
     if scenario.spec.array.kind == "file":
         data["array"] |= {"path": "layout.csv", "unit": WAVELENGTHS}
         for key in ("columns", "sheet", "variable"):

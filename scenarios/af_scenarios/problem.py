@@ -82,7 +82,7 @@ class Problem:
     def _fused_nanoseconds(self) -> float | None:
         """What the field costs in the fused kernel, or None if that does not suit the problem."""
         encoding, size, count = self.encoding, self.encoding.size, self.sampling.count
-        if not self.scenario.is_plain or encoding.outline is not None:
+        if not self.scenario.is_plain or encoding.outline is not None or encoding.terms.has_peak:
             return None
         if self.scenario.moving:
             pairs = size * (count - self.sampling.samples.half_circle)

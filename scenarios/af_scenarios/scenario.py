@@ -10,7 +10,9 @@ from af_scenarios import geometry
 from af_scenarios.arrays import array_of
 from af_scenarios.directions import View, on_sphere
 from af_scenarios.elements.base import ElementPattern
+from af_scenarios.feeds.illumination import Lighting
 from af_scenarios.outline import Outline
+from af_scenarios.regions.stated import area_of
 from af_scenarios.schema import Spec
 
 MOVES = ("spacing", "angle_deg", "radius", "counts", "move", "x", "y")  # keys of [vary]
@@ -35,6 +37,7 @@ class Scenario:
     others: tuple["Scenario", ...] = ()
     shares: frozenset[str] = frozenset()  # the keys of [vary] whose genes all beams share
     stated: Spec | None = None  # as the user wrote it, if that is not `spec`
+    lighting: Lighting | None = None
 
     @property
     def beams(self) -> tuple["Scenario", ...]:
@@ -87,6 +90,11 @@ class Scenario:
         axis = view.frame[1] if view.is_cut else on_sphere(90.0, view.difference_phi_deg or 0.0)
         return 0.5 * (centred @ axis < -_ON_THE_LINE)
 
+    @cached_property
+    def feed_turns(self) -> np.ndarray:
+        """Besides steering, a setting holds a difference beam's sign, less a feed's phase."""
+        return self.antiphase - (self.lighting.phase_turns(self.frequency) if self.lighting else 0)
+
     def subarray_means(self, values: np.ndarray) -> np.ndarray:
         """For each element, the mean over its subarray."""
         assert self.subarrays is not None
@@ -98,8 +106,9 @@ class Scenario:
 
     @property
     def region(self) -> str:
-        """azimuth, elevation, hemisphere or plane."""
-        return self.spec.pattern.region or array_of(self.spec).region
+        """azimuth, elevation, hemisphere or plane. A sphere is a hemisphere with no horizon."""
+        stated = self.spec.pattern.region or array_of(self.spec).region
+        return "hemisphere" if stated == "sphere" else stated
 
     @property
     def wavelength_m(self) -> float | None:
@@ -126,7 +135,9 @@ class Scenario:
         """Whether the steering phase is the only one."""
         vary, array = self.spec.vary, self.spec.array
         held = any(entry.phase_deg for entry in array.fixed)
-        return not (vary.phase_deg or vary.phase_bits or held or array.shared_phase)
+        return not (
+            vary.phase_deg or vary.phase_bits or held or array.shared_phase or self.lighting
+        )
 
     @cached_property
     def views(self) -> tuple[View, ...]:
@@ -138,6 +149,7 @@ class Scenario:
         steers = [pattern.steer_deg or ahead, *pattern.scan_deg]
         window = (pattern.window.x, pattern.window.y) if pattern.window else ()
         split = (pattern.difference_phi_deg or 0.0) if self.is_difference else None
+        mains = tuple(filter(None, (area_of(mask) for mask in self.spec.masks if mask.main)))
         return tuple(
             View(
                 region,
@@ -148,6 +160,8 @@ class Scenario:
                 pattern.focus,
                 window,
                 split,
+                pattern.region == "sphere",
+                mains,
             )
             for frequency in dict.fromkeys([self.frequency, *self.spec.frequency_ratios[1:]])
             for steer in dict.fromkeys(steers)

@@ -214,7 +214,8 @@ class Window(Table):
 class Pattern(Table):
     """Where the beam points and where the pattern is judged."""
 
-    region: Literal["azimuth", "elevation", "hemisphere", "plane"] | None = None
+    region: Literal["azimuth", "elevation", "hemisphere", "sphere", "plane"] | None = None
+    steering: Literal["delay", "phase", "subarray"] | None = None
     shape: Literal["sum", "difference"] = "sum"
     difference_phi_deg: Number | None = None
     focus: Annotated[tuple[Number, ...], Field(min_length=3, max_length=3)] | None = None
@@ -254,8 +255,26 @@ class Mask(Area):
 
     upper_db: OneOrTwo | None = None
     lower_db: OneOrTwo | None = None
-    shape: Literal["linear", "cosecant"] = "linear"
+    upper_dbi: OneOrTwo | None = None
+    lower_dbi: OneOrTwo | None = None
+    shape: Literal["linear", "cosecant", "log"] = "linear"
     horizon_deg: Number = 0.0
+    relative_to: Literal["array", "beam"] = "array"
+    main: StrictBool = False
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether it bounds the level from below."""
+        return bool(self.lower_db or self.lower_dbi)
+
+
+class Illumination(Table):
+    """A horn, a plane wave or measured values."""
+
+    position: Annotated[tuple[Number, ...], Field(min_length=3, max_length=3)] | None = None
+    exponent: Annotated[Number, Field(ge=0, le=100)] | None = None
+    incident_deg: OneOrTwo | None = None
+    path: str | None = None
 
 
 class Objective(Table):
@@ -307,6 +326,7 @@ class Spec(Table):
     description: str = ""
     array: Array
     element: Element = Element()
+    illumination: Illumination | None = None
     vary: Vary = Vary()
     pattern: Pattern = Pattern()
     limits: dict[str, Any] = {}  # each kind of limit checks its own value

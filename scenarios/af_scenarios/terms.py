@@ -75,6 +75,7 @@ class Power(Enum):
 
     RADIATED = auto()  # the pattern's mean over the sphere
     DRIVEN = auto()  # Σ|weight|², over |Σ weight|² toward the beam
+    PEAK = auto()  # the same of the largest |weight|²
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,11 @@ class Terms(tuple[Term, ...]):
     def of(self, kind: type[T]) -> list[T]:
         """Those of one kind."""
         return [term for term in self if isinstance(term, kind)]
+
+    @property
+    def has_peak(self) -> bool:
+        """Whether a form is of the largest weight, which the fused kernels do not know."""
+        return any(form.power is Power.PEAK for form in self.of(QuadraticForm))
 
     def width_deg(self, edge: Edge) -> float:
         """The tightest limit on a width, or 0."""

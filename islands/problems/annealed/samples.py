@@ -9,8 +9,10 @@ from af_kernels import walks as k
 from af_kernels.simd import LANES, padded
 from af_scenarios.aperture import Aperture
 from af_scenarios.directions import View
+from af_scenarios.feeds.steering import unfed
 from af_scenarios.objectives import terms_of
 from af_scenarios.regions.chart import cover_of
+from af_scenarios.regions.sidelobes import sidelobe_charts
 from af_scenarios.sampling.tables import aligned_zeros
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import HALF_POWER_DB, Edge, LevelBound
@@ -18,6 +20,7 @@ from af_scenarios.terms import HALF_POWER_DB, Edge, LevelBound
 _WIDTH_TURNS, _WIDTH_MARGIN_DB, _AREA_MARGIN_DB = 48, 0.01, 2.0  # the last, over the samples a lobe
 # Where the main lobe is taken to end, if it is not fixed.
 _OF_FIRST_NULL, _OF_HALF_POWER = 0.42, 1.15
+_USUAL_LOBES, _LOWEST_BEAM = 1.6, 0.3  # with no limit; the least cosine by which steering widens it
 _PRICE = 2.0  # of each dB past a limit
 _ALIASING = 1024  # rows of a table that lie a multiple of this apart would share cache lines
 
@@ -61,8 +64,30 @@ def limit_samples(
         found.append((points, np.full(len(points), HALF_POWER_DB - _WIDTH_MARGIN_DB)))
     if found:
         points, levels = map(np.concatenate, zip(*found, strict=True))
-        weights = beam.relative_field(points, view) / 10 ** (levels / 20)
+        weights = unfed(beam).relative_field(points, view) / 10 ** (levels / 20)
         yield Samples(number, view.q(points)[:, :2], weights, is_limit=True)
+
+
+def pattern_samples(views: list[tuple[Scenario, View]], per_lobe: float) -> list[Samples]:
+    """The sidelobes and the limits of each view of a fixed array."""
+    aperture, found = Aperture(views[0][0].positions), []
+    for number, (beam, view) in enumerate(views):
+        sides = (aperture.extent[:2] + 0.5) * view.frequency * max(view.steer[2], _LOWEST_BEAM)
+        reach = main_lobe_deg(beam, np.degrees(_USUAL_LOBES / sides).clip(max=60))
+        edges = beam.beam_edges_deg(view) or (-reach[0], reach[0])
+        charts = sidelobe_charts(view, aperture, edges if view.is_cut else (0.0, reach.min()))
+        points = cover_of(charts, per_lobe)
+        if not view.is_cut:
+            offset, turn = view.about_beam(points)
+            turn = np.radians(turn - view.plane_turns_deg[0])
+            points = points[
+                offset * np.hypot(np.cos(turn) / reach[0], np.sin(turn) / reach[1]) >= 1
+            ]
+        found.append(
+            Samples(number, view.q(points)[:, :2], unfed(beam).relative_field(points, view))
+        )
+        found += limit_samples(beam, view, number, aperture, per_lobe)
+    return found
 
 
 def blank_field(parts: list[Samples], patterns: int, atoms: int) -> k.Field:
@@ -83,7 +108,7 @@ def blank_field(parts: list[Samples], patterns: int, atoms: int) -> k.Field:
         gains=np.zeros((beams, patterns), dtype=complex),
         steering=np.zeros((beams, 2)),
         centres=np.zeros((patterns, 2)),
-        atoms=np.zeros((atoms, 4)),
+        atoms=np.zeros((atoms, k.TURNS + 1)),
         tally=np.zeros((2, k.DRIFT + 1)),
         control=np.zeros(k.BEST + 1),
         seed=np.ones(1, dtype=np.uint64),

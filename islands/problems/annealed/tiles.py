@@ -15,8 +15,6 @@ from af_scenarios.directions import View
 from af_scenarios.feeds.amplitudes import amplitude_range
 from af_scenarios.geometry import centre_of
 from af_scenarios.placements.base import in_own_order
-from af_scenarios.regions.chart import cover_of
-from af_scenarios.regions.sidelobes import sidelobe_charts
 from af_scenarios.scenario import Scenario
 from af_scenarios.tiles.shapes import grid_of, members_of, orientations_of, shape_of
 from islands.engine.space import Block, Real, Space
@@ -24,15 +22,14 @@ from islands.problems.annealed.problem import AnnealedProblem
 from islands.problems.annealed.samples import (
     Samples,
     blank_field,
-    limit_samples,
-    main_lobe_deg,
+    pattern_samples,
     put_complex,
 )
 from islands.problems.annealed.tapering import EXPONENTS, GridTransform, tapered
 
 _PER_LOBE, _FINE_PER_LOBE, _POLISH_PER_LOBE = 2.5, 4.0, 6.0  # fine where no polish follows
 _MOST_POLISHED_SAMPLES = 3e6
-_USUAL_LOBES = 1.6  # that a main lobe reaches, if nothing limits it
+
 _LEAST_SHARE = 0.05  # of the elements, by which two tilings really differ
 _SHUFFLES = 100  # for each element
 _EDGE_TAPER = 0.6  # by which a start's amplitudes fall toward the corners
@@ -190,42 +187,18 @@ class TileProblem(AnnealedProblem):
     def _views(self) -> list[tuple[Scenario, View]]:
         return [(beam, view) for beam in self.scenario.beams for view in beam.views]
 
-    def _samples(self, per_lobe: float) -> list[Samples]:
-        aperture, found = self.aperture, []
-        for number, (beam, view) in enumerate(self._views):
-            usual = np.degrees(
-                _USUAL_LOBES
-                / ((aperture.extent[:2] + 0.5) * view.frequency * max(view.steer[2], 0.3))
-            )
-            reach = main_lobe_deg(beam, usual.clip(max=60))
-            edges = (
-                beam.beam_edges_deg(view) or (-reach[0], reach[0])
-                if view.is_cut
-                else (0.0, reach.min())
-            )
-            points = cover_of(sidelobe_charts(view, aperture, edges), per_lobe)
-            if not view.is_cut:
-                offset, turn = view.about_beam(points)
-                turn = np.radians(turn - view.plane_turns_deg[0])
-                points = points[
-                    offset * np.hypot(np.cos(turn) / reach[0], np.sin(turn) / reach[1]) >= 1
-                ]
-            found.append(Samples(number, view.q(points)[:, :2], beam.relative_field(points, view)))
-            found += limit_samples(beam, view, number, aperture, per_lobe)
-        return found
-
     @property
     def polish_stages(self) -> int:
         return len(EXPONENTS) * (self.panel.high > self.panel.low and not self.panel.step)
 
     @cached_property
     def _coarse(self) -> list[Samples]:
-        return self._samples(_PER_LOBE if self.polish_stages else _FINE_PER_LOBE)
+        return pattern_samples(self._views, _PER_LOBE if self.polish_stages else _FINE_PER_LOBE)
 
     @cached_property
     def _fine(self) -> list[Samples]:
         most = _PER_LOBE * (_MOST_POLISHED_SAMPLES / self.blank.table.shape[1]) ** 0.5
-        return self._samples(np.clip(most, _PER_LOBE, _POLISH_PER_LOBE))
+        return pattern_samples(self._views, np.clip(most, _PER_LOBE, _POLISH_PER_LOBE))
 
     @cached_property
     def _transforms(self) -> list[GridTransform]:

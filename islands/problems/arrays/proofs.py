@@ -9,7 +9,7 @@ from islands.engine.archive import Archive
 from islands.engine.messages import Report, State
 
 OPTIMAL_GAP_DB = 0.02
-_CLAIMS = ("bound_db", "all_on_bound_db", "bound_dbi", "conflict")
+_CLAIMS = ("bound_db", "all_on_bound_db", "bound_dbi", "bound_eirp_db", "conflict")
 _REFUTED = "a measured design refuted a proof, which was withdrawn"
 
 
@@ -33,6 +33,8 @@ class ProvingArchive(Archive):
         lower = bound is not None and (level is None or level < bound)
         directivity = self.best.figures["directivity_dbi"] or -np.inf
         higher = directivity > (self.proof.get("bound_dbi") or np.inf)
+        most_eirp = self.proof.get("bound_eirp_db")
+        higher |= most_eirp is not None and self.best.figures["eirp_db"] > most_eirp
         if self.proof.get("conflict") or lower or higher:
             self.proof = {"pending": self.proof.get("pending", False)}
             if all(incident["error"] != _REFUTED for incident in self.incidents):
@@ -51,7 +53,8 @@ class ProvingArchive(Archive):
                 return reason
         if not proof.get("solved"):
             return None
-        near = proof.get("bound_dbi") and proof["bound_dbi"] + objective < OPTIMAL_GAP_DB
+        most = proof.get("bound_dbi") or proof.get("bound_eirp_db")
+        near = most and most + objective < OPTIMAL_GAP_DB
         return "optimal" if near else "settled"
 
     def proved(self) -> dict[str, Any]:

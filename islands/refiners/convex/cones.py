@@ -75,6 +75,7 @@ class Norms:
     constant: float
     by_scalars: tuple[float, float]
     loosening: float = 1.0
+    lift: np.ndarray | None = None  # if given, every head also holds lift·x
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -85,7 +86,10 @@ class Norms:
         """The slacks without their constants."""
         count, parts, unknowns = self.tails.shape
         tails = (self.tails.reshape(-1, unknowns) @ z[:-SCALARS]).reshape(count, parts)
-        return np.column_stack([np.full(count, z[-SCALARS:] @ self.by_scalars), tails])
+        head = z[-SCALARS:] @ self.by_scalars + (
+            0 if self.lift is None else self.lift @ z[:-SCALARS]
+        )
+        return np.column_stack([np.full(count, head), tails])
 
     def slacks(self, z: np.ndarray) -> np.ndarray:
         """They must lie in their cones."""
@@ -96,12 +100,18 @@ class Norms:
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         """The transpose of `linear`."""
         by_x = y[:, 1:].ravel() @ self.tails.reshape(-1, self.tails.shape[2])
+        by_x += 0 if self.lift is None else self.lift * y[:, 0].sum()
         return np.append(by_x, np.multiply(self.by_scalars, y[:, 0].sum()))
 
     def add_normal(self, scaling: Scaling, normal: np.ndarray) -> None:
         """Add to the unknowns' block of the normal equations."""
         w, step = scaling.w[:, 1:], max(_CHUNK_NUMBERS // self.tails[0].size, 1)
         stretch = 2 / (1 + np.sqrt(1 + 2 * _dots(w, w)))  # (I + stretch·wwᵀ)² = I + 2wwᵀ
+        if self.lift is not None:
+            head, weights = scaling.w[:, 0], scaling.eta[:, 0] ** -2
+            across = np.einsum("i,ip,ipu->u", 2 * head * weights, w, self.tails)
+            half = np.outer(self.lift, (head**2 - 0.5) @ weights * self.lift - across)
+            normal += half + half.T
         for start in range(0, len(w), step):
             part = slice(start, start + step)
             rows = self.tails[part] / scaling.eta[part, :, None]

@@ -77,6 +77,17 @@ def _first_nulls(model: Model, found: Solved) -> Edges:
     )
 
 
+def most_eirp(model: Model, findings: Findings) -> Plan:
+    """The least largest weight. Where views have their own beams, it is only a good design."""
+    found = yield Task(Aim.RADIATED, level=1.0, offered=True)
+    if not model.own_beams:
+        findings.solved, findings.assumptions = (
+            bool(found.figures.get("feasible")),
+            model.assumptions(),
+        )
+        findings.most_eirp_db = -decibels(found.free_least) if found.free_least else None
+
+
 def most_directive(model: Model, findings: Findings) -> Plan:
     """Without a fixed beam, sidelobes start at the last design's first nulls, until those stay."""
     level = model.encoding.size**-0.5

@@ -47,8 +47,7 @@ def _objection(encoding: Encoding) -> str | None:
     scenario, terms = encoding.scenario, encoding.terms
     if scenario.moving or scenario.swept:
         return "needs fixed positions, and steering directions and frequencies that are listed"
-    if any(bound.stands_in for bound in terms.of(LevelBound)):
-        return "takes one width, and not one for each plane"
+
     limited = scenario.beam_edges_deg(scenario.views[0]) or terms.width_deg(Edge.FIRST_NULL)
     if not (limited or has_own_weights(encoding)):
         return "needs limits.main_beam_deg, pattern.beam_deg or limits.fnbw_deg"
@@ -66,6 +65,7 @@ def _of_all(findings: list[Findings], names: list[str]) -> Findings:
             max(whole.all_on_bound, found.all_on_bound),
         )
         whole.most_directivity_dbi = found.most_directivity_dbi
+        whole.most_eirp_db = found.most_eirp_db
         whole.conflict = whole.conflict or [lead + limit for limit in found.conflict]
         whole.costs_db |= {lead + limit: cost for limit, cost in found.costs_db.items()}
         whole.assumptions = list(dict.fromkeys(whole.assumptions + found.assumptions))
@@ -146,11 +146,15 @@ class Convex(Refiner):
 
     def proof(self) -> dict[str, Any]:
         found = _of_all(self._findings, [beam.beam_name for beam in self._encoding.scenario.beams])
+        bounds = (bound for beam, _ in self._encoding.beams for bound in beam.terms.of(LevelBound))
+        if any(bound.stands_in for bound in bounds):  # it has solved another problem
+            found = Findings()
         higher = found.all_on_bound > max(found.bound, LOWEST_LEVEL) * _SAME_BOUND
         return {
             "bound_db": decibels(found.bound) if found.bound > LOWEST_LEVEL else None,
             "all_on_bound_db": decibels(found.all_on_bound) if higher else None,
             "bound_dbi": found.most_directivity_dbi,
+            "bound_eirp_db": found.most_eirp_db,
             "conflict": list(found.conflict) or None,
             "proof_assumes": found.assumptions,
             "limit_costs_db": dict(found.costs_db) or None,

@@ -35,6 +35,7 @@ def has_own_weights(encoding: Encoding) -> bool:
         return not scenario.shares and all(has_own_weights(beam) for beam, _ in encoding.beams)
     fixed, shaped = bool(scenario.beam_edges_deg(scenario.views[0])), is_shaped(encoding)
     served = {"sidelobe": fixed, "beamwidth": not fixed, "directivity": not shaped}
+    served["eirp"] = not shaped and (fixed or not scenario.limit("sll_db"))
     if not served.get(scenario.spec.objective.kind):
         return False
     discrete = c.keys_at >= 0 or c.amplitude_step or c.phase_step
@@ -156,6 +157,12 @@ class Model:
         """The unknowns of equal weights."""
         c = self.encoding.coding
         return self.nearest(np.exp(2j * np.pi * c.base[k.PHASE, : c.size]) / c.size)
+
+    def each_weight(self) -> np.ndarray:
+        """[element, part, unknown]: real numbers whose length is an element's |weight|."""
+        basis = self._basis.toarray()
+        basis = np.unique(np.abs(basis), axis=0) if self.real else basis
+        return basis[:, None] if self.real else np.stack([basis.real, basis.imag], axis=1)
 
     def lone(self) -> np.ndarray:
         """The unknowns of the elements at the centre alone, whose field has one phase all over."""

@@ -18,6 +18,12 @@ _STARTS, _TRIAL_ROUNDS = 6, 8  # of a shaped beam, of which the best goes on
 _SLOWEST_FREE_ITERATION_NS, _ROWS_AN_UNKNOWN = 1.5e8, 12
 _NOISE_FACTORS = (1.0, 0.7, 1.4, 0.5, 2.0)  # the model of errors is rough, so its weight is varied
 
+_GOALS = {
+    "beamwidth": goals.narrowest_beam,
+    "directivity": goals.most_directive,
+    "eirp": goals.most_eirp,
+}
+
 Models = Callable[[bool], Model]  # by whether weights share the problem's symmetries
 
 
@@ -76,10 +82,8 @@ def plan_for(models: Models, findings: Findings, rng: np.random.Generator) -> Pl
     scenario, kind = model.scenario, model.scenario.spec.objective.kind
     if not scenario.is_difference and not (yield from limits_can_be_met(model, findings)):
         return
-    if kind in ("beamwidth", "directivity"):
-        yield from (goals.narrowest_beam if kind == "beamwidth" else goals.most_directive)(
-            model, findings
-        )
+    if kind in _GOALS:
+        yield from _GOALS[kind](model, findings)
     elif model.is_shaped:
         yield from _shaped(models, findings, rng)
     elif scenario.spec.errors:

@@ -27,7 +27,7 @@ _CONSTANT, _BY_P, _BY_T = (1.0, (0.0, 0.0)), (0.0, (1.0, 0.0)), (0.0, (0.0, 1.0)
 MISSING_PRICE, MISSED_PER_P = 3e-3, 1e-5
 _SHAPED_MARGIN = 0.04  # of the usual one, in dB
 _MOST_ASIDE = 0.005  # of the beam, out of phase with its row; it adds 0.0001 dB
-_NODES_AT_ONCE = 4000
+_NODES_AT_ONCE, _MOST_MEAN_BEAM = 4000, 1.05
 
 
 def _along(tails: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -69,11 +69,22 @@ class Programme:
     def _radiations(self) -> np.ndarray:
         return np.array([self._radiation(view) for view in self.model.scenario.views])
 
+    def _peak_tails(self, form: QuadraticForm) -> np.ndarray:
+        return self.model.each_weight() * max(map(form.factor, self.model.scenario.views)) ** 0.5
+
+    @cached_property
+    def _objective_tails(self) -> np.ndarray:
+        forms = self.model.encoding.terms.of(QuadraticForm)
+        peak = next((form for form in forms if form.power is Power.PEAK and not form.price), None)
+        return self._peak_tails(peak) if peak else self._radiations
+
     @cached_property
     def _form_tails(self) -> list[tuple[str, np.ndarray]]:
         found, views = [], self.model.scenario.views
         for form in self.forms:
-            if form.power is Power.DRIVEN:
+            if form.power is Power.PEAK:
+                matrices = [*self._peak_tails(form)]
+            elif form.power is Power.DRIVEN:
                 matrices = [np.diag(self.model.norms) * max(map(form.factor, views)) ** 0.5]
             else:
                 matrices = [
@@ -122,6 +133,23 @@ class Programme:
         if lower:
             yield Inequalities(BEAM, np.zeros((1, len(x))), 0.0, _BY_P[1])
 
+    def _own_beam_blocks(
+        self, x: np.ndarray, regions: list[Region], points: np.ndarray, level: float
+    ) -> Iterator[Block]:
+        """Levels over each view's own beam, made linear about x. Only the beams' mean is held."""
+        rows = {view: _along(tails, x)[0] for view, tails in self._references(x).items()}
+        mean = np.mean([*rows.values()], axis=0)
+        yield Inequalities(BEAM, mean[None], -1.0)
+        yield Inequalities(BEAM, -mean[None], _MOST_MEAN_BEAM)
+        for number, region in enumerate(regions):
+            if len(at := points[points[:, 0] == number, 1:]):
+                row = rows[region.view]
+                tails, lift = self._tails(region, at) / (row @ x), row / (row @ x)
+                if region.bound:
+                    yield Norms(region.source, tails * self.margin, 0.0, (0.0, 0.0), lift=lift)
+                else:
+                    yield Norms(region.source, tails / level, -1.0, _BY_T[1], lift=lift)
+
     def _weight_blocks(self, task: Task, size: float) -> Iterator[Block]:
         model, view = self.model, task.strongest
         if not task.local:
@@ -149,8 +177,10 @@ class Programme:
             for name, tails in self._form_tails
             if name != task.without
         ]
+        if task.by_own_beams:
+            return [*blocks, *self._own_beam_blocks(x, regions, points, level)]
         if task.aim is Aim.RADIATED:
-            blocks.append(Norms(OBJECTIVE, self._radiations / level, *_BY_T))
+            blocks.append(Norms(OBJECTIVE, self._objective_tails / level, *_BY_T))
         for number, region in enumerate(regions):
             at = points[points[:, 0] == number, 1:]
             if not len(at) or region.source == task.without:
@@ -161,7 +191,7 @@ class Programme:
                 blocks.append(
                     Norms(region.source, self._tails(region, at) * self.margin, *limit, self.margin)
                 )
-            elif task.aim is Aim.RADIATED:
+            elif task.aim is Aim.RADIATED and self.ceiling < 1:
                 tails = self._tails(region, at) * self.margin / self.ceiling
                 blocks.append(Norms(region.source, tails, *_CONSTANT, self.margin))
             elif task.aim is Aim.LEVEL:

@@ -20,6 +20,7 @@ class Findings:
     bound: float = 0.0
     all_on_bound: float = 0.0
     most_directivity_dbi: float | None = None
+    most_eirp_db: float | None = None
     conflict: list[str] = field(default_factory=list)
     costs_db: dict[str, float] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
@@ -129,6 +130,10 @@ def lowest_level(model: Model, findings: Findings) -> Plan:
     findings.conflict = _level_conflict(model, findings, lowest)
     if model.is_own and not findings.conflict:
         lowest = yield from _least_power(model, findings, lowest)
+        if model.own_beams:
+            yield Task(
+                start=lowest.x, level=lowest.level, local=True, by_own_beams=True, offered=True
+            )
         yield from _costs(model, findings, lowest)
         findings.solved = (
             not model.own_beams and bool(findings.all_on_bound) and model.scenario.element.shared

@@ -58,6 +58,8 @@ def keeps_region(encoding: Encoding, mirror: np.ndarray, lopsided: bool) -> bool
     ):
         return False
     for view in scenario.views:
+        if view.mains:
+            return False
         if not np.allclose(view.steer @ mirror, view.steer, atol=1e-14):
             return False
         if view.is_cut and not np.allclose(view.cut_axes @ mirror, view.cut_axes, atol=1e-14):

@@ -23,7 +23,7 @@ class Aim(Enum):
 
     LIMITS = auto()  # the factor by which the limits must be loosened
     LEVEL = auto()  # the sidelobes' field
-    RADIATED = auto()  # the root of the mean power over the sphere, under `limits.sll_db`
+    RADIATED = auto()  # the root of the objective's form: the mean power, or the largest weight's
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,8 @@ class Task:
     # A local task is made convex about the last design in each round: lower bounds hold along its
     # phases, and a difference beam's reference lies at its peaks. It proves nothing.
     local: bool = False
+    # Such a task may also hold each view against its own beam, by Dinkelbach's method.
+    by_own_beams: bool = False
     most_rounds: int = 0  # 0 for as many as usual
     symmetric: bool = True  # whether weights are to share the problem's symmetries
     solves: bool = True  # if not, `start` is only offered

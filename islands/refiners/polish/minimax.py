@@ -150,7 +150,8 @@ class Minimax:
         self.practical = self.nanoseconds < cost_model.SLOWEST_SQP_ITERATION_NS
         self.practical &= scenario.is_plain and not scenario.swept and not scenario.others
         self.practical &= all(has_rows(bound, scenario) for bound in encoding.terms.of(LevelBound))
-        self.practical &= scenario.spec.errors is None
+        view = scenario.views[0]
+        self.practical &= scenario.spec.errors is None and not (view.mains or view.is_sphere)
         self.gains = np.ones((1, 1))
         if self.practical and not scenario.isotropic:
             self.gains = scenario.element.field(on_sphere(*np.mgrid[0:180:721j, 0:360:721j]))

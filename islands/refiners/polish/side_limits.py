@@ -62,6 +62,8 @@ class SideLimits:
         scenario, size = self._encoding.scenario, self._encoding.size
         el, amplitude = el[:, :size], el[coding.AMPLITUDE, :size]
         q, shares, driven = np.zeros((1, 3)), np.zeros(0), float(amplitude @ amplitude)
+        if form.power is Power.PEAK:  # a search may scale the weights up to their limit
+            driven = (scenario.spec.vary.amplitude or (1.0,))[-1] ** 2
         if form.power is Power.RADIATED:
             self._sphere = self._sphere or sphere_quadrature(self._points, scenario.isotropic)
             q, driven = np.vstack([q, view.q(self._sphere[0])]), 0.0
@@ -75,8 +77,8 @@ class SideLimits:
         power = np.abs(field) ** 2
         total = float(shares @ power[1:]) + driven + 1e-300
         pull = 2 * field.conj() * np.append(1 / power[0], -shares / total)
-        self._d_el[coding.AMPLITUDE, :size] = (pull @ waves).real - 2 * amplitude * bool(
-            driven
+        self._d_el[coding.AMPLITUDE, :size] = (pull @ waves).real - 2 * amplitude * (
+            form.power is Power.DRIVEN
         ) / total
         turn = -2 * pi * amplitude * (pull[:, None] * waves).imag
         self._d_el[:3, :size], self._d_el[coding.PHASE, :size] = q.T @ turn, turn.sum(axis=0)

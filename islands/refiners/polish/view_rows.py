@@ -12,7 +12,7 @@ from af_scenarios.encoding import Encoding
 from af_scenarios.measurement.lobes import trace_cut
 from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import trace
-from af_scenarios.regions.areas import Angles
+from af_scenarios.regions.areas import AboutBeam, Angles
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import Edge, LevelBound, Levels
 from islands.refiners.polish.rows import MARGIN, Cells, Rows, Values
@@ -170,16 +170,27 @@ class _ViewRows:
     def add_bound(self, bound: LevelBound) -> None:
         """A null or a mask."""
         frame = np.vstack([self._view.cut_axes, np.zeros(3)]) if self._view.is_cut else Z_FRAME
-        assert isinstance(bound.area, Angles)
-        for levels, sign in ((bound.upper_db, 1), (bound.lower_db, -1)):
-            if levels:
-                self._add_side(frame, bound.area, levels, sign)
+        parts = [(frame, bound.area)]
+        if isinstance(area := bound.area, AboutBeam):
+            sides = zip(
+                (-1, 1), np.minimum(np.abs(self._view.ends_deg), area.stop_deg), strict=True
+            )
+            parts = [
+                (self._view.frame * [[1], [way], [1]], Angles((area.start_deg,), (float(end),)))
+                for way, end in sides
+                if end > area.start_deg
+            ]
+        for own, sector in parts:
+            assert isinstance(sector, Angles)
+            for levels, sign in ((bound.upper_db, 1), (bound.lower_db, -1)):
+                if levels:
+                    self._add_side(own, sector, levels, sign)
 
 
 def has_rows(bound: LevelBound, scenario: Scenario) -> bool:
     """Rows state any bound along a cut, and in a hemisphere a flat ceiling over a patch."""
     if not isinstance(area := bound.area, Angles) or scenario.views[0].is_cut:
-        return isinstance(area, Angles)
+        return isinstance(area, Angles | AboutBeam) and scenario.views[0].is_cut
     ends = np.array([area.start_deg[0], area.stop_deg[0]])
     return bool(bound.upper_db and not bound.lower_db and np.ptp(bound.upper_db(ends)) == 0)
 

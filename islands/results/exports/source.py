@@ -1,11 +1,13 @@
 """What an export is made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_scenarios.design import Design
+from af_scenarios.design import Design, extras_of
+from af_scenarios.feeds.steering import delayed_places
 from af_scenarios.scenario import Scenario
 from af_scenarios.schema import LIGHT_M_S
 
@@ -38,6 +40,18 @@ class Source:
         design = self.design
         columns = design.positions * self.wavelength_m, design.amplitude, design.phase_deg
         return [[n, *row] for n, row in enumerate((np.column_stack(columns) + 0.0).tolist(), 1)]
+
+    def extras(self) -> dict[str, list[Any]]:
+        """The design's further columns, and a stated steering's delay with the phase left."""
+        found, scenario = extras_of(self.design), self.scenario
+        if scenario.spec.pattern.steering in ("delay", "subarray") and scenario.region != "plane":
+            placed = replace(scenario, positions=self.design.positions)
+            paths = delayed_places(placed) @ scenario.views[0].steer
+            paths -= paths.min()
+            rest = self.design.phase_deg + 360 * scenario.frequency * paths
+            found["delay_s"] = (paths / self.frequency_hz).tolist()
+            found["shifter_deg"] = ((rest + 180) % 360 - 180).round(9).tolist()
+        return found
 
     def names(self, default: str) -> list[str]:
         """Of each source: by the pattern given, or as the solver has them, or by `default`."""

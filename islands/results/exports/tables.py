@@ -29,7 +29,7 @@ def metres_csv(source: Source) -> str:
         ["element", "x_m", "y_m", "z_m", "amplitude", "phase_deg"],
         *source.rows(),
     ]
-    for name, values in extras_of(source.design).items():
+    for name, values in source.extras().items():
         rows = [[*row, value] for row, value in zip(rows, [name, *values], strict=True)]
     if names := source.scenario.element.port_names:
         rows = [
@@ -57,7 +57,9 @@ def matlab(source: Source) -> bytes:
         variables["frequency_hz"] = source.frequency_hz
     if names := source.scenario.element.port_names:
         variables["port_names"] = np.array(names, dtype=object)
-    for name, values in extras_of(design).items():
+    for name, values in (
+        source.extras() if "frequency_hz" in variables else extras_of(design)
+    ).items():
         variables[name] = np.array(values, dtype=object if isinstance(values[0], str) else None)
     savemat(buffer, variables, oned_as="column")
     return buffer.getvalue()

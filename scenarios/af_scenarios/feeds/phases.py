@@ -16,9 +16,10 @@ def add_genes(genes: Genes, scenario: Scenario) -> None:
     genes.fields["focusing"] = view.frequency if view.focus else 0
     genes.fields["phase_step"] = 2.0**-vary.phase_bits if vary.phase_bits else 0
     if scenario.spec.array.shared_phase:  # elements behind one shifter get its centre's steering
-        delays, free = view.delays(scenario.positions), genes.table[k.PHASE_SLOT] >= 0
+        delays = view.delays(scenario.positions) + scenario.antiphase - scenario.feed_turns
+        free = genes.table[k.PHASE_SLOT] >= 0
         genes.base[k.PHASE, free] = (delays - scenario.subarray_means(delays))[free]
-    genes.base[k.PHASE] += scenario.antiphase
+    genes.base[k.PHASE] += scenario.feed_turns
     if vary.phase_deg:
         span = (vary.phase_deg[1] - vary.phase_deg[0]) / 360
         at = genes.add(genes.fields["phase_slots"], 1 / (4 * span), periodic=span >= 1)

@@ -17,6 +17,7 @@ from af_scenarios.limits.difference import NullDepth
 from af_scenarios.limits.directivity import Directivity
 from af_scenarios.limits.dynamic_range import DynamicRange
 from af_scenarios.limits.efficiency import Efficiency
+from af_scenarios.limits.eirp import Eirp
 from af_scenarios.limits.failed import Failed
 from af_scenarios.limits.gain import RealisedGain
 from af_scenarios.limits.main_beam import MainBeam, MainSpot
@@ -42,6 +43,7 @@ KINDS: tuple[type[Limit], ...] = (
     Directivity,
     RealisedGain,
     Efficiency,
+    Eirp,
     CrossPolar,
     ActiveVswr,
     Nulls,

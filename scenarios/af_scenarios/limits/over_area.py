@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,10 @@ from af_scenarios.limits.base import Limit
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import Pattern, decibels
 from af_scenarios.measurement.scanning import swept_pairs, views_worst_for
-from af_scenarios.regions.areas import Angles, Area
+from af_scenarios.regions.areas import AboutBeam, Angles, Area
 from af_scenarios.regions.chart import cover_of, highest_of
-from af_scenarios.regions.footprints import Disc, Polygon
+from af_scenarios.regions.footprints import Polygon
+from af_scenarios.regions.stated import area_of
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import LevelBound
 
@@ -42,7 +44,9 @@ class OverArea(Limit):
     def _footprint(self) -> Area:
         keys, place, view = self.keys, self.place, self.scenario.views[0]
         refuse_if(view.is_cut, f"{place}: an area in u–v needs a hemisphere; in a cut give angles")
-        area = Polygon(keys.polygon_uv) if keys.polygon_uv else Disc(keys.centre_uv, keys.radius_uv)
+        refuse_if(view.is_sphere, f"{place}: an area in u–v has two sides on a sphere; give angles")
+        area = area_of(keys)
+        assert area
         refuse_if(
             isinstance(area, Polygon) and not area.is_simple,
             f"{place}.polygon_uv: crosses itself or has no area; list its corners in order",
@@ -53,11 +57,21 @@ class OverArea(Limit):
         )
         return area
 
+    def _about_beam(self, given: set[str]) -> Area:
+        ends = [*(self.keys.from_deg or ()), *(self.keys.to_deg or ())]
+        refuse_if(
+            given != {"from_deg", "to_deg"} or len(ends) != 2 or not 0 <= ends[0] < ends[1] <= 180,
+            f"{self.place}: about the beam, from_deg and to_deg are rising angles from 0 to 180",
+        )
+        return AboutBeam(*ends)
+
     @cached_property
     def area(self) -> Area:
         """Where it applies."""
         keys, place, at_deg = self.keys, self.place, getattr(self.keys, "at_deg", None)
         given = {key for key in _AREA_KEYS if getattr(keys, key, None) is not None}
+        if getattr(keys, "relative_to", "") == "beam":
+            return self._about_beam(given)
         if given in ({"centre_uv", "radius_uv"}, {"polygon_uv"}):
             return self._footprint()
         refuse_if(
@@ -66,7 +80,7 @@ class OverArea(Limit):
             "to_deg; or in a hemisphere centre_uv and radius_uv, or polygon_uv",
         )
         for key in sorted(given):
-            check_angle(f"{place}.{key}", getattr(keys, key), self.scenario.region)
+            check_angle(f"{place}.{key}", getattr(keys, key), self.scenario)
         start, stop = at_deg or keys.from_deg, at_deg or keys.to_deg
         refuse_if(
             any(not 0 <= b - a <= 360 for a, b in zip(start, stop, strict=True)),
@@ -89,8 +103,8 @@ class OverArea(Limit):
 
     def notes(self) -> Iterator[str]:
         """A warning if a beam, which is 0 dB, is steered to where the bound forbids that."""
-        bound = next(self.terms())
-        for view in self.scenario.beam_views if self.scenario.is_plain else ():
+        bounds = list(self.terms()) * self.scenario.is_plain
+        for bound, view in product(bounds, self.scenario.beam_views):
             inside = self.area.holds(view, view.steer[None])[0]
             above = bound.upper_db and bound.levels_db(view, view.steer[None])[0] < 0
             below = bound.lower_db and bound.levels_db(view, view.steer[None], True)[0] > 0

@@ -50,7 +50,7 @@ class Tiles(Limit):
             "vary.tiles",
             "anything but listed sum beams of alike elements",
         )
-        refuse_both(any(mask.lower_db for mask in spec.masks), "vary.tiles", "a lower mask")
+        refuse_both(any(mask.has_floor for mask in spec.masks), "vary.tiles", "a lower mask")
         refuse_if(
             scenario.beam_name and spec.vary.shared not in ((), ("amplitude",)),
             "vary.shared: all beams of a tiled panel share its amplitudes, and no more",

@@ -70,6 +70,8 @@ class Figures:
     tiles: int | None = None
     virtual_elements: int | None = None  # of a MIMO radar, whose `sidelobe_at` is Δu and Δv
     distinct_virtual_elements: int | None = None
+    eirp_db: float | None = None
+    squint_loss_db: float | None = None
 
     @property
     def feasible(self) -> bool:
@@ -165,7 +167,8 @@ def _measure_beam(
     (peak, view), several = measured.worst, len(scenario.views) > 1 or scenario.swept
     # A solve covers the region alone.
     beyond = complete and not (scenario.element.is_solved or scenario.is_mimo)
-    steerable = beyond and not (scenario.is_tiled and scenario.spec.array.shared_phase)
+    steerable = beyond and not scenario.views[0].mains and not scenario.views[0].is_sphere
+    steerable &= not (scenario.is_tiled and scenario.spec.array.shared_phase)
     figures = Figures(
         sll_db=measured.sll_db,
         sidelobe_at_deg=polar_deg(peak.direction) if peak.power and not view.focus else None,
@@ -190,6 +193,8 @@ def _measure_beam(
         width_cut_short="fnbw_deg" in dear and any(w.cut_short for w in measured.widths),
         scan_reach_deg=scan_reach_deg(design, scenario, peak.power) if steerable else None,
         tiles=measured.tiles,
+        eirp_db=measured.eirp_db,
+        squint_loss_db=measured.squint_loss_db,
     )
     if complete and scenario.region == "hemisphere" and not scenario.is_difference:
         fnbw, hpbw = measured.plane_widths
@@ -200,6 +205,6 @@ def _measure_beam(
         figures = _with_errors(figures, measured, complete)
     if beyond and not view.focus and (below := max(map(below_horizon, measured.patterns))):
         figures = replace(figures, below_horizon_db=decibels(below))
-    if beyond and is_cut and not scenario.is_difference:
+    if beyond and is_cut and not (scenario.is_difference or view.mains):
         return _with_outside_lobes(figures, measured)
     return figures

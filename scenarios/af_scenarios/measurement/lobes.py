@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from af_scenarios.directions import from_chart, on_sphere
+from af_scenarios.directions import DOWNWARD, from_chart, on_sphere
 from af_scenarios.measurement.pattern import Pattern, highest_along
 from af_scenarios.measurement.rays import Rays, past_main_lobe, trace
 from af_scenarios.regions.chart import highest_of
@@ -177,7 +177,16 @@ def _fine_step_deg(pattern: Pattern) -> float:
 
 
 def highest_in_sky(pattern: Pattern, counted: Counted) -> Peak:
-    """The highest point of the hemisphere, its horizon included."""
+    """The highest point of the hemisphere, its horizon included, or of the sphere."""
+    peak = highest_above(pattern, counted)
+    if not pattern.view.is_sphere:
+        return peak
+    power, image = highest_above(pattern, lambda upper: counted(upper * DOWNWARD))
+    return _highest([peak, Peak(power, image * DOWNWARD)])
+
+
+def highest_above(pattern: Pattern, counted: Counted) -> Peak:
+    """The highest point at or above the horizon."""
     aperture = pattern.aperture
     limit = 1.0 if aperture.planar else pi / 2
 
@@ -216,7 +225,7 @@ def sky_sidelobe(pattern: Pattern, cone_deg: float | None, ignored: Counted | No
             outside = outside_main_lobe(pattern, directions)
         else:
             outside = directions @ pattern.view.steer <= np.cos(np.radians(cone_deg)) + 1e-13
-        outside &= directions[..., 2] >= -1e-12
+        outside &= pattern.view.sees(directions)
         power = np.zeros(outside.shape)
         power[outside] = pattern.power(directions[outside])
         return power if ignored is None else np.where(ignored(directions), 0.0, power)
@@ -236,10 +245,10 @@ def slowness(scenario: Scenario) -> int:
 
 def sidelobe(pattern: Pattern) -> Peak:
     """The highest sidelobe in the region of a pattern's own view."""
-    if pattern.view.is_cut:
-        return _cut_sidelobe(pattern)
     edges = pattern.scenario.beam_edges_deg(pattern.view)
-    if pattern.view.focus and edges:
+    if pattern.view.is_cut and not pattern.view.mains:
+        return _cut_sidelobe(pattern)
+    if (pattern.view.focus or pattern.view.mains) and edges:
         return Peak(
             *highest_of(sidelobe_charts(pattern.view, pattern.aperture, edges), pattern.power)
         )

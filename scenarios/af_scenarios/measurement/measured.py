@@ -147,6 +147,26 @@ class Measured:
         return min(beam.gain_over_element for beam in self._beams) / len(self.design.amplitude)
 
     @property
+    def eirp_db(self) -> float | None:
+        """Of a beam with one peak in the far field, whose elements' own fields are known."""
+        scenario = self.scenario
+        if (
+            scenario.is_difference
+            or scenario.region == "plane"
+            or scenario.element.is_solved
+            or scenario.is_mimo
+        ):
+            return None
+        return min(decibels(min(beam.eirp for beam in self._beams)), 0.0)
+
+    @property
+    def squint_loss_db(self) -> float | None:
+        """The most that squint costs toward the beam; None where true delays steer."""
+        if self.scenario.spec.pattern.steering in (None, "delay") or self.scenario.is_difference:
+            return None
+        return max(decibels(pattern.squint_loss) for pattern in self.patterns)
+
+    @property
     def gain_dbi(self) -> float | None:
         """Realised gain; None unless the elements' own is known."""
         known = self.scenario.element.is_gain

@@ -64,7 +64,12 @@ def below_horizon(pattern: Pattern) -> float:
     mirrored = aperture.planar and element.shared and element.name in _MIRRORED_ELEMENTS
     mirrored |= element.shared and not element.field(_DOWNWARD).any()  # or nothing is there
     sky = replace(view, region="hemisphere", steer_deg=polar_deg(view.steer), span_deg=None)
-    if mirrored or view.steer[2] < 0 or aperture.sample_count(sky, 4) > _MOST_OUTSIDE_SAMPLES:
+    if (
+        mirrored
+        or view.is_sphere
+        or view.steer[2] < 0
+        or aperture.sample_count(sky, 4) > _MOST_OUTSIDE_SAMPLES
+    ):
         return 0.0
     edges = scenario.beam_edges_deg(view)
     whole = pattern.seen_as(sky)

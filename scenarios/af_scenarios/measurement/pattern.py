@@ -17,6 +17,7 @@ from af_scenarios.aperture import Aperture, quadrature_shape, sphere_quadrature
 from af_scenarios.design import Design, virtual_array
 from af_scenarios.directions import View
 from af_scenarios.elements.embedded import Embedded
+from af_scenarios.elements.fed import Fed
 from af_scenarios.elements.simulated import Simulated
 from af_scenarios.near_field import focal_field, near_waves
 from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
@@ -53,7 +54,7 @@ class Pattern:
         if not (design.amplitude > 0).any():
             raise NoBeamError("every amplitude is 0, so the design has no pattern")
         self.scenario, self.view = scenario, view
-        on = self._radiating(design)
+        self._all = on = self._radiating(design)
         self._positions, self.aperture = design.positions[on], Aperture(design.positions[on])
         self._size = size = int(on.sum())
         self._el = np.zeros((5, padded(size)))
@@ -84,10 +85,7 @@ class Pattern:
         else:
             turns = view.lobe_turn_deg + np.array([[-90.0, 90.0], [90.0, 270.0]])
             widths = [self.step_deg(1), np.degrees(self.step_deg(1) / half)]
-            charts = [
-                Chart([0.0, a], [half, b], widths, view.ray, lambda d: d[..., 2] >= 0)
-                for a, b in turns
-            ]
+            charts = [Chart([0.0, a], [half, b], widths, view.ray, view.sees) for a, b in turns]
         powers, directions = zip(*(chart.highest(self.power) for chart in charts), strict=True)
         return np.array(directions), np.array(powers)
 
@@ -100,6 +98,19 @@ class Pattern:
     def gain_over_element(self) -> float:
         """|Σw|² / Σ|w|², toward the beam."""
         return self.gain / self._element_power
+
+    def _in_phase(self) -> float:
+        return len(self._all) * self._one_element()
+
+    @property
+    def eirp(self) -> float:
+        """The beam's power over that of all elements in phase at the largest amplitude."""
+        return self._beam / self._in_phase() ** 2
+
+    @property
+    def squint_loss(self) -> float:
+        """The beam's power if it were steered by true delay, over what it is."""
+        return 1.0
 
     def seen_as(self, view: View) -> "Pattern":
         """The same beam, judged over another region."""
@@ -232,6 +243,20 @@ class PortPattern(Pattern):
     def _unweighted(self, points: np.ndarray) -> np.ndarray:
         return self.element.waves(points, self.view, self._ports)
 
+    def _in_phase(self) -> float:
+        return self.element.in_phase(self.view, self._ports)
+
+    @property
+    def squint_loss(self) -> float:
+        if not isinstance(self.element, Fed):
+            return 1.0
+        ideal = replace(
+            self.element.network, delayed=self.element.network.positions, delays_feed=True
+        )
+        twin = copy.copy(self)
+        twin.element = Fed(self.element.inner, ideal)
+        return float(twin.power(self.view.steer))
+
     def cross_power(self, directions: np.ndarray) -> np.ndarray:
         """The cross-polar power, relative to the co-polar beam."""
         return self.power(directions, cross_polar=True)
@@ -240,8 +265,10 @@ class PortPattern(Pattern):
         """Each port's active reflection coefficient, 0 if it is off. None without an S-matrix."""
         if (matrix := self.element.scattering(self.view.frequency)) is None:
             return None
-        drive = self._weights * np.exp(
-            -2j * pi * self.view.frequency * self._ports @ self.view.steer
+        drive = (
+            self._weights
+            * self.element.drive(self.view)
+            * np.exp(-2j * pi * self.view.frequency * self._ports @ self.view.steer)
         )
         return np.abs(matrix @ drive) / np.where(drive != 0, np.abs(drive), np.inf)
 

@@ -7,6 +7,7 @@ from af_scenarios.objectives.bbo import Bbo
 from af_scenarios.objectives.beamwidth import NarrowestBeam
 from af_scenarios.objectives.bsa import BsaEllipse, BsaRings
 from af_scenarios.objectives.directivity import HighestDirectivity
+from af_scenarios.objectives.eirp import HighestEirp
 from af_scenarios.objectives.elements import FewestElements
 from af_scenarios.objectives.firefly import Firefly, FireflyThinning
 from af_scenarios.objectives.fpa import Fpa
@@ -16,7 +17,7 @@ from af_scenarios.terms import Terms
 
 _KINDS = (
     LowestSidelobe, HighestDirectivity, NarrowestBeam, FewestElements, BsaRings, BsaEllipse, Bbo,
-    Fpa, Firefly, FireflyThinning,
+    Fpa, Firefly, FireflyThinning, HighestEirp,
 )  # fmt: skip
 KINDS: dict[str, type[Objective]] = {kind.name: kind for kind in _KINDS}
 

@@ -46,11 +46,13 @@ class Operator:
     def _fill_drives(self, field: np.ndarray) -> None:
         if len(drives := self.sampling.samples.drives):
             field[RE, drives], field[IM, drives] = np.linalg.norm(self.weights), 0.0
+            field[RE, self.sampling.peaks_at] = self.sampling.highest
 
     def _pull_of_drives(self, pull: np.ndarray) -> np.ndarray | float:
         """Take the drives out of `pull`, and return their part of the gradient by the weights."""
         if not len(drives := self.sampling.samples.drives):
             return 0.0
+        pull[RE, self.sampling.peaks_at] = 0.0
         total, pull[:2, drives] = float(pull[RE, drives].sum()), 0.0
         return total * self.weights / (np.linalg.norm(self.weights) + 1e-30)
 

@@ -71,6 +71,8 @@ class PortOperator(Operator):
                 matrices.append(
                     element.scattering(view.frequency)
                     * steering
+                    / np.reshape(element.drive(view), (-1, 1))
+                    * element.drive(view)
                     / (limit.most * _REFLECTION_MARGIN)
                 )
         return np.array(matrices).reshape(-1, encoding.size, encoding.size)

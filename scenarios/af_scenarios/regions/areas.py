@@ -5,11 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from af_scenarios.directions import View, polar_angles
+from af_scenarios.directions import View, on_sphere, polar_angles
 from af_scenarios.regions.chart import Chart, Counts, everywhere
 
 _ON_THE_BORDER = 1e-9
 _LEAST_RING = 0.2  # near the pole, lobes are taken to be no wider in φ than on a ring this small
+
+
+def _ring_lobes(start_deg: float, stop_deg: float, lobe_deg: float) -> list[float]:
+    """A lobe's width outward from a pole, and around it."""
+    widest = np.sin(np.radians(np.clip(90, start_deg, stop_deg)))
+    return [lobe_deg, lobe_deg / max(widest, _LEAST_RING)]
 
 
 class Area:
@@ -49,8 +55,8 @@ class Angles(Area):
         return " to ".join(dict.fromkeys(f"({t})" if "," in t else t for t in texts)) + " deg"
 
     def charts(self, view: View, lobe_deg: float, kept: Counts = everywhere) -> list[Chart]:
-        widest = np.sin(np.radians(np.clip(90, self.start_deg[0], self.stop_deg[0])))
-        lobes = [lobe_deg, lobe_deg / max(widest, _LEAST_RING)][: len(self.start_deg)]
+
+        lobes = _ring_lobes(self.start_deg[0], self.stop_deg[0], lobe_deg)[: len(self.start_deg)]
         return [Chart([*self.start_deg], [*self.stop_deg], lobes, view.at, kept)]
 
     def _unwrapped(self, angles: np.ndarray) -> np.ndarray:
@@ -112,3 +118,50 @@ class BesideBeam(Area):
 
     def outline(self, view: View) -> np.ndarray:
         return view.ray([-self.offset_deg, self.offset_deg], view.plane_turns_deg[self.axis])
+
+
+@dataclass(frozen=True)
+class AboutBeam(Area):
+    """Between two angles from each view's beam, all round it, as far as the region goes."""
+
+    start_deg: float
+    stop_deg: float
+
+    def __str__(self) -> str:
+        return f"{self.start_deg:g} to {self.stop_deg:g} deg from the beam"
+
+    def _sectors(self, view: View) -> list[tuple[float, float]]:
+        (first, last), start, stop = view.ends_deg, self.start_deg, self.stop_deg
+        return [
+            (a, b) for a, b in ((max(-stop, first), -start), (start, min(stop, last))) if a <= b
+        ]
+
+    def charts(self, view: View, lobe_deg: float, kept: Counts = everywhere) -> list[Chart]:
+        if view.is_cut:
+            return [Chart([a], [b], [lobe_deg], view.ray, kept) for a, b in self._sectors(view)]
+
+        def counts(directions: np.ndarray) -> np.ndarray:
+            return kept(directions) & self.holds(view, directions)
+
+        lobes = _ring_lobes(self.start_deg, self.stop_deg, lobe_deg)
+        rings = Chart([self.start_deg, 0.0], [self.stop_deg, 360.0], lobes, view.ray, counts)
+        return [rings, Chart([0.0], [360.0], [lobe_deg], partial(on_sphere, 90.0), counts)]
+
+    def angles(self, view: View, directions: np.ndarray) -> np.ndarray:
+        return view.about_beam(directions)[0]
+
+    def holds(self, view: View, directions: np.ndarray) -> np.ndarray:
+        offsets = self.angles(view, directions)
+        within = (self.start_deg - _ON_THE_BORDER <= offsets) & (
+            offsets <= self.stop_deg + _ON_THE_BORDER
+        )
+        return within if view.is_cut else within & view.sees(directions)
+
+    def outline(self, view: View) -> np.ndarray:
+        if view.is_cut:
+            return view.ray(np.ravel([np.linspace(a, b, 200) for a, b in self._sectors(view)]))
+        turns, along = np.linspace(0, 360, 180), np.linspace(self.start_deg, self.stop_deg, 100)
+        found = np.vstack(
+            [view.ray(self.start_deg, turns), view.ray(along), view.ray(self.stop_deg, turns)]
+        )
+        return found[view.sees(found)]

@@ -1,11 +1,13 @@
 """The part of a view that lies outside a main beam of fixed size."""
 
+from dataclasses import replace
 from math import pi
 
 import numpy as np
 
 from af_scenarios.aperture import Aperture
-from af_scenarios.directions import View, from_chart, on_sphere
+from af_scenarios.directions import DOWNWARD, View, from_chart, on_sphere
+from af_scenarios.regions.areas import Area
 from af_scenarios.regions.chart import Chart, Counts, everywhere
 from af_scenarios.scenario import Scenario
 
@@ -47,24 +49,22 @@ def _sky_charts(
 
     def counts(directions: np.ndarray) -> np.ndarray:
         return (
-            kept(directions)
-            & (directions @ view.steer <= cosine + 1e-15)
-            & (directions[..., 2] >= 0)
+            kept(directions) & (directions @ view.steer <= cosine + 1e-15) & view.sees(directions)
         )
 
     def above_horizon(directions: np.ndarray) -> np.ndarray:
-        return counts(directions) & (directions[..., 2] > 1e-6)
+        return counts(directions) & (np.abs(directions[..., 2]) > 1e-6)
+
+    def half(sign: np.ndarray | float) -> Chart:
+        def place(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+            return from_chart(a, b, aperture.planar) * sign
+
+        return Chart([-limit] * 2, [limit] * 2, [*widths], place, above_horizon)
 
     collar = cone + _COLLAR_LOBES * lobe
     around = lobe / np.sin(np.radians(min(collar, 90)))
     return [
-        Chart(
-            [-limit] * 2,
-            [limit] * 2,
-            [*widths],
-            lambda a, b: from_chart(a, b, aperture.planar),
-            above_horizon,
-        ),
+        *(half(sign) for sign in (np.ones(3), DOWNWARD)[: 1 + view.is_sphere]),
         Chart([0.0], [360.0], [lobe], lambda phi: on_sphere(90.0, phi), counts),
         Chart([cone * (1 + 1e-9), 0.0], [collar, 360.0], [lobe / 3, around], view.ray, counts),
     ]
@@ -104,12 +104,40 @@ def lobe_rays(scenario: Scenario, view: View, count: int) -> np.ndarray:
     return view.ray(offsets, view.lobe_turn_deg + np.array([[0.0], [180.0]]))
 
 
+def _border_chart(view: View, area: Area, edges: Edges, kept: Counts) -> Chart:
+    """The border of a further main beam, on which its skirt is a sidelobe."""
+    points = area.outline(view)[[0, -1]] if view.is_cut else area.outline(view)
+    rest = replace(view, mains=tuple(other for other in view.mains if other is not area))
+
+    def place(index: np.ndarray) -> np.ndarray:
+        index = np.rint(index) if view.is_cut else index
+        found = np.stack([np.interp(index, np.arange(len(points)), axis) for axis in points.T], -1)
+        return found / np.linalg.norm(found, axis=-1, keepdims=True)
+
+    def counts(directions: np.ndarray) -> np.ndarray:
+        offset, turn = view.about_beam(directions)
+        if view.is_cut:
+            offset = np.where(np.abs(turn - 180) < 90, -offset, offset)
+            seen = (offset - view.ends_deg[0]) % 360 <= np.ptp(view.ends_deg)
+        else:
+            seen = view.sees(directions)
+        outside = (offset <= edges[0]) | (offset >= edges[1])
+        return kept(directions) & seen & outside & ~rest.in_mains(directions)
+
+    return Chart([0.0], [len(points) - 1.0], [2.0], place, counts)
+
+
 def sidelobe_charts(
     view: View, aperture: Aperture, edges: Edges, kept: Counts = everywhere, least_lobes: int = 2
 ) -> list[Chart]:
     """Only points that are `kept` count. Across the sky there are at least `least_lobes`."""
     if view.focus:
         return _window_charts(view, aperture, edges)
+
+    def counts(directions: np.ndarray) -> np.ndarray:
+        return kept(directions) & ~view.in_mains(directions)
+
+    borders = [_border_chart(view, area, edges, kept) for area in view.mains]
     if view.is_cut:
-        return _cut_charts(view, aperture, edges, kept)
-    return _sky_charts(view, aperture, edges, kept, least_lobes)
+        return _cut_charts(view, aperture, edges, counts) + borders
+    return _sky_charts(view, aperture, edges, counts, least_lobes) + borders

@@ -35,6 +35,7 @@ class Block:
     price: float = 0.0  # BOUND and FORM
     weight: Values = 0.0  # FORM
     is_drive: bool = False
+    is_peak: bool = False  # a drive that is the top of the amplitudes' range, and not ‖weights‖
     cross_from: int | None = None  # samples from this one on are of the cross-polar field
     marks: list[float] = field(default_factory=list)  # CUT: a row of `Samples.cuts`, from its start
 
@@ -66,4 +67,6 @@ class Plan:
             self.scenario.relative_field(directions, view),
             view.about_beam(directions)[0],
         )
+        if role in (Role.CUT, Role.FAR) and view.mains:
+            gain = gain * ~view.in_mains(directions)
         return Block(role, view, q.astype("f4"), gain.astype("f4"), radius.astype("f4"))

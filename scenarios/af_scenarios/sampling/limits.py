@@ -58,7 +58,7 @@ def lobes(plan: Plan, view: View) -> Iterator[Block]:
 
 def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
     """The blocks of one form. Each fills whole vectors."""
-    is_drive = form.power is Power.DRIVEN
+    is_drive = form.power is not Power.RADIATED
     nodes, weights = view.steer[None], np.ones(1)
     if not is_drive:
         nodes, weights = sphere_quadrature(plan.envelope * view.frequency, plan.scenario.isotropic)
@@ -71,7 +71,9 @@ def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
     if both:
         block.cross_from = count
         block.gain[count : 2 * count] = plan.scenario.relative_field(nodes[count:], view, True)
-    yield replace(block, weight=weights, price=form.price, is_drive=is_drive)
+    yield replace(
+        block, weight=weights, price=form.price, is_drive=is_drive, is_peak=form.power is Power.PEAK
+    )
 
 
 def forms(plan: Plan, view: View) -> Iterator[Block]:

@@ -39,7 +39,7 @@ def _grid(plan: Plan, view: View) -> Group:
         count = ceil(pi / 2 * plan.per_lobe * (f * aperture.diameter + 1))
         a, b = np.mgrid[-count : count + 1, -count : count + 1] * (pi / 2 / count)
         inside = np.hypot(a, b) <= pi / 2
-        return from_chart(a[inside], b[inside], planar=False), None
+        return view.halves(from_chart(a[inside], b[inside], planar=False)), None
     steps = _steps(plan, view)
     qx, qy = (
         np.arange(-ceil(f * (1 + at) / step) - 1, ceil(f * (1 - at) / step) + 2) * step
@@ -80,7 +80,7 @@ def _groups(plan: Plan, view: View) -> Iterator[Group]:
     if edges:
         count = ceil(2 * around / step * np.sin(np.radians(min(edges[1], 90)))) + 8
         rim = view.ray(edges[1] * (1 + 1e-6), np.arange(count) * around / count)
-        yield rim[rim[:, 2] >= 0], None
+        yield rim[view.sees(rim)], None
 
 
 def hemisphere(plan: Plan, view: View) -> Iterator[Block]:

@@ -37,6 +37,8 @@ class Sampling:
     lattice: Lattice | None  # set if most samples lie on this lattice's FFT grid
     per_lobe: float
     lobes_at: list[int]  # for each view of a difference beam, the first sample of its lobes
+    peaks_at: list[int]  # those of the drives that hold `highest`, the largest weight allowed
+    highest: float
 
     @property
     def count(self) -> int:
@@ -170,4 +172,10 @@ def sample(
         desired_db=float(desired_db),
     )
     lobes_at = [at for at, _ in placed[Role.PROBE]] * encoding.scenario.is_difference
-    return Sampling(samples, radius, list(_runs(everything)), plan.lattice, per_lobe, lobes_at)
+    peaks = (
+        [at for at, block in forms if block.is_peak],
+        (plan.scenario.spec.vary.amplitude or (1.0,))[-1],
+    )
+    return Sampling(
+        samples, radius, list(_runs(everything)), plan.lattice, per_lobe, lobes_at, *peaks
+    )

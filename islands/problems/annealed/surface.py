@@ -1,0 +1,111 @@
+"""A lit surface whose phases have only a few levels, of which gradients say little."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from af_input.errors import InputError
+from af_kernels import surfaces
+from af_kernels import walks as k
+from af_scenarios.design import Design
+from af_scenarios.feeds.steering import unfed
+from af_scenarios.objectives import terms_of
+from af_scenarios.placements.base import in_own_order
+from af_scenarios.scenario import Scenario
+from af_scenarios.terms import LevelBound, SidelobeBound, Width
+from af_scenarios.tiles.shapes import grid_of
+from islands.engine.space import Periodic, Space
+from islands.problems.annealed.problem import AnnealedProblem
+from islands.problems.annealed.samples import Samples, blank_field, pattern_samples, put_complex
+from islands.problems.annealed.tapering import GridTransform
+
+_MOST_BITS, _PER_LOBE = 3, 5.0
+
+
+def is_coarse_surface(scenario: Scenario) -> bool:
+    """Whether only such phases vary, on a grid, for one beam under limits that a walk can hold."""
+    spec, beam = scenario.spec, unfed(scenario)
+    varied = spec.vary.model_dump(exclude_defaults=True).keys() == {"phase_deg", "phase_bits"}
+    held = spec.array.fixed or spec.array.failed or spec.array.subarrays
+    if not varied or held or scenario.others or len(scenario.views) > 1 or not beam.is_plain:
+        return False
+    try:
+        grid_of(scenario.positions)
+    except InputError:
+        return False
+    return (
+        (spec.vary.phase_bits or 0) <= _MOST_BITS
+        and np.ptp(spec.vary.phase_deg or 0) == 360
+        and spec.objective.kind == "sidelobe"
+        and not any(mask.has_floor for mask in spec.masks)
+        and all(isinstance(term, LevelBound | SidelobeBound | Width) for term in terms_of(scenario))
+    )
+
+
+class SurfaceProblem(AnnealedProblem):
+    """An element's gene is its whole setting, in turns."""
+
+    @cached_property
+    def space(self) -> Space:
+        return Space([Periodic("phases", len(self.scenario.positions))])
+
+    @property
+    def _levels(self) -> int:
+        return 2 ** (self.scenario.spec.vary.phase_bits or 1)
+
+    @cached_property
+    def _elements(self) -> np.ndarray:
+        scenario, view = self.scenario, self.scenario.views[0]
+        assert scenario.lighting
+        offsets = view.delays(scenario.positions) - scenario.feed_turns
+        return np.column_stack([scenario.positions[:, :2], scenario.lighting.sizes, offsets % 1])
+
+    @cached_property
+    def _parts(self) -> list[tuple[Samples, GridTransform]]:
+        scenario = self.scenario
+        parts = pattern_samples([(scenario, scenario.views[0])], _PER_LOBE)
+        return [(part, GridTransform(scenario.positions, part)) for part in parts]
+
+    @cached_property
+    def blank(self) -> k.Field:
+        field = blank_field([part for part, _ in self._parts], patterns=1, atoms=1)
+        field.table[k.PATTERNS], field.gains[:] = field.table[-1], 1.0
+        return field
+
+    @cached_property
+    def estimate_ns(self) -> float:  # type: ignore[override]
+        return 1.5 * sum(transform.nanoseconds for _, transform in self._parts)
+
+    def _settings(self, genome: np.ndarray) -> np.ndarray:
+        return np.rint(genome * self._levels).astype(np.int64) % self._levels
+
+    def fill(self, field: k.Field, genome: np.ndarray) -> float:
+        turns = self._elements[:, surfaces.OFFSET] + self._settings(genome) / self._levels
+        weights = self._elements[:, surfaces.SIZE] * np.exp(2j * np.pi * turns)
+        field.beams[0] = weights.sum()
+        for (_, transform), block in zip(self._parts, field.blocks, strict=True):
+            put_complex(field.table, k.FIELDS, block[k.START], transform.forward(weights))
+        return 0.0
+
+    def walk(
+        self, field: k.Field, genome: np.ndarray, work_ns: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        settings = np.array([self._settings(genome)] * 2)
+        surfaces.walk(field, self._elements, self._levels, settings, work_ns)
+        return settings[0] / self._levels, settings[1] / self._levels
+
+    def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Plain steering, at any common phase."""
+        steered = (rng.random((count, 1)) - self._elements[:, surfaces.OFFSET]) % 1
+        return steered if self.informed else rng.random(steered.shape)
+
+    def design_of(self, genome: np.ndarray) -> Design:
+        turns = self._settings(genome) / self._levels
+        return Design(self.scenario.positions, np.ones(len(turns)), 360 * (turns - np.rint(turns)))
+
+    def genes_of(self, design: Design) -> np.ndarray:
+        return in_own_order(design, self.scenario).phase_deg / 360 % 1
+
+    def history_columns(self, genome: np.ndarray) -> dict[str, Any]:
+        return {"phase_deg": self.design_of(genome).phase_deg}

@@ -1,0 +1,41 @@
+"""What lies between a design's settings and its elements: how it is steered, and how it is lit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from af_scenarios.directions import View
+from af_scenarios.feeds.illumination import Lighting
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Its factors are relative to an array that is steered by true delay and is not lit."""
+
+    positions: np.ndarray
+    delayed: np.ndarray  # for each element, the place whose true delay it gets
+    frequency: float  # at which the settings were made
+    lighting: Lighting | None
+    delays_feed: bool  # whether true delays make up for the feed's paths too
+
+    @cached_property
+    def factors_at_rest(self) -> np.ndarray:
+        """At the settings' own frequency."""
+        own = self.lighting
+        return np.ones(len(self.positions)) if own is None else own.factors(self.frequency)
+
+    def electrical_places(self, frequency: float) -> np.ndarray:
+        """Times a steered direction, the turns that steering takes off each element."""
+        return frequency * self.delayed + self.frequency * (self.positions - self.delayed)
+
+    def factors(self, view: View) -> np.ndarray:
+        """On each element's weight."""
+        misses = (
+            view.frequency * self.positions - self.electrical_places(view.frequency)
+        ) @ view.steer
+        own = self.lighting
+        lit = (
+            self.factors_at_rest if own is None or self.delays_feed else own.factors(view.frequency)
+        )
+        return lit * np.exp(2j * np.pi * (misses - misses.mean()))

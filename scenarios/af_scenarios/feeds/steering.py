@@ -1,0 +1,48 @@
+"""`pattern.steering`: by true delay, by phase, or by a delay for each subarray."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from af_input.errors import refuse_both, refuse_if
+from af_scenarios.elements.fed import Fed
+from af_scenarios.feeds.network import Network
+from af_scenarios.scenario import Scenario
+
+
+def delayed_places(beam: Scenario) -> np.ndarray:
+    """For each element, the place whose true delay it gets."""
+    steering, positions = beam.spec.pattern.steering, beam.positions
+    if steering == "subarray":
+        return np.column_stack([beam.subarray_means(axis) for axis in positions.T])
+    return 0 * positions if steering == "phase" else positions
+
+
+def unfed(beam: Scenario) -> Scenario:
+    """The beam with the elements that the user stated."""
+    return replace(beam, element=beam.element.inner) if isinstance(beam.element, Fed) else beam
+
+
+def operated(beam: Scenario) -> Scenario:
+    """The beam with its feed in its elements' patterns, if that changes them."""
+    spec, steering = beam.spec, beam.spec.pattern.steering or "delay"
+    refuse_if(
+        steering == "subarray" and (spec.array.subarrays is None or spec.array.shared_phase),
+        "pattern.steering: 'subarray' needs array.subarrays, without shared_phase",
+    )
+    squints = steering != "delay" and (
+        beam.band[0] != beam.band[1] or any(view.frequency != beam.frequency for view in beam.views)
+    )
+    if not squints and beam.lighting is None:
+        return beam
+    name = f"pattern.steering = '{steering}' over frequencies" if squints else "[illumination]"
+    for stated, other in (
+        (beam.moving, "elements that move"),
+        (beam.region == "plane", "a focus"),
+        (beam.element.is_solved, "a solver in the loop"),
+        (beam.is_tiled or beam.is_mimo, "tiles or a MIMO array"),
+        (beam.swept, "a cone or a band, whose beams must be listed"),
+    ):
+        refuse_both(stated, name, other)
+    parts = beam.positions, delayed_places(beam), beam.frequency, beam.lighting
+    return replace(beam, element=Fed(beam.element, Network(*parts, steering == "delay")))
