@@ -160,7 +160,7 @@ class _ViewRows:
         if flat and sign > 0:
             self._add_ceiling(frame, area, float(levels(np.array(ends))[0]))
             return
-        alphas = self._split(radians(ends[0]), radians(ends[1]), 4 if flat else 14)
+        alphas = self._split(radians(ends[0]), radians(ends[1]), 4 if flat else 28)
         if not flat:
             alphas = np.array([np.append(alphas[0], alphas[1, -1])] * 2)
         fields = 10 ** ((levels(np.degrees(alphas[0])) - sign * (1e-3 if flat else 0.02)) / 20)
