@@ -135,6 +135,7 @@ def _beam_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
     ):
         if figures.get(key) is not None and not isnan(figures[key]):
             rows.append((name, form.format(figures[key])))
+    rows += [(f"Parameter {k}", f"{v:.6g}") for k, v in (figures.get("parameters") or {}).items()]
     if planes := figures.get("hpbw_planes_deg"):
         rows.append(("Half-power in x–z and y–z", "{:.3f}° and {:.3f}°".format(*planes)))
     return [*rows, ("Elements on", f"{figures['on']:,} of {figures['elements']:,}")]

@@ -62,6 +62,10 @@ def check_weights(scenario: Scenario) -> None:
         "vary.amplitude: is negative; start at 0, and vary phase_deg for a change of sign",
     )
     refuse_if(
+        vary.parameters and not scenario.element.is_solved,
+        'vary.parameters: are those of a solver\'s element; set element.pattern = "simulated"',
+    )
+    refuse_if(
         vary.amplitude_bits and not vary.amplitude, "vary.amplitude_bits: needs vary.amplitude"
     )
     refuse_if(

@@ -10,6 +10,7 @@ from af_input.errors import refuse_if
 
 COLUMNS = ("x", "y", "z", "amplitude", "phase_deg")
 EXTRAS = ("tile", "role")  # further columns, which only some designs have
+PARAMETER = "parameter_"  # before its name, a column that holds one value in every row
 TRANSMIT, RECEIVE = "tx", "rx"
 
 
@@ -26,6 +27,7 @@ class Design:
     beams: Mapping[str, "Design"] = field(default_factory=dict)  # of several, each by name
     tile: np.ndarray | None = None  # each element's, by number
     role: np.ndarray | None = None  # of a MIMO radar's elements: "tx" or "rx"
+    parameters: Mapping[str, float] = field(default_factory=dict)  # of a simulated element
 
     def __post_init__(self) -> None:
         positions, weights = np.asarray(self.positions, dtype=float), np.asarray(self.amplitude)
@@ -53,7 +55,7 @@ class Design:
     def to_csv(self) -> str:
         """The text of `design.csv`, which reads back to the same bits."""
         rows = np.column_stack([self.positions, self.amplitude, self.phase_deg]) + 0.0
-        extras = extras_of(self)
+        extras = extras_of(self) | parameter_columns(self)
         cells = ([*row, *more] for row, *more in zip(rows.tolist(), *extras.values(), strict=True))
         return "".join(",".join(map(str, row)) + "\n" for row in ([*COLUMNS, *extras], *cells))
 
@@ -62,6 +64,12 @@ def extras_of(design: Design) -> dict[str, list[Any]]:
     """The further columns that a design has."""
     given = ((name, getattr(design, name)) for name in EXTRAS)
     return {name: np.ravel(values).tolist() for name, values in given if values is not None}
+
+
+def parameter_columns(design: Design) -> dict[str, list[Any]]:
+    """A simulated element's parameters, as further columns."""
+    count = len(design.amplitude)
+    return {PARAMETER + name: [float(value)] * count for name, value in design.parameters.items()}
 
 
 def virtual_array(design: Design) -> Design:
@@ -85,4 +93,10 @@ def complex_weights(design: Design) -> np.ndarray:
 def selected(design: Design, rows: np.ndarray) -> Design:
     """Some of a design's elements, or all in another order."""
     extras: Any = {name: np.array(values)[rows] for name, values in extras_of(design).items()}
-    return Design(design.positions[rows], design.amplitude[rows], design.phase_deg[rows], **extras)
+    return Design(
+        design.positions[rows],
+        design.amplitude[rows],
+        design.phase_deg[rows],
+        parameters=design.parameters,
+        **extras,
+    )

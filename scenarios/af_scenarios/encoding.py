@@ -20,11 +20,12 @@ from af_scenarios.placements import placement_of
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import Length, PairDistance
 
+_PARAMETER_SCALE = 0.5
 _FEEDS = (amplitudes, phases, switches)
 
 
 class Encoding:
-    """Genes run: amplitudes, phases, on/off keys, the on-count, positions.
+    """Genes run: amplitudes, phases, on/off keys, the on-count, parameters, positions.
 
     With several beams those are the first beam's, and the others' own weights follow. Each of
     `beams` is an encoding of one beam, with the places of its genes in the whole genome.
@@ -38,6 +39,7 @@ class Encoding:
         genes = Genes(scenario.positions, self.placement.origin(), follows)
         for feed in (groups, *_FEEDS, spacing):
             feed.add_genes(genes, scenario)
+        self.parameters_at = genes.add(len(scenario.spec.vary.parameters), _PARAMETER_SCALE)
         self.position_at = len(genes.scales)
         self.placement.add_genes(genes)
         genes.fields["min_spacing"] = max((t.least for t in self.terms.of(PairDistance)), default=0)
@@ -103,7 +105,12 @@ class Encoding:
         if step := self.coding.phase_step:
             turns = np.rint(turns / step) * step
         placed = positions + self.origin if self.scenario.moving else self.scenario.positions
-        return self.placement.tidy(Design(placed, el[k.AMPLITUDE], 360 * (turns - np.rint(turns))))
+        ranges = zip(
+            self.scenario.spec.vary.parameters.items(), genome[self.parameters_at :], strict=False
+        )
+        values = {name: float(low + gene * (high - low)) for (name, (low, high)), gene in ranges}
+        phases_deg = 360 * (turns - np.rint(turns))
+        return self.placement.tidy(Design(placed, el[k.AMPLITUDE], phases_deg, parameters=values))
 
     def genome(self, design: Design) -> np.ndarray:
         """The genome nearest to a design of this array."""
@@ -122,6 +129,10 @@ class Encoding:
         ordered = self.placement.encode(centred, self.coding, genome)
         for feed in _FEEDS:
             feed.encode(ordered, self.coding, genome)
+        for gene, (name, span) in enumerate(
+            self.scenario.spec.vary.parameters.items(), self.parameters_at
+        ):
+            genome[gene] = np.interp(design.parameters.get(name, sum(span) / 2), span, (0, 1))
         return np.clip(genome, 0, 1)
 
 

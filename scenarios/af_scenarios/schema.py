@@ -89,6 +89,7 @@ def _held(value: Any) -> Any:
 
 
 Range = Annotated[tuple[float, float], BeforeValidator(_range)]
+ParameterName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$")]
 Width = Annotated[Number, Field(gt=0, le=360)]
 Bits = Annotated[int, Field(strict=True, ge=1, le=16)]
 # One number or a list of them: an angle in a cut or [θ, φ]; a level or its two ends.
@@ -197,6 +198,7 @@ class Vary(Table):
     move: Positive | None = None
     on: Annotated[tuple[int | float, int | float], BeforeValidator(_on)] | None = None
     tiles: Any = None  # `tiles.shapes` checks it
+    parameters: Annotated[dict[ParameterName, Range], Field(max_length=50)] = {}
     symmetric: StrictBool = False
     symmetry: Annotated[Any, BeforeValidator(_symmetry)] = None
     amplitude_bits: Bits | None = None

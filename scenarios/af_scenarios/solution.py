@@ -1,8 +1,8 @@
 """What a field solver gives for one design, on an even grid of directions."""
 
 import hashlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,17 @@ def design_key(design: Design) -> str:
     """The same for designs that differ only by rounding."""
     rows = np.column_stack([design.positions, design.amplitude, design.phase_deg])
     rows[design.amplitude == 0, 4] = 0
-    return hashlib.sha256((rows.round(9) + 0.0).tobytes()).hexdigest()[:32]
+    numbers = np.append(rows, [value for _, value in sorted(design.parameters.items())])
+    return hashlib.sha256((numbers.round(9) + 0.0).tobytes()).hexdigest()[:32]
+
+
+def as_seen(design: Design, first: View, view: View) -> Design:
+    """The design in a view's own wavelengths, steered there by true delay."""
+    if view == first:
+        return design
+    turns = first.delays(design.positions) - view.delays(design.positions)
+    phases = (design.phase_deg + 360 * turns + 180) % 360 - 180
+    return replace(design, positions=design.positions * view.frequency, phase_deg=phases)
 
 
 def _axis(low: float, high: float, step: float) -> Axis:
@@ -42,8 +52,9 @@ class Grid:
     phi: Axis
 
     @classmethod
-    def covering(cls, view: View, positions: np.ndarray) -> "Grid":
-        """Fine enough for any design within these positions."""
+    def covering(cls, views: Sequence[View], positions: np.ndarray) -> "Grid":
+        """Fine enough for any design within these positions, in each of the views."""
+        view, positions = views[0], positions * max(own.frequency for own in views)
         per_lobe, widest = _ALONG_A_CUT if view.is_cut else _OVER_THE_SKY
         radius = np.linalg.norm(positions - geometry.centre_of(positions), axis=1).max()
         step = min(float(np.degrees(1 / (per_lobe * (2 * radius + 1)))), widest)
@@ -97,11 +108,18 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """field[part, direction]. From NEC its square is gain, and each port's reflection is known."""
+    """field[part, direction], with the parts of one view after another.
+
+    From NEC its square is gain, and each port's highest reflection is known.
+    """
 
     grid: Grid
     field: np.ndarray
     reflections: np.ndarray | None = None
+
+    def of_view(self, number: int, count: int) -> "Solution":
+        """One of so many views."""
+        return replace(self, field=np.split(self.field, count)[number])
 
     def power(self) -> Callable[[np.ndarray], np.ndarray]:
         """The total power at any directions, which holds whatever the phase is measured from."""

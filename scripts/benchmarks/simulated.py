@@ -93,7 +93,7 @@ def dycors(cost, start, seed):
 
 def peer(optimiser, scenario, seed, solves):
     encoding, solver, levels = Encoding(scenario), solver_for(scenario, None), []
-    grid = Grid.covering(scenario.views[0], encoding.envelope)
+    grid = Grid.covering(scenario.views, encoding.envelope)
 
     def cost(genome):
         if len(levels) == solves:

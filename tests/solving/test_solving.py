@@ -68,7 +68,7 @@ def test_a_level_is_that_of_a_deck_written_apart(name, tmp_path):
 def test_both_engines_agree(tmp_path, monkeypatch):
     scenario = islands.load_scenario(coupled.scenario("plane-25", tmp_path))
     design, solver = any_design(scenario), solver_for(scenario, None)
-    grid = Grid.covering(scenario.views[0], design.positions)
+    grid = Grid.covering(scenario.views, design.positions)
     monkeypatch.chdir(tmp_path)
     first = solver(design, grid)
     monkeypatch.setattr(nec, "engine_name", lambda deck: "PyNEC")

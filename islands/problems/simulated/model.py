@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from af_kernels.coding import AMPLITUDE, PHASE
 from af_kernels.objective import COST
+from af_scenarios.directions import View
 from af_scenarios.elements.simulated import Simulated
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.given import GivenOperator
@@ -51,17 +52,57 @@ class _Process:
         return self.likeness(features) @ self._inverse
 
 
+class _Sight:
+    """The coupled array factor of one view, at its samples and last toward its beam."""
+
+    def __init__(self, problem: Problem, view: View, grid: Grid) -> None:
+        self._view, samples = view, np.arange(problem.sampling.count)
+        others = (samples[run] for run, own, _ in problem.sampling.runs if own != view)
+        self.rows = np.setdiff1d(samples, np.concatenate([samples[:0], *others]))
+        q = problem.sampling.samples.points[:3, self.rows].T
+        self.directions = np.vstack([q / view.frequency + view.steer, view.steer])
+        self.nearest = grid.nearest(self.directions)
+        self._solved_at = grid.directions[self.nearest]
+
+    def _steered(self, arrays: Arrays) -> Arrays:
+        steering = np.exp(-2j * np.pi * self._view.delays(arrays.positions))
+        weights = (arrays.weights * steering).astype(np.complex64)
+        return Arrays(arrays.positions * self._view.frequency, weights, arrays.present)
+
+    def sizes(self, arrays: Arrays, shares: np.ndarray) -> np.ndarray:
+        """The predicted fields over the beam's."""
+        arrays = self._steered(arrays)
+        fields = self._pattern * radiated(arrays, self._coupling.currents(arrays), self.directions)
+        missed = shares.astype(np.float32) @ self._missed
+        fields += missed.view(np.complex64).reshape(fields.shape)
+        sizes = np.sqrt((fields.real**2 + fields.imag**2).sum(axis=1))
+        return sizes[:, :-1] / (sizes[:, -1:] + np.float32(1e-20))
+
+    def fit(
+        self, arrays: Arrays, fields: np.ndarray, solved: np.ndarray, start: np.ndarray, steps: int
+    ) -> np.ndarray:
+        """Take so many steps toward the coupling, and return its coefficients."""
+        self._coupling = Coupling(arrays := self._steered(arrays.rows(solved)))
+        if len(start) == len(self._coupling.coefficients):
+            self._coupling.coefficients = start
+        counts = (len(fields), _FITTED_DESIGNS), (fields.shape[2], _FITTED_DIRECTIONS)
+        rows, at = (np.unique(np.linspace(0, n - 1, most).astype(int)) for n, most in counts)
+        for _ in range(steps):
+            self._coupling.fit(arrays.rows(rows), self._solved_at[at], fields[rows][..., at])
+        factors = radiated(arrays, self._coupling.currents(arrays), self._solved_at)
+        self._pattern = element_pattern(factors, fields)
+        missed = np.zeros((len(solved), *fields.shape[1:]), np.complex64)
+        missed[solved] = fields - self._pattern * factors
+        self._missed = missed.reshape(len(solved), -1).view(np.float32)
+        return self._coupling.coefficients
+
+
 class Model(Stateful):
     """`problem` scores the fields that this predicts, with all limits that a field decides."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        self._problem, self._view = problem, problem.scenario.views[0]
-        q = problem.sampling.samples.points[:3].T
-        self._directions = np.vstack(
-            [q / self._view.frequency + self._view.steer, self._view.steer]
-        )
-        self._nearest = grid.nearest(self._directions)
-        self._solved_at = grid.directions[self._nearest]
+        self._problem = problem
+        self._sights = [_Sight(problem, view, grid) for view in problem.scenario.views]
         self.points: list[State] = []  # each solve's number, genome, cost and sampled field
         self.coefficients = np.zeros(0, complex)  # of the coupling
         self.count, self.errors = 0, np.zeros(2)  # of predictions with the field and without
@@ -75,7 +116,7 @@ class Model(Stateful):
     def warm_up(self, genome: np.ndarray) -> None:
         """Load the kernels that score a predicted field."""
         assert isinstance(self._problem.operator, GivenOperator)
-        self._problem.operator.sizes = iter(np.ones((1, len(self._directions) - 1), np.float32))
+        self._problem.operator.sizes = iter(np.ones((1, self._problem.sampling.count), np.float32))
         self._problem.evaluate(genome[None])
 
     def _arrays(self, genomes: np.ndarray) -> Arrays:
@@ -83,28 +124,34 @@ class Model(Stateful):
         assert isinstance(element, Simulated)
         el = np.array([encoding.elements(genome) for genome in genomes])
         places = el[:, :3].transpose(0, 2, 1)
-        weights = el[:, AMPLITUDE] * np.exp(2j * np.pi * (el[:, PHASE] - places @ self._view.steer))
+        weights = el[:, AMPLITUDE] * np.exp(2j * np.pi * el[:, PHASE])
         present = (weights != 0) | (element.keys.off == "loaded")
         return Arrays(places + encoding.origin, weights.astype(np.complex64), present)
 
-    @staticmethod
-    def _features(arrays: Arrays) -> np.ndarray:
+    def _features(self, genomes: np.ndarray, arrays: Arrays) -> np.ndarray:
         places = _POSITION_SCALE * arrays.positions.reshape(len(arrays.weights), -1)
-        return np.hstack([places, arrays.weights.real, arrays.weights.imag])
+        parameters = genomes[:, self.encoding.parameters_at : self.encoding.position_at]
+        return np.hstack(
+            [places, arrays.weights.real, arrays.weights.imag, _POSITION_SCALE * parameters]
+        )
 
     def _field_costs(self, genomes: np.ndarray, arrays: Arrays, shares: np.ndarray) -> np.ndarray:
         assert isinstance(self._problem.operator, GivenOperator)
-        fields = self._pattern * radiated(arrays, self._coupling.currents(arrays), self._directions)
-        missed = shares.astype(np.float32) @ self._missed
-        fields += missed.view(np.complex64).reshape(fields.shape)
-        sizes = np.sqrt((fields.real**2 + fields.imag**2).sum(axis=1))
-        self._problem.operator.sizes = iter(sizes[:, :-1] / (sizes[:, -1:] + np.float32(1e-20)))
+        sizes = np.empty((len(genomes), self._problem.sampling.count), np.float32)
+        for sight in self._sights:
+            sizes[:, sight.rows] = sight.sizes(arrays, shares)
+        self._problem.operator.sizes = iter(sizes)
         return np.nan_to_num(self._problem.evaluate(genomes)[:, COST], nan=1e9, posinf=1e9)
+
+    def _sampled(self, field: np.ndarray) -> np.ndarray:
+        """A solve's field at one view's samples after another's."""
+        parts = zip(np.split(field, len(self._sights)), self._sights, strict=True)
+        return np.hstack([own[:, sight.nearest] for own, sight in parts])
 
     def _both(self, genomes: np.ndarray, with_field: bool) -> tuple[np.ndarray, np.ndarray]:
         assert self._process
         arrays = self._arrays(genomes)
-        shares = self._process.shares(self._features(arrays))
+        shares = self._process.shares(self._features(genomes, arrays))
         alone = self._costs.mean() + shares @ (self._costs - self._costs.mean())
         if not with_field:
             return alone, alone
@@ -136,7 +183,7 @@ class Model(Stateful):
                 misses = np.minimum(np.abs(solve["predicted"] - solve["cost"]), _WORST_DB)
                 self.errors = _MEMORY * self.errors + np.sqrt(misses)
             self.count += 1
-            field = solve["field"][:, self._nearest] if "field" in solve else None
+            field = self._sampled(solve["field"]) if "field" in solve else None
             genome, cost = np.array(solve["genome"]), solve["cost"]
             points.append({"number": self.count, "genome": genome, "cost": cost, "field": field})
         best = sorted(points, key=lambda point: point["cost"])[:_BEST_KEPT]
@@ -145,30 +192,18 @@ class Model(Stateful):
         if sum(point["field"] is not None for point in self.points) >= 2:
             self._fit(steps=max(early, bool(solves)))
 
-    def _fit_fields(self, arrays: Arrays, fields: np.ndarray, steps: int) -> np.ndarray:
-        """Take so many steps toward the coupling. Returns what the coupled array factor misses."""
-        self._coupling = Coupling(arrays)
-        if len(self.coefficients) == len(self._coupling.coefficients):
-            self._coupling.coefficients = self.coefficients
-        counts = (len(fields), _FITTED_DESIGNS), (fields.shape[2], _FITTED_DIRECTIONS)
-        rows, at = (np.unique(np.linspace(0, n - 1, most).astype(int)) for n, most in counts)
-        for _ in range(steps):
-            self._coupling.fit(arrays.rows(rows), self._solved_at[at], fields[rows][..., at])
-        self.coefficients = self._coupling.coefficients
-        factors = radiated(arrays, self._coupling.currents(arrays), self._solved_at)
-        self._pattern = element_pattern(factors, fields)
-        return fields - self._pattern * factors
-
     def _fit(self, steps: int) -> None:
         genomes, costs = (np.array([p[key] for p in self.points]) for key in ("genome", "cost"))
         solved = np.array([point["field"] is not None for point in self.points])
         known = (point["field"] for point in self.points if point["field"] is not None)
-        fields = np.array([np.resize(field, (2, len(self._nearest))) for field in known])
-        arrays = self._arrays(genomes)
-        missed = np.zeros((len(genomes), *fields.shape[1:]), np.complex64)
-        missed[solved] = self._fit_fields(arrays.rows(solved), fields, steps)
-        self._missed = missed.reshape(len(genomes), -1).view(np.float32)
-        self._process = _Process(self._features(arrays))
+        fields = np.array([np.resize(field, (2, field.shape[1])) for field in known])
+        arrays, ends = self._arrays(genomes), np.cumsum([len(own.nearest) for own in self._sights])
+        starts = np.split(self.coefficients, len(ends))
+        parts = zip(self._sights, np.split(fields, ends[:-1], axis=2), starts, strict=True)
+        self.coefficients = np.concatenate(
+            [sight.fit(arrays, own, solved, start, steps) for sight, own, start in parts]
+        )
+        self._process = _Process(self._features(genomes, arrays))
         worst = min(costs[solved].max(), costs.min() + _WORST_DB)
         self._costs = np.minimum(costs, worst)
         predicted = self._field_costs(genomes, arrays, np.eye(len(genomes)))

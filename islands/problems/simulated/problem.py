@@ -27,7 +27,7 @@ from islands.problems.base import Ending
 from islands.problems.digests import code_digest
 from islands.problems.simulated.breeder import Breeder
 from islands.problems.simulated.model import Model
-from islands.problems.simulated.nec import NecSolver
+from islands.problems.simulated.nec import engine_name
 from islands.problems.simulated.solvers import SimulatorFile, Solver
 from islands.problems.simulated.solves import Solves
 from islands.searches import search_alone
@@ -51,7 +51,8 @@ def _by_field_alone(scenario: Scenario) -> Scenario:
 def uncoupled_optimum(scenario: Scenario, seed: int) -> Design:
     """The best design that a short search finds for isotropic elements."""
     scenario = _by_field_alone(scenario)
-    spec = scenario.spec.model_copy(update={"element": Element()})
+    vary = scenario.spec.vary.model_copy(update={"parameters": {}})
+    spec = scenario.spec.model_copy(update={"element": Element(), "vary": vary})
     twin = ArrayProblem(replace(scenario, spec=spec, element=Isotropic(spec.element)))
     work = max(int(_START_NS / twin.estimate_ns), 200)
     return search_alone(plan_job(twin, Settings(seed=seed, evaluations=work))).design
@@ -73,7 +74,7 @@ class SimulatedProblem(ArrayProblem):
     @cached_property
     def grid(self) -> Grid:
         """The directions that every solve is asked for."""
-        return Grid.covering(self.scenario.views[0], self.encoding.envelope)
+        return Grid.covering(self.scenario.views, self.encoding.envelope)
 
     def default_mix(self, cores: int) -> Mix:
         return [(entry, 1.0) for entry in _MIX]
@@ -94,15 +95,28 @@ class SimulatedProblem(ArrayProblem):
         own = getattr(self.solver, "simulate", None)
         if isinstance(own, SimulatorFile):
             return code_digest([own.text, own.function()])
-        return code_digest([own, self.solver.engine if isinstance(self.solver, NecSolver) else 0])
+        deck = getattr(self.scenario.element, "deck", None)
+        return code_digest([own, engine_name(deck) if deck else 0])
 
     def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
         return {} if has_budget else {"evaluations": _SOLVES}
 
     def own_starts(self, seed: int) -> list[np.ndarray]:
-        return (
-            [self.encoding.genome(uncoupled_optimum(self.scenario, seed))] if self.informed else []
+        """The optimum without coupling, at a few values of any parameters."""
+        from scipy.stats import qmc
+
+        at, end = self.encoding.parameters_at, self.encoding.position_at
+        if not self.informed or end - at == self.encoding.dimension:
+            return []
+        genomes = np.array(
+            [self.encoding.genome(uncoupled_optimum(self.scenario, seed))]
+            * (len(_MIX) if end > at else 1)
         )
+        if end > at:
+            genomes[:, at:end] = qmc.LatinHypercube(end - at, scramble=False, seed=seed).random(
+                len(genomes)
+            )
+        return list(genomes)
 
     def verifier(self, job: Job, folder: Path | None) -> Solves:
         return Solves(job, self.encoding, self.solver, self.grid, folder)

@@ -12,10 +12,10 @@ import numpy as np
 from af_input.errors import InputError, refuse_if
 from af_input.text import read_text
 from af_scenarios.design import Design
-from af_scenarios.directions import polar_angles
-from af_scenarios.elements.simulated import Simulated
+from af_scenarios.directions import View, polar_angles
+from af_scenarios.elements.simulated import DeckText, Simulated
 from af_scenarios.scenario import Scenario
-from af_scenarios.solution import Grid, Solution
+from af_scenarios.solution import Grid, Solution, as_seen
 from islands.problems.simulated.nec import NecSolver, engine_name
 
 Simulate = Callable[[Design, float, np.ndarray, np.ndarray], Any]
@@ -52,16 +52,54 @@ class SimulatorFile:
 
 
 @dataclass(frozen=True)
-class UsersSolver:
+class OverViews:
+    """Solves a design at each frequency and scan."""
+
+    views: tuple[View, ...]
+    frequency_hz: float
+
+    def one(self, design: Design, hertz: float, grid: Grid) -> Solution:
+        """Of a design in wavelengths at this frequency."""
+        raise NotImplementedError
+
+    def __call__(self, design: Design, grid: Grid) -> Solution:
+        found = [
+            self.one(as_seen(design, self.views[0], view), self.frequency_hz * view.frequency, grid)
+            for view in self.views
+        ]
+        if len({own.field.shape for own in found}) > 1:
+            raise ValueError("simulate should return one shape at every frequency and scan")
+        known = [own.reflections for own in found if own.reflections is not None]
+        reflections = np.max(known, axis=0) if known else None
+        return Solution(grid, np.vstack([own.field for own in found]), reflections)
+
+
+@dataclass(frozen=True)
+class DeckSolver(OverViews):
+    """NEC, with the deck at a design's parameters."""
+
+    written: DeckText
+    loaded: bool
+
+    def nec(self, design: Design, hertz: float) -> NecSolver:
+        """For one design at one frequency."""
+        deck, ohms = self.written.at(design.parameters, hertz)
+        return NecSolver(deck, hertz, self.loaded, ohms)
+
+    def one(self, design: Design, hertz: float, grid: Grid) -> Solution:
+        return self.nec(design, hertz)(design, grid)
+
+
+@dataclass(frozen=True)
+class UsersSolver(OverViews):
     """Calls `simulate`, and checks the shape of its answer."""
 
     simulate: Simulate | SimulatorFile
-    frequency_hz: float
 
-    def __call__(self, design: Design, grid: Grid) -> Solution:
+    def one(self, design: Design, hertz: float, grid: Grid) -> Solution:
         own, count = self.simulate, len(grid.directions)
         simulate = own.function() if isinstance(own, SimulatorFile) else own
-        answer = simulate(design, self.frequency_hz, *polar_angles(grid.directions))
+        answer = simulate(design, hertz, *polar_angles(grid.directions))
         field = np.atleast_2d(np.asarray(answer, dtype=complex))
         if field.shape not in ((1, count), (2, count)):
             raise ValueError(
@@ -80,16 +118,16 @@ def solver_for(scenario: Scenario, simulator: SimulatorSource | None) -> Solver 
         )
     if not isinstance(element, Simulated):
         return None
-    if element.deck:
+    if element.deck and element.written:
         engine_name(element.deck)
-        return NecSolver(element.deck, hertz, element.keys.off == "loaded", element.source_ohms)
+        return DeckSolver(scenario.views, hertz, element.written, element.keys.off == "loaded")
     if simulator is None:
         raise InputError(
             "element.pattern: 'simulated' needs a solver; give --simulator FILE, or a NEC deck "
             "in element.path"
         )
     if callable(simulator):
-        return UsersSolver(simulator, hertz)
+        return UsersSolver(scenario.views, hertz, simulator)
     file = SimulatorFile(str(Path(simulator).absolute()), read_text(Path(simulator)))
     file.function()
-    return UsersSolver(file, hertz)
+    return UsersSolver(scenario.views, hertz, file)

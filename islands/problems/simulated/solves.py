@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from af_input.errors import InputError
-from af_scenarios.design import Design
+from af_scenarios.design import PARAMETER, Design
 from af_scenarios.elements.simulated import Simulated
 from af_scenarios.encoding import Encoding
 from af_scenarios.measurement.figures import measure
@@ -42,7 +42,9 @@ def holding(scenario: Scenario, design: Design, solution: Solution) -> Scenario:
 
 def solved(scenario: Scenario, design: Design, solver: Solver) -> Scenario:
     """Solve one design, and return the scenario with which it can be measured."""
-    grid = Grid.covering(scenario.views[0], design.positions)
+    for name in sorted(scenario.spec.vary.parameters.keys() ^ design.parameters.keys()):
+        raise InputError(f"vary.parameters and the design's columns differ in {PARAMETER}{name}")
+    grid = Grid.covering(scenario.views, design.positions)
     with signals.immediate(), contextlib.closing(Worker()) as worker:
         answer = worker.solve(Task.of(solver, design, grid))
     if not answer.solution:

@@ -103,10 +103,11 @@ def _solvers_own_deck(source: Source, deck: str) -> str:
 
 def _simulated_deck(source: Source, element: Simulated) -> str:
     """The deck that the search solved."""
-    if not element.deck or source.ground or source.load_ohms or source.given_hz:
+    if not element.written or source.ground or source.load_ohms or source.given_hz:
         raise InputError("format: a simulated array exports only its own deck, with no option")
-    solver = NecSolver(element.deck, source.frequency_hz, element.keys.off == "loaded")
-    grid = Grid.covering(source.scenario.views[0], source.design.positions)
+    deck = element.written.at(source.design.parameters, source.frequency_hz)[0]
+    solver = NecSolver(deck, source.frequency_hz, element.keys.off == "loaded")
+    grid = Grid.covering(source.scenario.views, source.design.positions)
     lines = (
         _card(" ".join([card.name, *map(str, card.whole)]), card.reals)
         for card in solver.cards(source.design, grid)

@@ -2,17 +2,20 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
+from af_input.text import read_text
 from af_scenarios.arrays import array_of
 from af_scenarios.design import Design
 from af_scenarios.elements.base import ElementPattern, Files
-from af_scenarios.files.nec_deck import PERFECT_GROUND, NecDeck, read_deck
+from af_scenarios.files.nec_deck import PERFECT_GROUND, NecDeck, parse_deck
 from af_scenarios.files.nec_loads import generator_ohms
+from af_scenarios.files.nec_symbols import Symbols
 from af_scenarios.schema import Element, Spec
 from af_scenarios.solution import Solution, design_key
 
@@ -21,10 +24,12 @@ _SAME_FREQUENCY, _SAME_OHMS = 1e-3, 0.01
 
 
 def _check(spec: Spec, count: int) -> None:
-    pattern, one_solve = spec.pattern, "one solve gives one beam at one frequency"
-    sweeps = pattern.scan_deg or pattern.scan_cone_deg or pattern.band_ratios or pattern.band_hz
+    pattern, one_solve = spec.pattern, "a solve gives one set of weights"
+    sweeps = pattern.scan_cone_deg or pattern.band_ratios or pattern.band_hz
+    rounded = pattern.scan_deg and (spec.vary.phase_bits or spec.array.shared_phase)
     refused = {
-        "scanning or several frequencies": (sweeps or spec.frequency_ratios[1:], one_solve),
+        "a cone or a band": (sweeps, "list the directions and the frequencies"),
+        "rounded or shared phases that scan": (rounded, one_solve),
         "[[beams]]": (spec.beams, one_solve),
         "[errors]": (spec.errors, "every built copy would be a solve"),
         "a focus": (pattern.region == "plane", "the solver is asked for far fields"),
@@ -59,9 +64,9 @@ def _check_ground(spec: Spec, deck: NecDeck) -> None:
     )
 
 
-def _with_generator(deck: NecDeck, spec: Spec) -> tuple[NecDeck, complex]:
+def _with_generator(deck: NecDeck, spec: Spec, hertz: float) -> tuple[NecDeck, complex]:
     """The deck with the generator's impedance in it, and that impedance; 0 for an ideal source."""
-    loads, stated = deck.source_loads(spec.array.frequency_hz or 0.0), spec.element.source_ohms
+    loads, stated = deck.source_loads(hertz), spec.element.source_ohms
     if stated is None:
         return deck, generator_ohms(loads)
     ohms = complex(*stated)
@@ -86,15 +91,37 @@ def _generator_note(ohms: complex) -> str:
     return f"Gain and VSWR are for a generator of {ohms.real:.4g}{ohms.imag:+.4g}j Ω."
 
 
+@dataclass(frozen=True, eq=False)
+class DeckText:
+    """An element's deck as it was written, whose symbols a design may set."""
+
+    text: str
+    path: Path
+    spec: Spec
+
+    def at(self, parameters: Mapping[str, float], hertz: float) -> tuple[NecDeck, complex]:
+        """The deck with its generator, and that generator's impedance at a frequency."""
+        deck = parse_deck(self.text, self.path, symbols := Symbols(parameters))
+        for name in parameters:
+            refuse_if(
+                name.lower() not in symbols.defined,
+                f"vary.parameters.{name}: is no SY symbol of {self.path.name}; add one there",
+            )
+        return _with_generator(deck, self.spec, hertz)
+
+
 class Simulated(ElementPattern):
     """With no deck, the user gives the solver. Only designs that it holds can be measured."""
 
     name, shared, needs_path, is_solved = "simulated", False, False, True
     takes: ClassVar[set[str]] = {"path", "off", "source_ohms"}
 
-    def __init__(self, keys: Element, deck: NecDeck | None, source_ohms: complex = 0j) -> None:
+    def __init__(self, keys: Element, written: DeckText | None) -> None:
         super().__init__(keys)
-        self.deck, self.source_ohms, self.is_gain = deck, source_ohms, deck is not None
+        self.written, self.is_gain = written, written is not None
+        hertz = (written and written.spec.array.frequency_hz) or 0.0
+        found: tuple[NecDeck | None, complex] = written.at({}, hertz) if written else (None, 0j)
+        self.deck, self.source_ohms = found
         self._solutions: Mapping[str, Solution] = {}
 
     @classmethod
@@ -103,8 +130,11 @@ class Simulated(ElementPattern):
         if not spec.element.path:
             refuse_if(spec.element.source_ohms, "element.source_ohms: needs a NEC deck; remove it")
             return cls(spec.element, None)
-        _check_ground(spec, deck := read_deck(folder / spec.element.path))
-        element = cls(spec.element, *_with_generator(deck, spec))
+        path, ranges = folder / spec.element.path, spec.vary.parameters
+        element = cls(spec.element, written := DeckText(read_text(path), path, spec))
+        for end in (0, 1):
+            ends = {name: span[end] for name, span in ranges.items()}
+            _check_ground(spec, deck := written.at(ends, spec.array.frequency_hz or 0.0)[0])
         segments = len(positions) * sum(wire.whole[1] for wire in deck.named("GW"))
         refuse_if(
             segments > MOST_SEGMENTS,
@@ -147,8 +177,9 @@ class Simulated(ElementPattern):
 
     def stored(self) -> tuple[dict[str, Any], Files]:
         keys, _ = super().stored()
-        if self.deck is None:
+        if self.written is None or self.deck is None:
             return keys, {}
         order = ("GW", "GE", "EK", "GN", "LD", "TL", "EX", "FR")  # a generator's load comes last
         deck = NecDeck(tuple(sorted(self.deck.cards, key=lambda card: order.index(card.name))))
-        return keys | {"path": "element.nec"}, {"element.nec": deck.text()}
+        text = self.written.text if self.written.spec.vary.parameters else deck.text()
+        return keys | {"path": "element.nec"}, {"element.nec": text}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_scenarios.design import COLUMNS, RECEIVE, TRANSMIT, Design
+from af_scenarios.design import COLUMNS, PARAMETER, RECEIVE, TRANSMIT, Design
 from af_scenarios.files.binary import WHOLE, Part
 from af_scenarios.files.layouts import LABELS, named_columns, open_table, positions_in
 from af_scenarios.files.tables import TextTable
@@ -122,9 +122,18 @@ def _weights(table: TextTable, roles: dict[str, int]) -> tuple[np.ndarray, np.nd
     )
 
 
+def _parameter_columns(table: TextTable) -> dict[int, str]:
+    names = enumerate(table.header or ())
+    return {at: name.removeprefix(PARAMETER) for at, name in names if name.startswith(PARAMETER)}
+
+
 def _extras(table: TextTable) -> dict[str, Any]:
     """Tiles are numbered from 0 in their order, whatever their names."""
-    found = {}
+    found: dict[str, Any] = {"parameters": {}}
+    for at, name in _parameter_columns(table).items():
+        values = table.numbers(at)
+        refuse_if(np.ptp(values), f"{table.path}: column {table.label(at)} should hold one value")
+        found["parameters"][name] = float(values[0])
     if (column := table.find(["tile"])) is not None and "" not in table.cells(column):
         found["tile"] = numbered(np.array(table.cells(column)))
     if (column := table.find(["role"])) is not None:
@@ -155,7 +164,8 @@ def read_design(
     found = named_columns(table) or ([0, 1, 2] if ours else [])
     for column in table.numeric_columns():
         refuse_if(
-            column not in (*found, *roles.values()) and not LABELS.fullmatch(table.name(column)),
+            column not in (*found, *roles.values(), *_parameter_columns(table))
+            and not LABELS.fullmatch(table.name(column)),
             f"{path}: column {table.label(column)} is not understood; name it as one of "
             f"{', '.join(COLUMNS)}, or remove it",
         )

@@ -1,14 +1,13 @@
 """The NEC deck of one element, reduced to numbers. None of its text goes any further."""
 
-import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from af_input.errors import InputError, refuse_if
-from af_input.text import read_text
 from af_scenarios.files.nec_loads import CONDUCTIVITY, IMPEDANCE, NO_LOADS, lumped_ohms
+from af_scenarios.files.nec_symbols import Symbols
 
 # For each card that is kept, how many whole numbers and how many others it has.
 _FIELDS = {
@@ -81,19 +80,19 @@ class NecDeck:
         return NecDeck((*self.cards, load))
 
 
-def _card(line: str, place: str) -> Card:
+def _card(line: str, place: str, symbols: Symbols) -> Card:
     name = line[:2].upper()
     refuse_if(
         name not in _FIELDS,
         f"{place}: the card {name!r} cannot be copied; use {', '.join(_FIELDS)}. NEC's editors "
-        "can write symbols, arcs and moves out as GW cards",
+        "can write arcs and moves out as GW cards",
     )
     wholes, reals = _FIELDS[name]
     words = re.sub(r"['!#].*", "", line[2:]).replace(",", " ").split()
-    try:
-        numbers = [*map(float, words), *[0.0] * (wholes + reals)][: wholes + reals]
-    except ValueError:
-        numbers = [math.nan]
+    numbers = [
+        *map(symbols.number, words[: wholes + reals]),
+        *[0.0] * (wholes + reals - len(words)),
+    ]
     refuse_if(
         not all(abs(x) < 1e12 for x in numbers) or any(x % 1 for x in numbers[:wholes]),
         f"{place}: {name} needs {wholes} whole numbers and then up to {reals} plain numbers",
@@ -191,17 +190,20 @@ def _check(deck: NecDeck) -> None:
         )
 
 
-def read_deck(path: Path) -> NecDeck:
-    """Read and check it."""
+def parse_deck(text: str, path: Path, symbols: Symbols) -> NecDeck:
+    """Read and check the text of a file. Its `SY` cards add to the symbols."""
     cards, solved = list[Card](), False
-    for number, line in enumerate(map(str.strip, read_text(path).splitlines()), 1):
+    for number, line in enumerate(map(str.strip, text.splitlines()), 1):
         name, place = line[:2].upper(), f"{path}, line {number}"
         if name == "EN":
             break
         solved |= name in _SOLVING
         if not line or name in (*_SKIPPED, *_SOLVING) or line[0] in "'#!":
             continue
-        card = _card(line, place)
+        if name == "SY":
+            symbols.define(re.sub(r"['!].*", "", line[2:]), place)
+            continue
+        card = _card(line, place, symbols)
         fault = _objection(card) or _out_of_order(card, cards, solved)
         refuse_if(fault, f"{place}: the card {name} {fault}")
         cards = _added(cards, card)

@@ -72,6 +72,7 @@ class Figures:
     distinct_virtual_elements: int | None = None
     eirp_db: float | None = None
     squint_loss_db: float | None = None
+    parameters: dict[str, float] | None = None  # of a simulated element
 
     @property
     def feasible(self) -> bool:
@@ -193,6 +194,7 @@ def _measure_beam(
         width_cut_short="fnbw_deg" in dear and any(w.cut_short for w in measured.widths),
         scan_reach_deg=scan_reach_deg(design, scenario, peak.power) if steerable else None,
         tiles=measured.tiles,
+        parameters=dict(design.parameters) or None,
         eirp_db=measured.eirp_db,
         squint_loss_db=measured.squint_loss_db,
     )

@@ -298,7 +298,9 @@ class SolvedPattern(Pattern):
 
     def __init__(self, design: Design, scenario: Scenario, view: View) -> None:
         assert isinstance(scenario.element, Simulated)
-        self._solution = scenario.element.solution_of(design)
+        self._solution = scenario.element.solution_of(design).of_view(
+            scenario.views.index(view), len(scenario.views)
+        )
         self._between, self._top = self._solution.power(), np.abs(self._solution.field).max()
         super().__init__(design, scenario, view)
 
