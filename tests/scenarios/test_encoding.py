@@ -92,7 +92,7 @@ def test_geometries():
 
 
 def test_every_catalogue_case_saves_and_loads(tmp_path):
-    assert len(catalogue.names()) == 42
+    assert len(catalogue.names()) == 44
     for name in catalogue.names():
         case = scenario(name)
         (tmp_path / "s.toml").write_text(scenario_files(case)["scenario.toml"])
