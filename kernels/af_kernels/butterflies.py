@@ -19,7 +19,7 @@ Pair = Any  # the two vectors of an entry
 
 
 def spectrum_order(size: int) -> np.ndarray:
-    """The frequency at each place of a spectrum. `size` is a power of two from 4."""
+    """The frequency at each place of a spectrum. `size` is a power of two."""
     if size == 1:
         return np.zeros(1, dtype=int)
     radix = 4 if size.bit_length() % 2 else 2
@@ -46,7 +46,8 @@ def plus(a: Pair, b: Pair) -> Pair:
 
 
 @inner
-def _minus(a: Pair, b: Pair) -> Pair:
+def minus(a: Pair, b: Pair) -> Pair:
+    """a - b."""
     return sub(a[0], b[0]), sub(a[1], b[1])
 
 
@@ -68,12 +69,12 @@ def turned_back(a: Pair, turns: np.ndarray, index: int) -> Pair:
 @inner
 def four_forward(a: Pair, b: Pair, c: Pair, d: Pair) -> tuple[Pair, Pair, Pair, Pair]:
     """The transform of four entries, with a positive exponent."""
-    even, odd, near, far = plus(a, c), plus(b, d), _minus(a, c), _minus(b, d)
+    even, odd, near, far = plus(a, c), plus(b, d), minus(a, c), minus(b, d)
     first, third = (
         (sub(near[0], far[1]), add(near[1], far[0])),
         (add(near[0], far[1]), sub(near[1], far[0])),
     )
-    return plus(even, odd), first, _minus(even, odd), third
+    return plus(even, odd), first, minus(even, odd), third
 
 
 @inner
@@ -83,23 +84,18 @@ def four_back(a: Pair, b: Pair, c: Pair, d: Pair) -> tuple[Pair, Pair, Pair, Pai
 
 
 @inner
-def _is_odd_power(size: int) -> bool:
-    return size & 0x2AAAAAAAAAAAAAAA != 0
+def first_radix(size: int) -> int:
+    """The first stage leaves so many transforms, whose size is a power of four."""
+    return 2 if size & 0x2AAAAAAAAAAAAAAA else 4
 
 
 @outlined
-def upper_stages(x: np.ndarray, size: int, twiddles: np.ndarray) -> None:
-    """All of a forward transform but its last stage, which is `four_forward` on each four."""
-    span = size
-    if _is_odd_power(size):
-        span //= 2
-        for j in range(span):
-            a, b = fetch(x, j), fetch(x, j + span)
-            put(x, j, plus(a, b))
-            put(x, j + span, turned(_minus(a, b), twiddles, j))
+def middle_stages(x: np.ndarray, count: int, size: int, twiddles: np.ndarray) -> None:
+    """All stages but the last, on the `count` entries of one part of a transform of `size`."""
+    span = count
     while span > 4:
         stride, quarter = size // span, span // 4
-        for start in range(0, size, span):
+        for start in range(0, count, span):
             for j in range(quarter):
                 i, k = start + j, j * stride
                 a, b, c, d = four_forward(
@@ -116,12 +112,12 @@ def upper_stages(x: np.ndarray, size: int, twiddles: np.ndarray) -> None:
 
 
 @outlined
-def upper_stages_back(x: np.ndarray, size: int, twiddles: np.ndarray) -> None:
-    """The adjoint of `upper_stages`."""
+def middle_stages_back(x: np.ndarray, count: int, size: int, twiddles: np.ndarray) -> None:
+    """The adjoint of `middle_stages`."""
     span = 16
-    while span <= size:
+    while span <= count:
         stride, quarter = size // span, span // 4
-        for start in range(0, size, span):
+        for start in range(0, count, span):
             for j in range(quarter):
                 i, k = start + j, j * stride
                 a, b, c, d = four_back(
@@ -135,16 +131,11 @@ def upper_stages_back(x: np.ndarray, size: int, twiddles: np.ndarray) -> None:
                 put(x, i + 2 * quarter, c)
                 put(x, i + 3 * quarter, d)
         span *= 4
-    if _is_odd_power(size):
-        for j in range(size // 2):
-            a, b = fetch(x, j), turned_back(fetch(x, j + size // 2), twiddles, j)
-            put(x, j, plus(a, b))
-            put(x, j + size // 2, _minus(a, b))
 
 
 @outlined
 def last_stage(x: np.ndarray, size: int, back: bool) -> None:
-    """The stage that `upper_stages` leaves out, or its adjoint."""
+    """The stage that `middle_stages` leaves out, or its adjoint."""
     second, fourth = (3, 1) if back else (1, 3)
     for i in range(0, size, 4):
         a, b, c, d = four_forward(

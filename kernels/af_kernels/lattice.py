@@ -3,6 +3,8 @@
 A pattern oversampled L times is L short transforms of the weights, each times a phase ramp. The
 first pass takes 16 columns of the box down their length. The second takes 16 of its frequencies
 across the columns. Real weights need only half of the first pass's frequencies.
+
+Every second ramp makes a coarser grid of its own, so a search can take those in turn.
 """
 
 from typing import NamedTuple
@@ -13,16 +15,20 @@ from af_kernels.butterflies import (
     ENTRY,
     Pair,
     fetch,
+    first_radix,
+    four_back,
+    four_forward,
     last_stage,
+    middle_stages,
+    middle_stages_back,
+    minus,
     plus,
     put,
     transpose,
     turned,
     turned_back,
-    upper_stages,
-    upper_stages_back,
 )
-from af_kernels.jit import inner, kernel
+from af_kernels.jit import inner, kernel, outlined, plain_int
 from af_kernels.samples import IM, RE
 from af_kernels.simd import LANES, fma, load, mul, store, total, zeros
 
@@ -33,22 +39,24 @@ class Axis(NamedTuple):
     elements: int
     size: int  # of each short transform; longer rows are folded onto it
     ramp_count: int
+    stride: int  # a coarse grid has every so many ramps
     ramps: np.ndarray  # [ramp, element]
     twiddles: np.ndarray
 
 
 class Grid(NamedTuple):
-    """A line has one row and no first pass: its lanes are 16 ramps, which `line_waves` holds."""
+    """A line is one strip, with no first pass: its lanes are 16 ramps, which `line_waves` holds.
+
+    A box is [strip, row, lane]. Lines are [block, column] entries between the passes.
+    """
 
     down: Axis
     across: Axis
     strips: int  # of 16 columns
-    blocks: int  # of 16 frequencies of the first pass
+    blocks: np.ndarray  # of 16 frequencies of the first pass: each coarse grid's first, and the end
     kept: np.ndarray  # where in the first pass's work each of those frequencies lies
     steps: np.ndarray  # the offsets of 16 entries in a row
     line_waves: np.ndarray
-    box: np.ndarray  # [strip, row, lane]: the weights, and later the gradient by them
-    lines: np.ndarray  # [block, column] entries between the passes
 
 
 @inner
@@ -59,118 +67,199 @@ def _clear(x: np.ndarray, first: int, last: int) -> None:
 
 @inner
 def line_at(grid: Grid, block: int) -> int:
-    """Where a block's entries start in `lines`."""
+    """Where a block's entries start in the lines."""
     return block * grid.strips * LANES * ENTRY
 
 
 @inner
-def strip_forward(grid: Grid, strip: int, work: np.ndarray) -> None:
-    """The first pass on one strip, from the box to the lines."""
-    axis, box = grid.down, grid.box[strip * grid.down.elements * LANES :]
-    if len(grid.line_waves):
-        for j in range(strip * LANES, (strip + 1) * LANES):
-            re, im = fetch(grid.line_waves, j)
-            put(grid.lines, j, (mul(re, grid.box[j]), mul(im, grid.box[j])))
-        return
-    for ramp in range(axis.ramp_count):
-        x, turns = work[ramp * axis.size * ENTRY :], axis.ramps[3 * ramp * axis.elements :]
-        _clear(x, axis.elements, axis.size)
-        for i in range(axis.elements):
-            weights, at = load(box, i * LANES), i & (axis.size - 1)
-            value = mul(weights, turns[3 * i]), mul(weights, turns[3 * i + 1])
-            put(x, at, value if i == at else plus(value, fetch(x, at)))
-        upper_stages(x, axis.size, axis.twiddles)
-        last_stage(x, axis.size, False)
-    _clear(
-        work, axis.ramp_count * axis.size, axis.ramp_count * axis.size + 1
-    )  # pads the last block
-    for block in range(grid.blocks):
-        line, kept = (
-            grid.lines[line_at(grid, block) + strip * LANES * ENTRY :],
-            grid.kept[block * LANES :],
-        )
-        for part in (0, LANES):
-            transpose(work[part:], kept, line[part:], grid.steps)
+def _ramped(row: np.ndarray, is_real: bool, turns: np.ndarray, j: int) -> Pair:
+    if not is_real:
+        return turned(fetch(row, j), turns, j)
+    weights, at = load(row, j * LANES), np.uint64(3 * j)
+    return mul(weights, turns[at]), mul(weights, turns[at + np.uint64(1)])
 
 
 @inner
-def strip_back(grid: Grid, strip: int, work: np.ndarray) -> None:
-    """The real part of the adjoint of `strip_forward`."""
-    axis, box = grid.down, grid.box[strip * grid.down.elements * LANES :]
-    if len(grid.line_waves):
-        for j in range(strip * LANES, (strip + 1) * LANES):
-            wave, pull = fetch(grid.line_waves, j), fetch(grid.lines, j)
-            grid.box[j] = total(fma(wave[0], pull[0], mul(wave[1], pull[1])))
-        return
-    _clear(work, 0, axis.ramp_count * axis.size)
-    for block in range(grid.blocks):
-        line, kept = (
-            grid.lines[line_at(grid, block) + strip * LANES * ENTRY :],
-            grid.kept[block * LANES :],
-        )
-        for part in (0, LANES):
-            transpose(line[part:], grid.steps, work[part:], kept)
-    for ramp in range(axis.ramp_count):
-        x, turns = work[ramp * axis.size * ENTRY :], axis.ramps[3 * ramp * axis.elements :]
-        last_stage(x, axis.size, True)
-        upper_stages_back(x, axis.size, axis.twiddles)
-        for i in range(axis.elements):
-            re, im = fetch(x, i & (axis.size - 1))
-            before = load(box, i * LANES) if ramp else zeros(box)
-            store(box, i * LANES, fma(re, turns[3 * i], fma(im, turns[3 * i + 1], before)))
+def _folded(axis: Axis, row: np.ndarray, is_real: bool, turns: np.ndarray, j: int) -> Pair:
+    """Input j of a short transform."""
+    if j >= axis.elements:
+        return zeros(row), zeros(row)
+    value = _ramped(row, is_real, turns, j)
+    while j + axis.size < axis.elements:
+        j += axis.size
+        value = plus(value, _ramped(row, is_real, turns, j))
+    return value
 
 
 @inner
+def _unfold(
+    axis: Axis, row: np.ndarray, is_real: bool, turns: np.ndarray, j: int, value: Pair,
+    earlier: np.ndarray,
+) -> None:  # fmt: skip
+    """The adjoint of `_folded`, which adds to the `earlier` ramps' row unless that is empty."""
+    while j < axis.elements:
+        if is_real:
+            at, before = np.uint64(3 * j), load(earlier, j * LANES) if len(earlier) else zeros(row)
+            before = fma(value[1], turns[at + np.uint64(1)], before)
+            store(row, j * LANES, fma(value[0], turns[at], before))
+        else:
+            own = turned_back(value, turns, j)
+            put(row, j, plus(own, fetch(earlier, j)) if len(earlier) else own)
+        j += axis.size
+
+
+@inner
+def first_stage(axis: Axis, row: np.ndarray, is_real: bool, ramp: int, x: np.ndarray) -> None:
+    """A row times a ramp, through the first stage of its transform into x."""
+    turns, twiddles = axis.ramps[3 * ramp * axis.elements :], axis.twiddles
+    part = axis.size // first_radix(axis.size)
+    if first_radix(axis.size) == 2:
+        for j in range(part):
+            a = _folded(axis, row, is_real, turns, j)
+            b = _folded(axis, row, is_real, turns, j + part)
+            put(x, j, plus(a, b))
+            put(x, j + part, turned(minus(a, b), twiddles, j))
+        return
+    for j in range(part):
+        a, b, c, d = four_forward(
+            _folded(axis, row, is_real, turns, j),
+            _folded(axis, row, is_real, turns, j + part),
+            _folded(axis, row, is_real, turns, j + 2 * part),
+            _folded(axis, row, is_real, turns, j + 3 * part),
+        )
+        put(x, j, a)
+        put(x, j + part, turned(b, twiddles, j))
+        put(x, j + 2 * part, turned(c, twiddles, 2 * j))
+        put(x, j + 3 * part, turned(d, twiddles, 3 * j))
+
+
+@inner
+def first_stage_back(
+    axis: Axis, row: np.ndarray, is_real: bool, ramp: int, x: np.ndarray, earlier: np.ndarray
+) -> None:
+    """The adjoint of `first_stage`, added to the `earlier` ramps' row."""
+    turns, twiddles = axis.ramps[3 * ramp * axis.elements :], axis.twiddles
+    part = axis.size // first_radix(axis.size)
+    if first_radix(axis.size) == 2:
+        for j in range(part):
+            a, b = fetch(x, j), turned_back(fetch(x, j + part), twiddles, j)
+            _unfold(axis, row, is_real, turns, j, plus(a, b), earlier)
+            _unfold(axis, row, is_real, turns, j + part, minus(a, b), earlier)
+        return
+    for j in range(part):
+        a, b, c, d = four_back(
+            fetch(x, j),
+            turned_back(fetch(x, j + part), twiddles, j),
+            turned_back(fetch(x, j + 2 * part), twiddles, 2 * j),
+            turned_back(fetch(x, j + 3 * part), twiddles, 3 * j),
+        )
+        _unfold(axis, row, is_real, turns, j, a, earlier)
+        _unfold(axis, row, is_real, turns, j + part, b, earlier)
+        _unfold(axis, row, is_real, turns, j + 2 * part, c, earlier)
+        _unfold(axis, row, is_real, turns, j + 3 * part, d, earlier)
+
+
+@outlined
 def row_forward(axis: Axis, line: np.ndarray, ramp: int, x: np.ndarray) -> None:
-    """One ramp of the second pass, from a line into x."""
-    turns = axis.ramps[3 * ramp * axis.elements :]
-    _clear(x, axis.elements, axis.size)
-    for j in range(axis.elements):
-        value, at = turned(fetch(line, j), turns, j), j & (axis.size - 1)
-        put(x, at, value if j == at else plus(value, fetch(x, at)))
-    upper_stages(x, axis.size, axis.twiddles)
-    last_stage(x, axis.size, False)
+    """The second pass's `first_stage`."""
+    first_stage(axis, line, False, ramp, x)
 
 
-@inner
+@outlined
 def row_back(axis: Axis, line: np.ndarray, ramp: int, x: np.ndarray) -> None:
     """The adjoint of `row_forward`. Ramps add up behind x, and the last one writes the line."""
-    turns, sums = axis.ramps[3 * ramp * axis.elements :], x[axis.size * ENTRY :]
-    target = line if ramp == axis.ramp_count - 1 else sums
-    last_stage(x, axis.size, True)
-    upper_stages_back(x, axis.size, axis.twiddles)
-    for j in range(axis.elements):
-        value: Pair = turned_back(fetch(x, j & (axis.size - 1)), turns, j)
-        put(target, j, plus(value, fetch(sums, j)) if ramp else value)
+    sums = x[axis.size * ENTRY :]
+    target = line if ramp + axis.stride >= axis.ramp_count else sums
+    first_stage_back(axis, target, False, ramp, x, sums if ramp >= axis.stride else sums[:0])
+
+
+@inner
+def _later_stages(axis: Axis, x: np.ndarray, back: bool) -> None:
+    """Part by part, each of which stays in the nearest cache."""
+    count = axis.size // first_radix(axis.size)
+    for start in range(0, axis.size, count):
+        part = x[start * ENTRY :]
+        if back:
+            last_stage(part, count, True)
+            middle_stages_back(part, count, axis.size, axis.twiddles)
+        else:
+            middle_stages(part, count, axis.size, axis.twiddles)
+            last_stage(part, count, False)
+
+
+@outlined
+def strip_forward(
+    grid: Grid, weights: np.ndarray, lines: np.ndarray, strip: int, coarse: int, work: np.ndarray
+) -> None:
+    """The first pass of one coarse grid, from a strip's weights to the lines."""
+    axis, first, at = grid.down, grid.blocks[coarse], 0
+    if len(grid.line_waves):
+        for j in range(grid.across.elements):
+            re, im = fetch(grid.line_waves, j)
+            put(lines, j, (mul(re, weights[j]), mul(im, weights[j])))
+        return
+    for ramp in range(coarse, axis.ramp_count, axis.stride):
+        first_stage(axis, weights, True, ramp, work[at * ENTRY :])
+        _later_stages(axis, work[at * ENTRY :], False)
+        at += axis.size
+    _clear(work, at, at + 1)  # pads the last block
+    for block in range(first, grid.blocks[coarse + 1]):
+        line = lines[line_at(grid, block - first) + strip * LANES * ENTRY :]
+        for part in (0, LANES):
+            transpose(work[part:], grid.kept[block * LANES :], line[part:], grid.steps)
+
+
+@outlined
+def strip_back(
+    grid: Grid, pull: np.ndarray, lines: np.ndarray, strip: int, coarse: int, work: np.ndarray
+) -> None:
+    """The real part of the adjoint of `strip_forward`."""
+    axis, first = grid.down, grid.blocks[coarse]
+    if len(grid.line_waves):
+        for j in range(axis.elements * LANES):
+            wave, own = fetch(grid.line_waves, j), fetch(lines, j)
+            pull[j] = total(fma(wave[0], own[0], mul(wave[1], own[1])))
+        return
+    _clear(work, 0, len(range(coarse, axis.ramp_count, axis.stride)) * axis.size)
+    for block in range(first, grid.blocks[coarse + 1]):
+        line = lines[line_at(grid, block - first) + strip * LANES * ENTRY :]
+        for part in (0, LANES):
+            transpose(line[part:], grid.steps, work[part:], grid.kept[block * LANES :])
+    for ramp in range(coarse, axis.ramp_count, axis.stride):
+        x = work[ramp // axis.stride * axis.size * ENTRY :]
+        _later_stages(axis, x, True)
+        first_stage_back(axis, pull, True, ramp, x, pull if ramp > coarse else pull[:0])
 
 
 @kernel
-def spectrum_of(grid: Grid, work: np.ndarray, spectrum: np.ndarray) -> None:
-    """The whole pattern of the box, as [block, ramp, place] entries."""
-    axis = grid.across
+def spectrum_of(
+    grid: Grid, box: np.ndarray, lines: np.ndarray, work: np.ndarray, spectrum: np.ndarray
+) -> None:
+    """The pattern of a box on a grid that is all one, as [block, ramp, place] entries."""
+    axis, only = grid.across, plain_int(0)
     for strip in range(grid.strips):
-        strip_forward(grid, strip, work)
-    for row in range(grid.blocks * axis.ramp_count):
+        strip_forward(grid, box[strip * grid.down.elements * LANES :], lines, strip, only, work)
+    for row in range(grid.blocks[1] * axis.ramp_count):
         x = spectrum[row * axis.size * ENTRY :]
-        row_forward(
-            axis, grid.lines[line_at(grid, row // axis.ramp_count) :], row % axis.ramp_count, x
-        )
+        row_forward(axis, lines[line_at(grid, row // axis.ramp_count) :], row % axis.ramp_count, x)
+        _later_stages(axis, x, False)
 
 
 @kernel
-def box_of(grid: Grid, work: np.ndarray, spectrum: np.ndarray) -> None:
+def box_of(
+    grid: Grid, box: np.ndarray, lines: np.ndarray, work: np.ndarray, spectrum: np.ndarray
+) -> None:
     """The adjoint of `spectrum_of`. It leaves the spectrum 0."""
-    axis = grid.across
-    for row in range(grid.blocks * axis.ramp_count):
+    axis, only = grid.across, plain_int(0)
+    for row in range(grid.blocks[1] * axis.ramp_count):
         x = spectrum[row * axis.size * ENTRY :]
         for entry in range(axis.size):
             put(work, entry, fetch(x, entry))
         _clear(x, 0, axis.size)
-        row_back(
-            axis, grid.lines[line_at(grid, row // axis.ramp_count) :], row % axis.ramp_count, work
-        )
+        _later_stages(axis, work, True)
+        row_back(axis, lines[line_at(grid, row // axis.ramp_count) :], row % axis.ramp_count, work)
     for strip in range(grid.strips):
-        strip_back(grid, strip, work)
+        strip_back(grid, box[strip * grid.down.elements * LANES :], lines, strip, only, work)
 
 
 @kernel

@@ -33,7 +33,7 @@ class Lattice:
 def short_transforms(elements: float, per_lobe: float) -> tuple[int, int]:
     """The size and the number of the transforms that sample a row of elements most cheaply."""
     samples = _LEAST_SAMPLING * per_lobe * elements
-    ways = [(2**power, ceil(samples / 2**power)) for power in range(2, 17)]
+    ways = [(2**power, ceil(samples / 2**power)) for power in range(3, 17)]
     return min(ways, key=lambda way: way[1] * cost_model.short_transform(elements, way[0]))
 
 

@@ -125,9 +125,19 @@ def sqp_form(elements: int, nodes: int) -> float:
 SQP_START_NS = 1.5e6
 
 
-def ift_step(passes_ns: float, loose_ns: float, elements: int) -> float:
-    """One fused step of the iterative Fourier technique."""
-    return 500 + 2 * passes_ns + loose_ns + 2 * elements
+def clipped_beam(passes_ns: float, loose_ns: float) -> float:
+    """One beam's part of a fused step of the iterative Fourier technique."""
+    return 0.8 * (passes_ns + loose_ns)
+
+
+def ift_step(beams_ns: float, cells: int, gathered: int) -> float:
+    """That step, where each cell gathers so many numbers from others."""
+    return 500 + beams_ns + cells * (0.5 + 0.6 * gathered)
+
+
+def beam_balance(elements: int, beams: int) -> float:
+    """Python's work on the beams between fused steps."""
+    return 4 * CALL_NS + beams * (CALL_NS + 12 * elements)
 
 
 def loose_samples(cells: int, downs: int, acrosses: int, samples: int) -> float:

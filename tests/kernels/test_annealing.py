@@ -11,13 +11,14 @@ from scipy.spatial.distance import pdist
 
 import islands
 from af_kernels import clipping
+from af_kernels.cooling import Schedule
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.transforms import FftTransform
 from af_scenarios.sampling.tables import sample
 from islands.engine.job import plan_job
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of
-from islands.refiners.thinning.chain import Chain
+from islands.refiners.thinning.chain import Chain, Run
 from islands.refiners.thinning.states import Thinning
 from islands.results import checkpoint
 from support import COMMAND, GRID, LINE, quick
@@ -33,6 +34,15 @@ CASES = {
     "symmetric": PANEL | {"vary": {"on": 121, "symmetric": True}},
     "null": PANEL | {"nulls": [{"at_deg": [40, 10], "depth_db": -45}]},
     "patch": PANEL | {"nulls": [{"from_deg": [30, 0], "to_deg": [80, 300], "depth_db": -25}]},
+    "width": PANEL | {"limits": {"hpbw_deg": 9}},
+    "monopulse": {
+        "array": PANEL["array"],
+        "vary": {"on": 0.5},
+        "beams": [
+            {"name": "az", "pattern": {"shape": "difference"}, "limits": {"main_beam_deg": 40}},
+            {"name": "sum", "limits": {"main_beam_deg": 30}},
+        ],
+    },
     "line": {
         "array": LINE | {"count": 170, "failed": [4]},
         "vary": {"on": 100},
@@ -42,36 +52,63 @@ CASES = {
 }
 
 
-def _sampled_q(clipper, thinning):
-    """Each sample's q, moved to the nearest point of the grid if the kernel takes it there."""
-    q, tables = thinning.sampling.samples.points[:3].astype(float), clipper.tables
-    steps = tables._steps(np.ones((2, 1)))
-    moved = q[tables.axes] * steps
-    moved = (np.floor(moved) + 0.5 if tables.is_line else np.rint(moved)) / steps
-    q[tables.axes] = np.where(clipper._gridded, moved, q[tables.axes])
-    return q
-
-
-@pytest.mark.parametrize("name", CASES)
-def test_the_force_is_that_of_plain_sums(name):
-    thinning = Thinning(Encoding(islands.load_scenario(CASES[name])), 4.0)
-    chain, on_count = Chain(thinning), thinning.encoding.coding.on_low
-    density = np.random.default_rng(0).random(thinning.slots, dtype=np.float32)
-    weights, clipper = thinning.weights(density, on_count).astype(float), chain._clipper
+def _plain_force(beam, bins, tables, weights, threshold):
+    """On each element, by plain sums over one beam's samples."""
+    thinning, turns = beam.thinning, tables.coarse_grids
     gain, counted, ceiling, _ = thinning.limits(thinning.guard).astype(float)
     # Samples that share a point of the grid, or its opposite, count once with the highest gain.
-    bins, gridded = clipper.tables.bins, np.flatnonzero(clipper._gridded)
+    gridded = np.flatnonzero(beam.gridded)
     order = np.argsort(-(gain * counted)[gridded], kind="stable")
     first = np.unique(np.where(bins < 0, ~bins, bins)[order], return_index=True)[1]
     counted[np.delete(gridded[order], first)] = 0
-    waves = np.exp(2j * np.pi * _sampled_q(clipper, thinning).T @ thinning.encoding.envelope.T)
-    field, threshold = waves @ weights, 3.0
-    level = np.abs(field) * gain
-    excess = np.maximum(level * counted - threshold, level - ceiling * weights.sum()).clip(0)
-    pull = excess * gain * field / (np.abs(field) + 1e-30)
-    expected = thinning.by_slot((pull.conj() @ waves).real)
-    found = chain.force(density, thinning.guard, on_count, threshold)
-    assert len(gridded) > 100 and np.abs(found - expected).max() < 2e-4 * np.abs(expected).max()
+    q, steps = beam.q.astype(float), tables._steps(np.ones((2, 1)))
+    moved = q[tables.axes] * steps
+    moved = (np.floor(moved) + 0.5 if tables.is_line else np.rint(moved)) / steps
+    q[tables.axes] = np.where(beam.gridded, moved, q[tables.axes])
+    waves = np.exp(2j * np.pi * q.T @ thinning.encoding.envelope.T) * beam.signs
+    level = np.abs(field := waves @ weights) * gain
+    excess = level * counted - threshold
+    excess[beam.loose] /= turns
+    excess[gridded] = (level * ((level * counted / threshold) ** 2 / 2 - 0.5).clip(0, 1))[gridded]
+    excess = np.maximum(excess, level - ceiling * weights.sum()).clip(0)
+    return ((excess * gain * field / (np.abs(field) + 1e-30)).conj() @ waves).real
+
+
+@pytest.mark.parametrize("per_lobe", [4.0, 5.0])
+@pytest.mark.parametrize("name", CASES)
+def test_the_force_is_that_of_plain_sums(name, per_lobe):
+    thinning = Thinning(Encoding(islands.load_scenario(CASES[name])), per_lobe)
+    chain, on_count = Chain(thinning), thinning.encoding.coding.on_low
+    density = np.random.default_rng(0).random(thinning.slots, dtype=np.float32)
+    weights, tables = thinning.weights(density, on_count).astype(float), chain._clipper.tables
+    beams = chain._clipper.fused.values()
+    bins = np.split(tables.bins, np.cumsum([beam.gridded.sum() for beam in beams])[:-1])
+    forces = (_plain_force(*own, tables, weights, 6.0) for own in zip(beams, bins, strict=True))
+    expected, turns = thinning.by_slot(sum(forces)), range(tables.coarse_grids)
+    found = np.mean([chain.force(density, thinning.guard, on_count, 6.0, n) for n in turns], axis=0)
+    assert len(beams) == len(thinning.encoding.beams) and min(map(len, bins)) > 100
+    assert len(turns) == (4 if per_lobe == 5 and name != "line" else 1)
+    assert np.abs(found - expected).max() < 5e-4 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("name", ["rectangle", "symmetric", "monopulse", "width"])
+def test_steps_may_be_grouped_in_any_way(name):
+    thinning = Thinning(Encoding(islands.load_scenario(CASES[name])), 5.0)
+    chain, count, ends = Chain(thinning), thinning.encoding.coding.on_low, []
+    wanted = count // thinning.encoding.coding.per_slot
+    plan = Schedule(
+        200, thinning.slots, wanted, count, 2.0, 5e-5, 0.95, 0.1, 0.005, 0.07, 0.001, 1.0
+    )
+    for groups, joint in (([200], False), ([1, 27, 75, 97], False), ([200], True)):
+        chain._arrays = chain._cells.joint(chain._arrays) if joint else chain._arrays
+        start = np.random.default_rng(0).random(thinning.slots, dtype=np.float32)
+        run = Run(start, 200, chain.linear.count)
+        for steps in groups:
+            run.restore(run.state())
+            chain.advance(run, plan, thinning.guard, count, steps, 1)
+        ends.append(run.density)
+    assert np.array_equal(ends[0], ends[1]) and np.array_equal(ends[0], ends[2])
+    assert np.abs(ends[0] - start).mean() > 0.05 and abs(ends[0].sum() - wanted) < 3
 
 
 @pytest.mark.parametrize("name", ["folded", "triangular", "steered"])

@@ -53,17 +53,15 @@ def _apportioned(kinds: Mix, cores: int) -> list[str]:
 
 def _wide_chain(encoding: Encoding, cores: int) -> int:
     """The cores for one chain of `ift` on a large lattice, where nothing else does as well."""
+    from islands.refiners.thinning.states import has_real_weights
+
     scenario = encoding.scenario
     lattice = Aperture(encoding.envelope).lattice_for(scenario)
-    if (
-        lattice is None
-        or encoding.slots < _FEW_SLOTS
-        or scenario.thins_to_spacing
-        or not scenario.is_plain
-        or scenario.others
-    ):
+    is_fused = all(has_real_weights(beam) for beam, _ in encoding.beams)
+    if lattice is None or encoding.slots < _FEW_SLOTS or scenario.thins_to_spacing or not is_fused:
         return 0
-    return min(max(encoding.size // _ELEMENTS_A_THREAD, 1), _MOST_THREADS, cores)
+    work = encoding.size * len(encoding.beams)
+    return min(max(work // _ELEMENTS_A_THREAD, 1), _MOST_THREADS, cores)
 
 
 def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Mix:

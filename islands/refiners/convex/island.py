@@ -30,6 +30,7 @@ _MOST_ITERATION_NS = {True: 2e9, False: 3e7}  # for the scenario's own weights, 
 _MOST_ROW_BYTES, _MOST_RADIATED_WAVES = 3.5e8, 2e8
 _AS_OFF = 0.01  # an amplitude below this part of the sidelobes' field
 _SAME_BOUND = 1.001
+_MOST_IMAGES = 16  # of one weight, under all mirrors
 
 
 def _is_too_large(model: Model) -> bool:
@@ -51,6 +52,9 @@ def _objection(encoding: Encoding) -> str | None:
     limited = scenario.beam_edges_deg(scenario.views[0]) or terms.width_deg(Edge.FIRST_NULL)
     if not (limited or has_own_weights(encoding)):
         return "needs limits.main_beam_deg, pattern.beam_deg or limits.fnbw_deg"
+    fewest = encoding.slots // _MOST_IMAGES
+    if cost_model.cone_iteration(fewest, fewest) > _MOST_ITERATION_NS[has_own_weights(encoding)]:
+        return f"would take too long on {encoding.slots:,} weights"
     model = Model(encoding)
     return f"would take too long on {model.unknowns:,} unknowns" if _is_too_large(model) else None
 

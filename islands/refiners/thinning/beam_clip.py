@@ -1,4 +1,4 @@
-"""Clips a beam that the fused kernel cannot take, through that beam's own operator."""
+"""Clips a beam with phases, a focus or ports of its own, through that beam's operator."""
 
 import numpy as np
 
@@ -28,28 +28,19 @@ class BeamClip:
         """With every sample's weight back at 1."""
         self.limits[:] = self._thinning.limits((guard or 1.0) * self._thinning.guard)
 
-    def level(self, weights: np.ndarray) -> float:
-        """The highest sidelobe's field over the beam's, without the samples' weights."""
-        self._el[AMPLITUDE, : len(weights)] = weights
-        power, count = self._operator.forward(self._el, self._field), self.limits.shape[1]
-        gains = self.limits[k.FIELD_GAIN] * (self.limits[k.SIDELOBE] > 0)
-        return (
-            float(((self._field[:2, :count] ** 2).sum(axis=0) * gains**2).max() / (power + 1e-12))
-            ** 0.5
-        )
-
     def __call__(
         self, weights: np.ndarray, clip: k.Clip, emphasis: float
-    ) -> tuple[np.ndarray, float]:
-        """The force on each element, and the peak. With no threshold, the force is linear."""
+    ) -> tuple[np.ndarray, float, float]:
+        """Like `FusedBeam.clip_rest`, for all samples. With no threshold, it is linear."""
         self._el[AMPLITUDE, : len(weights)], field, pull = weights, self._field[:2], self._pull[:2]
         power = self._operator.forward(self._el, self._field)
         clip = clip._replace(threshold=clip.threshold / emphasis)
         scale = np.float32(clip.beam / (power + 1e-12) ** 0.5 if clip.beam else 1.0)
         np.multiply(field, scale, out=pull)
+        top = k.highest_sidelobe(self._pull, self.limits) if clip.learning else 0.0
         peak = k.clip_excess(self._pull, self.limits, clip)
         pull[:, self.limits.shape[1] :] = 0
         pull *= scale
         by_log_beam = -0.5 * float(np.vdot(pull, field)) * bool(clip.beam)
         self._operator.backward(self._el, self._pull, by_log_beam, self._d_el)
-        return self._d_el[AMPLITUDE, : len(weights)].astype(np.float32), peak * emphasis
+        return self._d_el[AMPLITUDE, : len(weights)].astype(np.float32), peak * emphasis, top

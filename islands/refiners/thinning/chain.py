@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from af_kernels import annealing as k
+from af_kernels import cooling
+from af_kernels.cooling import Schedule
 from af_kernels.jit import entry_point
-from af_kernels.simd import padded
 from af_kernels.tasks import APART
 from af_scenarios import cost_model
-from af_scenarios.feeds.spacing import grouped
 from af_scenarios.sampling.tables import aligned_zeros
 from islands.algorithms.base import Stateful
 from islands.refiners.base import Scored
 from islands.refiners.thinning.balance import Balance
+from islands.refiners.thinning.cells import Cells
 from islands.refiners.thinning.clipper import Clipper
 from islands.refiners.thinning.limits import LinearLimits
 from islands.refiners.thinning.states import Thinning
@@ -28,11 +29,12 @@ _SMOOTHING: dict[str, Any] = {
     "last_grey": 1e3, "repulsion": 0.0,
 }  # fmt: skip
 _FIRST_SPLIT = 1e-4
-_STEPS_ON_ONE_SLOPE = 8  # before limits are made linear afresh
-_STEPS_ON_ONE_BALANCE = 16
+_STEPS_ON_ONE_SLOPE = 14  # before limits are made linear afresh
+_STEPS_ON_ONE_BALANCE = 4 * cooling.STEPS_A_LESSON  # in which each beam's level is seen
 _INTEGRAL_GAIN, _PROPORTIONAL_GAIN = 0.1, 0.3  # of the linear limits' push
+_PEAK_PUSH_MEMORY = 0.8  # it is taken from one coarse grid at a time
 _POWER_ITERATIONS = 10
-_LEAST_SHARED_NS = 2e6  # less work than this does not repay starting threads
+_LEAST_SHARED_NS = 1e6  # less work than this does not repay starting threads
 
 
 class Run(Stateful):
@@ -40,19 +42,21 @@ class Run(Stateful):
 
     def __init__(self, density: np.ndarray, steps: int, limits: int) -> None:
         self.density, self.velocity = density, np.zeros_like(density)
-        self.steps, self.controls, self.sums = steps, np.zeros(k.CONTROLS), np.zeros(3)
-        self.sums[k.COUNT] = self.controls[k.LAST_COUNT] = density.sum()
-        self.sums[k.FREE] = len(density)
-        self.controls[k.SPLIT], self.multipliers = _FIRST_SPLIT, np.zeros(limits)
+        self.steps, self.controls, self.sums = steps, np.zeros(cooling.CONTROLS), np.zeros(3)
+        self.sums[cooling.COUNT] = self.controls[cooling.LAST_COUNT] = density.sum()
+        self.sums[cooling.FREE] = len(density)
+        self.controls[cooling.SPLIT], self.multipliers = _FIRST_SPLIT, np.zeros(limits)
         self.push = np.zeros_like(density)  # the force of the linear limits
-        self.weights = np.zeros(0, dtype=np.float32)  # of the samples
+        self.peak_push = np.zeros(0, dtype=np.float32)  # that which raises difference beams' peaks
+        self.beams = np.zeros((0, 3))  # each one's row of the kernel's `beams`
+        self.sample_weights = np.zeros(0, dtype=np.float32)
         self.room = 1.0  # the highest density
         self.best = Scored()  # of the roundings on its way
 
     @property
     def done(self) -> int:
         """The steps taken."""
-        return int(self.controls[k.DONE])
+        return int(self.controls[cooling.DONE])
 
 
 class Chain:
@@ -60,35 +64,38 @@ class Chain:
 
     def __init__(self, thinning: Thinning) -> None:
         self._thinning, self._clipper = thinning, (clipper := Clipper(thinning))
-        self.linear, slots, cells = LinearLimits(thinning), thinning.slots, len(clipper.grid.box)
-        width, slot_of = padded(slots + 1), np.full(cells, slots, dtype=np.uint32)
-        members = clipper.tables.cells[thinning.members] if thinning.mesh else np.zeros(0, int)
-        slot_of[members] = thinning.slot_of[: len(members)]
-        self._arrays = k.Chain(
-            np.zeros(k.CONTROLS),
-            aligned_zeros((k.SLOT_ROWS, width)),
-            clipper.cells,
-            slot_of,
-            aligned_zeros((cells,)),
-            grouped(thinning.slot_of[: len(members)], members, width, cells - 1),
-            np.pad(thinning.neighbours, ((0, 0), (0, width - slots)), constant_values=slots),
-            np.zeros((3, -(-width // k.SLOTS_A_TASK))),
-            np.zeros(clipper.grid.blocks + 1),
-        )
-        self._works = [clipper.tables.blank_work()]
-        self._tasks = clipper.grid.strips + clipper.grid.blocks + self._arrays.sums.shape[1] + 1
-        self.nanoseconds = clipper.fused_ns + clipper.rest_ns + self._arrays.neighbours.size * 0.6
+        self.linear, self._cells = LinearLimits(thinning), Cells(thinning, clipper)
+        self._beam_count, self._fused = len(thinning.encoding.beams), list(clipper.fused)
+        self._differences = {
+            n: own
+            for n, own in clipper.real.items()
+            if own.thinning.encoding.scenario.is_difference
+        }
+        is_pushed = bool(self.linear.count or clipper.rest_ns or self._differences)
+        self._arrays = self._cells.arrays(is_pushed)
+        self._spaces: list[np.ndarray] = []
+        self._last_density: np.ndarray | None = None
+        self._kernel: Callable[..., None] | None = None
+        self._fused_ns = cost_model.ift_step(clipper.beams_ns, *self._cells.counts)
+        self.nanoseconds = self._fused_ns + clipper.rest_ns
         if self.linear.count:
             self.nanoseconds += (self.linear.nanoseconds + cost_model.CALL_NS) / _STEPS_ON_ONE_SLOPE
+        if self._differences or self._beam_count > 1:
+            each_ns = cost_model.beam_balance(thinning.encoding.size, self._beam_count)
+            self.nanoseconds += each_ns / _STEPS_ON_ONE_BALANCE
 
-        self._kernel: Callable[..., None] | None = None
-
-    def _call(self, plan: k.Schedule, steps: int, threads: int) -> None:
-        threads = threads if steps * self._clipper.fused_ns > _LEAST_SHARED_NS else 1
-        self._works += [self._clipper.tables.blank_work() for _ in range(len(self._works), threads)]
-        common = self._clipper.grid, self._clipper.loose, self._arrays, plan, steps
-        counters = np.zeros(APART * (self._tasks + 1), dtype=np.int64)
-        calls = [(*common, self._works[i], counters, i, threads) for i in range(threads)]
+    def _call(self, arrays: k.Chain, plan: Schedule, steps: int, threads: int) -> None:
+        threads, tables = (
+            threads if steps * self._fused_ns > _LEAST_SHARED_NS else 1,
+            self._clipper.tables,
+        )
+        for _ in range(len(self._spaces), threads):
+            self._spaces.append(aligned_zeros((arrays.part + tables.work_size,)))
+        first = int(arrays.controls[cooling.DONE])
+        common = tables.grid, self._clipper.loose, arrays, plan, first, steps
+        tasks = (len(arrays.beams) + 1) * (arrays.sums.shape[1] + arrays.peaks.shape[1])
+        counters = np.zeros(APART * (tasks + 2), dtype=np.int64)
+        calls = [(*common, self._spaces[i], counters, i, threads) for i in range(threads)]
         self._kernel = kernel = self._kernel or entry_point(k.anneal, *calls[0])
         helpers = [threading.Thread(target=kernel, args=call, daemon=True) for call in calls[1:]]
         for helper in helpers:
@@ -99,19 +106,26 @@ class Chain:
 
     @contextlib.contextmanager
     def _holding(self, run: Run, guard: float, on_count: int) -> Iterator[None]:
-        arrays, thinning = self._arrays, self._thinning
-        rows = arrays.slots[:, : thinning.slots]
-        self._clipper.set(guard, run.weights)
-        rows[k.DENSITY], rows[k.VELOCITY], rows[k.PUSH] = run.density, run.velocity, run.push
-        rows[k.ROOM] = run.room * thinning.allowed
-        arrays.controls[:], arrays.sums[:] = run.controls, 0
+        arrays, cells = self._arrays, self._cells
+        if run.density is not self._last_density:  # else the arrays still hold this run
+            self._clipper.set(guard, run.sample_weights)
+            cells.put(run.density, arrays.state[k.DENSITY])
+            cells.put(run.velocity, arrays.state[k.VELOCITY])
+            cells.put_room(run.room, on_count, arrays.state[k.ROOM])
+        self._last_density, arrays.controls[:], arrays.sums[:] = None, run.controls, 0
         arrays.sums[:, 0] = run.sums
-        if thinning.mesh:
-            arrays.held[self._clipper.tables.cells] = thinning.weights(0 * run.density, on_count)
+        if run.beams.shape != (self._beam_count, 3):
+            run.beams = np.tile([1.0, 1.0, 0.0], (self._beam_count, 1))
+            run.peak_push = np.zeros(self._thinning.slots * bool(self._differences), np.float32)
         yield
-        run.density, run.velocity = rows[k.DENSITY].copy(), rows[k.VELOCITY].copy()
-        run.controls, run.weights = arrays.controls.copy(), self._clipper.weights()
-        run.sums = np.cumsum(arrays.sums, axis=1)[:, -1].copy()
+        run.density, run.velocity = (
+            cells.of_slots(arrays.state[n]) for n in (k.DENSITY, k.VELOCITY)
+        )
+        run.controls, run.sample_weights = arrays.controls.copy(), self._clipper.weights()
+        run.sums, self._last_density = np.cumsum(arrays.sums, axis=1)[:, -1].copy(), run.density
+
+    def _weights(self, on_count: int) -> np.ndarray:
+        return self._thinning.weights(self._cells.of_slots(self._arrays.state[k.DENSITY]), on_count)
 
     def _push_of_limits(self, run: Run, weights: np.ndarray) -> None:
         """Each limit pushes along its slope, harder for as long as it is missed."""
@@ -125,32 +139,60 @@ class Chain:
         strengths = np.maximum(run.multipliers + _PROPORTIONAL_GAIN * needed, 0)
         run.push = (strengths @ slopes).astype(np.float32)
 
-    def _set_push(self, run: Run, plan: k.Schedule, on_count: int, balance: Balance | None) -> int:
-        """Work out the forces that the kernel cannot. Returns for how many steps they hold."""
-        rows, controls = self._arrays.slots[:, : self._thinning.slots], self._arrays.controls
-        weights, done = self._thinning.weights(rows[k.DENSITY], on_count), int(controls[k.DONE])
-        if self.linear.count and done % _STEPS_ON_ONE_SLOPE == 0:
-            self._push_of_limits(run, weights)
-        rows[k.PUSH] = run.push
-        if not self._clipper.rest_ns:
-            return (
-                _STEPS_ON_ONE_SLOPE - done % _STEPS_ON_ONE_SLOPE
-                if self.linear.count
-                else plan.steps
+    def _force_of_rest(self, run: Run, plan: Schedule, weights: np.ndarray) -> np.ndarray:
+        """On each slot, from the samples that the kernel does not take."""
+        controls, clipper = self._arrays.controls, self._clipper
+        clip, force, controls[cooling.OTHER_PEAK] = cooling.clip_now(controls, plan), 0 * weights, 0
+        for number, row in enumerate(run.beams):
+            if number in clipper.others:
+                own, peak, top = clipper.others[number](weights, clip, row[k.EMPHASIS])
+            elif len((beam := clipper.real[number]).rest):
+                own, peak, top = beam.clip_rest(weights, clip, *row[: k.TOP])
+                if number in self._differences and clip.beam:
+                    own -= np.vdot(own, weights) * beam.own_peak(weights)[1]
+            else:
+                continue
+            force += own
+            controls[cooling.OTHER_PEAK] = max(controls[cooling.OTHER_PEAK], peak)
+            row[k.TOP] = max(row[k.TOP], top)
+        return self._thinning.by_slot(force)
+
+    def _follow_beams(
+        self, run: Run, plan: Schedule, weights: np.ndarray, balance: Balance | None
+    ) -> None:
+        """Weigh the beams anew, and refer each difference beam to its own peak."""
+        if balance and run.beams[:, k.TOP].all():
+            balance.follow(run.beams[:, k.TOP] / plan.beam)
+            run.beams[:, k.EMPHASIS] = balance.scales()
+        run.beams[:, k.TOP], push = 0.0, 0 * weights
+        for number, beam in self._differences.items():
+            peak, slopes = beam.own_peak(weights)
+            run.beams[number, k.SCALE] = plan.beam / peak
+            if number in self._fused and self._arrays.controls[cooling.DONE]:
+                forces = self._arrays.forces[self._fused.index(number)][self._clipper.tables.cells]
+                push -= np.vdot(forces, weights) * self._clipper.tables.coarse_grids * slopes
+        if self._differences:
+            run.peak_push += (1 - _PEAK_PUSH_MEMORY) * (
+                self._thinning.by_slot(push) - run.peak_push
             )
-        clip = k.clip_now(controls, plan)
-        if balance and done % _STEPS_ON_ONE_BALANCE == 0:
-            balance.follow(self._clipper.levels(weights))
-        scales = balance.scales() if balance else np.ones(len(self._thinning.encoding.beams))
-        force, controls[k.OTHER_PEAK] = self._clipper.clip_rest(weights, clip, scales)
-        stride = k.stride_now(controls, plan)
-        rows[k.PUSH] += force * np.float32(stride * self._thinning.encoding.coding.per_slot)
-        return 1
+
+    def _set_push(self, run: Run, plan: Schedule, on_count: int) -> None:
+        """Work out the forces that the kernel cannot."""
+        controls, per_slot = self._arrays.controls, self._thinning.encoding.coding.per_slot
+        done, push = int(controls[cooling.DONE]), run.peak_push
+        stride = cooling.stride_now(controls, plan) * per_slot
+        if self.linear.count and done % _STEPS_ON_ONE_SLOPE == 0:
+            self._push_of_limits(run, self._weights(on_count))
+        total = run.push + push * np.float32(stride) if len(push) else run.push
+        if self._clipper.rest_ns:
+            force = self._force_of_rest(run, plan, self._weights(on_count))
+            total = total + force * np.float32(stride)
+        self._cells.put(total, self._arrays.state[k.PUSH])
 
     def advance(
         self,
         run: Run,
-        plan: k.Schedule,
+        plan: Schedule,
         guard: float,
         on_count: int,
         steps: int,
@@ -158,44 +200,53 @@ class Chain:
         balance: Balance | None = None,
     ) -> None:
         """Take steps. The result depends neither on `threads` nor on how steps are grouped."""
+        arrays, follows = self._arrays, bool(balance or self._differences)
+        period = _STEPS_ON_ONE_SLOPE if self.linear.count else _STEPS_ON_ONE_BALANCE
+        period = 1 if self._clipper.rest_ns else period if follows or self.linear.count else 2**62
         with self._holding(run, guard, on_count):
-            while steps:
-                count = min(self._set_push(run, plan, on_count, balance), steps)
-                self._call(plan, count, threads)
-                steps -= count
+            done, end = run.done, run.done + steps
+            if follows and not done:
+                self._follow_beams(run, plan, self._weights(on_count), None)
+            while done < end:
+                if arrays.is_pushed:
+                    self._set_push(run, plan, on_count)
+                count, arrays.beams[:] = (
+                    min(period - done % period, end - done),
+                    run.beams[self._fused],
+                )
+                self._call(arrays, plan, count, threads)
+                done, run.beams[self._fused] = done + count, arrays.beams
+                if follows and done % _STEPS_ON_ONE_BALANCE == 0:
+                    self._follow_beams(run, plan, self._weights(on_count), balance)
 
     def smoothed(self, density: np.ndarray, room: float, on_count: int) -> np.ndarray:
         """A density below `room` with low sidelobes, which is not pushed toward on or off."""
-        thinning, run = (
-            self._thinning,
-            Run(density.astype(np.float32), SMOOTHING_STEPS, self.linear.count),
-        )
-        run.room, run.controls[k.SPLIT], members = room, 0.0, thinning.encoding.coding.per_slot
+        thinning, members = self._thinning, self._thinning.encoding.coding.per_slot
+        run = Run(density.astype(np.float32), SMOOTHING_STEPS, self.linear.count)
+        run.room, run.controls[cooling.SPLIT] = room, 0.0
         stride = 1 / self.stiffness(thinning.guard, np.random.default_rng(0)) / members
         counts = SMOOTHING_STEPS, thinning.slots, on_count // members, float(on_count)
-        self.advance(
-            run,
-            k.Schedule(*counts, stride=stride, **_SMOOTHING),
-            thinning.guard,
-            on_count,
-            run.steps,
-            1,
-        )
+        plan = Schedule(*counts, stride=stride, **_SMOOTHING)
+        self.advance(run, plan, thinning.guard, on_count, run.steps, 1)
         return run.density
 
     def force(
-        self, density: np.ndarray, guard: float, on_count: int, threshold: float
+        self, density: np.ndarray, guard: float, on_count: int, threshold: float, turn: int = 0
     ) -> np.ndarray:
-        """The clipped excess's force on each slot, as the mean over its elements."""
-        run, slots = Run(density, 1, self.linear.count), self._thinning.slots
-        run.controls[k.THRESHOLD], members = threshold, self._thinning.encoding.coding.per_slot
-        beam = float(self._thinning.weights(density, on_count).sum()) * bool(threshold)
-        plan = k.Schedule(1, slots, 1, beam, 0.0, 1 / members, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0)
-        self.advance(run, plan, guard, on_count, 1, 1)
-        rows = self._arrays.slots[:, :slots]
-        return rows[k.FORCE] / members + (rows[k.PUSH] - run.push) / (
-            k.stride_now(np.zeros(k.CONTROLS), plan) * members
-        )
+        """The force on each slot's mean element, as one turn estimates it. Beams are not scaled."""
+        run, thinning, clipper = Run(density, 1, self.linear.count), self._thinning, self._clipper
+        run.controls[[cooling.THRESHOLD, cooling.DONE]] = threshold, turn
+        weights = thinning.weights(density, on_count)
+        beam = float(weights.sum()) * bool(threshold)
+        plan = Schedule(turn + 1, thinning.slots, 1, beam, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0)
+        with self._holding(run, guard, on_count):
+            force, arrays = self._force_of_rest(run, plan, weights), self._cells.joint(self._arrays)
+            arrays.beams[:] = run.beams[self._fused]
+            self._call(arrays, plan, 1, 1)
+        if not self._fused:
+            return force
+        fused = arrays.forces.sum(axis=0)[clipper.tables.cells] * clipper.tables.coarse_grids
+        return force + thinning.by_slot(fused)
 
     def stiffness(self, guard: float, rng: np.random.Generator) -> float:
         """The largest curvature that the clipping can have, by the power method."""

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from af_kernels.annealing import DONE, Schedule
+from af_kernels.cooling import DONE, Schedule
 from af_kernels.objective import COST, FNBW, HPBW
 from af_scenarios.encoding import Encoding
 from islands.algorithms.base import Params, Positive, Stateful, Whole
@@ -20,20 +20,27 @@ from islands.refiners.base import Refiner
 from islands.refiners.starts import density_taper
 from islands.refiners.thinning.balance import Balance
 from islands.refiners.thinning.chain import Chain, Run
-from islands.refiners.thinning.states import Thinning, thinning_objection
+from islands.refiners.thinning.clipper import PER_LOBE_IN_TURNS
+from islands.refiners.thinning.states import Thinning, is_array_factor, thinning_objection
+from islands.refiners.thinning.trimming import Trimmer
 
-_STEP_NS = 5e7
+_STEP_NS = 1e8
 _FIRST_GREY, _LAST_GREY = 0.07, 0.001  # the schedule for the mean of density × (1 - density)
-_LEARNING, _MOST_LEARNING = 8.0, 0.005  # how often in a run samples' weights follow their excess
+_LEARNING, _MOST_LEARNING = 2.0, 0.005  # how often in a run samples' weights follow their excess
 _REPULSION = 1.0
+_FIRST_DEPTH, _DEPTH_FALL, _STRIDE_RISE = 1.5, 0.5, 2.0  # see `Schedule`
+_BALANCED_DEPTH = 0.3  # where a beam must just meet a limit, a deep clip would blur its level
+_PER_LOBE = 4.0  # where there is no planar lattice
+_LOOKING_SHARE, _BALANCING_SHARE = 0.02, 0.25  # of the steps' time, late in a run
+_TRIMMING_SHARE = 0.15  # of a run's time, at most
 _HEAT = 0.025  # the part by which speeds grow each step; the walls take it out again
 _LOOKS, _LOOK_FROM, _LEAST_LOOK_STEPS = 200, 0.6, 200  # roundings that are scored late in a run
 _LEAST_MOMENTUM = 0.9
-_TRACKING_TIMES, _MOST_TRACKING = 60.0, 0.1  # how often in a run the controls catch up
+_TRACKING_TIMES, _MOST_TRACKING = 200.0, 0.1  # how often in a run the controls catch up
 _TYPICAL_SIZE = 2000  # elements, for which the next two hold
-_BOLDNESS, _DEPTH_DB = 4.5, 2.2
+_BOLDNESS, _DEPTH_DB = 2.7, 2.0
 _DEPTH_POWER, _DEPTH_RANGE_DB = 0.27, (0.9, 2.8)  # in a larger array, a few near lobes set the peak
-_FIRST_BOLDNESS, _BOLDER, _LEAST_MOST_BOLDNESS = 2.0, 1.8, 4.0
+_FIRST_BOLDNESS, _BOLDER, _LEAST_MOST_BOLDNESS = 2.0, 1.8, 2.4
 _UNSTABLE_DB = 2.0  # a run that ends this much worse than the last was too bold
 _FORGETTING_DB = 0.03  # how much the level that a run must beat rises with each run
 _DEPTH_SPREAD, _GUARD_SPREAD = 0.12, 0.06  # on their logarithms, from run to run
@@ -58,6 +65,7 @@ class IftParams(Params):
 
     The clipping level lies `depth_db` below the present peak; each run varies the best so far.
     Where a few near lobes set the level, later runs take `fine_per_lobe` samples, if that is more.
+    `per_lobe` is 5 on a planar lattice, and else 4.
     """
 
     first_steps: Whole = 300
@@ -65,7 +73,7 @@ class IftParams(Params):
     most_steps: Whole = 10_000_000
     depth_db: Positive | None = None
     friction: Positive = 60.0
-    per_lobe: Annotated[float, Field(ge=2, le=16)] = 4.0
+    per_lobe: Annotated[float, Field(ge=2, le=16)] | None = None
     fine_per_lobe: Annotated[float, Field(ge=2, le=16)] = 6.5
     cores: Annotated[int, Field(ge=1, le=1024)] = 1
 
@@ -96,21 +104,24 @@ class IterativeFourier(Refiner):
         self.balance = Balance(encoding.scenario)
         relative_size = encoding.size / _TYPICAL_SIZE
         self.most_boldness = max(_BOLDNESS * relative_size**0.5, _LEAST_MOST_BOLDNESS)
-        self.runs, self.stiffness, self.last_cost = 0, 0.0, np.inf
+        self.runs, self.stiffness, self.last_cost, self.since_look = 0, 0.0, np.inf, 0
         self.aimed_guard = self._thinning.guard  # for the next run, or 0 to vary the best
         self.ends_budget = False  # whether this run is to end with the budget
-        depth_db = p.depth_db or float(
-            np.clip(_DEPTH_DB / relative_size**_DEPTH_POWER, *_DEPTH_RANGE_DB)
-        )
+        usual_db = float(np.clip(_DEPTH_DB / relative_size**_DEPTH_POWER, *_DEPTH_RANGE_DB))
+        depth_db = p.depth_db or usual_db * (_BALANCED_DEPTH if self.balance.matters else 1.0)
         self.choices, self.best_choices = (
             Choices(depth_db, self._thinning.guard) for _ in range(2)
         )
 
     def _find_tables(self) -> None:
         p, shared = self.params, self._problem.shared
-        per_lobe = max(p.per_lobe, p.fine_per_lobe) if self.samples_finely else p.per_lobe
+        per_lobe = p.per_lobe or (
+            PER_LOBE_IN_TURNS if self._problem.sampling.lattice else _PER_LOBE
+        )
+        per_lobe = max(per_lobe, p.fine_per_lobe) if self.samples_finely else per_lobe
         self._thinning = shared((Thinning, per_lobe), lambda: Thinning(self._encoding, per_lobe))
         self._chain = shared((Chain, per_lobe), lambda: Chain(self._thinning))
+        self._trimmer = shared((Trimmer, per_lobe), lambda: Trimmer(self._thinning))
 
     def restore(self, state: dict[str, Any]) -> None:
         if "anneal" in state:  # a run of the step before the fused one, which begins again
@@ -118,6 +129,9 @@ class IterativeFourier(Refiner):
                 "stiffness": 0.0,
                 "aimed_guard": 0.0,
             }
+        if "weights" in state.get("run", ()):  # of samples that the kernel now lays out otherwise
+            run = {key: value for key, value in state["run"].items() if key != "weights"}
+            state = state | {"run": run, "stiffness": 0.0}
         super().restore(state)
         self._find_tables()
         self._thinning.check_length(self.run.density, self.run.velocity, self.run.push)
@@ -125,6 +139,7 @@ class IterativeFourier(Refiner):
     def warm_up(self) -> None:
         self._begin()
         self._advance(1)
+        self._trimmer.trimmed(self._rounded(), self.choices.guard, 0.0, 1, self.rng)
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
         if cost > min(self.elite.cost, self.migrant.cost) - _MIGRANTS_LEAD_DB:
@@ -135,7 +150,9 @@ class IterativeFourier(Refiner):
     def _steps_left(self) -> float:
         """Before the time budget is expected to end; infinite if there is none."""
         left_ns = self._ledger.expected_ns() - _RESERVE * self._problem.measure_nanoseconds
-        return left_ns / self._chain.nanoseconds
+        run_ns = max(left_ns, self.run.steps * self._chain.nanoseconds)
+        trimming_ns = min(self._trimmer.most_ns, _TRIMMING_SHARE * run_ns)
+        return (left_ns - trimming_ns) / self._chain.nanoseconds
 
     def _plan_steps(self) -> int:
         """Runs grow. With a deadline, a few short ones are followed by the longest that fit."""
@@ -147,10 +164,11 @@ class IterativeFourier(Refiner):
         self.ends_budget = not trying and p.first_steps < left <= longest
         return steps if trying or left <= p.first_steps else int(left / ceil(left / longest))
 
-    def _choose(self) -> None:
+    def _choose(self, is_longer: bool) -> None:
+        """A longer run wins at almost any depth, so it tells nothing about that."""
         choices, best, normal = self.choices, self.best_choices, self.rng.standard_normal
         spread = 0.0 if self.ends_budget else 1.0
-        choices.depth_db = best.depth_db * exp(spread * _DEPTH_SPREAD * normal())
+        choices.depth_db = best.depth_db * exp(spread * (not is_longer) * _DEPTH_SPREAD * normal())
         choices.guard = best.guard * exp(spread * _GUARD_SPREAD * normal())
         if self.aimed_guard:
             most = _UNTRIED_GUARD * best.guard if self.ends_budget else np.inf
@@ -170,8 +188,7 @@ class IterativeFourier(Refiner):
 
     def _begin(self) -> None:
         steps = self._plan_steps()
-        self._choose()
-        self.stiffness = self.stiffness or self._chain.stiffness(self.choices.guard, self.rng)
+        self._choose(steps > self.run.steps)
         self.run = Run(self._first_density(), steps, self._chain.linear.count)
 
     def _schedule(self) -> Schedule:
@@ -184,7 +201,7 @@ class IterativeFourier(Refiner):
             slots=thinning.slots,
             wanted=int(wanted),
             beam=held + wanted * per_slot,
-            depth_db=choices.depth_db,
+            depth_db=choices.depth_db * _FIRST_DEPTH,
             stride=choices.boldness / self.stiffness / per_slot,
             momentum=max(1 - self.params.friction / steps, _LEAST_MOMENTUM) + _HEAT,
             tracking=min(_TRACKING_TIMES / steps, _MOST_TRACKING),
@@ -192,11 +209,14 @@ class IterativeFourier(Refiner):
             first_grey=_FIRST_GREY,
             last_grey=_LAST_GREY,
             repulsion=_REPULSION,
+            depth_fall=0.0 if self.samples_finely else _DEPTH_FALL,  # near lobes need it deep
+            stride_rise=_STRIDE_RISE,
         )
 
     def _advance(self, steps: int) -> None:
         choices, threads = self.choices, min(self.params.cores, self._problem.most_threads)
         balance = self.balance if self.balance.matters else None
+        self.stiffness = self.stiffness or self._chain.stiffness(choices.guard, self.rng)
         self._chain.advance(
             self.run, self._schedule(), choices.guard, choices.on_count, steps, threads, balance
         )
@@ -215,14 +235,27 @@ class IterativeFourier(Refiner):
     def _steps_to_look(self) -> int:
         """Until the densities are next rounded and scored, or the run ends."""
         steps, done = self.run.steps, self.run.done
-        apart = max(int((1 - _LOOK_FROM) * steps / _LOOKS), _LEAST_LOOK_STEPS)
+        look_ns = 2 * self._problem.nanoseconds / _LOOKING_SHARE
+        if self.balance.matters:
+            look_ns = self._problem.measure_nanoseconds / _BALANCING_SHARE
+        apart = int(max((1 - _LOOK_FROM) * steps / _LOOKS, look_ns / self._chain.nanoseconds))
+        apart = max(apart, _LEAST_LOOK_STEPS)
         apart = apart if done >= _LOOK_FROM * steps else max(steps // _EARLY_LOOKS, _RARE * apart)
-        following = done // apart * apart + apart
-        return min(following, steps) - done
+        return min(max(apart - self.since_look, 1), steps - done)
+
+    def _rounded(self) -> np.ndarray:
+        return self._thinning.genome(self.run.density, self.choices.on_count)
+
+    def _estimate(self, genome: np.ndarray) -> float:
+        """Past the horizon lobes rise steeply, so another grid's last samples would mislead."""
+        is_alone = is_array_factor(self._encoding) and not self._encoding.scenario.others
+        if is_alone and self._thinning.sampling.lattice and self._problem.plain:
+            return float(self._thinning.figures(genome)[COST])
+        return float(self._problem.evaluate(genome[None])[0, COST])
 
     def _look(self) -> None:
         """The run hovers as it ends, so its last rounding is seldom its best."""
-        genome = self._thinning.genome(self.run.density, self.choices.on_count)
+        genome = self._rounded()
         self._ledger.charge(2 * self._problem.nanoseconds)
         if self.balance.matters and self.run.done >= max(
             _LOOK_FROM * self.run.steps, _TELLING_STEPS
@@ -231,7 +264,7 @@ class IterativeFourier(Refiner):
             self.balance.learn(figures := self._problem.measure(genome))
             if figures.feasible and figures.rank[1] < self.elite.cost:
                 self._submit(genome)
-        if (cost := self._problem.evaluate(genome[None])[0, COST]) <= self.run.best.cost:
+        if (cost := self._estimate(genome)) <= self.run.best.cost:
             self.run.best.put(genome, cost)
             if (
                 self.elite
@@ -240,13 +273,22 @@ class IterativeFourier(Refiner):
             ):
                 self._submit(genome)
 
+    def _ends(self) -> list[np.ndarray]:
+        """What to measure of a run: its best rounding, and that trimmed or else its last one."""
+        best, trimmer, last = self.run.best, self._trimmer, self._rounded()
+        run_ns = self.run.steps * self._chain.nanoseconds
+        steps = self._ledger.affordable(trimmer.step_ns, trimmer.steps_in(_TRIMMING_SHARE * run_ns))
+        if not best:
+            return [last]
+        ends = [last, best.genome]
+        if steps:
+            self._ledger.charge(steps * trimmer.step_ns)
+            ends[0] = trimmer.trimmed(best.genome, self.choices.guard, best.cost, steps, self.rng)
+        is_dear = self._problem.measure_nanoseconds > _LOOKING_SHARE * run_ns
+        return [ends[not steps]] if is_dear or (ends[0] == ends[1]).all() else ends
+
     def _conclude(self) -> None:
-        last = self._thinning.genome(self.run.density, self.choices.on_count)
-        ends = (
-            [last]
-            if not self.run.best or (last == self.run.best.genome).all()
-            else [last, self.run.best.genome]
-        )
+        ends = self._ends()
         costs = [self._submit(genome) for genome in ends]
         genome, cost = ends[np.argmin(costs)], min(costs)
         self.reached.put(genome, cost)
@@ -295,7 +337,9 @@ class IterativeFourier(Refiner):
             return False
         self._advance(count)
         self._ledger.charge(count * each)
+        self.since_look += count  # a deadline moves `done` both ways, so looks do not follow that
         if count == to_look:
+            self.since_look = 0
             self._look()
         if self.run.done == self.run.steps:
             self._conclude()

@@ -1,10 +1,11 @@
 """What the two thinning refiners share: on/off states, and which samples are sidelobe."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
 
-from af_kernels import clipping, coding
+from af_kernels import clipping, coding, objective
 from af_kernels import samples as k
 from af_kernels.decoding import decode
 from af_scenarios.aperture import Aperture
@@ -38,9 +39,15 @@ def thinning_objection(encoding: Encoding, any_beams: bool = False) -> str | Non
     return None
 
 
+def has_real_weights(encoding: Encoding) -> bool:
+    """Whether the beam's field is one array factor, whose weights differ at most in sign."""
+    scenario = encoding.scenario
+    return scenario.element.shared and scenario.region != "plane" and scenario.real_weights
+
+
 def is_array_factor(encoding: Encoding) -> bool:
-    """Whether the beam's field is the plain array factor of real weights."""
-    return encoding.scenario.is_plain and encoding.scenario.real_weights
+    """Whether it is also a sum beam."""
+    return has_real_weights(encoding) and not encoding.scenario.is_difference
 
 
 class Thinning:
@@ -53,7 +60,7 @@ class Thinning:
         aperture, scenario = Aperture(encoding.envelope), encoding.scenario
         line = aperture.extent[:2].min() == 0 and scenario.views[0].is_cut
         mesh = aperture.lattice if line else self.sampling.lattice
-        self.mesh = mesh if is_array_factor(encoding) else None
+        self.mesh = mesh if has_real_weights(encoding) else None
         self.slots = c.slots - (c.centre_slot >= 0)
         slot = c.genes[coding.WEIGHT_SLOT]
         self.members = np.flatnonzero((slot >= 0) & (slot < self.slots))
@@ -70,6 +77,12 @@ class Thinning:
         # The main lobe's edge moves with the design. A search holds it at a guard, a multiple of
         # the expected distance, which it varies from run to run.
         self.guard = 0.0 if self.sampling.samples.fixed_beam else 1.0
+
+    def alone(self) -> "Thinning":
+        """Of the first beam, whose samples these are."""
+        first = copy.copy(self)
+        first.encoding = self.encoding.beams[0][0]
+        return first
 
     @cached_property
     def transform(self) -> Transform:
@@ -141,6 +154,14 @@ class Thinning:
         capped = np.minimum((ceiling < 1) / (ceiling * max(on_count, 1)), _MOST_NULL_WEIGHT / level)
         sidelobe = limits[clipping.SIDELOBE] / level
         return limits[clipping.FIELD_GAIN] * np.maximum(sidelobe, capped), capped
+
+    def figures(self, genome: np.ndarray) -> np.ndarray:
+        """A row of `Problem.evaluate` on these samples, for a plain array factor."""
+        weights, samples = self.weights(*self.state(genome)), self.sampling.samples
+        self.transform.forward(weights, field := self.sampling.blank_field())
+        row, work = np.zeros(objective.FIGURES), np.zeros(2 * len(samples.cuts) + 1)
+        objective.score(field, samples, float(weights.sum()) ** 2, work, row)
+        return row
 
     def distinct(self, samples: np.ndarray) -> np.ndarray:
         """Drop samples of a cut that repeat another: real weights give -q the level of q."""

@@ -81,7 +81,7 @@ def highest_in_patch(
     levels: Callable[[np.ndarray, np.ndarray], np.ndarray], a: np.ndarray, b: np.ndarray
 ) -> tuple[float, float, float]:
     """The highest of `levels(a, b)` near a grid with four samples a lobe, and where it lies."""
-    block = max(600_000 // len(b), 1)
+    block = max(min(max(len(a) * len(b) // 8, 80_000), 600_000) // len(b), 1)  # of rows, for memory
     walls = np.full((len(a) + 2, len(b) + 2), -1.0, dtype=np.float32)
     for first in range(0, len(a), block):
         rows = np.meshgrid(a[first : first + block], b, indexing="ij")

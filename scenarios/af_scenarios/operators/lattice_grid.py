@@ -20,9 +20,9 @@ def _turns(turns: np.ndarray) -> np.ndarray:
     return np.column_stack([np.cos(angles), np.sin(angles), -np.sin(angles)]).astype("f4").ravel()
 
 
-def _axis(elements: int, size: int, ramps: int, used: int) -> k.Axis:
+def _axis(elements: int, size: int, ramps: int, used: int, stride: int) -> k.Axis:
     slopes = np.outer(np.arange(used), np.arange(elements)) / (size * ramps)
-    return k.Axis(elements, size, used, _turns(slopes), _turns(np.arange(size) / size))
+    return k.Axis(elements, size, used, stride, _turns(slopes), _turns(np.arange(size) / size))
 
 
 def _places(frequencies: np.ndarray, size: int, ramps: int) -> np.ndarray:
@@ -34,10 +34,11 @@ class LatticeGrid:
     """A grid of q over one period of the pattern. Of q and -q it holds one.
 
     `bins[sample]` is the place in a spectrum of the grid point nearest each column of `q`, or
-    ~ that of its opposite. Rows of the grid that no sample uses are left out.
+    ~ that of its opposite. Rows of the grid that no sample uses are left out. With a `stride`, a
+    plane's grid is made of coarse grids, which each have every so many points along each axis.
     """
 
-    def __init__(self, lattice: Lattice, per_lobe: float, q: np.ndarray) -> None:
+    def __init__(self, lattice: Lattice, per_lobe: float, q: np.ndarray, stride: int = 1) -> None:
         shape = lattice.index.max(axis=0) + 1
         self.is_line = bool(shape.min() == 1)
         self.axes = [1, 0] if shape[1] == 1 else [0, 1]  # down the box, and across it
@@ -53,16 +54,36 @@ class LatticeGrid:
         if self.is_line:
             size, ramps = short_transforms(columns, per_lobe * 1.5 / _LINE_RAMPS)
             self._ways = [(1, 1), (size, ramps)]
+            self._strips, self._rows = 1, self._strips
+        self._strides = [1 if self.is_line else min(stride, ramps) for _, ramps in self._ways]
         self.bins, self.grid = (self._line if self.is_line else self._plane)(q[self.axes])
-        grid = self.grid
-        self.entries = grid.blocks * grid.across.ramp_count * grid.across.size
+        down_axis, across_axis, blocks = self.grid.down, self.grid.across, self.grid.blocks
+        self.coarse_grids = down_axis.stride * across_axis.stride
+        self.entries = int(blocks[-1]) * across_axis.ramp_count * across_axis.size
+        self.box_size = self._strips * LANES * self._rows
+        self.lines_size = int(np.diff(blocks).max()) * padded(columns) * ENTRY
+        self.work_size = ENTRY * max(  # what one thread needs for either pass
+            -(-down_axis.ramp_count // down_axis.stride) * down_axis.size + 1,
+            across_axis.size + across_axis.elements,
+        )
         passes = (
-            (self._strips * grid.down.ramp_count, grid.down),
-            (grid.blocks * grid.across.ramp_count, grid.across),
+            (self._strips * down_axis.ramp_count / down_axis.stride, down_axis),
+            (blocks[-1] * across_axis.ramp_count / self.coarse_grids, across_axis),
         )
-        self.nanoseconds = sum(
-            n * cost_model.short_transform(a.elements, a.size) for n, a in passes
+        self.nanoseconds = float(  # of one coarse grid
+            sum(n * cost_model.short_transform(a.elements, a.size) for n, a in passes)
         )
+
+    def box_axes(self) -> list[tuple[int, np.ndarray]]:
+        """For the box's rows and for its columns: the axis of q, and their places along it."""
+        pitch, rows = 1 / self._periods, np.arange(self._rows)
+        if self.is_line:
+            along = self.axes[1]
+            return [(along, rows * LANES * pitch[1]), (along, np.arange(LANES) * pitch[1])]
+        return [
+            (self.axes[0], rows * pitch[0]),
+            (self.axes[1], np.arange(self._columns) * pitch[1]),
+        ]
 
     def _steps(self, q: np.ndarray) -> np.ndarray:
         counts = np.prod(self._ways, axis=1) * [1, _LINE_RAMPS if self.is_line else 1]
@@ -78,18 +99,16 @@ class LatticeGrid:
         entries = rows // LANES * size * ramps + _places(columns % (size * ramps), size, ramps)
         return ((entries * ENTRY + rows % LANES) ^ -flip.astype(int)).astype(np.int32)
 
-    def _grid(self, down: k.Axis, kept: np.ndarray, line_waves: np.ndarray) -> k.Grid:
-        (size, ramps), blocks, columns = self._ways[1], len(kept) // LANES, self._strips * LANES
+    def _grid(self, down: k.Axis, kept: list[np.ndarray], line_waves: np.ndarray) -> k.Grid:
+        size, ramps = self._ways[1]
         return k.Grid(
             down,
-            _axis(self._columns, size, ramps, ramps),
+            _axis(self._columns, size, ramps, ramps, self._strides[1]),
             self._strips,
-            blocks,
-            (kept * ENTRY).astype(np.int64),
+            np.cumsum([0, *map(len, kept)]) // LANES,
+            (np.concatenate(kept) * ENTRY).astype(np.int64),
             np.arange(LANES, dtype=np.int64) * ENTRY,
             line_waves,
-            aligned_zeros((columns * self._rows + LANES,)),
-            aligned_zeros((blocks * columns * ENTRY,)),
         )
 
     def _plane(self, q: np.ndarray) -> tuple[np.ndarray, k.Grid]:
@@ -99,11 +118,16 @@ class LatticeGrid:
             (own % ramps == opposite % ramps) & (own > opposite)
         )
         places = _places(np.where(flip, opposite, own), size, ramps)
-        down = _axis(self._rows, size, ramps, ramps // 2 + 1)
-        used = np.bincount(places, minlength=1) > 0
-        kept = np.full(padded(max(int(used.sum()), 1)), down.ramp_count * size)
-        kept[: used.sum()] = np.flatnonzero(used)
-        bins = self._bins((np.cumsum(used) - 1)[places], np.where(flip, -j, j), flip)
+        down = _axis(self._rows, size, ramps, ramps // 2 + 1, self._strides[0])
+        used = np.bincount(places, minlength=down.ramp_count * size) > 0
+        rows, kept = np.zeros(len(used), dtype=np.int32), list[np.ndarray]()
+        for coarse in range(down.stride):
+            own = np.flatnonzero(np.arange(len(used)) // size % down.stride == coarse)
+            taken = np.flatnonzero(used[own])
+            rows[own[taken]] = sum(map(len, kept)) + np.arange(len(taken))
+            spare = padded(max(len(taken), 1)) - len(taken)
+            kept.append(np.pad(taken, (0, spare), constant_values=len(own)))
+        bins = self._bins(rows[places], np.where(flip, -j, j), flip)
         return bins, self._grid(down, kept, aligned_zeros((0,)))
 
     def _line(self, q: np.ndarray) -> tuple[np.ndarray, k.Grid]:
@@ -111,17 +135,10 @@ class LatticeGrid:
         steps = np.floor(self._steps(q)[1]).astype(np.int64)
         flip = steps % _LINE_RAMPS >= LANES
         columns, lanes = np.divmod(np.where(flip, ~steps, steps), _LINE_RAMPS)
-        turns = np.outer(np.arange(self._strips * LANES), np.arange(LANES) + 0.5)
+        turns = np.outer(np.arange(padded(self._columns)), np.arange(LANES) + 0.5)
         angles = 2 * pi * turns / (_LINE_RAMPS * np.prod(self._ways[1]))
         waves = aligned_zeros((len(angles), 2, LANES))
         waves[:, 0], waves[:, 1] = np.cos(angles), np.sin(angles)
         return self._bins(lanes, columns, flip), self._grid(
-            _axis(1, 4, 1, 0), np.zeros(LANES), waves.ravel()
-        )
-
-    def blank_work(self) -> np.ndarray:
-        """What one thread needs for either pass."""
-        down, across = self.grid.down, self.grid.across
-        return aligned_zeros(
-            (ENTRY * max(down.ramp_count * down.size + 1, across.size + across.elements),)
+            _axis(self._rows, 8, 1, 0, 1), [np.zeros(LANES)], waves.ravel()
         )

@@ -157,7 +157,8 @@ class FftTransform:
         corner = positions.min(axis=0)[:, None]  # the FFT's own phase centre
         self._turns = np.exp(2j * pi * (corner * q[:, gridded]).sum(axis=0)).astype(np.complex64)
         self._at, self._loose = np.flatnonzero(gridded).astype(np.int32), np.flatnonzero(~gridded)
-        self._work, self._count = tables.blank_work(), q.shape[1]
+        self._work, self._count = aligned_zeros((tables.work_size,)), q.shape[1]
+        self._box, self._lines = (aligned_zeros((n,)) for n in (tables.box_size, tables.lines_size))
         self._spectrum, self._pulls = (aligned_zeros((tables.entries * ENTRY,)) for _ in range(2))
         loose_q = np.zeros((3, padded(len(self._loose) + 1)), dtype=np.float32)
         loose_q[:, : len(self._loose)] = q[:, self._loose]
@@ -167,15 +168,14 @@ class FftTransform:
         self.nanoseconds += self._rest.nanoseconds
 
     def _real_forward(self, weights: np.ndarray, turns: np.ndarray, field: np.ndarray) -> None:
-        grid = self._tables.grid
-        grid.box[:], grid.box[self._tables.cells] = 0, weights
-        lattice.spectrum_of(grid, self._work, self._spectrum)
+        self._box[:], self._box[self._tables.cells] = 0, weights
+        lattice.spectrum_of(self._tables.grid, self._box, self._lines, self._work, self._spectrum)
         lattice.gather(self._spectrum, self._tables.bins, turns, self._at, field)
 
     def _real_adjoint(self, pull: np.ndarray, turns: np.ndarray) -> np.ndarray:
         lattice.scatter(self._pulls, self._tables.bins, turns, self._at, pull)
-        lattice.box_of(self._tables.grid, self._work, self._pulls)
-        return self._tables.grid.box[self._tables.cells]
+        lattice.box_of(self._tables.grid, self._box, self._lines, self._work, self._pulls)
+        return self._box[self._tables.cells]
 
     @cached_property
     def _imaginary(self) -> tuple[np.ndarray, np.ndarray]:
