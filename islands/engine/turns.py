@@ -27,6 +27,7 @@ class Verdict:
     found: Verified | None
     cost: float  # one number by which searchers compare candidates
     news: State  # what searchers may learn from it
+    also: tuple[Verified, ...] = ()  # what else it showed, for the archive
 
 
 class SlowVerifier(Protocol):
@@ -102,7 +103,7 @@ class Turns(Stateful):
             unheard.append(news | {"own": listener == island})
         self.tried.append(proposal["key"])
         if found := verdict.found:
-            report = replace(report, found=(found,))
+            report = replace(report, found=(found, *verdict.also))
             members = [*self.members[island], (verdict.cost, found.genome)]
             self.members[island] = sorted(members, key=lambda member: member[0])[:_KEPT_MEMBERS]
         else:

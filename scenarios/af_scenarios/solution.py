@@ -87,6 +87,17 @@ class Grid:
         )
         return phi * self.theta[2] + theta
 
+    def roughly_between(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Like `between`, for values[sample, ...] of any kind. Over the sky it is only linear."""
+        from scipy.interpolate import RegularGridInterpolator
+
+        if min(self.theta[2], self.phi[2]) == 1:
+            return self.between(values)
+        table = values.reshape(self.phi[2], self.theta[2], *values.shape[1:]).swapaxes(0, 1)
+        axes = _ticks(self.theta), _ticks(self.phi)
+        sheet = RegularGridInterpolator(axes, table, bounds_error=False, fill_value=None)
+        return lambda directions: sheet(np.column_stack(self._angles(directions)))
+
     def between(self, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """A smooth function of directions through values at the samples."""
         from scipy.interpolate import RectBivariateSpline, make_interp_spline
@@ -116,6 +127,7 @@ class Solution:
     grid: Grid
     field: np.ndarray
     reflections: np.ndarray | None = None
+    genome: np.ndarray | None = None  # of its design, if the solver went on to better weights
 
     def of_view(self, number: int, count: int) -> "Solution":
         """One of so many views."""
@@ -124,3 +136,12 @@ class Solution:
     def power(self) -> Callable[[np.ndarray], np.ndarray]:
         """The total power at any directions, which holds whatever the phase is measured from."""
         return self.grid.between((np.abs(self.field).astype(float) ** 2).sum(axis=0))
+
+
+def joined(views: Sequence[Solution]) -> Solution:
+    """One solution from those of its views."""
+    if len({own.field.shape for own in views}) > 1:
+        raise ValueError("simulate should return one shape at every frequency and scan")
+    known = [own.reflections for own in views if own.reflections is not None]
+    reflections = np.max(known, axis=0) if known else None
+    return Solution(views[0].grid, np.vstack([own.field for own in views]), reflections)

@@ -268,6 +268,10 @@ class ArrayProblem(StoredProblem):
         result = self.measured(self.design_of(self.best_of(ending).genome), self.scenario, ending)
         return result, result.figures.to_dict() | {"classical_design": classical}
 
+    def scenario_of(self, design: Design, ending: Ending) -> Scenario:
+        """That with which one of a run's designs is measured."""
+        return self.scenario
+
     @staticmethod
     def measured(design: Design, scenario: Scenario, ending: Ending) -> Result:
         """The result of a run that ends with this design."""

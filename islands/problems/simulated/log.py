@@ -16,7 +16,7 @@ from islands.problems.simulated.worker import Answer
 from islands.results.columns import table_of
 from islands.results.storage import check_version, explained, write_atomically
 
-FORMAT_VERSION, FOLDER = 1, "solves"
+FORMAT_VERSION, FOLDER = 2, "solves"
 _NUMBERS = pa.list_(pa.float64())
 SOLVES = pa.schema(
     {
@@ -32,6 +32,7 @@ SOLVES = pa.schema(
         **dict.fromkeys(["x", "y", "z", "amplitude", "phase_deg"], _NUMBERS),
         **dict.fromkeys(["genome", "grid", "reflections"], _NUMBERS),
         "field": pa.list_(pa.float32()),
+        "proposed_key": pa.string(),  # from version 2: of the design before any settling
     },
     metadata={"format_version": str(FORMAT_VERSION)},
 )
@@ -45,13 +46,18 @@ class Logged:
     genome: np.ndarray
     answer: Answer
     island: int
+    key: str
 
 
 def _read(path: Path, columns: list[str] | None = None) -> list[dict[str, Any]]:
     try:
         with pq.ParquetFile(path) as file:
-            check_version(path, int(file.schema_arrow.metadata[b"format_version"]), FORMAT_VERSION)
-            return file.read(columns or SOLVES.names, use_threads=False).to_pylist()
+            version = int(file.schema_arrow.metadata[b"format_version"])
+            check_version(path, version, FORMAT_VERSION)
+            present = [
+                name for name in columns or SOLVES.names if name != "proposed_key" or version > 1
+            ]
+            return file.read(present, use_threads=False).to_pylist()
     except InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, pa.ArrowException):
@@ -67,7 +73,7 @@ def _logged(row: dict[str, Any]) -> Logged:
         reflections = None if row["reflections"] is None else np.array(row["reflections"])
         solution = Solution(grid, field.reshape(-1, len(grid.directions)), reflections)
     answer = Answer(solution, row["error"], row["seconds"])
-    return Logged(np.array(row["genome"]), answer, row["island"])
+    return Logged(np.array(row["genome"]), answer, row["island"], row["key"])
 
 
 class SolveLog:
@@ -79,11 +85,13 @@ class SolveLog:
         self._part = int(paths[-1].stem[-6:]) + 1 if paths else 0
         self._rows: list[dict[str, Any]] = []
         self._places: dict[int | str, tuple[Path, int]] = {}  # by number and by key
+        self._proposed: dict[str, int] = {}
         self._whole_part = functools.lru_cache(64)(_read)
         self.count = 0
         for path in paths:
-            for at, row in enumerate(_read(path, ["solve", "key"])):
+            for at, row in enumerate(_read(path, ["solve", "key", "proposed_key"])):
                 self._places[row["solve"]] = self._places[row["key"]] = path, at
+                self._proposed[row.get("proposed_key") or row["key"]] = row["solve"]
                 self.count = max(self.count, row["solve"] + 1)
 
     def earlier(self, which: int | str) -> Logged | None:
@@ -92,6 +100,10 @@ class SolveLog:
             return None
         path, at = self._places[which]
         return _logged(self._whole_part(path)[at])
+
+    def answer_to(self, key: str) -> Logged | None:
+        """The same by the key of the design that was proposed."""
+        return self.earlier(self._proposed.get(key, -1))
 
     def add(self, facts: dict[str, Any], design: Design, answer: Answer) -> None:
         """It is on disk when this returns."""

@@ -6,7 +6,8 @@ import re
 import shutil
 import subprocess
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +17,15 @@ from af_scenarios.design import Design, complex_weights
 from af_scenarios.files.nec_deck import SOMMERFELD_GROUND, Card, NecDeck
 from af_scenarios.schema import LIGHT_M_S
 from af_scenarios.solution import Grid, Solution
+from islands.problems.simulated.ports import LEAST_DRIVE, Generator, Ports
 
-_FREE_SPACE_OHMS, _USUAL_OHMS = 376.730313, 50.0
 _TAGS_AT = {"GW": (0,), "LD": (1,), "TL": (0, 2), "EX": (1,)}
 _NUMBER = r"-?\d+\.\d+(?:E[+-]\d+)?"
 _ROWS_AT_ONCE = 200
 _GROUNDS_AGREE = 0.3  # of a port's current
-_LEAST_GAIN = 1e-10  # below this, NEC prints its own rounding
 
-Answer = tuple[np.ndarray, np.ndarray]  # r·E as [part, direction], and the sources' currents
+# For each set of sources in a deck: r·E as [set, part, direction], and currents as [set, source].
+Answer = tuple[np.ndarray, np.ndarray]
 
 
 @functools.cache
@@ -71,10 +72,17 @@ def _with_nec2c(cards: list[Card]) -> Answer:
         line, output = ["nec2c", "-ia.nec", "-oa.out"], Path(folder, "a.out")
         ended = subprocess.run(line, capture_output=True, text=True, cwd=folder)
         printed = output.read_text() if output.exists() else ""
-    before, found, pattern = printed.partition("RADIATION PATTERNS")
-    if ended.returncode or not found:
+    if ended.returncode or "RADIATION PATTERNS" not in printed:
         raise RuntimeError(f"nec2c: {' '.join((printed[-200:] + ended.stderr).split())}")
-    inputs = before.partition("ANTENNA INPUT PARAMETERS")[2].partition("CURRENTS AND LOCATION")[0]
+    sets = map(_read_nec2c, printed.split("ANTENNA INPUT PARAMETERS")[1:])
+    fields, currents = map(np.array, zip(*sets, strict=True))
+    return fields, currents
+
+
+def _read_nec2c(printed: str) -> Answer:
+    """Of one set of sources."""
+    inputs = printed.partition("CURRENTS AND LOCATION")[0]
+    pattern = printed.partition("RADIATION PATTERNS")[2].partition("DATA CARD")[0]
     sources = [row for line in inputs.splitlines() if len(row := re.findall(_NUMBER, line)) == 9]
     rows = [row[-4:] for line in pattern.splitlines() if len(row := line.split()) in (11, 12)]
     table = np.array([row for row in rows if re.fullmatch(_NUMBER, row[0])], dtype=float)
@@ -99,9 +107,10 @@ def _with_pynec(cards: list[Card]) -> Answer:
     }
     for card in cards:
         calls[card.name](card.whole, card.reals)
-    pattern = solver.get_radiation_pattern(0)
-    fields = np.array([pattern.get_e_theta(), pattern.get_e_phi()])
-    return fields, np.array(solver.get_input_parameters(0).get_current())
+    sets = range(sum(card.name == "RP" for card in cards))
+    patterns = map(solver.get_radiation_pattern, sets)
+    fields = np.array([[own.get_e_theta(), own.get_e_phi()] for own in patterns])
+    return fields, np.array([solver.get_input_parameters(n).get_current() for n in sets])
 
 
 _ENGINES = {"nec2c": _with_nec2c, "PyNEC": _with_pynec}
@@ -162,41 +171,52 @@ class NecSolver:
                 copies.append(Card(name, tuple(whole), reals))
         return copies
 
+    def _run_cards(self, design: Design, grid: Grid) -> list[Card]:
+        (theta, down, rows), (phi, around, columns) = grid.theta, grid.phi
+        sources = self._copies("EX", design, np.flatnonzero(design.amplitude > LEAST_DRIVE))
+        return [*sources, Card("RP", (0, rows, columns, 1000), (theta, phi, down, around))]
+
     def cards(self, design: Design, grid: Grid) -> list[Card]:
         """The deck of the whole array."""
-        on = np.flatnonzero(design.amplitude > 1e-12)  # NEC takes 0 V for 1 V
-        present = np.arange(len(design.amplitude)) if self.loaded else on
-        (theta, down, rows), (phi, around, columns) = grid.theta, grid.phi
+        present = np.flatnonzero((design.amplitude > LEAST_DRIVE) | self.loaded)
         return [
             *self._copies("GW", design, present),
             *self.deck.named("GE", "EK", "GN"),
             *self._copies("LD", design, present),
             *self._copies("TL", design, present),
             Card("FR", (0, 1, 0, 0), (self.frequency_hz / 1e6, 0.0)),
-            *self._copies("EX", design, on),
-            Card("RP", (0, rows, columns, 1000), (theta, phi, down, around)),
+            *self._run_cards(design, grid),
         ]
 
-    def __call__(self, design: Design, grid: Grid) -> Solution:
-        """Gain is realised gain if the source has an impedance, and else power gain."""
-        cards, on = self.cards(design, grid), design.amplitude > 1e-12
+    def _solved(self, designs: Sequence[Design], grid: Grid) -> Answer:
+        """Designs that differ only in their weights, with one factorisation."""
+        cards, on = self.cards(designs[0], grid), designs[0].amplitude > LEAST_DRIVE
         wires = np.array([card.reals for card in cards if card.name == "GW"])
         owners = np.flatnonzero(on | self.loaded).repeat(len(self.deck.named("GW")))
         _require_apart(wires, owners)
         if self.deck.ground is not None and wires[:, [2, 5]].min() < -1e-9:
             raise ValueError("a wire lies below the ground of the GN card; raise the elements")
-        fields, currents = _ENGINES[self.engine](cards)
-        volts = np.array([complex(*card.reals) for card in cards if card.name == "EX"])
-        source = self.source_ohms
-        watts = (volts * currents.conj()).real.sum() / 2
-        if not watts > 0:
-            raise ValueError("NEC found a negative input power, so its model does not hold here")
-        if source.real > 0:
-            watts = (np.abs(volts) ** 2).sum() / (8 * source.real)
-        antenna, line = volts / currents - source, source if source.real > 0 else _USUAL_OHMS
-        reflections = np.zeros(len(on))
-        reflections[on] = np.abs((antenna - np.conj(line)) / (antenna + line))
-        fields = fields * (2 * np.pi / _FREE_SPACE_OHMS / watts) ** 0.5
-        if np.abs(fields).max() ** 2 < _LEAST_GAIN:
-            raise ValueError("nothing radiates into the region, which lies in the element's null")
-        return Solution(grid, fields, reflections)
+        cards += [card for design in designs[1:] for card in self._run_cards(design, grid)]
+        fields, driven = _ENGINES[self.engine](cards)
+        currents = np.zeros((len(designs), len(on)), dtype=complex)
+        currents[:, on] = driven
+        return fields, currents
+
+    @property
+    def _generator(self) -> Generator:
+        return Generator(complex(*self.deck.named("EX")[0].reals), self.source_ohms)
+
+    def solutions(self, designs: Sequence[Design], grid: Grid) -> list[Solution]:
+        """Of designs that differ only in their phases."""
+        answers = zip(designs, *self._solved(designs, grid), strict=True)
+        return [self._generator.solution(grid, complex_weights(d), *own) for d, *own in answers]
+
+    def ports(self, design: Design, grid: Grid) -> Ports:
+        """Every port's response. NEC reports only driven ports, so each set drives them all."""
+        count = len(design.amplitude)
+        drives = np.exp(2j * np.pi * np.outer(np.arange(count), np.arange(count)) / count)
+        designs = [replace(design, amplitude=row, phase_deg=np.zeros(count)) for row in drives]
+        fields, currents = (
+            np.tensordot(drives.conj() / count, own, 1) for own in self._solved(designs, grid)
+        )
+        return Ports(grid, self._generator, fields, currents)

@@ -126,7 +126,10 @@ class SimulatedProblem(ArrayProblem):
             raise RunError(f"every solve failed, the last with: {ending.verifier.last_error}")
         return best
 
+    def scenario_of(self, design: Design, ending: Ending) -> Scenario:
+        return ending.verifier.holding(self.scenario, design)
+
     def result(self, ending: Ending) -> tuple[Result, dict[str, Any]]:
         design = self.design_of(self.best_of(ending).genome)
-        result = self.measured(design, ending.verifier.holding(design), ending)
+        result = self.measured(design, self.scenario_of(design, ending), ending)
         return result, result.figures.to_dict()

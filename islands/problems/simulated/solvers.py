@@ -4,6 +4,7 @@ import sys
 import types
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from af_scenarios.design import Design
 from af_scenarios.directions import View, polar_angles
 from af_scenarios.elements.simulated import DeckText, Simulated
 from af_scenarios.scenario import Scenario
-from af_scenarios.solution import Grid, Solution, as_seen
+from af_scenarios.solution import Grid, Solution, as_seen, joined
 from islands.problems.simulated.nec import NecSolver, engine_name
 
 Simulate = Callable[[Design, float, np.ndarray, np.ndarray], Any]
@@ -58,20 +59,19 @@ class OverViews:
     views: tuple[View, ...]
     frequency_hz: float
 
-    def one(self, design: Design, hertz: float, grid: Grid) -> Solution:
-        """Of a design in wavelengths at this frequency."""
+    def at_frequency(self, designs: list[Design], hertz: float, grid: Grid) -> list[Solution]:
+        """Of one design's scans, in wavelengths at this frequency."""
         raise NotImplementedError
 
+    def scans(self, design: Design) -> dict[float, list[Design]]:
+        """The design as each view has it, by their frequency over the design's own."""
+        groups = groupby(self.views, lambda view: view.frequency)
+        return {f: [as_seen(design, self.views[0], view) for view in own] for f, own in groups}
+
     def __call__(self, design: Design, grid: Grid) -> Solution:
-        found = [
-            self.one(as_seen(design, self.views[0], view), self.frequency_hz * view.frequency, grid)
-            for view in self.views
-        ]
-        if len({own.field.shape for own in found}) > 1:
-            raise ValueError("simulate should return one shape at every frequency and scan")
-        known = [own.reflections for own in found if own.reflections is not None]
-        reflections = np.max(known, axis=0) if known else None
-        return Solution(grid, np.vstack([own.field for own in found]), reflections)
+        scans = self.scans(design).items()
+        found = (self.at_frequency(own, self.frequency_hz * f, grid) for f, own in scans)
+        return joined([solution for own in found for solution in own])
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,8 @@ class DeckSolver(OverViews):
         deck, ohms = self.written.at(design.parameters, hertz)
         return NecSolver(deck, hertz, self.loaded, ohms)
 
-    def one(self, design: Design, hertz: float, grid: Grid) -> Solution:
-        return self.nec(design, hertz)(design, grid)
+    def at_frequency(self, designs: list[Design], hertz: float, grid: Grid) -> list[Solution]:
+        return self.nec(designs[0], hertz).solutions(designs, grid)
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,10 @@ class UsersSolver(OverViews):
 
     simulate: Simulate | SimulatorFile
 
-    def one(self, design: Design, hertz: float, grid: Grid) -> Solution:
+    def at_frequency(self, designs: list[Design], hertz: float, grid: Grid) -> list[Solution]:
+        return [self._one(design, hertz, grid) for design in designs]
+
+    def _one(self, design: Design, hertz: float, grid: Grid) -> Solution:
         own, count = self.simulate, len(grid.directions)
         simulate = own.function() if isinstance(own, SimulatorFile) else own
         answer = simulate(design, hertz, *polar_angles(grid.directions))

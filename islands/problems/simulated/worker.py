@@ -15,7 +15,7 @@ import sys
 import tempfile
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import cloudpickle
@@ -191,7 +191,7 @@ def _answer(task: Task, scratch: str) -> Answer:
         top = np.abs(found.field).max()
         if not _FIELD_RANGE[0] < top < _FIELD_RANGE[1]:
             raise ValueError(f"the solver's field should be finite and not 0, but reaches {top}")
-        solution = Solution(found.grid, found.field.astype(np.complex64), found.reflections)
+        solution = replace(found, field=found.field.astype(np.complex64))
         return Answer(solution, None, time.perf_counter() - started)
     except (Exception, SystemExit) as error:
         message = f"{type(error).__name__}: {error}"[:_MOST_CHARACTERS]
