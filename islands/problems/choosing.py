@@ -1,6 +1,6 @@
 """From a scenario to the kind of problem that it states."""
 
-from af_input.errors import refuse_both, refuse_if
+from af_input.errors import refuse_if
 from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.scenario import Scenario
 from islands.problems.arrays.problem import ArrayProblem
@@ -44,5 +44,9 @@ def problem_to_run(
         return problem_of(scenario, objective, simulator)
     from islands.problems.fronts.problem import FrontProblem
 
-    refuse_both(scenario.element.is_solved, "[front]", "a solver in the loop")
-    return FrontProblem(scenario, lambda own: problem_of(own, objective, simulator))
+    kind = FrontProblem
+    if scenario.element.is_solved:
+        from islands.problems.fronts.solved import SolvedFront
+
+        kind = SolvedFront
+    return kind(scenario, lambda own: problem_of(own, objective, simulator))

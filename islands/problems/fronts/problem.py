@@ -75,8 +75,8 @@ class FrontProblem(StoredProblem):
             return np.array(genome[1:])
         return target.genome_of(source.design_of(genome[1:]))
 
-    def islands(self, settings: Settings, plugins: Plugins, cores: int) -> tuple[IslandSpec, ...]:
-        """One stretch for each core. Every point gets the searches that `islands` lists."""
+    def mixes(self, settings: Settings, plugins: Plugins) -> list[tuple[IslandSpec, ...]]:
+        """Each point's searches, which `islands` lists."""
         refuse_if(settings.target is not None, "search.target: a front has no one level; remove it")
         refuse_if(
             settings.keep > 1, "search.keep: a front keeps a design for each point; remove it"
@@ -85,11 +85,12 @@ class FrontProblem(StoredProblem):
             settings.topology not in ("leaders", "none"),
             "search.topology: on a front designs go to their neighbours, or with 'none' nowhere",
         )
-        count, mixes = len(self.points), []
-        for part in self.parts:
-            specs = resolve_islands(settings.islands, part, plugins, USUAL_CORES)
-            mixes.append(list(map(asdict, specs)))
-        stretches = []
+        return [resolve_islands(settings.islands, own, plugins, USUAL_CORES) for own in self.parts]
+
+    def islands(self, settings: Settings, plugins: Plugins, cores: int) -> tuple[IslandSpec, ...]:
+        """One stretch for each core."""
+        mixes = [list(map(asdict, specs)) for specs in self.mixes(settings, plugins)]
+        count, stretches = len(self.points), []
         for n in range(cores):
             first = n * count // cores
             own = range(first, max((n + 1) * count // cores, first + 1))
@@ -200,7 +201,7 @@ class FrontProblem(StoredProblem):
     def best_of(self, ending: Ending) -> Best:
         return self.parts[-1].best_of(ending)
 
-    def _pass_on(self, archive: FrontArchive) -> None:
+    def pass_on(self, archive: FrontArchive) -> None:
         """A design that meets a tighter limit serves the looser one too, where it is better."""
         for number, part in enumerate(self.parts):
             for tighter in (archive.points[n] for n in self.neighbours(number) if n < number):
@@ -214,14 +215,16 @@ class FrontProblem(StoredProblem):
     def result(self, ending: Ending) -> tuple[Result, dict[str, Any]]:
         archive = ending.planner.archive
         assert isinstance(archive, FrontArchive)
-        self._pass_on(archive)
+        self.best_of(ending)  # there may be none
+        self.pass_on(archive)
         for number, best in enumerate(archive.points):
             if best:
-                figures = measure(self.design_of(best.genome), self.parts[number].scenario)
+                design = self.design_of(best.genome)
+                figures = measure(design, self.parts[number].scenario_of(design, ending))
                 archive.points[number] = replace(best, figures=figures.to_dict())
         genome, rows = self.best_of(ending).genome, self.rows(archive)
-        part = self.parts[int(genome[0])]
-        result = part.measured(self.design_of(genome), part.scenario, ending)
+        part, design = self.parts[int(genome[0])], self.design_of(genome)
+        result = part.measured(design, part.scenario_of(design, ending), ending)
         result = replace(
             result, front=fronts.as_table(fronts.undominated(rows), rows[0]), _points=rows
         )
