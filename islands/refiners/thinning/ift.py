@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from af_kernels.cooling import DONE, Schedule
+from af_kernels.cooling import CAUTION, DONE, Schedule
 from af_kernels.objective import COST, FNBW, HPBW
 from af_scenarios.encoding import Encoding
 from islands.algorithms.base import Params, Positive, Stateful, Whole
@@ -41,9 +41,9 @@ _TYPICAL_SIZE = 2000  # elements, for which the next two hold
 _BOLDNESS, _DEPTH_DB = 2.7, 2.0
 _DEPTH_POWER, _DEPTH_RANGE_DB = 0.27, (0.9, 2.8)  # in a larger array, a few near lobes set the peak
 _FIRST_BOLDNESS, _BOLDER, _LEAST_MOST_BOLDNESS = 2.0, 1.8, 2.4
-_UNSTABLE_DB = 2.0  # a run that ends this much worse than the last was too bold
+_UNSTABLE_DB = 2.0  # a run that jumped, and ends this much worse than the last, was too bold
 _FORGETTING_DB = 0.03  # how much the level that a run must beat rises with each run
-_DEPTH_SPREAD, _GUARD_SPREAD = 0.12, 0.06  # on their logarithms, from run to run
+_DEPTH_SPREAD, _GUARD_SPREAD = 0.12, 0.03  # on their logarithms, from run to run
 _START_NOISE, _START_SHARE = 0.05, 0.7  # on a taper; a given design's part of the blend
 _MIGRANTS_LEAD_DB = 0.3
 _STEPS_A_SLOT, _LEAST_LONGEST = 40, 2000  # past so many steps, a longer run gains nothing
@@ -293,7 +293,7 @@ class IterativeFourier(Refiner):
         genome, cost = ends[np.argmin(costs)], min(costs)
         self.reached.put(genome, cost)
 
-        if cost > self.last_cost + _UNSTABLE_DB:
+        if cost > self.last_cost + _UNSTABLE_DB and self.run.controls[CAUTION] > 0:
             self.most_boldness = max(self.choices.boldness / _BOLDER, 1.0)
         self.aimed_guard = self._next_guard(genome, gained=cost < self.last_cost)
         if cost < self.last_cost:
