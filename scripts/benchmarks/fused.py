@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import timeit
+from math import prod
 from pathlib import Path
 
 import ducc0
@@ -13,7 +14,9 @@ import numpy as np
 import pyfftw
 
 import islands
+from af_scenarios.aperture import short_transforms
 from harness import show
+from islands.refiners.thinning.clipper import PER_LOBE_IN_TURNS
 from peak import peak_flops
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -57,8 +60,9 @@ def timed(tree: Path, side: int, lattice: str) -> list[float]:
 
 
 def library_seconds(side: int) -> float:
-    """The quicker library's pruned transforms there and back, with no clipping at all."""
-    size, box = 4 * side, pyfftw.zeros_aligned((side, 4 * side), "f4")
+    """The quicker library's pruned transforms of as many samples, with no clipping at all."""
+    size = pyfftw.next_fast_len(prod(short_transforms(side, PER_LOBE_IN_TURNS)) // 2)
+    box = pyfftw.zeros_aligned((side, size), "f4")
     whole = pyfftw.zeros_aligned((size, size // 2 + 1), "c8")
     rows, spectrum = whole[:side], pyfftw.zeros_aligned(whole.shape, "c8")
     passes = ((box, rows, 1), (whole, spectrum, 0))
@@ -77,8 +81,9 @@ def library_seconds(side: int) -> float:
 
 def nominal_flops(side: int) -> float:
     """There and back, at 5 N log₂ N for each short transform that padding and symmetry leave."""
-    transforms = 4 * side / 2 + 4 * 2 * side
-    return 2 * transforms * 5 * side * np.log2(side)
+    size, ramps = short_transforms(side, PER_LOBE_IN_TURNS)
+    transforms = side * (ramps // 2 + 1) / 2 + size * ramps / 4 * ramps / 2
+    return 2 * transforms * 5 * size * np.log2(size)
 
 
 def projected(gain: float) -> str:
@@ -90,7 +95,7 @@ def projected(gain: float) -> str:
 
 def whole_search() -> None:
     """One search on one core and on two, measuring included."""
-    options = {"evaluations": 30_000, "backend": "local"}
+    options = {"evaluations": 20_000, "backend": "local"}
     runs = [
         [islands.run("thinned-disc-100", islands=f"ift:cores={n}", **options) for n in (1, 2)]
         for _ in range(2)
@@ -108,7 +113,7 @@ def main() -> None:
         subprocess.run(["git", "clone", "-q", ROOT, earlier], check=True)
         subprocess.run(["git", "checkout", "-q", commit], cwd=earlier, check=True)
         for side, lattice in SHAPES:
-            before, before_mb, _ = timed(Path(earlier), side, lattice)
+            before, *_, before_mb, _ = timed(Path(earlier), side, lattice)
             one, two, mb, elements = timed(ROOT, side, lattice)
             print(f"A step of {elements:,.0f}:", projected(one / two))
             library = library_seconds(side) if lattice == "square" else np.nan
