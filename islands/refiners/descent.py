@@ -165,6 +165,7 @@ class Descent:
         assert operator is not None
         (el, d_el), (field, pull), weight = self._elements, self._fields, stage.weight
         length = decode(genome, c, on_count, el, self._spare)
+        operator.show(genome)
         beam_power = operator.forward(el, field)
         cost, by_beam, _ = smooth_cost(
             field, self._samples, beam_power, stage.squarings, weight, self._spare, pull
@@ -174,4 +175,5 @@ class Descent:
         cost += stage.firmness * self._penalty(c, el, stage.firmness, d_el)[1]
         over = max(length / c.circumference - 1, 0.0) if c.circumference else 0.0
         pull_back(genome, c, el, length, d_el, 2 * weight * over / (c.circumference or 1), gradient)
+        operator.fill_gradient(gradient)
         return cost + weight * over * over

@@ -9,7 +9,7 @@ import numpy as np
 from af_input.errors import refuse_if
 
 COLUMNS = ("x", "y", "z", "amplitude", "phase_deg")
-EXTRAS = ("tile", "role")  # further columns, which only some designs have
+EXTRAS = ("tile", "role", "delay_s")  # further columns, which only some designs have
 PARAMETER = "parameter_"  # before its name, a column that holds one value in every row
 TRANSMIT, RECEIVE = "tx", "rx"
 
@@ -28,6 +28,7 @@ class Design:
     tile: np.ndarray | None = None  # each element's, by number
     role: np.ndarray | None = None  # of a MIMO radar's elements: "tx" or "rx"
     parameters: Mapping[str, float] = field(default_factory=dict)  # of a simulated element
+    delay_s: np.ndarray | None = None  # each element's own, which `phase_deg` already holds
 
     def __post_init__(self) -> None:
         positions, weights = np.asarray(self.positions, dtype=float), np.asarray(self.amplitude)

@@ -14,6 +14,7 @@ from af_kernels.simd import padded
 from af_scenarios.beams import designs_of
 from af_scenarios.design import Design
 from af_scenarios.feeds import amplitudes, groups, phases, spacing, switches
+from af_scenarios.feeds.delays import Delays
 from af_scenarios.genes import Genes
 from af_scenarios.objectives import terms_of
 from af_scenarios.placements import placement_of
@@ -25,7 +26,7 @@ _FEEDS = (amplitudes, phases, switches)
 
 
 class Encoding:
-    """Genes run: amplitudes, phases, on/off keys, the on-count, parameters, positions.
+    """Genes run: amplitudes, phases, on/off keys, the on-count, delays, parameters, positions.
 
     With several beams those are the first beam's, and the others' own weights follow. Each of
     `beams` is an encoding of one beam, with the places of its genes in the whole genome.
@@ -39,6 +40,7 @@ class Encoding:
         genes = Genes(scenario.positions, self.placement.origin(), follows)
         for feed in (groups, *_FEEDS, spacing):
             feed.add_genes(genes, scenario)
+        self.delays = Delays.added_to(genes, scenario)
         self.parameters_at = genes.add(len(scenario.spec.vary.parameters), _PARAMETER_SCALE)
         self.position_at = len(genes.scales)
         self.placement.add_genes(genes)
@@ -110,7 +112,8 @@ class Encoding:
         )
         values = {name: float(low + gene * (high - low)) for (name, (low, high)), gene in ranges}
         phases_deg = 360 * (turns - np.rint(turns))
-        return self.placement.tidy(Design(placed, el[k.AMPLITUDE], phases_deg, parameters=values))
+        design = Design(placed, el[k.AMPLITUDE], phases_deg, parameters=values)
+        return self.placement.tidy(self.delays.decoded(design, genome) if self.delays else design)
 
     def genome(self, design: Design) -> np.ndarray:
         """The genome nearest to a design of this array."""
@@ -127,6 +130,7 @@ class Encoding:
         genome = np.full(self.dimension, 0.5)
         centred = replace(design, positions=design.positions - self.origin)
         ordered = self.placement.encode(centred, self.coding, genome)
+        ordered = self.delays.encoded(ordered, genome) if self.delays else ordered
         for feed in _FEEDS:
             feed.encode(ordered, self.coding, genome)
         for gene, (name, span) in enumerate(

@@ -171,6 +171,7 @@ class Problem:
     def _evaluate_one(self, operator: Operator, genome: np.ndarray, out: np.ndarray) -> None:
         c, el = self.encoding.coding, self._el
         length = decode(genome, c, AS_CODED, el, self._work)
+        operator.show(genome)
         beam_power = operator.forward(el, self._field)
         k.score(self._field, self.sampling.samples, beam_power, self._work, out)
         k.excitation_figures(el, c.size, out)

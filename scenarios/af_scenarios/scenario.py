@@ -135,9 +135,8 @@ class Scenario:
         """Whether the steering phase is the only one."""
         vary, array = self.spec.vary, self.spec.array
         held = any(entry.phase_deg for entry in array.fixed)
-        return not (
-            vary.phase_deg or vary.phase_bits or held or array.shared_phase or self.lighting
-        )
+        varied = vary.phase_deg or vary.phase_bits or vary.delay_s
+        return not (varied or held or array.shared_phase or self.lighting)
 
     @cached_property
     def views(self) -> tuple[View, ...]:

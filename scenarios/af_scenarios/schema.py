@@ -189,6 +189,7 @@ class Vary(Table):
 
     amplitude: Range | None = None
     phase_deg: Range | None = None
+    delay_s: Range | None = None
     spacing: Range | None = None
     angle_deg: Range | None = None
     radius: Ranges | None = None

@@ -31,7 +31,11 @@ class Polish(LevelHopping):
     @staticmethod
     def objection(encoding: Encoding) -> str | None:
         c = encoding.coding
-        if c.amplitude_at < 0 and c.phase_at < 0 and not encoding.scenario.moving:
+        if (
+            c.amplitude_at < 0
+            and c.phase_at < 0
+            and not (encoding.scenario.moving or encoding.delays)
+        ):
             return "needs amplitudes, phases or positions that vary"
         return None
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from af_input.errors import InputError, refuse_if
 from af_scenarios.design import Design, extras_of
-from af_scenarios.feeds.steering import delayed_places
+from af_scenarios.feeds.delays import delayed_places
 from af_scenarios.scenario import Scenario
 from af_scenarios.schema import LIGHT_M_S
 
@@ -44,10 +44,14 @@ class Source:
     def extras(self) -> dict[str, list[Any]]:
         """The design's further columns, and a stated steering's delay with the phase left."""
         found, scenario = extras_of(self.design), self.scenario
-        if scenario.spec.pattern.steering in ("delay", "subarray") and scenario.region != "plane":
+        added = found.pop("delay_s", None) if scenario.spec.vary.delay_s else None
+        is_delayed = scenario.spec.pattern.steering in ("delay", "subarray")
+        if added or (is_delayed and scenario.region != "plane"):
             placed = replace(scenario, positions=self.design.positions)
             paths = delayed_places(placed) @ scenario.views[0].steer
             paths -= paths.min()
+            if added:
+                found["added_delay_s"], paths = added, paths + np.array(added) * self.frequency_hz
             rest = self.design.phase_deg + 360 * scenario.frequency * paths
             found["delay_s"] = (paths / self.frequency_hz).tolist()
             found["shifter_deg"] = ((rest + 180) % 360 - 180).round(9).tolist()

@@ -2,20 +2,11 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from af_input.errors import refuse_both, refuse_if
 from af_scenarios.elements.fed import Fed
+from af_scenarios.feeds import delays
 from af_scenarios.feeds.network import Network
 from af_scenarios.scenario import Scenario
-
-
-def delayed_places(beam: Scenario) -> np.ndarray:
-    """For each element, the place whose true delay it gets."""
-    steering, positions = beam.spec.pattern.steering, beam.positions
-    if steering == "subarray":
-        return np.column_stack([beam.subarray_means(axis) for axis in positions.T])
-    return 0 * positions if steering == "phase" else positions
 
 
 def unfed(beam: Scenario) -> Scenario:
@@ -33,9 +24,12 @@ def operated(beam: Scenario) -> Scenario:
     squints = steering != "delay" and (
         beam.band[0] != beam.band[1] or any(view.frequency != beam.frequency for view in beam.views)
     )
-    if not squints and beam.lighting is None:
+    if not squints and beam.lighting is None and not spec.vary.delay_s:
         return beam
     name = f"pattern.steering = '{steering}' over frequencies" if squints else "[illumination]"
+    if spec.vary.delay_s:
+        name = "vary.delay_s"
+        delays.check(beam)
     for stated, other in (
         (beam.moving, "elements that move"),
         (beam.region == "plane", "a focus"),
@@ -44,5 +38,5 @@ def operated(beam: Scenario) -> Scenario:
         (beam.swept, "a cone or a band, whose beams must be listed"),
     ):
         refuse_both(stated, name, other)
-    parts = beam.positions, delayed_places(beam), beam.frequency, beam.lighting
+    parts = beam.positions, delays.delayed_places(beam), beam.frequency, beam.lighting
     return replace(beam, element=Fed(beam.element, Network(*parts, steering == "delay")))

@@ -31,6 +31,7 @@ _POWER = ("w", "mw", "kw", "watt", "watts")
 _DECIBELS = ("db", "dbm", "dbw", "dbv", "dbfs")
 _ROLES = dict.fromkeys([TRANSMIT, "transmit", "transmitter"], TRANSMIT)
 _ROLES |= dict.fromkeys([RECEIVE, "receive", "receiver"], RECEIVE)
+_DELAYS = ("delay_s", "added_delay_s", "shifter_deg")
 BEAMS = "beams"
 _MOST_DB = 600.0
 _AGREEMENT = 0.02  # of the largest weight; two digits, or whole degrees, agree this well
@@ -136,6 +137,9 @@ def _extras(table: TextTable) -> dict[str, Any]:
         found["parameters"][name] = float(values[0])
     if (column := table.find(["tile"])) is not None and "" not in table.cells(column):
         found["tile"] = numbered(np.array(table.cells(column)))
+    names = ["added_delay_s" if table.find(["shifter_deg"]) is not None else "delay_s"]
+    if (column := table.find(names)) is not None:  # an export's `delay_s` holds the steering too
+        found["delay_s"] = table.numbers(column)
     if (column := table.find(["role"])) is not None:
         roles = [_ROLES.get(cell.strip().lower(), "") for cell in table.cells(column)]
         refuse_if(
@@ -162,9 +166,10 @@ def read_design(
     roles = _weight_columns(table, positions is not None, "role" in extras)
     ours = table.width == len(COLUMNS) and not (table.header and table.titled)
     found = named_columns(table) or ([0, 1, 2] if ours else [])
+    delays = [table.find([name]) for name in _DELAYS if "phase" in roles]  # which holds them
     for column in table.numeric_columns():
         refuse_if(
-            column not in (*found, *roles.values(), *_parameter_columns(table))
+            column not in (*found, *roles.values(), *_parameter_columns(table), *delays)
             and not LABELS.fullmatch(table.name(column)),
             f"{path}: column {table.label(column)} is not understood; name it as one of "
             f"{', '.join(COLUMNS)}, or remove it",

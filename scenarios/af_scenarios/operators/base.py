@@ -26,6 +26,12 @@ class Operator:
         self.size, self.sampling = size, sampling
         self.weights: np.ndarray = np.zeros(size, dtype=np.float32)
 
+    def show(self, genome: np.ndarray) -> None:
+        """Before `forward`: take the genes that decoded elements do not hold."""
+
+    def fill_gradient(self, gradient: np.ndarray) -> None:
+        """After `backward`: write the gradient by those genes."""
+
     def forward(self, el: np.ndarray, field: np.ndarray) -> float:
         """Fill `field`, and return the power of the beam."""
         raise NotImplementedError

@@ -7,6 +7,7 @@ from af_kernels.layout import confinement, crowding_by_cells
 from af_scenarios import cost_model
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.base import Operator
+from af_scenarios.operators.delayed import DelayedOperator
 from af_scenarios.operators.given import GivenOperator
 from af_scenarios.operators.near import NearOperator
 from af_scenarios.operators.own_peak import OwnPeakOperator
@@ -23,7 +24,8 @@ def operator_for(encoding: Encoding, sampling: Sampling) -> Operator:
     if scenario.region == "plane":
         return NearOperator(encoding, sampling)
     shared = MovingOperator if scenario.moving else FixedOperator
-    operator = (shared if scenario.element.shared else PortOperator)(encoding, sampling)
+    ports = DelayedOperator if encoding.delays else PortOperator
+    operator = (shared if scenario.element.shared else ports)(encoding, sampling)
     return OwnPeakOperator(operator) if scenario.is_difference else operator
 
 

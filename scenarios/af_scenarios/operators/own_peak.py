@@ -15,6 +15,7 @@ class OwnPeakOperator(Operator):
 
     def __init__(self, inner: Operator) -> None:
         super().__init__(inner.size, inner.sampling)
+        self.show, self.fill_gradient = inner.show, inner.fill_gradient  # type: ignore[method-assign]
         self._inner, self.nanoseconds = inner, inner.nanoseconds + cost_model.CALL_NS
         samples = np.add.outer(inner.sampling.lobes_at, np.arange(2 * LOBE_SAMPLES))
         self._lobes = samples.reshape(-1, LOBE_SAMPLES)

@@ -110,6 +110,10 @@ class PortOperator(Operator):
         self._by_reflections = 2 * weight * (by_reflected - over.sum(axis=0) * weights / drive)
         return float(np.expm1(over.max())), float((over**2).sum())
 
+    def _by_weight(self, by_parts: np.ndarray, by_beams: np.ndarray) -> np.ndarray:
+        by_weight = (by_parts.conj().ravel() @ self._table.reshape(-1, self.size)).conj()
+        return by_weight + np.einsum("pvn,pv->n", self._beams.conj(), by_beams)
+
     def backward(
         self, el: np.ndarray, pull: np.ndarray, by_log_beam: float, d_el: np.ndarray
     ) -> None:
@@ -122,9 +126,8 @@ class PortOperator(Operator):
         by_parts = turned.real * self._parts / self._size
         leading = np.maximum(np.abs(self._parts[0]), 1e-3 * self._size)
         by_parts[0] += 1j * turned.imag * self._phase * self._size / leading
-        by_weight = (by_parts.conj().ravel() @ self._table.reshape(-1, self.size)).conj()
-        by_weight = by_weight + np.einsum("pvn,pv->n", self._beams.conj(), by_beams)
-        self._to_elements(el, by_weight + rest, d_el)
+        self._pulls = by_parts, by_beams
+        self._to_elements(el, self._by_weight(by_parts, by_beams) + rest, d_el)
         if self._at_rest is not None:
             slopes = np.einsum(
                 "ps,sa,psn->an", by_parts.conj(), self._turning, self._table, optimize=True
