@@ -70,7 +70,8 @@ class Aperture:
 
     def in_lobes(self, q: np.ndarray) -> np.ndarray:
         """How far q lies from the beam, in units that put a uniform array's first null near 1.2."""
-        return 4 * np.sqrt(np.abs(((q @ np.cov(self.points.T, bias=True)) * q).sum(axis=-1)))
+        spread = np.cov(self.points.T, bias=True).astype(np.result_type(q, np.float32))
+        return 4 * np.sqrt(np.abs(np.einsum("...i,...i", q @ spread, q)))
 
     def step_deg(self, view: View, per_lobe: float) -> float:
         """The angle that puts this many samples across the narrowest lobe possible."""

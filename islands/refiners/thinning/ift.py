@@ -234,14 +234,14 @@ class IterativeFourier(Refiner):
 
     def _steps_to_look(self) -> int:
         """Until the densities are next rounded and scored, or the run ends."""
-        steps, done = self.run.steps, self.run.done
+        steps, done = self.run.steps, self.run.done - self.since_look
         look_ns = 2 * self._problem.nanoseconds / _LOOKING_SHARE
         if self.balance.matters:
             look_ns = self._problem.measure_nanoseconds / _BALANCING_SHARE
         apart = int(max((1 - _LOOK_FROM) * steps / _LOOKS, look_ns / self._chain.nanoseconds))
         apart = max(apart, _LEAST_LOOK_STEPS)
         apart = apart if done >= _LOOK_FROM * steps else max(steps // _EARLY_LOOKS, _RARE * apart)
-        return min(max(apart - self.since_look, 1), steps - done)
+        return min(max(apart - self.since_look, 1), steps - self.run.done)
 
     def _rounded(self) -> np.ndarray:
         return self._thinning.genome(self.run.density, self.choices.on_count)

@@ -12,7 +12,13 @@ from af_scenarios.aperture import Lattice, short_transforms
 from af_scenarios.sampling.tables import aligned_zeros
 
 _LINE_RAMPS = 2 * LANES  # real weights need only half of them
+_SAMPLES_A_BAND = 60_000
 _ON_GRID = 1e-3  # of a step
+
+
+def in_bands(q: np.ndarray) -> list[np.ndarray]:
+    """Its columns, a few at a time, so that work on them needs little memory."""
+    return np.array_split(q, q.shape[1] // _SAMPLES_A_BAND + 1, axis=1)
 
 
 def _turns(turns: np.ndarray) -> np.ndarray:
@@ -91,8 +97,9 @@ class LatticeGrid:
 
     def is_on_grid(self, q: np.ndarray) -> np.ndarray:
         """For each column of q."""
-        steps = self._steps(q[self.axes])
-        return (np.abs(steps - np.rint(steps)) < _ON_GRID).all(axis=0) & (not self.is_line)
+        bands = (self._steps(band[self.axes]) for band in in_bands(q))
+        near = [(np.abs(steps - np.rint(steps)) < _ON_GRID).all(axis=0) for steps in bands]
+        return np.concatenate(near) & (not self.is_line)
 
     def _bins(self, rows: np.ndarray, columns: np.ndarray, flip: np.ndarray) -> np.ndarray:
         size, ramps = self._ways[1]
@@ -111,15 +118,22 @@ class LatticeGrid:
             line_waves,
         )
 
-    def _plane(self, q: np.ndarray) -> tuple[np.ndarray, k.Grid]:
+    def _nearest(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each sample's place in the first pass, its column, and whether it is the opposite's."""
         (size, ramps), (i, j) = self._ways[0], np.rint(self._steps(q)).astype(np.int32)
         own, opposite = i % (size * ramps), -i % (size * ramps)
         flip = (own % ramps > opposite % ramps) | (
             (own % ramps == opposite % ramps) & (own > opposite)
         )
-        places = _places(np.where(flip, opposite, own), size, ramps)
+        places = _places(np.where(flip, opposite, own), size, ramps).astype(np.int32)
+        return places, np.where(flip, -j, j), flip
+
+    def _plane(self, q: np.ndarray) -> tuple[np.ndarray, k.Grid]:
+        (size, ramps), bands = self._ways[0], [self._nearest(band) for band in in_bands(q)]
         down = _axis(self._rows, size, ramps, ramps // 2 + 1, self._strides[0])
-        used = np.bincount(places, minlength=down.ramp_count * size) > 0
+        used = np.zeros(down.ramp_count * size, dtype=bool)
+        for places, _, _ in bands:
+            used[places] = True
         rows, kept = np.zeros(len(used), dtype=np.int32), list[np.ndarray]()
         for coarse in range(down.stride):
             own = np.flatnonzero(np.arange(len(used)) // size % down.stride == coarse)
@@ -127,7 +141,7 @@ class LatticeGrid:
             rows[own[taken]] = sum(map(len, kept)) + np.arange(len(taken))
             spare = padded(max(len(taken), 1)) - len(taken)
             kept.append(np.pad(taken, (0, spare), constant_values=len(own)))
-        bins = self._bins(rows[places], np.where(flip, -j, j), flip)
+        bins = np.concatenate([self._bins(rows[places], *others) for places, *others in bands])
         return bins, self._grid(down, kept, aligned_zeros((0,)))
 
     def _line(self, q: np.ndarray) -> tuple[np.ndarray, k.Grid]:

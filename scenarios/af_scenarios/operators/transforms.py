@@ -15,7 +15,7 @@ from af_kernels.coding import AMPLITUDE, PHASE
 from af_kernels.simd import padded
 from af_scenarios import cost_model
 from af_scenarios.aperture import Lattice
-from af_scenarios.operators.lattice_grid import LatticeGrid
+from af_scenarios.operators.lattice_grid import LatticeGrid, in_bands
 from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
 from af_scenarios.sampling.tables import Sampling, aligned_zeros
 
@@ -155,7 +155,8 @@ class FftTransform:
         gridded = LatticeGrid(sampling.lattice, sampling.per_lobe, q[:, :0]).is_on_grid(q)
         self._tables = tables = LatticeGrid(sampling.lattice, sampling.per_lobe, q[:, gridded])
         corner = positions.min(axis=0)[:, None]  # the FFT's own phase centre
-        self._turns = np.exp(2j * pi * (corner * q[:, gridded]).sum(axis=0)).astype(np.complex64)
+        turns = (np.exp(2j * pi * (corner * own).sum(axis=0)) for own in in_bands(q[:, gridded]))
+        self._turns = np.concatenate([own.astype(np.complex64) for own in turns])
         self._at, self._loose = np.flatnonzero(gridded).astype(np.int32), np.flatnonzero(~gridded)
         self._work, self._count = aligned_zeros((tables.work_size,)), q.shape[1]
         self._box, self._lines = (aligned_zeros((n,)) for n in (tables.box_size, tables.lines_size))

@@ -11,7 +11,7 @@ from af_scenarios.sampling.blocks import Block, Plan, Role
 from af_scenarios.sampling.cuts import beside_star, part, star
 from af_scenarios.sweep import Sweep, sweep_of
 
-_COLLAR_LOBES = 0.7
+_COLLAR_LOBES, _SAMPLES_A_BAND = 0.7, 60_000
 Group = tuple[np.ndarray, np.ndarray | None]  # directions, and q itself if the array is flat
 
 
@@ -33,13 +33,15 @@ def _steps(plan: Plan, view: View) -> np.ndarray:
     return 1 / (plan.per_lobe * (plan.aperture.extent[:2] + 1 / view.frequency))
 
 
-def _grid(plan: Plan, view: View) -> Group:
+def _grid(plan: Plan, view: View) -> Iterator[Group]:
+    """A flat array's comes in bands, so that a large one needs little memory on the way."""
     f, aperture = view.frequency, plan.aperture
     if not aperture.planar:
         count = ceil(pi / 2 * plan.per_lobe * (f * aperture.diameter + 1))
         a, b = np.mgrid[-count : count + 1, -count : count + 1] * (pi / 2 / count)
         inside = np.hypot(a, b) <= pi / 2
-        return view.halves(from_chart(a[inside], b[inside], planar=False)), None
+        yield view.halves(from_chart(a[inside], b[inside], planar=False)), None
+        return
     steps = _steps(plan, view)
     qx, qy = (
         np.arange(-ceil(f * (1 + at) / step) - 1, ceil(f * (1 - at) / step) + 2) * step
@@ -48,9 +50,11 @@ def _grid(plan: Plan, view: View) -> Group:
     qy = qy[qy >= 0] if _can_halve(plan, view) else qy
     # An FFT has no samples on the horizon, so it also keeps those just past it.
     reach = 1 + (0.6 * steps.max() / f if plan.lattice else 0)
-    i, j = np.nonzero(np.hypot(qx[:, None] / f + view.steer[0], qy / f + view.steer[1]) <= reach)
-    directions = from_chart(qx[i] / f + view.steer[0], qy[j] / f + view.steer[1], planar=True)
-    return directions, np.column_stack([qx[i], qy[j], np.zeros(len(i))])
+    for band in np.array_split(qx, len(qx) * len(qy) // _SAMPLES_A_BAND + 1):
+        u, v = band / f + view.steer[0], qy / f + view.steer[1]
+        i, j = np.nonzero(np.hypot(u[:, None], v) <= reach)
+        q = np.column_stack([band[i], qy[j], np.zeros(len(i))])
+        yield from_chart(u[i], v[j], planar=True), q
 
 
 def _collar_q(plan: Plan, view: View, edge_deg: float) -> np.ndarray:
@@ -69,7 +73,7 @@ def _collar_q(plan: Plan, view: View, edge_deg: float) -> np.ndarray:
 def _groups(plan: Plan, view: View) -> Iterator[Group]:
     edges, step = plan.scenario.beam_edges_deg(view), plan.step_deg(view)
     around = 180 if _can_halve(plan, view) else 360
-    yield _grid(plan, view)
+    yield from _grid(plan, view)
     if edges and plan.smooth and plan.aperture.planar:
         q = _collar_q(plan, view, edges[1])
         u, v, _ = (q / view.frequency + view.steer).T
