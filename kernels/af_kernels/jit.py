@@ -76,6 +76,17 @@ class _ByContent(UserProvidedCacheLocator):
         self._cache_path = str(cache_root() / get_host_cpu_name() / fingerprint(Path(py_file)))
 
 
+def _loading_quickly(dispatcher: Any) -> Any:
+    """Before it loads cached code, Numba imports its whole compiler, which takes 0.3 s.
+
+    Only code that allocates needs that, and a compilation imports it anyway.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    if load := getattr(cache, "_load_overload", None):
+        cache.load_overload = load  # type: ignore[union-attr]
+    return dispatcher
+
+
 def _compile(function: F, **options: Any) -> F:
     config: Any = numba.config
     users = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
@@ -90,7 +101,7 @@ def _compile(function: F, **options: Any) -> F:
             _nrt=False,
             **{"forceinline": True} | options,
         )
-        return cast(F, decorate(function))
+        return cast(F, _loading_quickly(decorate(function)))
     finally:
         config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = users
 
