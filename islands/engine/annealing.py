@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 NAME = "anneal"
 _ESTIMATES_A_STRETCH, _STRETCHES_A_RUN = 15, 40  # a stretch begins with the work of one estimate
 _FIRST_LOGS = (-3.5, -2.0)  # of the temperature and the step, which soon find their own
-_MIGRATING = (0.3, 0.85)  # of a run: before, walks soon forget; after, each should end on its own
+_MIGRATING, _BETWEEN_MIGRANTS = (0.0, 0.9), 0.06  # of a run, whose end each makes on its own
 _EARLY_PART = 0.05  # of a time budget, for short runs that give a design early
 _POLISH_MARGIN, _MOST_POLISH = 1.3, 0.4  # on its expected work; of the last run's time
 
@@ -79,6 +79,7 @@ class Annealer(Searcher):
         self.length = float(params.first_length)  # of this run, in evaluations
         self.begun, self.progress, self.moves, self.stage = 0.0, 0.0, 0, 0
         self.is_last = self.has_start = False
+        self.met_at = 0.0  # the progress at which it last weighed a migrant
         self.stage_work = 0.0  # of the last stage of polishing, in evaluations
 
     def warm_up(self) -> None:
@@ -150,11 +151,13 @@ class Annealer(Searcher):
     def score(self, source: int, genome: np.ndarray) -> float:
         if source == OUTSIDE:
             return super().score(source, genome)
-        if not _MIGRATING[0] < self.progress < _MIGRATING[1]:
+        waited = abs(self.progress - self.met_at) >= _BETWEEN_MIGRANTS
+        if not (waited and _MIGRATING[0] < self.progress < _MIGRATING[1]):
             return np.nan
         if not self._ledger.affordable(self._each_ns, 1):
             return np.nan
         self._ledger.charge(self._each_ns)
+        self.met_at = self.progress
         return self._walks.smooth_cost(genome, self.progress)
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:

@@ -69,7 +69,9 @@ class Planner:
         cores = max(sum(traits.cores for traits, finished in working if not finished), 1)
         size: float = (self._job.settings.epoch_evaluations or 1) * cores
         size *= min(_FIRST_EPOCH * _GROWTH ** min(epoch, 100), 1.0)
-        before = [order.quota for order in self.orders[-1].values()] if self.orders else 0
+        before = (
+            [own.quota for own in self.orders[-1].values()] if self.orders else self.evaluations
+        )
         return np.ceil(size * shares).astype(np.int64) + before
 
     def _quotas_by_period(self, epoch: int) -> tuple[np.ndarray, int]:
@@ -127,7 +129,8 @@ class Planner:
     def _plan_ahead(self, migrants: Sequence[Migrants] | None = None) -> None:
         """Plan as many epochs as may be under way at once."""
         # Papers let migrants arrive at once, so with `migrate_every` islands wait for each other.
-        lag = 1 if self._job.settings.migrate_every else LAG
+        waits = self._job.settings.migrate_every or any(own.keeps_step for own in self._job.traits)
+        lag = 1 if waits else LAG
         while len(self.orders) < (self.turns.window(self.epoch) if self.turns else lag):
             epoch = self.epoch + len(self.orders)
             if not self.turns:

@@ -35,6 +35,7 @@ class Traits(NamedTuple):
     cores: int = 1  # the threads of one node that it owns
     plans_ahead: bool = False  # whether it does better if it knows when the time will be up
     generation: int = 0  # the evaluations of one generation, if it is a population
+    keeps_step: bool = False  # whether a migrant is worthless unless it is of the last epoch
 
 
 class Problem:

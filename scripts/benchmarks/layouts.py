@@ -3,6 +3,9 @@
 import argparse
 import resource
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 from scipy import stats
@@ -58,6 +61,10 @@ def speed(name, scenario):
     )
 
 
+def level(scenario, keys, seed):
+    return islands.run(scenario, seed=seed, **keys).figures.sll_db
+
+
 def cores(side, seconds, seeds):
     """By counted work, so that one machine runs exactly the search of sixteen cores."""
     scenario = dominoes(side, steer_deg=40)
@@ -72,13 +79,9 @@ def cores(side, seconds, seeds):
             "cores": count,
             "epoch_evaluations": max(each // 25, 5),
         }
-        runs = (
-            islands.run(
-                scenario, seed=seed, evaluations=count * length * each, backend="local", **keys
-            )
-            for seed in seeds
-        )
-        return [run.figures.sll_db for run in runs]
+        keys |= {"evaluations": count * length * each, "backend": "local"}
+        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+            return list(pool.map(partial(level, scenario, keys), seeds))
 
     found = {"16 cores, T": levels(CORES, 1), "16 isolated, T": levels(CORES, 1, topology="none")}
     found |= {f"1 core, {length} T": levels(1, length) for length in (1, 8)}

@@ -163,7 +163,7 @@ class AnnealedProblem(ArrayProblem):
         return Problem.parameters(self, name, given, plugins)
 
     def traits(self, name: str, params: Mapping[str, Any]) -> Traits:
-        own = Traits(NAME, restartable=False, plans_ahead=True)
+        own = Traits(NAME, restartable=False, plans_ahead=True, keeps_step=True)
         return own if name == NAME else Problem.traits(self, name, params)
 
     def searcher(self, job: Job, index: int, ledger: Ledger, rng: np.random.Generator) -> Searcher:
