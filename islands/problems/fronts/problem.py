@@ -35,6 +35,22 @@ STRETCH = "front"  # the algorithm of every island
 _POINTS_A_BUDGET = 4  # by default, so many points share the budget of one plain run
 
 
+def _following(mix: tuple[IslandSpec, ...]) -> tuple[IslandSpec, ...]:
+    """A point's budget is small, so its hopping searches become one, which follows neighbours.
+
+    It still starts afresh whenever its walk gains no more.
+    """
+    if not (hopping := [spec for spec in mix if "follow" in spec.params]):
+        return mix
+    share = sum(spec.share for spec in hopping)
+    one = replace(hopping[0], params={**hopping[0].params, "follow": True}, share=share)
+    return tuple(
+        one if own is hopping[0] else own
+        for own in mix
+        if own is hopping[0] or "follow" not in own.params
+    )
+
+
 class FrontProblem(StoredProblem):
     """One problem for each point, and who is whose neighbour."""
 
@@ -85,7 +101,8 @@ class FrontProblem(StoredProblem):
             settings.topology not in ("leaders", "none"),
             "search.topology: on a front designs go to their neighbours, or with 'none' nowhere",
         )
-        return [resolve_islands(settings.islands, own, plugins, USUAL_CORES) for own in self.parts]
+        mixes = [resolve_islands(settings.islands, own, plugins, USUAL_CORES) for own in self.parts]
+        return list(map(_following, mixes)) if settings.islands == ("auto",) else mixes
 
     def islands(self, settings: Settings, plugins: Plugins, cores: int) -> tuple[IslandSpec, ...]:
         """One stretch for each core."""
