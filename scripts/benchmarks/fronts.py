@@ -113,7 +113,7 @@ if __name__ == "__main__":
     parser.add_argument("study", choices=STUDIES)
     parser.add_argument("cases", nargs="+", choices=EVALUATIONS_A_POINT)
     parser.add_argument(
-        "--seeds", type=int, nargs="+", default=[101, 102, 103], help="1 to 11 are tuned on"
+        "--seeds", type=int, nargs="+", default=[201, 202, 203], help="lower ones are tuned on"
     )
     arguments = parser.parse_args()
     study, columns = STUDIES[arguments.study]

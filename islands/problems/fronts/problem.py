@@ -32,23 +32,21 @@ from islands.problems.fronts.stretch import Stretch
 from islands.results import fronts
 
 STRETCH = "front"  # the algorithm of every island
+_HOST_SHARE = 0.25  # of a point's work, for its neighbours' designs
 _POINTS_A_BUDGET = 4  # by default, so many points share the budget of one plain run
 
 
-def _following(mix: tuple[IslandSpec, ...]) -> tuple[IslandSpec, ...]:
-    """A point's budget is small, so its hopping searches become one, which follows neighbours.
+def _with_host(mix: tuple[IslandSpec, ...]) -> tuple[IslandSpec, ...]:
+    """A point's budget is too small for hybrids, so its hopping searches become two plain ones.
 
-    It still starts afresh whenever its walk gains no more.
+    The larger never hears of its neighbours, which would trap it. The last follows them.
     """
     if not (hopping := [spec for spec in mix if "follow" in spec.params]):
         return mix
-    share = sum(spec.share for spec in hopping)
-    one = replace(hopping[0], params={**hopping[0].params, "follow": True}, share=share)
-    return tuple(
-        one if own is hopping[0] else own
-        for own in mix
-        if own is hopping[0] or "follow" not in own.params
-    )
+    first, share = hopping[0], sum(spec.share for spec in hopping)
+    own = replace(first, share=(1 - _HOST_SHARE) * share)
+    host = replace(first, params={**first.params, "follow": True}, share=_HOST_SHARE * share)
+    return (own, *(spec for spec in mix if "follow" not in spec.params), host)
 
 
 class FrontProblem(StoredProblem):
@@ -102,7 +100,7 @@ class FrontProblem(StoredProblem):
             "search.topology: on a front designs go to their neighbours, or with 'none' nowhere",
         )
         mixes = [resolve_islands(settings.islands, own, plugins, USUAL_CORES) for own in self.parts]
-        return list(map(_following, mixes)) if settings.islands == ("auto",) else mixes
+        return list(map(_with_host, mixes)) if settings.islands == ("auto",) else mixes
 
     def islands(self, settings: Settings, plugins: Plugins, cores: int) -> tuple[IslandSpec, ...]:
         """One stretch for each core."""

@@ -57,9 +57,9 @@ class _Point(Stateful):
         return all(self.ended) or bool(self._archive.best and self._archive.conclusion())
 
     def run(self, search: int, work: int, final: bool) -> Report:
-        """Advance one search. One takes the neighbours' designs, which would trap the others."""
+        """Advance one search. The last takes the neighbours' designs, which would trap others."""
         names = [spec.algorithm for spec in self._job.islands]
-        host = next((n for n, name in enumerate(names) if name != "convex"), None)
+        host = max((n for n, name in enumerate(names) if name != "convex"), default=None)
         wanted = self.inbox and work and not final and search == host
         migrants = ((OUTSIDE, self.inbox.pop(0)),) if wanted else ()
         order = Order(0, self.done[search] + work, migrants, final=final)
