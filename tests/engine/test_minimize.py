@@ -1,11 +1,14 @@
 """`islands.minimize`: any function, with the folders and pages of an array's run."""
 
+import shutil
+
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
 import islands
 from islands.pages.watching import Watched
+from support import ROOT
 
 BOX = [(-5, 5)] * 3
 
@@ -74,3 +77,12 @@ def test_what_cannot_be_minimised_is_named():
         minimum(lambda x: x)
     nearest = minimum(constraints=lambda x: x[0] + 9)
     assert not nearest.feasible and nearest.fun == sphere(nearest.x)
+
+
+def test_a_stored_run_of_a_function_goes_on(tmp_path):
+    def sphere(x):
+        return (x**2).sum(axis=1)
+
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "function-4", tmp_path / "run")
+    before = islands.status(folder)["fun"]
+    assert islands.resume(folder, objective=sphere, evaluations=4000, backend="local").fun < before

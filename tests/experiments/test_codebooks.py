@@ -54,7 +54,7 @@ def test_each_beam_has_its_own_quantised_weights_and_it_resumes(cli, tmp_path):
     assert "the beam at (95.0, 0.0)" in cli(*line, "--theta", 95, "--phi", 0, code=2)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_stored_experiment_goes_on(version, tmp_path):
     out = shutil.copytree(ROOT / "tests" / "stored" / f"experiment-{version}", tmp_path / "out")
     before = pq.read_table(out / "trials.parquet")

@@ -90,9 +90,11 @@ def test_real_output_of_nec2c():
     ids=["gain and null", "vswr", "cross-polar", "bits", "on", "scan"],
 )
 def test_searches_keep_their_limits(tables, tmp_path):
-    result = quick(coupled_case(tmp_path, polarisation="ludwig3-x") | tables, evaluations=6000)
+    budget = 30_000 if "on" in tables.get("vary", ()) else 6000  # for the bound's small share
+    result = quick(coupled_case(tmp_path, polarisation="ludwig3-x") | tables, evaluations=budget)
     assert result.figures.feasible and result.figures.sll_db < -12
-    assert result.bound_db is None or result.bound_db <= result.figures.sll_db
+    if "main_beam_deg" in result._scenario.spec.limits:  # a free main lobe has no bound
+        assert result.figures.sll_db - 10 < result.bound_db <= result.figures.sll_db
 
 
 def test_a_folder_is_self_contained_and_exports_keep_the_names(cli, tmp_path):
