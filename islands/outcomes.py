@@ -46,6 +46,7 @@ class Result:
 
     front: Any = None  # of a run with a `[front]`: an Arrow table with the rows of `front.csv`
     bound_eirp_db: float | None = None  # no design within the limits has a higher `eirp_db`
+    continuous_db: float | None = None  # what a long thinning reaches with densities from 0 to 1
     _points: Sequence[dict[str, Any]] = field(default=(), repr=False)
     _html: Callable[["Result"], str] | None = field(default=None, repr=False)
 

@@ -214,6 +214,8 @@ def _doubling_notes(summary: Mapping[str, Any]) -> Iterator[str]:
         level_db, bound = summary["sll_db"], summary.get("bound_db")
         is_level = level_db is not None and abs(summary["rank"][-1] - level_db) < _SAME_DB
         left = f" The bound leaves {level_db - bound:.2f} dB at most." if is_level and bound else ""
+        if not left and is_level and (continuous := summary.get("continuous_db")):
+            left = f" Weights between off and on would reach about {continuous:.1f} dB."
         amount = f"{gain:.2f} dB" if is_level else f"{gain:.3g}"
         yield f"The second half of the search time gained {amount}.{left}"
 

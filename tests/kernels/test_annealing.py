@@ -210,3 +210,14 @@ def test_elements_that_are_on_keep_their_spacing(case, mix):
 def test_a_spacing_that_cannot_be_kept_is_refused():
     with pytest.raises(islands.InputError, match="at most 8 of these elements"):
         islands.load_scenario({"array": LINE, "vary": {"on": 9}, "limits": {"min_spacing": 1}})
+
+
+def test_a_long_thinning_tells_what_densities_would_reach(monkeypatch, tmp_path):
+    monkeypatch.setattr("islands.refiners.thinning.ift._WORTH_A_CONTINUOUS_LEVEL", 600)
+    line = {"array": LINE | {"count": 200}, "vary": {"on": 120}, "limits": {"main_beam_deg": 1.8}}
+    found = quick(line, tmp_path, 20_000, islands="ift")
+    chebyshev = -20 * np.log10(
+        np.cosh(199 * np.arccosh(1 / np.cos(np.pi / 2 * np.sin(np.radians(0.9)))))
+    )
+    assert chebyshev < found.continuous_db < min(chebyshev + 1.5, found.figures.sll_db)
+    assert islands.status(tmp_path)["continuous_db"] == found.continuous_db

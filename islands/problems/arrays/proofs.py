@@ -22,6 +22,8 @@ class ProvingArchive(Archive):
         self.proof = max(proofs, key=lambda proof: proof.get("bound_db") or -np.inf, default={})
         if any(proof.get("pending") for proof in proofs):
             self.proof = self.proof | {"pending": True}
+        if known := [proof["continuous_db"] for proof in proofs if "continuous_db" in proof]:
+            self.proof = self.proof | {"continuous_db": min(known)}
         self.check_proof(epoch)
         return gained
 
@@ -59,6 +61,7 @@ class ProvingArchive(Archive):
 
     def proved(self) -> dict[str, Any]:
         proved = {key: self.proof.get(key) for key in (*_CLAIMS, "proof_assumes", "limit_costs_db")}
+        proved["continuous_db"] = self.proof.get("continuous_db")  # it is reached, and no bound
         claims = any(proved[key] is not None for key in _CLAIMS)
         return proved if claims else proved | {"proof_assumes": None}
 

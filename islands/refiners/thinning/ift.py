@@ -6,6 +6,7 @@ and 1. The clipped excess is a force on it, it keeps its momentum, and a second 
 nearer of 0 and 1 grows just fast enough to settle all elements by the end of the run.
 """
 
+from dataclasses import replace
 from math import ceil, exp
 from typing import Annotated, Any
 
@@ -14,12 +15,13 @@ from pydantic import Field
 
 from af_kernels.cooling import CAUTION, DONE, Schedule
 from af_kernels.objective import COST, FNBW, HPBW
-from af_scenarios.encoding import Encoding
+from af_scenarios.encoding import Encoding, uniform_design
+from af_scenarios.measurement.figures import measure
 from islands.algorithms.base import Params, Positive, Stateful, Whole
 from islands.refiners.base import Refiner
 from islands.refiners.starts import density_taper
 from islands.refiners.thinning.balance import Balance
-from islands.refiners.thinning.chain import Chain, Run
+from islands.refiners.thinning.chain import SMOOTHING_STEPS, Chain, Run
 from islands.refiners.thinning.clipper import PER_LOBE_IN_TURNS
 from islands.refiners.thinning.states import Thinning, is_array_factor, thinning_objection
 from islands.refiners.thinning.trimming import Trimmer
@@ -56,6 +58,7 @@ _GUARD_CHANGES, _UNTRIED_GUARD = (0.85, 1.12), 1.03  # in one run; the most for 
 _STARTING_STEPS = 12  # what finding the stiffness costs
 _LEAST_REST = 0.5  # the part of its remaining steps that a run keeps at one change of outlook
 _RESERVE = 3  # measurements' worth of a known budget that a run leaves
+_WORTH_A_CONTINUOUS_LEVEL = 100 * SMOOTHING_STEPS
 _TELLING_STEPS = 1000  # a shorter run's level says little about what holds it up
 _AMPLE_STEPS = 10_000  # with fewer left, steps are worth more than samples
 
@@ -106,6 +109,7 @@ class IterativeFourier(Refiner):
         self.most_boldness = max(_BOLDNESS * relative_size**0.5, _LEAST_MOST_BOLDNESS)
         self.runs, self.stiffness, self.last_cost, self.since_look = 0, 0.0, np.inf, 0
         self.aimed_guard = self._thinning.guard  # for the next run, or 0 to vary the best
+        self.continuous_db = 0.0  # until it is known
         self.ends_budget = False  # whether this run is to end with the budget
         usual_db = float(np.clip(_DEPTH_DB / relative_size**_DEPTH_POWER, *_DEPTH_RANGE_DB))
         depth_db = p.depth_db or usual_db * (_BALANCED_DEPTH if self.balance.matters else 1.0)
@@ -186,9 +190,26 @@ class IterativeFourier(Refiner):
             density = _START_SHARE * on + (1 - _START_SHARE) * density
         return density.clip(0, thinning.allowed).astype(np.float32)
 
+    def _find_continuous_level(self) -> None:
+        """What densities between on and off reach, which tells how much more there is to gain."""
+        chain, scenario, on_count = self._chain, self._encoding.scenario, self.choices.on_count
+        needed_ns = SMOOTHING_STEPS * chain.nanoseconds + self._problem.measure_nanoseconds
+        is_plain = self._trimmer.most_ns and not (self.choices.guard or chain.linear.count)
+        if is_plain and not scenario.spec.errors and self._ledger.affordable(needed_ns, 1):
+            self._ledger.charge(needed_ns)
+            even = np.full(self._thinning.slots, on_count / self._encoding.size)
+            weights = self._thinning.weights(chain.smoothed(even, 1.0, on_count), on_count)
+            design = replace(uniform_design(scenario), amplitude=weights)
+            self.continuous_db = measure(design, scenario, complete=False).rank[1]
+
+    def proof(self) -> dict[str, Any]:
+        return {"continuous_db": self.continuous_db} if self.continuous_db else {}
+
     def _begin(self) -> None:
         steps = self._plan_steps()
         self._choose(steps > self.run.steps)
+        if steps >= _WORTH_A_CONTINUOUS_LEVEL and not self.continuous_db:
+            self._find_continuous_level()
         self.run = Run(self._first_density(), steps, self._chain.linear.count)
 
     def _schedule(self) -> Schedule:
