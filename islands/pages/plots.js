@@ -238,7 +238,7 @@ const Plots = (() => {
       });
       this.back.disabled = !indices;
       this.section.classList.toggle("steered", Boolean(indices));
-      this.remark.textContent = !indices ? "" : "Re-steered by true time delay. The figures are still the design's own."
+      this.remark.textContent = !indices ? "" : "Re-steered as the scenario steers. The figures are still the design's own."
         + (this.steering.coarse ? " Samples are few, so narrow lobes may show lower than they are." : "");
     }
 

@@ -126,6 +126,15 @@ def test_the_steered_pattern_agrees_with_evaluate(
     expect(page.locator(".steered")).to_have_count(0)
 
 
+def test_a_beam_that_is_steered_by_phase_squints(page, tmp_path):
+    pattern = {"steering": "phase", "frequency_ratios": [1.2]}
+    open_report(page, {"array": LINE, "pattern": pattern} | TAPERED, tmp_path / "run", 300)
+    slide(page, "Frequency", 1)
+    levels = steer(page, [40])
+    peak_deg = np.linspace(-90, 90, len(levels))[levels.argmax()]
+    assert peak_deg == pytest.approx(np.degrees(np.arcsin(np.sin(np.radians(40)) / 1.2)), abs=0.3)
+
+
 def test_steered_ports_in_a_hemisphere_agree_with_their_cut(page, tmp_path):
     case = ports_in_a_hemisphere(tmp_path)
     moved = resteered(open_report(page, case, tmp_path / "run", 500).design, unit(0), unit(20), 1)
