@@ -1,7 +1,7 @@
 """What `steering.js` needs to compute a beam's pattern anew, at another angle or frequency.
 
-The beam is re-steered by true time delay, as in `evaluate`. Every element pattern is sampled here,
-at the very points that are drawn, so the browser interpolates nothing.
+The beam is re-steered by `pattern.steering`, as in `evaluate`. Every element pattern is sampled
+here, at the very points that are drawn, so the browser interpolates nothing.
 """
 
 from dataclasses import dataclass, replace
@@ -122,7 +122,7 @@ def _own_patterns(beam: Scenario, design: Design, points: _Points) -> Json:
         fields.append(pattern.waves(points.drawn))
         places.append(frequency * pattern.aperture.points)
         if isinstance(beam.element, Fed):
-            places[-1] = beam.element.network.electrical_places(frequency)
+            places[-1] = beam.element.network.for_tiles(design.tile).electrical_places(frequency)
         for steers in np.array_split(points.steers, len(points.steers) // _STEERS_AT_ONCE + 1):
             delays = np.exp(-2j * np.pi * (steers - view.steer) @ places[-1].T)
             beams.append((np.abs((pattern.waves(steers) * delays).sum(axis=2)) ** 2).sum(axis=0))

@@ -56,6 +56,7 @@ class Field(NamedTuple):
     beams: np.ndarray  # [the walk's or the trial's, beam]: the field that is 0 dB
     gains: np.ndarray  # [beam, pattern]: toward the beam
     steering: np.ndarray  # [beam, x or y]: the turns that a wavelength takes off a shifter
+    squint: np.ndarray  # [beam, x or y]: the turns for each wavelength that steering leaves over
     centres: np.ndarray  # [pattern, x or y]: of the shifter, from the atom's place
     atoms: np.ndarray
     tally: np.ndarray
@@ -89,12 +90,13 @@ def put_atom(f: Field, n: int, x: float, y: float, pattern: int, amplitude: floa
 
 @inner
 def _rounding(f: Field, n: int, beam: int) -> float:
-    """An atom's phase: its own, or what its shifter's rounding adds."""
+    """An atom's phase: its own, and what its shifter's squint and rounding add."""
+    centre, aim, squint = f.centres[int(f.atoms[n, PATTERN])], f.steering[beam], f.squint[beam]
+    x, y = f.atoms[n, X] + centre[0], f.atoms[n, Y] + centre[1]
     if f.phase_step == 0:
-        return f.atoms[n, TURNS]
-    centre, aim = f.centres[int(f.atoms[n, PATTERN])], f.steering[beam]
-    turns = -(f.atoms[n, X] + centre[0]) * aim[0] - (f.atoms[n, Y] + centre[1]) * aim[1]
-    return np.rint(turns / f.phase_step) * f.phase_step - turns
+        return f.atoms[n, TURNS] + x * squint[0] + y * squint[1]
+    turns = -x * aim[0] - y * aim[1]
+    return np.rint(turns / f.phase_step) * f.phase_step - turns + x * squint[0] + y * squint[1]
 
 
 @inner

@@ -136,7 +136,7 @@ def _resteered(design: Design, first: Scenario, beam: Scenario) -> Design:
     return replace(design, phase_deg=360 * _rounded(turns, beam), beams={})
 
 
-def _with_tiles(beam: Scenario, design: Design) -> Scenario:
+def with_tiles(beam: Scenario, design: Design) -> Scenario:
     """A tiled panel's subarrays are those of its design, whose rows may be in any order."""
     if not beam.is_tiled:
         return beam
@@ -153,14 +153,14 @@ def steered_tiles(scenario: Scenario, tile: np.ndarray, amplitude: np.ndarray) -
     design = Design(scenario.positions, amplitude, 0 * amplitude, tile=numbered(tile))
     beams = {}
     for beam in scenario.beams:
-        turns = _rounded(_plain_turns(_with_tiles(beam, design), design.positions), beam)
+        turns = _rounded(_plain_turns(with_tiles(beam, design), design.positions), beam)
         beams[beam.beam_name] = replace(design, phase_deg=360 * (turns - np.rint(turns)))
     return replace(beams[scenario.beam_name], beams=beams if scenario.others else {})
 
 
 def designs_of(design: Design, scenario: Scenario) -> list[Design]:
     """Each beam's. Those that a design lacks are made from its own weights, if they share them."""
-    first, *others = (_with_tiles(beam, design) for beam in scenario.beams)
+    first, *others = (with_tiles(beam, design) for beam in scenario.beams)
     own = [
         key for key in sorted(_WEIGHT_KEYS - scenario.shares) if getattr(scenario.spec.vary, key)
     ]

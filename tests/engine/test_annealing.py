@@ -9,6 +9,7 @@ import islands
 from af_kernels import walks
 from af_scenarios.beams import designs_of
 from af_scenarios.design import complex_weights, virtual_array
+from af_scenarios.directions import on_sphere
 from af_scenarios.loading import load
 from islands.problems.choosing import problem_of
 
@@ -157,3 +158,35 @@ def test_a_chessboard_without_two_corners_is_refused_for_its_colours(tmp_path):
         islands.load_scenario(
             panel() | {"array": {"kind": "file", "path": str(path), "shared_phase": True}}
         )
+
+
+@pytest.mark.parametrize(
+    ("steering", "shared", "bits"),
+    [("phase", True, None), ("phase", True, 3), ("phase", False, None), ("subarray", False, None)],
+)
+def test_tiles_over_a_band_have_the_level_of_their_exported_settings(
+    steering, shared, bits, tmp_path
+):
+    pattern = {"steer_deg": [30, 40], "frequency_ratios": [1.12], "steering": steering}
+    array, vary = {"shared_phase": shared, "frequency_hz": 1e10}, TAPER | {"phase_bits": bits}
+    case = panel(shape=(8, 6), vary=vary, array=array, pattern=pattern)
+    result = islands.run(case, tmp_path, evaluations=300, backend="local")
+    table = np.genfromtxt(islands.export(tmp_path, "csv"), delimiter=",", names=True)
+    rays, steer = on_sphere(*np.mgrid[0:90:181j, 0:360:721j]).reshape(-1, 3), on_sphere(30, 40)
+    rays, levels = np.vstack([rays[rays @ steer <= np.cos(np.radians(30))], steer]), []
+    for ratio in (1, 1.12):
+        turns = table["phase_deg"] / 360
+        if steering == "subarray":
+            turns = table["shifter_deg"] / 360 - ratio * 1e10 * table["delay_s"]
+            assert len(set(zip(table["tile"], table["delay_s"].round(16), strict=True))) == 24
+        field = np.exp(2j * np.pi * (ratio * rays @ result.design.positions.T + turns))
+        field = np.abs(field @ table["amplitude"])
+        levels.append(20 * np.log10(field[:-1].max() / field[-1]))
+    assert -0.01 < result.figures.sll_db - max(levels) < 0.25
+    problem = problem_of(load(case))
+    walked, _ = problem.field_of(genome := problem.genome_of(result.design))
+    assert problem.estimate(genome[None])[0][0] == pytest.approx(max(levels), abs=1.0)
+    walked.control[[walks.WANTED, walks.BEST]], walked.seed[0] = (0.3, np.inf), 2**50 + 1
+    ended, _ = problem.field_of(problem.walk(walked, genome, 2e6)[0])
+    assert abs(walked.beams[0]) == pytest.approx(abs(ended.beams[0]), rel=1e-4)
+    assert walks.settle(walked, 0.0) == pytest.approx(walks.smooth_db(ended), abs=0.01)

@@ -107,6 +107,7 @@ def blank_field(parts: list[Samples], patterns: int, atoms: int) -> k.Field:
         beams=np.zeros((2, beams), dtype=complex),
         gains=np.zeros((beams, patterns), dtype=complex),
         steering=np.zeros((beams, 2)),
+        squint=np.zeros((beams, 2)),
         centres=np.zeros((patterns, 2)),
         atoms=np.zeros((atoms, k.TURNS + 1)),
         tally=np.zeros((2, k.DRIFT + 1)),

@@ -205,18 +205,28 @@ class TileProblem(AnnealedProblem):
         return [GridTransform(self.scenario.positions, part) for part in self._coarse]
 
     @cached_property
+    def _steering(self) -> np.ndarray:
+        """In turns for each wavelength, as [kind, view, x or y]. A tile's shifter takes off the
+        first, and leaves the second at its centre. The third is left from there to an element."""
+        rows = []
+        for beam, view in self._views:
+            kind, aim = beam.spec.pattern.steering or "delay", view.steer[:2]
+            missed = (view.frequency - beam.frequency) * aim * (kind != "delay")
+            shifted = beam.frequency * aim * beam.spec.array.shared_phase
+            rows.append([shifted, missed * (kind == "phase"), shifted + missed])
+        return np.swapaxes(rows, 0, 1)
+
+    @cached_property
     def blank(self) -> k.Field:
         spec, shapes = (
             self.scenario.spec,
             [np.array(shape) * self._grid[1] for shape in self._shapes],
         )
         field = blank_field(self._coarse, len(shapes), 2 * len(self.panel.region))
-        field.steering[:] = [
-            view.frequency * view.steer[:2] * spec.array.shared_phase for _, view in self._views
-        ]
+        field.steering[:], field.squint[:], slopes = self._steering
         field.centres[:] = [shape.mean(axis=0) for shape in shapes]
         for n, shape in enumerate(shapes):
-            errors = np.exp(2j * np.pi * field.steering @ (shape - field.centres[n]).T)
+            errors = np.exp(2j * np.pi * slopes @ (shape - field.centres[n]).T)
             field.gains[:, n] = errors.sum(axis=1)
             for part, block in zip(self._coarse, field.blocks, strict=True):
                 pattern = np.exp(2j * np.pi * part.q @ shape.T) @ errors[part.beam] * part.weights
@@ -231,12 +241,14 @@ class TileProblem(AnnealedProblem):
         return _SAMPLE_NS * self.blank.table.shape[1] + each * len(self._coarse)
 
     def _phasors(self, anchors: np.ndarray) -> np.ndarray:
-        """[beam, element]: by which a tile's one shifter misses each element's own steering."""
+        """[beam, element]: by which its tile's shifter or delay misses an element's steering."""
         blank, places = self.blank, self.scenario.positions[:, :2]
-        turns = -blank.steering @ np.array([self._means(anchors, axis) for axis in places.T])
+        centres = np.array([self._means(anchors, axis) for axis in places.T])
+        turns = blank.squint @ centres + self._steering[2] @ (places.T - centres)
         if step := blank.phase_step:
-            turns = np.rint(turns / step) * step
-        return np.exp(2j * np.pi * (turns + blank.steering @ places.T))
+            settings = -blank.steering @ centres
+            turns += np.rint(settings / step) * step - settings
+        return np.exp(2j * np.pi * turns)
 
     def fill(self, field: k.Field, genome: np.ndarray) -> float:
         parts, amplitude = self.decoded(genome)

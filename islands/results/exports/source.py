@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
+from af_scenarios.beams import with_tiles
 from af_scenarios.design import Design, extras_of
 from af_scenarios.feeds.delays import delayed_places
 from af_scenarios.scenario import Scenario
@@ -47,7 +48,7 @@ class Source:
         added = found.pop("delay_s", None) if scenario.spec.vary.delay_s else None
         is_delayed = scenario.spec.pattern.steering in ("delay", "subarray")
         if added or (is_delayed and scenario.region != "plane"):
-            placed = replace(scenario, positions=self.design.positions)
+            placed = with_tiles(replace(scenario, positions=self.design.positions), self.design)
             paths = delayed_places(placed) @ scenario.views[0].steer
             paths -= paths.min()
             if added:

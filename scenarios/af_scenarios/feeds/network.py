@@ -1,12 +1,13 @@
 """What lies between a design's settings and its elements: how it is steered, and how it is lit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from af_scenarios.directions import View
 from af_scenarios.feeds.illumination import Lighting
+from af_scenarios.geometry import numbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,15 @@ class Network:
     frequency: float  # at which the settings were made
     lighting: Lighting | None
     delays_feed: bool  # whether true delays make up for the feed's paths too
+    delays_tiles: bool = False  # whether each tile of a design has one delay
+
+    def for_tiles(self, tile: np.ndarray | None) -> "Network":
+        """With the delays of a design's own tiles, if it has such."""
+        if tile is None or not self.delays_tiles:
+            return self
+        own = numbered(tile)
+        centres = [np.bincount(own, axis) / np.bincount(own) for axis in self.positions.T]
+        return replace(self, delayed=np.column_stack(centres)[own])
 
     @cached_property
     def factors_at_rest(self) -> np.ndarray:

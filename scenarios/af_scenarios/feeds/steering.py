@@ -18,8 +18,8 @@ def operated(beam: Scenario) -> Scenario:
     """The beam with its feed in its elements' patterns, if that changes them."""
     spec, steering = beam.spec, beam.spec.pattern.steering or "delay"
     refuse_if(
-        steering == "subarray" and (spec.array.subarrays is None or spec.array.shared_phase),
-        "pattern.steering: 'subarray' needs array.subarrays, without shared_phase",
+        steering == "subarray" and (beam.subarrays is None or spec.array.shared_phase),
+        "pattern.steering: 'subarray' needs array.subarrays or vary.tiles, without shared_phase",
     )
     squints = steering != "delay" and (
         beam.band[0] != beam.band[1] or any(view.frequency != beam.frequency for view in beam.views)
@@ -34,9 +34,11 @@ def operated(beam: Scenario) -> Scenario:
         (beam.moving, "elements that move"),
         (beam.region == "plane", "a focus"),
         (beam.element.is_solved, "a solver in the loop"),
-        (beam.is_tiled or beam.is_mimo, "tiles or a MIMO array"),
+        (beam.is_mimo, "a MIMO array"),
+        (beam.is_tiled and (beam.lighting or spec.vary.delay_s), "tiles"),
         (beam.swept, "a cone or a band, whose beams must be listed"),
     ):
         refuse_both(stated, name, other)
     parts = beam.positions, delays.delayed_places(beam), beam.frequency, beam.lighting
-    return replace(beam, element=Fed(beam.element, Network(*parts, steering == "delay")))
+    network = Network(*parts, steering == "delay", beam.is_tiled and steering == "subarray")
+    return replace(beam, element=Fed(beam.element, network))

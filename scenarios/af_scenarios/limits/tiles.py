@@ -8,6 +8,7 @@ from af_input.errors import refuse_both, refuse_if
 from af_input.values import Count
 from af_kernels.objective import PER_RELATIVE
 from af_scenarios.checks import check_annealed
+from af_scenarios.feeds.steering import unfed
 from af_scenarios.limits.base import Limit, Verdict, verdict
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.scenario import Scenario
@@ -46,7 +47,7 @@ class Tiles(Limit):
         scenario, spec = self.scenario, self.scenario.spec
         check_annealed(scenario, "vary.tiles", _TAKEN)
         refuse_both(
-            not scenario.is_plain or scenario.swept,
+            not unfed(scenario).is_plain or scenario.swept,
             "vary.tiles",
             "anything but listed sum beams of alike elements",
         )
@@ -60,7 +61,8 @@ class Tiles(Limit):
             "vary.phase_bits: with tiles it needs array.shared_phase = true",
         )
         refuse_if(
-            not (spec.array.shared_phase or spec.vary.amplitude),
+            not (spec.array.shared_phase or spec.vary.amplitude)
+            and spec.pattern.steering != "subarray",
             "vary.tiles: would share nothing; set array.shared_phase = true, or vary.amplitude",
         )
 

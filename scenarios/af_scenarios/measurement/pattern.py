@@ -237,6 +237,8 @@ class PortPattern(Pattern):
             "its order, since each has a pattern of its own",
         )
         self._ports = ports
+        if isinstance(self.element, Fed):
+            self.element = Fed(self.element.inner, self.element.network.for_tiles(design.tile))
         super().__init__(replace(design, positions=ports), scenario, view)
 
     def _absolute_power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
