@@ -20,6 +20,7 @@ NAME = "anneal"
 _ESTIMATES_A_STRETCH, _STRETCHES_A_RUN = 15, 40  # a stretch begins with the work of one estimate
 _FIRST_LOGS = (-3.5, -2.0)  # of the temperature and the step, which soon find their own
 _MIGRATING, _BETWEEN_MIGRANTS = (0.0, 0.9), 0.06  # of a run, whose end each makes on its own
+_LEAST_MOVES, _MOVES_POWER = 5000, 0.7  # among few layouts, many short runs beat one long one
 _EARLY_PART = 0.05  # of a time budget, for short runs that give a design early
 _POLISH_MARGIN, _MOST_POLISH = 1.3, 0.4  # on its expected work; of the last run's time
 
@@ -54,6 +55,10 @@ class Annealable(Protocol):
     @property
     def polish_stages(self) -> int:
         """How many follow a run."""
+
+    @property
+    def log_layouts(self) -> float:
+        """The logarithm of about how many designs there are; infinite if any gene is continuous."""
 
     def anneal(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
         """Walk on."""
@@ -119,7 +124,8 @@ class Annealer(Searcher):
             self.progress += (1 - self.progress) * used / max(left + used, used)
         else:
             self.progress += used / self.length
-        by_sweeps = self.moves / (p.most_sweeps * len(self.genome))
+        enough = _LEAST_MOVES + np.exp(min(_MOVES_POWER * self._walks.log_layouts, 100))
+        by_sweeps = self.moves / min(p.most_sweeps * len(self.genome), enough)
         self.progress = min(max(self.progress, by_sweeps), 1.0)
 
     def _polish(self) -> None:

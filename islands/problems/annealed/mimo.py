@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import lgamma, log
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,13 @@ class MimoProblem(AnnealedProblem):
         array = self.scenario.spec.array
         count = (array.transmit or 0) * (array.receive or 0)
         return Aperture(np.linspace(0, [*2 * Mimo(self.scenario.spec).room, 0], count))
+
+    @property
+    def log_layouts(self) -> float:
+        board, count = self.layout.board, len(self.scenario.positions)
+        sides = [(room, pitch) for room, pitch in zip(board.room, board.pitch, strict=True) if room]
+        sites = sum(log(room / pitch + 1) if pitch else np.inf for room, pitch in sides)
+        return count * sites - lgamma(board.transmit + 1) - lgamma(count - board.transmit + 1)
 
     def _ticks(self) -> list[np.ndarray]:
         """Offsets in u and v. On a grid the pattern repeats, and one period is enough."""

@@ -73,6 +73,11 @@ class AnnealedProblem(ArrayProblem):
         """How many follow a run."""
         return 0
 
+    @property
+    def log_layouts(self) -> float:
+        """The logarithm of about how many designs there are."""
+        return np.inf
+
     def polished(self, genome: np.ndarray, stage: int) -> tuple[np.ndarray, float]:
         """A better genome, and the work that it took."""
         return genome, 0.0

@@ -29,6 +29,8 @@ from islands.problems.annealed.tapering import EXPONENTS, GridTransform, tapered
 
 _PER_LOBE, _FINE_PER_LOBE, _POLISH_PER_LOBE = 2.5, 4.0, 6.0  # fine where no polish follows
 _MOST_POLISHED_SAMPLES = 3e6
+_FEW_ELEMENTS = 200  # below this, finer samples cost little, and tell the best layouts apart
+_ENTROPY = 0.29  # of dominoes for each cell, which is Catalan's constant over π
 
 _LEAST_SHARE = 0.05  # of the elements, by which two tilings really differ
 _SHUFFLES = 100  # for each element
@@ -193,7 +195,15 @@ class TileProblem(AnnealedProblem):
 
     @cached_property
     def _coarse(self) -> list[Samples]:
-        return pattern_samples(self._views, _PER_LOBE if self.polish_stages else _FINE_PER_LOBE)
+        if self.polish_stages:
+            return pattern_samples(self._views, _PER_LOBE)
+        finest = _FINE_PER_LOBE * (_FEW_ELEMENTS / self.cover.size) ** 0.5
+        return pattern_samples(self._views, np.clip(finest, _FINE_PER_LOBE, 2 * _FINE_PER_LOBE))
+
+    @property
+    def log_layouts(self) -> float:
+        each = _ENTROPY * np.log2(max(len(self._shapes), 2))
+        return np.inf if self.panel.high > self.panel.low else each * self.cover.size
 
     @cached_property
     def _fine(self) -> list[Samples]:
