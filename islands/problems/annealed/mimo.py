@@ -20,6 +20,7 @@ from islands.problems.arrays.likeness import really_differ
 from islands.problems.arrays.size import MOST_SAMPLES
 
 _PER_LOBE, _LINE_PER_LOBE = 4.0, 10.0
+_SMALL_PER_LOBE, _SMALL_AREA = 6.0, 2500.0  # in square wavelengths; it loses 0.05 dB less
 _USUAL_LOBES = 1.8  # that a main lobe reaches, if nothing limits it
 _COLD = {"first_acceptance": 0.015, "last_acceptance": 0.001}  # since each move changes much
 _WAVE_NS, _SAMPLE_NS, _CALL_NS = 0.4, 12.0, 4e4
@@ -80,7 +81,8 @@ class MimoProblem(AnnealedProblem):
     def _ticks(self) -> list[np.ndarray]:
         """Offsets in u and v. On a grid the pattern repeats, and one period is enough."""
         board, ticks = self.layout.board, []
-        per_lobe = _PER_LOBE if board.room[1] else _LINE_PER_LOBE
+        per_lobe = _SMALL_PER_LOBE if board.room.prod() <= _SMALL_AREA else _PER_LOBE
+        per_lobe = per_lobe if board.room[1] else _LINE_PER_LOBE
         for axis, reach in enumerate(self.scenario.offsets_in_view * (board.room > 0)):
             reach = min(reach, 0.5 / board.pitch[axis]) if board.pitch[axis] else reach
             ticks.append(
