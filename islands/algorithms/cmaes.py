@@ -7,8 +7,10 @@ keeps only the diagonal (Ros and Hansen 2008). The search space is folded smooth
 import functools
 from math import exp, log, sqrt
 from statistics import NormalDist
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from af_kernels.jit import kernel
 from islands.algorithms.base import Algorithm, Params, Positive, Size
@@ -17,14 +19,21 @@ FULL_UP_TO = 200
 # Rows of `vectors`.
 _MEAN, _PATH_SIGMA, _PATH_C = range(3)
 _QUANTILES = 4096
+_MOST_GROWTH, _LEAST_STEP = 64, 1e-10
 
 
 class CmaParams(Params):
-    """`sigma` is the first step size, as a part of each range."""
+    """`sigma` is the first step size, as a part of each range.
+
+    Each restart multiplies the population by `growth` (Auger and Hansen's IPOP). If `active`, the
+    worst samples also narrow the Gaussian.
+    """
 
     population: Size = 64
     sigma: Positive = 0.25
     restarts: bool = True
+    growth: Annotated[float, Field(ge=1, le=10)] = 1.0
+    active: bool = False
 
 
 @functools.cache
@@ -105,12 +114,26 @@ def _cholesky(covariance: np.ndarray, upper: np.ndarray) -> bool:
 
 
 class CmaEs(Algorithm):
-    """Adapts a Gaussian. A migrant that beats the whole run becomes the next restart's mean."""
+    """Adapts a Gaussian. A migrant that beats the whole run becomes the next restart's mean.
+
+    A population that grows starts afresh instead, since it is meant to see past that basin.
+    """
 
     name = "cmaes"
     Params = CmaParams
+    _KEEPS_ITS_SIZE = False
 
     def start(self) -> None:
+        self.guest, self.guest_cost, self.lowest_ever = self.x[0].copy(), np.inf, np.inf
+        self._begin(self.x[0], self.params.sigma)
+        self._find_rates()
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._find_rates()
+
+    def _find_rates(self) -> None:
+        """For the population's present size."""
         n, parents = self.dimension, len(self.x) // 2
         weights = log(parents + 0.5) - np.log(np.arange(1, parents + 1))  # 49
         self._weights = weights / weights.sum()
@@ -125,8 +148,17 @@ class CmaEs(Algorithm):
         self._expected = sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
         self._refactor_every = max(int(0.2 / (c_1 + c_mu)), 1)
         self._normals, self._scaled = np.empty(self.x.shape), np.empty((parents + 1, n))
-        self.guest, self.guest_cost, self.lowest_ever = self.x[0].copy(), np.inf, np.inf
-        self._begin(self.x[0], self.params.sigma)
+        worst = np.log(np.arange(parents + 1, len(self.x) + 1) / (parents + 0.5))  # 50 to 53
+        most = 1 + 2 * worst.sum() ** 2 / (worst**2).sum() / (mu_eff + 2)
+        total = min(c_mu + c_1, c_mu * most, self._kept / n)
+        is_active = self.params.active and n <= FULL_UP_TO
+        self._against = total * worst / worst.sum() if is_active else worst[:0]
+        self._kept += self._against.sum()
+
+    def _grow(self) -> None:
+        size = min(int(len(self.x) * self.params.growth), _MOST_GROWTH * self.params.population)
+        self.x, self.cost = np.resize(self.x, (size, self.dimension)), np.resize(self.cost, size)
+        self._find_rates()
 
     def _begin(self, genome: np.ndarray, sigma: float) -> None:
         n = self.dimension
@@ -161,11 +193,17 @@ class CmaEs(Algorithm):
         full = self.factor.ndim == 2
         self.covariance *= self._kept
         self.covariance += scaled.T.dot(scaled.copy()) if full else (scaled**2).sum(axis=0)  # 47
+        if len(self._against):  # 46
+            rows = order[-len(self._against) :]
+            weights = self._against * self.dimension / (self._normals[rows] ** 2).sum(axis=1)
+            self.covariance -= (self._steps[rows].T * weights) @ self._steps[rows]
         best = float(costs[order[0]])
         self.idle = 0 if best < self.lowest - self._context.least_gain else self.idle + 1
         self.lowest = best if self.idle == 0 else self.lowest
         self.lowest_ever = min(self.lowest_ever, best)
         spent = self.params.restarts and self.idle > 40 + 2 * min(self.dimension, FULL_UP_TO)
+        if self.params.restarts and self.params.growth > 1:
+            spent |= self.sigma * self.covariance.max() ** 0.5 < _LEAST_STEP
         if self.generation % self._refactor_every == 0:
             if not full:
                 self.factor = self.covariance**0.5
@@ -175,10 +213,12 @@ class CmaEs(Algorithm):
             self._begin(self.guest, self.params.sigma / 5)
             self.guest_cost = np.inf
         elif spent:
+            self._grow()
             self._begin(self._starts(1)[0], self.params.sigma)
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
-        if not cost < self.lowest_ever - self._context.least_gain:
+        is_deaf = self.generation and self.params.growth > 1
+        if is_deaf or not cost < self.lowest_ever - self._context.least_gain:
             return False
         self.lowest_ever = cost
         if self.generation:

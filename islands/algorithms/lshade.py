@@ -20,6 +20,7 @@ class LShadeParams(Params):
     archive: Annotated[float, Field(ge=0, le=10)] = 2.6
     evaluations: Annotated[int, Field(ge=0)] = 0
     restarts: bool = True
+    alone: Probability = 0.0  # the part of a run in which it takes no migrant
 
 
 class LShade(Algorithm):
@@ -32,6 +33,15 @@ class LShade(Algorithm):
     def start(self) -> None:
         self.weights, self.rates = np.full((2, self.params.memory), 0.5)
         self.losers, self.slot, self.used = np.zeros((0, self.dimension)), 0, len(self.x)
+
+    def _planned(self) -> int:
+        own = self.params.evaluations or self._context.budget
+        return own or _EVALUATIONS_A_GENE * self.dimension
+
+    def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
+        """Every member is drawn toward the leaders, so an early migrant would end the search."""
+        is_early = self.generation and self.used < self.params.alone * self._planned()
+        return not is_early and super().take(genome, cost, replacement)
 
     def _settings(self) -> tuple[np.ndarray, np.ndarray]:
         """Each member's weight and crossover rate. A remembered rate below 0 stays 0 for good."""
@@ -73,7 +83,7 @@ class LShade(Algorithm):
             self._remember(won, np.minimum(self.cost[won], 1e300) - costs[won] + 1e-300)
         losers, self.used = np.vstack([self.losers, self.x[won]]), self.used + len(trials)
         super().select(trials, costs)
-        planned = p.evaluations or self._context.budget or _EVALUATIONS_A_GENE * self.dimension
+        planned = self._planned()
         size = round(p.population + (_LAST_SIZE - p.population) * min(self.used / planned, 1))
         kept = np.argsort(self.cost, kind="stable")[:size]
         self.x, self.cost = self.x[kept], self.cost[kept]

@@ -15,6 +15,7 @@ from af_scenarios.files.tables import read_table
 from islands.engine.archive import Best
 from islands.engine.job import Job
 from islands.engine.messages import Rank, Verified
+from islands.engine.plugins import Plugins
 from islands.engine.problem import MISSED, Mix
 from islands.engine.retrying import describe
 from islands.engine.space import Choice, Real, Space
@@ -26,9 +27,7 @@ from islands.results.storage import read_json, to_json
 FILE, FORMAT_VERSION = "function.json", 1
 MOST_VARIABLES = 100_000
 _EPOCH_EVALUATIONS, _EVALUATIONS_A_VARIABLE = 4000, 30_000
-_LSHADE_RUN = (
-    2000  # evaluations for each variable, whatever the budget, so that runs can be extended
-)
+_LSHADE_RUN = 700  # evaluations a variable, whatever the budget, so that runs can be extended
 log = logging.getLogger("islands")
 
 
@@ -206,11 +205,16 @@ class FunctionProblem(StoredProblem):
         finally:
             self._rehearsing = False
 
+    def parameters(self, name: str, given: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
+        """CMA-ES has Hansen's own defaults here, since every evaluation may be dear."""
+        usual = {"population": 4 + int(3 * np.log(len(self._low))), "growth": 2.0, "active": True}
+        is_ours = name == "cmaes" and name not in plugins
+        return super().parameters(name, {**usual, **given} if is_ours else given, plugins)
+
     def default_mix(self, cores: int) -> Mix:
-        kinds = [
-            (f"lshade:population=80:evaluations={_LSHADE_RUN * len(self._low)}", 1.0),
-            ("cmaes", 0.5),
-        ]
+        size = len(self._low)
+        lshade = f"lshade:population={min(max(3 * size, 20), 100)}:evaluations={_LSHADE_RUN * size}"
+        kinds = [(f"{lshade}:alone=0.9", 0.4), ("cmaes", 1.0)]
         return [kinds[i % len(kinds)] for i in range(max(cores, len(kinds)))]
 
     def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
