@@ -63,7 +63,7 @@ def test_after_many_moves_the_updated_field_is_the_plain_sum(name):
     start = problem.starts(np.random.default_rng(1), 1)[0]
     field, _ = problem.field_of(start)
     field.control[[walks.WANTED, walks.BEST]], field.seed[0] = (0.3, np.inf), 2**50 + 12345
-    genome, _ = problem.walk(field, start, 3e6)
+    genome, _ = problem.walk(field, start, 1.2e7)
     assert field.control[walks.MOVES] > 100 and not np.allclose(genome, start)
     design, row = problem.design_of(genome), int(field.tally[0, walks.ROW])
     for block, expected in zip(field.blocks, plain_powers(scenario, design, field), strict=True):
