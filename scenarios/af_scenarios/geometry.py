@@ -86,6 +86,11 @@ def close_pairs(positions: np.ndarray, distance: float) -> np.ndarray:
     return pairs[np.lexsort(pairs.T[::-1])]
 
 
+def group_means(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each element, the mean of the values in its group. Groups are any numbers from 0."""
+    return np.bincount(groups, values)[groups] / np.bincount(groups)[groups]
+
+
 def numbered(labels: np.ndarray) -> np.ndarray:
     """Labels as numbers from 0, in the order in which they first appear."""
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)

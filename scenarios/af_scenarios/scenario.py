@@ -98,7 +98,7 @@ class Scenario:
     def subarray_means(self, values: np.ndarray) -> np.ndarray:
         """For each element, the mean over its subarray."""
         assert self.subarrays is not None
-        return (np.bincount(self.subarrays, values) / np.bincount(self.subarrays))[self.subarrays]
+        return geometry.group_means(self.subarrays, values)
 
     def limit(self, key: str) -> Any:
         """The value of one of `[limits]`, or None."""

@@ -13,7 +13,7 @@ from af_scenarios.beams import steered_tiles
 from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.feeds.amplitudes import amplitude_range
-from af_scenarios.geometry import centre_of
+from af_scenarios.geometry import centre_of, group_means
 from af_scenarios.placements.base import in_own_order
 from af_scenarios.scenario import Scenario
 from af_scenarios.tiles.shapes import grid_of, members_of, orientations_of, shape_of
@@ -133,17 +133,13 @@ class TileProblem(AnnealedProblem):
         """For each element, the first cell of its tile."""
         return self.panel.cells - self.panel.offsets[parts[self.panel.cells]]
 
-    @staticmethod
-    def _means(anchors: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.bincount(anchors, values)[anchors] / np.bincount(anchors)[anchors]
-
     def decoded(self, genome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parts of the grid's cells, and each element's amplitude."""
         p, size = self.panel, self.cover.size
         parts = self.cover.parts(genome[:size])
         if p.high == p.low:
             return parts, np.full(size, p.high)
-        above = self._means(self._anchors(parts), genome[size:]) * (p.high - p.low)
+        above = group_means(self._anchors(parts), genome[size:]) * (p.high - p.low)
         return parts, np.minimum(
             p.low + (np.rint(above / p.step) * p.step if p.step else above), p.high
         )
@@ -253,7 +249,7 @@ class TileProblem(AnnealedProblem):
     def _phasors(self, anchors: np.ndarray) -> np.ndarray:
         """[beam, element]: by which its tile's shifter or delay misses an element's steering."""
         blank, places = self.blank, self.scenario.positions[:, :2]
-        centres = np.array([self._means(anchors, axis) for axis in places.T])
+        centres = np.array([group_means(anchors, axis) for axis in places.T])
         turns = blank.squint @ centres + self._steering[2] @ (places.T - centres)
         if step := blank.phase_step:
             settings = -blank.steering @ centres

@@ -7,7 +7,7 @@ import numpy as np
 
 from af_scenarios.directions import View
 from af_scenarios.feeds.illumination import Lighting
-from af_scenarios.geometry import numbered
+from af_scenarios.geometry import group_means, numbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,8 @@ class Network:
         if tile is None or not self.delays_tiles:
             return self
         own = numbered(tile)
-        centres = [np.bincount(own, axis) / np.bincount(own) for axis in self.positions.T]
-        return replace(self, delayed=np.column_stack(centres)[own])
+        centres = [group_means(own, axis) for axis in self.positions.T]
+        return replace(self, delayed=np.column_stack(centres))
 
     @cached_property
     def factors_at_rest(self) -> np.ndarray:
