@@ -16,7 +16,7 @@ from af_scenarios.scenario import Scenario
 from af_scenarios.schema import MOST_BEAMS, Beam, Pattern, Spec
 
 _WEIGHT_KEYS = frozenset({"amplitude", "phase_deg"})
-_OF_THE_LAYOUT = ("min_spacing", "circumference")
+LAYOUT_LIMITS = ("min_spacing", "circumference")
 
 
 @contextlib.contextmanager
@@ -42,7 +42,7 @@ def at_every_frequency(spec: Spec) -> Spec:
 
 def _stated_beam(scenario: Scenario, beam: Beam) -> Scenario:
     spec, design_hz = scenario.spec, scenario.spec.array.frequency_hz
-    for key in set(_OF_THE_LAYOUT) & beam.limits.keys():
+    for key in set(LAYOUT_LIMITS) & beam.limits.keys():
         raise InputError(f"limits.{key}: all beams share the layout; move it to [limits]")
     refuse_if(beam.frequency_hz and not design_hz, "frequency_hz: needs array.frequency_hz")
     pattern = spec.pattern.model_dump(exclude_none=True) | beam.pattern

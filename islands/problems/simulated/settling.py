@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from af_input.errors import InputError
+from af_scenarios.beams import LAYOUT_LIMITS
 from af_scenarios.design import Design, complex_weights
 from af_scenarios.elements.simulated import Simulated
 from af_scenarios.encoding import Encoding
@@ -23,7 +24,6 @@ from islands.searches import search
 _SETTLING_NS, _LEAST_EVALUATIONS = 1e8, 300
 _LEAST_AMPLITUDE = 1e-3  # of the largest; an element that is off may be another geometry
 _MOST_NUMBERS = 3e6  # of the ports' fields, which NEC prints as text
-_OF_THE_LAYOUT = ("min_spacing", "circumference")
 _KEPT_GEOMETRIES = 4
 _solved: OrderedDict[tuple, Ports] = OrderedDict()  # in this worker
 
@@ -61,7 +61,7 @@ class Settler:
         fixed: dict = {**dict.fromkeys(MOVES), "parameters": {}}
         if (span := spec.vary.amplitude) and not spec.vary.amplitude_bits:
             fixed["amplitude"] = max(span[0], _LEAST_AMPLITUDE * span[1]), span[1]
-        limits = {key: value for key, value in spec.limits.items() if key not in _OF_THE_LAYOUT}
+        limits = {key: value for key, value in spec.limits.items() if key not in LAYOUT_LIMITS}
         spec = spec.model_copy(
             update={"vary": spec.vary.model_copy(update=fixed), "limits": limits}
         )
