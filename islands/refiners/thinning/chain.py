@@ -189,6 +189,15 @@ class Chain:
             total = total + force * np.float32(stride)
         self._cells.put(total, self._arrays.state[k.PUSH])
 
+    def _steps_in_kernel(self, done: int, end: int, follows_beams: bool) -> int:
+        """Until Python must next clip the rest, make limits linear or weigh the beams."""
+        if self._clipper.rest_ns:
+            return 1
+        if not (self.linear.count or follows_beams):
+            return end - done
+        period = _STEPS_ON_ONE_SLOPE if self.linear.count else _STEPS_ON_ONE_BALANCE
+        return min(period - done % period, end - done)
+
     def advance(
         self,
         run: Run,
@@ -201,8 +210,6 @@ class Chain:
     ) -> None:
         """Take steps. The result depends neither on `threads` nor on how steps are grouped."""
         arrays, follows = self._arrays, bool(balance or self._differences)
-        period = _STEPS_ON_ONE_SLOPE if self.linear.count else _STEPS_ON_ONE_BALANCE
-        period = 1 if self._clipper.rest_ns else period if follows or self.linear.count else 2**62
         with self._holding(run, guard, on_count):
             done, end = run.done, run.done + steps
             if follows and not done:
@@ -210,10 +217,8 @@ class Chain:
             while done < end:
                 if arrays.is_pushed:
                     self._set_push(run, plan, on_count)
-                count, arrays.beams[:] = (
-                    min(period - done % period, end - done),
-                    run.beams[self._fused],
-                )
+                count = self._steps_in_kernel(done, end, follows)
+                arrays.beams[:] = run.beams[self._fused]
                 self._call(arrays, plan, count, threads)
                 done, run.beams[self._fused] = done + count, arrays.beams
                 if follows and done % _STEPS_ON_ONE_BALANCE == 0:

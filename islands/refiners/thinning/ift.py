@@ -296,17 +296,17 @@ class IterativeFourier(Refiner):
 
     def _ends(self) -> list[np.ndarray]:
         """What to measure of a run: its best rounding, and that trimmed or else its last one."""
-        best, trimmer, last = self.run.best, self._trimmer, self._rounded()
-        run_ns = self.run.steps * self._chain.nanoseconds
+        if not (best := self.run.best):
+            return [self._rounded()]
+        trimmer, run_ns = self._trimmer, self.run.steps * self._chain.nanoseconds
         steps = self._ledger.affordable(trimmer.step_ns, trimmer.steps_in(_TRIMMING_SHARE * run_ns))
-        if not best:
-            return [last]
-        ends = [last, best.genome]
+        is_dear = self._problem.measure_nanoseconds > _LOOKING_SHARE * run_ns
         if steps:
             self._ledger.charge(steps * trimmer.step_ns)
-            ends[0] = trimmer.trimmed(best.genome, self.choices.guard, best.cost, steps, self.rng)
-        is_dear = self._problem.measure_nanoseconds > _LOOKING_SHARE * run_ns
-        return [ends[not steps]] if is_dear or (ends[0] == ends[1]).all() else ends
+            other = trimmer.trimmed(best.genome, self.choices.guard, best.cost, steps, self.rng)
+        else:
+            other = best.genome if is_dear else self._rounded()
+        return [other] if is_dear or (other == best.genome).all() else [other, best.genome]
 
     def _conclude(self) -> None:
         ends = self._ends()
