@@ -40,6 +40,11 @@ def polar_deg(direction: np.ndarray) -> tuple[float, float]:
     return float(theta), float(phi)
 
 
+def in_plane(a: np.ndarray, b: np.ndarray | float = 0.0) -> np.ndarray:
+    """Vectors along the last axis with these x and y, such as a flat array's q."""
+    return np.stack(np.broadcast_arrays(a, b, 0.0), axis=-1)
+
+
 def from_uv(uv: np.ndarray) -> np.ndarray:
     """Unit vectors from u and v along the last axis, drawn in to the horizon if past it."""
     return from_chart(uv[..., 0], uv[..., 1], planar=True)

@@ -12,7 +12,7 @@ from af_scenarios.directions import View
 from af_scenarios.feeds.steering import unfed
 from af_scenarios.objectives import terms_of
 from af_scenarios.regions.chart import cover_of
-from af_scenarios.regions.sidelobes import sidelobe_charts
+from af_scenarios.regions.sidelobes import Sidelobes
 from af_scenarios.sampling.tables import aligned_zeros
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import HALF_POWER_DB, Edge, LevelBound
@@ -75,8 +75,8 @@ def pattern_samples(views: list[tuple[Scenario, View]], per_lobe: float) -> list
         sides = (aperture.extent[:2] + 0.5) * view.frequency * max(view.steer[2], _LOWEST_BEAM)
         reach = main_lobe_deg(beam, np.degrees(_USUAL_LOBES / sides).clip(max=60))
         edges = beam.beam_edges_deg(view) or (-reach[0], reach[0])
-        charts = sidelobe_charts(view, aperture, edges if view.is_cut else (0.0, reach.min()))
-        points = cover_of(charts, per_lobe)
+        region = Sidelobes(view, aperture, edges if view.is_cut else (0.0, reach.min()))
+        points = cover_of(region.charts(), per_lobe)
         if not view.is_cut:
             offset, turn = view.about_beam(points)
             turn = np.radians(turn - view.plane_turns_deg[0])

@@ -7,13 +7,14 @@ import numpy as np
 from af_scenarios.aperture import Aperture
 from af_scenarios.directions import View
 from af_scenarios.regions.chart import Chart, Counts, cover_of
-from af_scenarios.regions.sidelobes import Edges, lobe_deg, sidelobe_charts
+from af_scenarios.regions.sidelobes import NO_MAIN_BEAM, WIDEST_LOBE_DEG, Edges, Sidelobes
 from af_scenarios.terms import LevelBound
 from islands.refiners.convex.model import Model
 from islands.refiners.convex.symmetry import keeps_region
 
 SIDELOBES = "sidelobes"
 _FINER = 3  # so much thinner may lobes be beside a null
+_WIDEST_PORTS_LOBE_DEG = 14.0  # coupling ripples each port's own pattern
 _HALF_TURN = np.diag([-1.0, -1, 1])
 _PAST_A_MIRROR_LOBES = 0.02  # so that a peak on a mirror stays a peak
 
@@ -54,18 +55,15 @@ def _unmirrored(model: Model, aperture: Aperture, view: View) -> Counts:
 
 def regions_of(model: Model, edges: Edges | None, lower: bool = False) -> list[Region]:
     """`edges` bound the main lobe; None stands for the scenario's fixed beam."""
-    regions, scenario, aperture = (
-        [],
-        model.scenario,
-        Aperture(model.encoding.envelope + model.encoding.origin),
-    )
+    regions, scenario = [], model.scenario
+    aperture = Aperture(model.encoding.envelope + model.encoding.origin)
+    widest_deg = WIDEST_LOBE_DEG if scenario.element.shared else _WIDEST_PORTS_LOBE_DEG
     for view in scenario.views:
-        lobe, kept = lobe_deg(aperture, view), _unmirrored(model, aperture, view)
-        own, least_lobes = (
-            edges or scenario.beam_edges_deg(view) or (0.0, 0.0),
-            2 if scenario.element.shared else 4,
-        )
-        regions.append(Region(view, sidelobe_charts(view, aperture, own, kept, least_lobes)))
+        own = edges or scenario.beam_edges_deg(view) or NO_MAIN_BEAM
+        kept = _unmirrored(model, aperture, view)
+        sidelobes = Sidelobes(view, aperture, own, kept, widest_deg)
+        regions.append(Region(view, sidelobes.charts()))
+        lobe = sidelobes.lobe_deg
         for bound in model.encoding.terms.of(LevelBound):
             charts = bound.area.charts(view, lobe if bound.cross_polar else lobe / _FINER, kept)
             regions += [Region(view, charts, bound)] * bool(bound.upper_db)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from math import ceil, exp
@@ -11,11 +11,11 @@ from typing import TypeVar
 import numpy as np
 
 from af_scenarios.design import Design
-from af_scenarios.measurement.lobes import outside_main_lobe
+from af_scenarios.measurement.lobes import sidelobes_of
 from af_scenarios.measurement.pattern import NoBeamError, Pattern, pattern_of
 from af_scenarios.regions.areas import Area
 from af_scenarios.regions.chart import cover_of
-from af_scenarios.regions.sidelobes import lobe_deg, sidelobe_charts
+from af_scenarios.regions.sidelobes import WIDEST_LOBE_DEG
 from af_scenarios.schema import Deviations
 
 _SEED, _BATCH = 20_260, 50
@@ -148,20 +148,15 @@ class Copies:
             )
 
 
-def _sidelobe_points(pattern: Pattern) -> np.ndarray:
-    """Without a fixed beam, the main lobe is taken to end where the design's own does."""
-    view, edges = pattern.view, pattern.scenario.beam_edges_deg(pattern.view)
-    charts = sidelobe_charts(view, pattern.aperture, edges or (0.0, 0.0))
-    points = cover_of(charts, _PER_LOBE_ON_A_CUT if view.is_cut else _PER_LOBE)
-    return points if edges else points[outside_main_lobe(pattern, points)]
-
-
 def _copies_over(design: Design, pattern: Pattern, nulls: list[Area]) -> tuple[Copies, np.ndarray]:
-    """At the sidelobes and in each null, and where each of those runs of points starts."""
-    lobe = lobe_deg(pattern.aperture, pattern.view)
+    """At the sidelobes and in each null, and where each of those runs of points starts.
+
+    Without a fixed beam, the main lobe is taken to end where the design's own does.
+    """
+    view, region = pattern.view, replace(sidelobes_of(pattern), widest_lobe_deg=WIDEST_LOBE_DEG)
     runs = [
-        _sidelobe_points(pattern),
-        *(cover_of(area.charts(pattern.view, lobe), _PER_LOBE_ON_A_CUT) for area in nulls),
+        cover_of(region.charts(), _PER_LOBE_ON_A_CUT if view.is_cut else _PER_LOBE),
+        *(cover_of(area.charts(view, region.lobe_deg), _PER_LOBE_ON_A_CUT) for area in nulls),
     ]
     return Copies(design, pattern, np.vstack(runs)), np.cumsum([0, *map(len, runs)])
 

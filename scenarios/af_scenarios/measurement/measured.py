@@ -9,37 +9,24 @@ from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.elements.polarisation import TOTAL
 from af_scenarios.measurement.lobes import (
-    Peak,
     PlaneWidths,
     Widths,
-    highest_in_sky,
+    highest_in,
     plane_widths,
     sidelobe,
+    whole_view,
     widths,
 )
-from af_scenarios.measurement.pattern import (
-    Pattern,
-    PortPattern,
-    decibels,
-    highest_along,
-    pattern_of,
-)
+from af_scenarios.measurement.pattern import Pattern, PortPattern, decibels, pattern_of
 from af_scenarios.measurement.rays import HALF_POWER
 from af_scenarios.measurement.scanning import worst_views
 from af_scenarios.measurement.two_way import two_way_sidelobe
+from af_scenarios.regions.chart import Peak
 from af_scenarios.scenario import Scenario
 
 _DEEPEST_DB = -200.0  # below this a null is rounding
 _SLOPE_STEPS, _SPOT_RAYS = 200, 36  # across a lobe; around a focus
 MOST_REFLECTION = 1 - 2e-6  # a port can send back more than it is given; its VSWR then reads 1e6
-
-
-def _highest_cross_power(pattern: PortPattern) -> float:
-    view = pattern.view
-    if not view.is_cut:
-        return highest_in_sky(pattern, pattern.cross_power).power
-    step = pattern.step_deg(8)
-    return highest_along(lambda a: pattern.cross_power(view.ray(a)), *view.ends_deg, step)[0]
 
 
 def _spot_width(pattern: Pattern) -> float:
@@ -196,4 +183,4 @@ class Measured:
         """The highest cross-polar level in the region, if one component is judged."""
         if not self._ports or self._ports[0].element.polarisation == TOTAL:
             return None
-        return decibels(max(map(_highest_cross_power, self._ports)))
+        return decibels(max(highest_in(whole_view(p), p.cross_power).power for p in self._ports))

@@ -4,22 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from af_scenarios.directions import on_sphere, polar_deg
+from af_scenarios.directions import View, on_sphere, polar_deg
 from af_scenarios.measurement.lobes import (
-    NO_PEAK,
-    Peak,
-    highest_in_sky,
-    highest_on_cut,
-    sky_sidelobe,
+    highest_in,
+    highest_past_first_minima,
     trace_cut,
+    whole_view,
 )
 from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import trace
+from af_scenarios.regions.chart import NO_PEAK, Peak
 
 _MOST_OUTSIDE_SAMPLES = 6e6
 _MIRRORED_ELEMENTS = ("isotropic", "dipole")
 _DOWNWARD = on_sphere(*np.mgrid[91:181:3, 0:360:30])
 _TURN_DEG, _BELOW = 2, -1e-6  # between the rays that find the main lobe's end; of z
+
+
+def _sky_of(view: View) -> View:
+    steer_deg = polar_deg(view.steer)
+    return replace(view, region="hemisphere", steer_deg=steer_deg, span_deg=None, mains=())
 
 
 def outside_span(pattern: Pattern) -> float:
@@ -31,15 +35,13 @@ def outside_span(pattern: Pattern) -> float:
     wider = pattern.seen_as(replace(view, span_deg=whole))
     nulls = trace_cut(wider).null_deg
     left, right = min(view.ends_deg[0], -nulls[0]), max(view.ends_deg[1], nulls[1])
-    first, last = wider.view.ends_deg
-    sectors = [(first, left), (right, last)] if whole else [(right, left + 360)]
-    return max((highest_on_cut(wider, a, b)[0] for a, b in sectors if b > a), default=0.0)
+    return highest_in(replace(whole_view(wider), edges=(left, right)), wider.power).power
 
 
 def outside_cut(pattern: Pattern) -> Peak:
     """The highest lobe of the upper hemisphere that the scenario's cut does not pass through."""
     view, aperture = pattern.view, pattern.aperture
-    sky = replace(view, region="hemisphere", steer_deg=polar_deg(view.steer), span_deg=None)
+    sky = _sky_of(view)
     # A line of isotropic elements in the cut's plane shows all its lobes in that plane.
     spread = np.linalg.svd(aperture.points - aperture.points[0], compute_uv=False)
     in_plane = np.ptp(aperture.points @ view.frame[2]) < 1e-9
@@ -49,12 +51,12 @@ def outside_cut(pattern: Pattern) -> Peak:
     ) > _MOST_OUTSIDE_SAMPLES:
         return NO_PEAK
 
-    def on_the_cut(directions: np.ndarray) -> np.ndarray:
+    def off_the_cut(directions: np.ndarray) -> np.ndarray:
         along, first, second = np.moveaxis(directions @ view.frame.T, -1, 0)
         offset = (np.degrees(np.arctan2(first, along)) - view.ends_deg[0]) % 360
-        return (np.abs(second) < 1e-9) & (offset <= view.ends_deg[1] - view.ends_deg[0])
+        return (np.abs(second) >= 1e-9) | (offset > view.ends_deg[1] - view.ends_deg[0])
 
-    return sky_sidelobe(pattern.seen_as(sky), None, ignored=on_the_cut)
+    return highest_past_first_minima(pattern.seen_as(sky), off_the_cut)
 
 
 def below_horizon(pattern: Pattern) -> float:
@@ -63,7 +65,7 @@ def below_horizon(pattern: Pattern) -> float:
     element = scenario.element
     mirrored = aperture.planar and element.shared and element.name in _MIRRORED_ELEMENTS
     mirrored |= element.shared and not element.field(_DOWNWARD).any()  # or nothing is there
-    sky = replace(view, region="hemisphere", steer_deg=polar_deg(view.steer), span_deg=None)
+    sky = _sky_of(view)
     if (
         mirrored
         or view.is_sphere
@@ -83,4 +85,4 @@ def below_horizon(pattern: Pattern) -> float:
         beyond = offset >= ends[np.rint(turn / _TURN_DEG).astype(int) % len(ends)]
         return whole.power(lower) * (beyond & (lower[..., 2] < _BELOW))
 
-    return highest_in_sky(whole, counted).power
+    return highest_in(whole_view(whole), counted).power

@@ -31,7 +31,6 @@ _MOST_SEPARABLE_WAVES = 5e8  # past this, a non-uniform FFT is quicker than a ma
 _GRID_ERROR, _GRID_ERROR_A_TICK = 1e-4, 2.5e-7  # FINUFFT refuses less than float32 can give
 _MOST_NODES = 2e7  # of an integral over the sphere; more would take minutes
 _MOST_PORT_SHIFT = 0.01  # wavelengths
-Levels = Callable[[np.ndarray], np.ndarray]
 
 
 class NoBeamError(InputError):
@@ -340,28 +339,3 @@ def pattern_of(design: Design, scenario: Scenario, view: View) -> Pattern:
     if view.focus:
         return NearPattern(design, scenario, view)
     return (Pattern if scenario.element.shared else PortPattern)(design, scenario, view)
-
-
-def zoom(
-    levels: Levels, low: np.ndarray, high: np.ndarray, rounds: int, points: int = 9
-) -> tuple[np.ndarray, np.ndarray]:
-    """Where `levels` peaks in each bracket, and its value there, by ever finer sampling."""
-    rows, ticks = np.arange(len(low)), np.linspace(0, 1, points)
-    for _ in range(rounds):
-        at = low[:, None] + (high - low)[:, None] * ticks
-        values = levels(at)
-        best = values.argmax(axis=1)
-        low, high = at[rows, np.maximum(best - 1, 0)], at[rows, np.minimum(best + 1, points - 1)]
-    return at[rows, best], values[rows, best]
-
-
-def highest_along(levels: Levels, low: float, high: float, step: float) -> tuple[float, float]:
-    """The highest of `levels` from `low` to `high`, ends included, and where it lies."""
-    at = np.linspace(low, high, int(np.ceil((high - low) / step)) + 2)
-    values = levels(at)
-    walls = np.concatenate([[-np.inf], values, [-np.inf]])
-    summits = (values > walls[:-2]) & (values >= walls[2:])
-    peaks = np.flatnonzero(summits & (values >= values.max() - 0.2 * abs(values.max())))
-    brackets = at[np.maximum(peaks - 1, 0)], at[np.minimum(peaks + 1, len(at) - 1)]
-    places, tops = zoom(levels, *brackets, rounds=3, points=13)
-    return float(tops.max()), float(places[tops.argmax()])

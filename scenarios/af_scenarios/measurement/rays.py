@@ -7,10 +7,12 @@ import numpy as np
 
 from af_scenarios import geometry
 from af_scenarios.directions import from_uv
-from af_scenarios.measurement.pattern import Pattern, zoom
+from af_scenarios.measurement.pattern import Pattern
+from af_scenarios.regions.chart import zoom
 
 HALF_POWER = 0.5
 _STEPS_IN_Q, _TURNS_IN_Q = 16, 240  # across a lobe, and around the beam
+_CUT_ZOOMS, _SKY_ZOOMS = (35, 3), (9, 4)  # samples in each round, and rounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +96,16 @@ def trace(pattern: Pattern, turns_deg: np.ndarray, lengths_deg: np.ndarray, per_
         )
         rows, steps = rows[~done], steps * 4
 
-    rounds, points = (3, 33) if count <= 2 else (4, 9)
-    if (dipped := np.flatnonzero(has_null)).size:
-        bracket = null[dipped] - step, np.minimum(null[dipped] + step, lengths_deg[dipped])
-        null[dipped] = zoom(lambda at: -power(at, dipped), *bracket, rounds, points)[0]
-    if (fell := np.flatnonzero(has_half)).size:
-        bracket = np.maximum(half[fell] - step, 0), half[fell]
-        half[fell] = zoom(
-            lambda at: -np.abs(power(at, fell) - HALF_POWER), *bracket, rounds, points
-        )[0]
+    def refined(rows: np.ndarray, at: np.ndarray, reach: float, aim: float) -> np.ndarray:
+        """Where the power comes nearest to `aim`, within `reach` of these offsets."""
+        ends = lengths_deg[rows, None]
+
+        def nearness(offsets: np.ndarray) -> np.ndarray:
+            return -np.abs(power(offsets[..., 0].clip(0, ends), rows) - aim)
+
+        zooms = _CUT_ZOOMS if count <= 2 else _SKY_ZOOMS
+        return zoom(nearness, at[:, None], np.array([reach]), *zooms)[0].clip(0, ends)[:, 0]
+
+    null[has_null] = refined(has_null, null[has_null], step, 0.0)
+    half[has_half] = refined(has_half, half[has_half] - step / 2, step / 2, HALF_POWER)
     return Rays(null, half, has_null, has_half, beyond, beyond_deg)

@@ -1,21 +1,20 @@
 """Finds the steering direction and frequency at which a sweep's sidelobes are highest."""
 
-from math import ceil
-
 import numpy as np
 
 from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
-from af_scenarios.directions import View
-from af_scenarios.measurement.lobes import highest_in_patch, outside_main_lobe
-from af_scenarios.measurement.pattern import Pattern, highest_along
+from af_scenarios.directions import View, in_plane
+from af_scenarios.measurement.lobes import outside_main_lobe
+from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import past_main_lobe
 from af_scenarios.regions.areas import Area
-from af_scenarios.regions.chart import cover_of
+from af_scenarios.regions.chart import Chart, cover_of
 from af_scenarios.scenario import Scenario
 from af_scenarios.sweep import sweep_of
 from af_scenarios.terms import LevelBound
 
+_PER_LOBE, _LEAST_LOBES = 4, 6
 _BOUND_PER_LOBE, _WORST_VIEWS = 10, 8
 _COARSER = 5  # beams are counted on a grid that is this much coarser
 _SAMPLING_LOSS = 0.6  # the least part of its peak's power that a sample has
@@ -46,18 +45,15 @@ def worst_views(design: Design, scenario: Scenario, known_power: float) -> list[
         counted[high] = power[high] * sweep.gains(flat[high], fineness=2) ** 2
         return counted.reshape(q.shape[:-1])
 
-    step = 1 / (4 * max(guide.aperture.diameter, 6))
+    lobe, reach = 1 / max(guide.aperture.diameter, _LEAST_LOBES), sweep.reach
     if sweep.guide.is_cut:
-        axis, reach = sweep.guide.cut_axes[1], sweep.reach
-        power, at = highest_along(lambda t: levels(t[..., None] * axis), -reach, reach, step / 2)
-        peak = at * axis
-    else:
-        ticks = np.linspace(-sweep.reach, sweep.reach, 2 * ceil(sweep.reach / step) + 1)
-        power, a, b = highest_in_patch(
-            lambda a, b: levels(np.stack([a, b, 0 * a], -1)), ticks, ticks
+        chart = Chart(
+            [-reach], [reach], [lobe / 2], lambda t: t[..., None] * sweep.guide.cut_axes[1]
         )
-        peak = np.array([a, b, 0.0])
-    border = sweep.borders(step / 8)
+    else:
+        chart = Chart([-reach] * 2, [reach] * 2, [lobe] * 2, in_plane)
+    power, peak = chart.highest(levels, _PER_LOBE)
+    border = sweep.borders(lobe / (8 * _PER_LOBE))
     on_border = levels(border)
     peaks = [(power, peak), (on_border.max(), border[on_border.argmax()])]
     highest = max(power, on_border.max())

@@ -1,18 +1,34 @@
-"""A box of one or two coordinates, mapped onto the points at which a pattern is judged."""
+"""Charts: boxes of one or two coordinates, mapped onto the points at which a pattern is judged.
+
+A chart samples itself and finds a pattern's peaks. Every exact level comes from here.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 _PEAKS_PER_LOBE = 5.0
 _NEARLY_DONE, _NEARLY_ALLOWED = 1.05, 0.95  # of the power allowed
 _WORTH_A_LOOK = 0.4  # a thin lobe's samples may lie this far below its peak
-_ZOOMS = 7
-_MOST_REFINED = 3000  # peaks, when only the highest is wanted
+_ZOOMS = {1: (15, 3), 2: (3, 9)}  # by the coordinates: samples along each, and rounds
+_OVERLAP = 1.1  # of each round's bracket with its neighbours, so that it can follow a ridge
+_MANY_PEAKS, _MOST_LOSS_DB = 300, 1.6  # the latter from a peak to a sample, at four a lobe
+_POINTS_A_BAND = 200_000  # of a mesh, at once in memory
 
-Power = Callable[[np.ndarray], np.ndarray]  # at points along the last axis
+PowerAt = Callable[[np.ndarray], np.ndarray]  # at points along the last axis
 Counts = Callable[[np.ndarray], np.ndarray]
+
+
+class Peak(NamedTuple):
+    """Relative power and its direction. The power is 0 if there is no such lobe."""
+
+    power: float
+    direction: np.ndarray
+
+
+NO_PEAK = Peak(0.0, np.zeros(3))
 
 
 def everywhere(points: np.ndarray) -> np.ndarray:
@@ -20,10 +36,34 @@ def everywhere(points: np.ndarray) -> np.ndarray:
     return np.ones(points.shape[:-1], dtype=bool)
 
 
-def _highest_beside(levels: np.ndarray, axis: int) -> np.ndarray:
-    index = np.arange(levels.shape[axis])
-    sides = (levels.take((index + way).clip(0, index[-1]), axis) for way in (-1, 1))
-    return np.maximum(levels, np.maximum(*sides))
+def zoom(
+    levels: PowerAt, at: np.ndarray, reach: np.ndarray, ticks: int, rounds: int, loss_db: float = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The peak of `levels` within `reach` of each row of coordinates, and its value there.
+
+    Each round takes `ticks` samples along each coordinate. If no peak lies more than `loss_db`
+    above its start, those of many that cannot be the highest are dropped on the way.
+    """
+    stencil = np.indices((ticks,) * at.shape[1]).reshape(at.shape[1], -1).T - ticks // 2
+    shrink, tops = _OVERLAP * 2 / (ticks + 1), np.zeros(len(at))
+    for _ in range(rounds if len(at) else 0):
+        reach, loss_db = reach * shrink, loss_db * shrink**1.5
+        around = at[:, None] + stencil * reach
+        values = levels(around)
+        at, tops = around[np.arange(len(at)), values.argmax(axis=1)], values.max(axis=1)
+        if loss_db and len(at) > _MANY_PEAKS:
+            kept = tops >= tops.max() * 10 ** (-loss_db / 10)
+            at, tops = at[kept], tops[kept]
+    return at, tops
+
+
+def _summits(levels: np.ndarray, axis: int) -> np.ndarray:
+    """Which samples are no lower than their two neighbours along an axis."""
+    along = np.moveaxis(levels, axis, 0)
+    found = np.ones_like(along, dtype=bool)
+    found[1:] = along[1:] >= along[:-1]
+    found[:-1] &= along[:-1] >= along[1:]
+    return np.moveaxis(found, 0, axis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,74 +76,80 @@ class Chart:
     place: Callable[..., np.ndarray]
     counts: Counts = everywhere
 
-    def _mesh(self, per_lobe: float) -> tuple[np.ndarray, np.ndarray]:
-        """Coordinates along the last axis, and their steps."""
-        spans = np.subtract(self.high, self.low)
-        counts = np.ceil(spans / self.lobe * per_lobe).astype(int) + 1
-        axes = map(np.linspace, self.low, self.high, counts)
-        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1), spans / np.maximum(
-            counts - 1, 1
-        )
+    def _axes(self, per_lobe: float) -> list[np.ndarray]:
+        counts = np.ceil(np.subtract(self.high, self.low) / self.lobe * per_lobe).astype(int) + 1
+        return list(map(np.linspace, self.low, self.high, counts))
 
     def _points(self, at: np.ndarray) -> np.ndarray:
-        return self.place(*np.moveaxis(at, -1, 0))
+        return self.place(*np.moveaxis(at.clip(self.low, self.high), -1, 0))
 
     def cover(self, per_lobe: float) -> np.ndarray:
         """Rows of points, so many across a lobe."""
-        points = self._points(self._mesh(per_lobe)[0])
+        points = self.place(*np.meshgrid(*self._axes(per_lobe), indexing="ij"))
         return points[self.counts(points)]
 
-    def _levels(self, at: np.ndarray, power: Power) -> np.ndarray:
-        points = self._points(at)
-        counted, levels = self.counts(points), np.zeros(at.shape[:-1])
+    def _levels(self, points: np.ndarray, power: PowerAt) -> np.ndarray:
+        if (counted := self.counts(points)).all():
+            return power(points.reshape(-1, 3)).reshape(counted.shape)
+        levels = np.zeros(counted.shape)
         levels[counted] = power(points[counted])
         return levels
 
+    def _mesh(self, axes: list[np.ndarray], power: PowerAt) -> np.ndarray:
+        """The levels on a mesh, band by band."""
+        first, *others = axes
+        bands = np.array_split(first, np.prod([*map(len, axes)]) // _POINTS_A_BAND + 1)
+        points = (self.place(*np.meshgrid(band, *others, indexing="ij")) for band in bands)
+        return np.concatenate([self._levels(own, power).astype(np.float32) for own in points])
+
     def _refined(
-        self, at: np.ndarray, steps: np.ndarray, power: Power
+        self, axes: list[np.ndarray], seeds: np.ndarray, power: PowerAt, loss_db: float = 0
     ) -> tuple[np.ndarray, np.ndarray]:
-        offsets = (np.indices((3,) * len(steps)).reshape(len(steps), -1).T - 1) * steps
-        tops = np.zeros(len(at))
-        for zoom in range(_ZOOMS if len(at) else 0):
-            around = (at[:, None] + offsets / 2 ** (zoom + 1)).clip(self.low, self.high)
-            levels = self._levels(around, power)
-            at, tops = around[np.arange(len(at)), levels.argmax(axis=1)], levels.max(axis=1)
-        distinct = np.unique(np.rint(4 * at / (steps + 1e-300)), axis=0, return_index=True)[1]
+        """The coordinates and the powers of the peaks beside the mesh's `seeds`."""
+        at = np.column_stack([axis[i] for axis, i in zip(axes, seeds.nonzero(), strict=True)])
+
+        def levels(around: np.ndarray) -> np.ndarray:
+            return self._levels(self._points(around), power)
+
+        return zoom(levels, at, self._steps(axes), *_ZOOMS[len(axes)], loss_db)
+
+    def _steps(self, axes: list[np.ndarray]) -> np.ndarray:
+        return np.subtract(self.high, self.low) / [max(len(axis) - 1, 1) for axis in axes]
+
+    def peaks(self, power: PowerAt) -> tuple[np.ndarray, np.ndarray]:
+        """The points of the local maxima that may pass 1, and their powers."""
+        levels = self._mesh(axes := self._axes(_PEAKS_PER_LOBE), power)
+        summits = [_summits(levels, axis) for axis in range(levels.ndim)]
+        seeds = np.all(summits, axis=0) & (levels > _WORTH_A_LOOK)
+        if levels.max() < _NEARLY_DONE:  # a ridge may hold more peaks than its samples show
+            seeds |= np.any(summits, axis=0) & (levels > _NEARLY_ALLOWED)
+        at, tops = self._refined(axes, seeds, power)
+        cells = np.rint(4 * at.clip(self.low, self.high) / (self._steps(axes) + 1e-300))
+        distinct = np.unique(cells, axis=0, return_index=True)[1]
         return self._points(at[distinct]), tops[distinct]
 
-    @staticmethod
-    def _seeds(levels: np.ndarray) -> np.ndarray:
-        around = levels
-        for axis in range(levels.ndim):
-            around = _highest_beside(around, axis)
-        seeds = (levels >= around) & (levels > _WORTH_A_LOOK)
-        if levels.max() < _NEARLY_DONE:  # a ridge may hold more peaks than its samples show
-            for axis in range(levels.ndim):
-                seeds |= (levels >= _highest_beside(levels, axis)) & (levels > _NEARLY_ALLOWED)
-        return seeds
-
-    def peaks(self, power: Power) -> tuple[np.ndarray, np.ndarray]:
-        """The points of the local maxima that may pass 1, and their powers."""
-        at, steps = self._mesh(_PEAKS_PER_LOBE)
-        return self._refined(at[self._seeds(self._levels(at, power))], steps, power)
-
-    def highest(self, power: Power) -> tuple[float, np.ndarray]:
-        """The highest power and its point; 0 if no point counts."""
-        at, steps = self._mesh(_PEAKS_PER_LOBE)
-        levels = self._levels(at, power)
-        if not levels.any():
-            return 0.0, np.zeros(3)
-        seeds = self._seeds(levels / levels.max())
-        points, tops = self._refined(
-            at[seeds][np.argsort(-levels[seeds])[:_MOST_REFINED]], steps, power
-        )
-        return float(tops.max()), points[tops.argmax()]
+    def highest(
+        self, power: PowerAt, per_lobe: float = _PEAKS_PER_LOBE, known: Peak = NO_PEAK
+    ) -> Peak:
+        """The highest peak, or the `known` one if that is higher."""
+        levels = self._mesh(axes := self._axes(per_lobe), power)
+        top = max(float(levels.max()), known.power)
+        summits = [_summits(levels, axis) for axis in range(levels.ndim)]
+        seeds = np.all(summits, axis=0) & (levels > _WORTH_A_LOOK * top)
+        if np.count_nonzero(seeds) <= _MANY_PEAKS:
+            seeds |= np.any(summits, axis=0) & (levels > _NEARLY_ALLOWED * top)
+        at, tops = self._refined(axes, seeds, power, _MOST_LOSS_DB)
+        if not tops.max(initial=0.0) > known.power:
+            return known
+        return Peak(float(tops.max()), self._points(at[tops.argmax()]))
 
 
-def highest_of(charts: list[Chart], power: Power) -> tuple[float, np.ndarray]:
-    """The highest power in any of the charts, and its point."""
-    found = (chart.highest(power) for chart in charts)
-    return max(found, key=lambda peak: peak[0], default=(0.0, np.zeros(3)))
+def highest_of(charts: list[Chart], power: PowerAt, per_lobe: float = _PEAKS_PER_LOBE) -> Peak:
+    """The highest peak in any of the charts."""
+    peak = NO_PEAK
+    for chart in charts:
+        peak = chart.highest(power, per_lobe, peak)
+    return peak
 
 
 def cover_of(charts: list[Chart], per_lobe: float) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""The part of a view that lies outside a main beam of fixed size."""
+"""The sidelobe region of a view. Measurement, sampling and proofs all take it from here."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from math import pi
 
 import numpy as np
@@ -11,90 +12,14 @@ from af_scenarios.regions.areas import Area
 from af_scenarios.regions.chart import Chart, Counts, everywhere
 from af_scenarios.scenario import Scenario
 
-_COLLAR_LOBES = 1.5  # lobes beside the main beam are squeezed thin, and get a chart of their own
-_WIDEST_LOBE_DEG = 20.0
+_COLLAR_LOBES = 1.5  # lobes beside the main beam are squeezed thin, and are sampled more finely
+_CUT_COLLAR_FINENESS, _SKY_COLLAR_FINENESS = 5, 3
+_LEAST_SECTOR_DEG = 1e-3  # on a whole circle, a lone minimum is found twice, so far apart
+WIDEST_LOBE_DEG = 20.0  # a small array's elements shape its pattern on this scale
+_JUST_OUTSIDE = 1 + 1e-9
 
 Edges = tuple[float, float]  # from the beam: angles, or in a plane distances
-
-
-def lobe_deg(aperture: Aperture, view: View) -> float:
-    """The narrowest lobe possible."""
-    return min(aperture.step_deg(view, 1.0), _WIDEST_LOBE_DEG)
-
-
-def _cut_charts(view: View, aperture: Aperture, edges: Edges, kept: Counts) -> list[Chart]:
-    sectors, lobe = (
-        [(view.ends_deg[0], edges[0]), (edges[1], view.ends_deg[1])],
-        lobe_deg(aperture, view),
-    )
-    if view.span_deg is None:
-        sectors = [(edges[1], edges[0] + 360)]
-    collar = _COLLAR_LOBES * lobe
-    collars = [
-        part for a, b in sectors for part in ((a, min(a + collar, b)), (max(b - collar, a), b))
-    ]
-    pieces = [*((part, lobe) for part in sectors), *((part, lobe / 5) for part in collars)]
-    return [Chart([a], [b], [width], view.ray, kept) for (a, b), width in pieces if b > a]
-
-
-def _sky_charts(
-    view: View, aperture: Aperture, edges: Edges, kept: Counts, least_lobes: int
-) -> list[Chart]:
-    cone, lobe, limit = edges[1], lobe_deg(aperture, view), 1.0 if aperture.planar else pi / 2
-    sides = aperture.extent[:2] if aperture.planar else np.full(2, aperture.diameter)
-    widths, cosine = (
-        1 / np.maximum(sides * view.frequency + 1, least_lobes),
-        np.cos(np.radians(cone)),
-    )
-
-    def counts(directions: np.ndarray) -> np.ndarray:
-        return (
-            kept(directions) & (directions @ view.steer <= cosine + 1e-15) & view.sees(directions)
-        )
-
-    def above_horizon(directions: np.ndarray) -> np.ndarray:
-        return counts(directions) & (np.abs(directions[..., 2]) > 1e-6)
-
-    def half(sign: np.ndarray | float) -> Chart:
-        def place(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-            return from_chart(a, b, aperture.planar) * sign
-
-        return Chart([-limit] * 2, [limit] * 2, [*widths], place, above_horizon)
-
-    collar = cone + _COLLAR_LOBES * lobe
-    around = lobe / np.sin(np.radians(min(collar, 90)))
-    return [
-        *(half(sign) for sign in (np.ones(3), DOWNWARD)[: 1 + view.is_sphere]),
-        Chart([0.0], [360.0], [lobe], lambda phi: on_sphere(90.0, phi), counts),
-        Chart([cone * (1 + 1e-9), 0.0], [collar, 360.0], [lobe / 3, around], view.ray, counts),
-    ]
-
-
-def _window_charts(view: View, aperture: Aperture, edges: Edges) -> list[Chart]:
-    (x, y, z), spot, lobe = view.aim, edges[1], aperture.spot(view)
-    low, high = np.array(view.window).T
-
-    def place(across: np.ndarray, along: np.ndarray) -> np.ndarray:
-        return np.stack([across, along, np.full_like(across, z)], axis=-1)
-
-    def about_focus(radius: np.ndarray, turn: np.ndarray) -> np.ndarray:
-        return place(x + radius * np.cos(turn), y + radius * np.sin(turn))
-
-    def counts(points: np.ndarray) -> np.ndarray:
-        inside = ((low <= points[..., :2]) & (points[..., :2] <= high)).all(axis=-1)
-        return inside & (np.hypot(points[..., 0] - x, points[..., 1] - y) >= spot)
-
-    collar = spot + _COLLAR_LOBES * lobe / 2
-    return [
-        Chart([*low], [*high], [lobe] * 2, place, counts),
-        Chart(
-            [spot * (1 + 1e-9), 0.0],
-            [collar, 2 * pi],
-            [lobe / 2, lobe / collar],
-            about_focus,
-            counts,
-        ),
-    ]
+NO_MAIN_BEAM = (0.0, 0.0)
 
 
 def lobe_rays(scenario: Scenario, view: View, count: int) -> np.ndarray:
@@ -104,40 +29,118 @@ def lobe_rays(scenario: Scenario, view: View, count: int) -> np.ndarray:
     return view.ray(offsets, view.lobe_turn_deg + np.array([[0.0], [180.0]]))
 
 
-def _border_chart(view: View, area: Area, edges: Edges, kept: Counts) -> Chart:
-    """The border of a further main beam, on which its skirt is a sidelobe."""
-    points = area.outline(view)[[0, -1]] if view.is_cut else area.outline(view)
-    rest = replace(view, mains=tuple(other for other in view.mains if other is not area))
+@dataclass(frozen=True, eq=False)
+class Sidelobes:
+    """The `kept` part of a view that lies past the main beam's `edges` and its further beams."""
 
-    def place(index: np.ndarray) -> np.ndarray:
-        index = np.rint(index) if view.is_cut else index
-        found = np.stack([np.interp(index, np.arange(len(points)), axis) for axis in points.T], -1)
-        return found / np.linalg.norm(found, axis=-1, keepdims=True)
+    view: View
+    aperture: Aperture
+    edges: Edges = NO_MAIN_BEAM
+    kept: Counts = everywhere
+    widest_lobe_deg: float = WIDEST_LOBE_DEG
 
-    def counts(directions: np.ndarray) -> np.ndarray:
-        offset, turn = view.about_beam(directions)
-        if view.is_cut:
-            offset = np.where(np.abs(turn - 180) < 90, -offset, offset)
-            seen = (offset - view.ends_deg[0]) % 360 <= np.ptp(view.ends_deg)
-        else:
-            seen = view.sees(directions)
-        outside = (offset <= edges[0]) | (offset >= edges[1])
-        return kept(directions) & seen & outside & ~rest.in_mains(directions)
+    @property
+    def lobe_deg(self) -> float:
+        """The narrowest lobe possible."""
+        return min(self.aperture.step_deg(self.view, 1.0), self.widest_lobe_deg)
 
-    return Chart([0.0], [len(points) - 1.0], [2.0], place, counts)
+    def _past_edges(self, points: np.ndarray) -> np.ndarray:
+        view, (left, right) = self.view, self.edges
+        if view.focus:
+            low, high = np.array(view.window).T
+            inside = ((low <= points[..., :2]) & (points[..., :2] <= high)).all(axis=-1)
+            return inside & (np.linalg.norm(points[..., :2] - view.aim[:2], axis=-1) >= right)
+        if not view.is_cut:
+            return view.sees(points) & (points @ view.steer <= np.cos(np.radians(right)) + 1e-15)
+        offset, turn = view.about_beam(points)
+        offset = np.where(np.abs(turn - 180) < 90, -offset, offset)
+        seen = (offset - view.ends_deg[0]) % 360 <= np.ptp(view.ends_deg)
+        return seen & ((offset <= left) | (offset >= right))
 
+    def _is_free(self, points: np.ndarray) -> np.ndarray:
+        return self.kept(points) & ~self.view.in_mains(points)
 
-def sidelobe_charts(
-    view: View, aperture: Aperture, edges: Edges, kept: Counts = everywhere, least_lobes: int = 2
-) -> list[Chart]:
-    """Only points that are `kept` count. Across the sky there are at least `least_lobes`."""
-    if view.focus:
-        return _window_charts(view, aperture, edges)
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        """Whether points of the view are sidelobe."""
+        return self._past_edges(points) & self._is_free(points)
 
-    def counts(directions: np.ndarray) -> np.ndarray:
-        return kept(directions) & ~view.in_mains(directions)
+    def _sector(self, start_deg: float, stop_deg: float) -> Chart:
+        """The chart of a cut between two angles from the beam, stretched at both ends."""
+        collar = min(_COLLAR_LOBES * self.lobe_deg, (stop_deg - start_deg) / 2)
+        angles = np.array([start_deg, start_deg + collar, stop_deg - collar, stop_deg])
+        stretch = [_CUT_COLLAR_FINENESS, 1, _CUT_COLLAR_FINENESS]
+        marks = np.append(0, np.cumsum(np.diff(angles) * stretch))
 
-    borders = [_border_chart(view, area, edges, kept) for area in view.mains]
-    if view.is_cut:
-        return _cut_charts(view, aperture, edges, counts) + borders
-    return _sky_charts(view, aperture, edges, counts, least_lobes) + borders
+        def place(along: np.ndarray) -> np.ndarray:
+            return self.view.ray(np.interp(along, marks, angles))
+
+        return Chart([0.0], [marks[-1]], [self.lobe_deg], place, self._is_free)
+
+    def _cut_charts(self) -> list[Chart]:
+        (first, last), (left, right) = self.view.ends_deg, self.edges
+        if self.view.span_deg is None:
+            return (
+                [self._sector(right, left + 360)] if left + 360 - right > _LEAST_SECTOR_DEG else []
+            )
+        return [self._sector(a, b) for a, b in ((first, left), (right, last)) if b > a]
+
+    def horizon(self) -> Chart:
+        """The chart of a sky's horizon."""
+        return Chart([0.0], [360.0], [self.lobe_deg], partial(on_sphere, 90.0), self.holds)
+
+    def collar(self, lobes: float = _COLLAR_LOBES) -> Chart:
+        """The chart of a ring around a sky's main beam, from its rim so many lobes outward."""
+        rim, lobe = self.edges[1] * _JUST_OUTSIDE, self.lobe_deg
+        widths = [lobe / _SKY_COLLAR_FINENESS, lobe / np.sin(np.radians(min(rim + lobe, 90)))]
+        return Chart([rim, 0.0], [rim + lobes * lobe, 360.0], widths, self.view.ray, self.holds)
+
+    def _sky_charts(self) -> list[Chart]:
+        aperture, limit = self.aperture, 1.0 if self.aperture.planar else pi / 2
+        sides = aperture.extent[:2] if aperture.planar else np.full(2, aperture.diameter)
+        widths = np.minimum(1 / (sides * self.view.frequency + 1), np.radians(self.widest_lobe_deg))
+
+        def off_horizon(directions: np.ndarray) -> np.ndarray:
+            return self.holds(directions) & (np.abs(directions[..., 2]) > 1e-6)
+
+        def half(sign: np.ndarray) -> Chart:
+            def place(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+                return from_chart(a, b, aperture.planar) * sign
+
+            return Chart([-limit] * 2, [limit] * 2, [*widths], place, off_horizon)
+
+        halves = map(half, (np.ones(3), DOWNWARD)[: 1 + self.view.is_sphere])
+        return [*halves, self.horizon(), *([self.collar()] if 0 < self.edges[1] < 180 else [])]
+
+    def _window_charts(self) -> list[Chart]:
+        (x, y, z), spot, lobe = self.view.aim, self.edges[1], self.aperture.spot(self.view)
+        (low, high), collar = np.array(self.view.window).T, spot + _COLLAR_LOBES * lobe / 2
+
+        def place(across: np.ndarray, along: np.ndarray) -> np.ndarray:
+            return np.stack([across, along, np.full_like(across, z)], axis=-1)
+
+        def about_focus(radius: np.ndarray, turn: np.ndarray) -> np.ndarray:
+            return place(x + radius * np.cos(turn), y + radius * np.sin(turn))
+
+        ring = [spot * _JUST_OUTSIDE, 0.0], [collar, 2 * pi], [lobe / 2, lobe / collar]
+        window = Chart([*low], [*high], [lobe] * 2, place, self._past_edges)
+        return [window, Chart(*ring, about_focus, self._past_edges)]
+
+    def _border_chart(self, area: Area) -> Chart:
+        """The border of a further main beam, on which its skirt is a sidelobe."""
+        view = self.view
+        points = area.outline(view)[[0, -1]] if view.is_cut else area.outline(view)
+        rest = replace(view, mains=tuple(other for other in view.mains if other is not area))
+
+        def place(index: np.ndarray) -> np.ndarray:
+            index, numbers = np.rint(index) if view.is_cut else index, np.arange(len(points))
+            found = np.stack([np.interp(index, numbers, axis) for axis in points.T], -1)
+            return found / np.linalg.norm(found, axis=-1, keepdims=True)
+
+        return Chart([0.0], [len(points) - 1.0], [2.0], place, replace(self, view=rest).holds)
+
+    def charts(self) -> list[Chart]:
+        """The charts that cover the region, its borders included."""
+        if self.view.focus:
+            return self._window_charts()
+        own = self._cut_charts() if self.view.is_cut else self._sky_charts()
+        return [*own, *map(self._border_chart, self.view.mains)]

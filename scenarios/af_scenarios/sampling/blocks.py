@@ -8,6 +8,7 @@ import numpy as np
 from af_scenarios.aperture import Aperture
 from af_scenarios.directions import View
 from af_scenarios.encoding import Encoding
+from af_scenarios.regions.sidelobes import NO_MAIN_BEAM, Sidelobes
 from af_scenarios.terms import Edge
 
 Values = np.ndarray | float  # one for each sample, or one for all
@@ -57,6 +58,11 @@ class Plan:
     def step_deg(self, view: View) -> float:
         """Along a great circle."""
         return self.aperture.step_deg(view, self.per_lobe)
+
+    def sidelobes(self, view: View) -> Sidelobes:
+        """The region outside a fixed main beam. A free main lobe is left to the kernels."""
+        edges = self.scenario.beam_edges_deg(view) or NO_MAIN_BEAM
+        return Sidelobes(view, Aperture(self.envelope + self.origin), edges, widest_lobe_deg=np.inf)
 
     def block(
         self, role: Role, view: View, directions: np.ndarray, q: np.ndarray | None = None

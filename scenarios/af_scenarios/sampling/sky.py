@@ -6,12 +6,14 @@ from math import ceil, pi
 
 import numpy as np
 
-from af_scenarios.directions import View, from_chart, on_sphere
+from af_scenarios.directions import View, from_chart
+from af_scenarios.regions.sidelobes import Sidelobes
 from af_scenarios.sampling.blocks import Block, Plan, Role
 from af_scenarios.sampling.cuts import beside_star, part, star
 from af_scenarios.sweep import Sweep, sweep_of
 
 _COLLAR_LOBES, _SAMPLES_A_BAND = 0.7, 60_000
+_HORIZON_FINENESS, _RIM_FINENESS = 1.5, 2.0  # a lobe that a border cuts has its peak on it
 Group = tuple[np.ndarray, np.ndarray | None]  # directions, and q itself if the array is flat
 
 
@@ -70,31 +72,30 @@ def _collar_q(plan: Plan, view: View, edge_deg: float) -> np.ndarray:
     return np.pad(q[np.hypot(*(q / reach).T) <= 1], ((0, 0), (0, 1)))
 
 
-def _groups(plan: Plan, view: View) -> Iterator[Group]:
-    edges, step = plan.scenario.beam_edges_deg(view), plan.step_deg(view)
-    around = 180 if _can_halve(plan, view) else 360
+def _groups(plan: Plan, view: View, region: Sidelobes) -> Iterator[Group]:
+    """A grid that suits the transforms, and the region's borders."""
     yield from _grid(plan, view)
-    if edges and plan.smooth and plan.aperture.planar:
-        q = _collar_q(plan, view, edges[1])
+    if plan.fixed_beam and plan.smooth and plan.aperture.planar:
+        q = _collar_q(plan, view, region.edges[1])
         u, v, _ = (q / view.frequency + view.steer).T
         seen = np.hypot(u, v) <= 1
         yield from_chart(u[seen], v[seen], planar=True), q[seen]
+    if _can_halve(plan, view):
+        region = replace(region, kept=lambda directions: directions[..., 1] >= 0)
     if not plan.lattice:
-        yield on_sphere(90.0, np.arange(0, around, step / 1.5)), None
-    if edges:
-        count = ceil(2 * around / step * np.sin(np.radians(min(edges[1], 90)))) + 8
-        rim = view.ray(edges[1] * (1 + 1e-6), np.arange(count) * around / count)
-        yield rim[view.sees(rim)], None
+        yield region.horizon().cover(_HORIZON_FINENESS * plan.per_lobe), None
+    if plan.fixed_beam:
+        yield region.collar(0).cover(_RIM_FINENESS * plan.per_lobe), None
 
 
 def hemisphere(plan: Plan, view: View) -> Iterator[Block]:
     """The whole sky of one view."""
     yield from star(plan, view)
-    edges = plan.scenario.beam_edges_deg(view)
-    for directions, q in _groups(plan, view):
+    region = plan.sidelobes(view)
+    for directions, q in _groups(plan, view, region):
         block = plan.block(Role.FAR, view, directions, q)
-        if edges:
-            yield part(block, view.about_beam(directions)[0] > edges[1])
+        if plan.fixed_beam:
+            yield part(block, region.holds(directions))
         else:
             yield from beside_star(plan, block, directions)
 

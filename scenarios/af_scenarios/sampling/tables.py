@@ -7,11 +7,10 @@ import numpy as np
 
 from af_kernels import samples as k
 from af_kernels.simd import LANES, padded
-from af_scenarios.aperture import Aperture, Lattice
+from af_scenarios.aperture import Lattice
 from af_scenarios.directions import View
 from af_scenarios.encoding import Encoding
 from af_scenarios.regions.chart import cover_of
-from af_scenarios.regions.sidelobes import sidelobe_charts
 from af_scenarios.sampling import cuts, limits, sky
 from af_scenarios.sampling.blocks import Block, Plan, Role
 from af_scenarios.terms import Noise, SidelobeBound
@@ -52,10 +51,7 @@ class Sampling:
 
 def _window(plan: Plan, view: View) -> Iterator[Block]:
     """In a plane, a sample's q is its point."""
-    edges = plan.scenario.beam_edges_deg(view) or (0.0, 0.0)
-    points = cover_of(
-        sidelobe_charts(view, Aperture(plan.envelope + plan.origin), edges), plan.per_lobe
-    )
+    points = cover_of(plan.sidelobes(view).charts(), plan.per_lobe)
     ones = np.ones(len(points), dtype=np.float32)
     yield Block(Role.FAR, view, points.astype("f4"), ones, 180 * ones, is_open=True)
 
