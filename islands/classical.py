@@ -146,7 +146,7 @@ def classical_designs(problem: Problem) -> list[Classical]:
     if (
         special
         or scenario.element.is_solved
-        or encoding.delays
+        or encoding.settings
         or isinstance(problem.goal, PaperCost)
         or encoding.size > _MOST_ELEMENTS
     ):

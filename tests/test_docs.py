@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 import islands
-from af_scenarios import arrays, elements, limits, objectives, schema
+from af_scenarios import arrays, elements, limits, objectives, schema, variables
 from islands import algorithms, refiners
 from islands.engine.settings import Settings
 from islands.problems.arrays.kinds import Kind
@@ -86,7 +86,7 @@ def test_the_references_are_complete():
         }
 
     keys = {key for table in tables for key in table.model_fields}
-    keys |= {*limits.KEYS, *arrays.KINDS, *elements.KINDS, *objectives.KINDS}
+    keys |= {*variables.SETTINGS, *limits.KEYS, *arrays.KINDS, *elements.KINDS, *objectives.KINDS}
     assert keys - quoted("scenarios.md") == set()
     assert set(Settings.model_fields) - quoted("searching.md") == set()
     assert set(islands.__all__) - quoted("python-api.md") == set()

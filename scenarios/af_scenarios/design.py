@@ -1,7 +1,7 @@
 """A design: where each element is and how it is driven."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Design:
     role: np.ndarray | None = None  # of a MIMO radar's elements: "tx" or "rx"
     parameters: Mapping[str, float] = field(default_factory=dict)  # of a simulated element
     delay_s: np.ndarray | None = None  # each element's own, which `phase_deg` already holds
+    settings: Mapping[str, np.ndarray] = field(default_factory=dict)  # any others, by their keys
 
     def __post_init__(self) -> None:
         positions, weights = np.asarray(self.positions, dtype=float), np.asarray(self.amplitude)
@@ -51,7 +52,8 @@ class Design:
         object.__setattr__(self, "phase_deg", phase)
         for name, values in extras_of(self).items():
             refuse_if(len(values) != len(phase), f"Design: give one {name} for each element")
-            object.__setattr__(self, name, np.array(values))
+            if name in EXTRAS:
+                object.__setattr__(self, name, np.array(values))
 
     def to_csv(self) -> str:
         """The text of `design.csv`, which reads back to the same bits."""
@@ -63,8 +65,14 @@ class Design:
 
 def extras_of(design: Design) -> dict[str, list[Any]]:
     """The further columns that a design has."""
-    given = ((name, getattr(design, name)) for name in EXTRAS)
-    return {name: np.ravel(values).tolist() for name, values in given if values is not None}
+    given = {name: getattr(design, name) for name in EXTRAS} | dict(design.settings)
+    return {name: np.ravel(values).tolist() for name, values in given.items() if values is not None}
+
+
+def with_extra(design: Design, name: str, values: Any) -> Design:
+    """The design with one further column."""
+    own = {name: values}
+    return replace(design, **own if name in EXTRAS else {"settings": {**design.settings, **own}})
 
 
 def parameter_columns(design: Design) -> dict[str, list[Any]]:
@@ -93,11 +101,8 @@ def complex_weights(design: Design) -> np.ndarray:
 
 def selected(design: Design, rows: np.ndarray) -> Design:
     """Some of a design's elements, or all in another order."""
-    extras: Any = {name: np.array(values)[rows] for name, values in extras_of(design).items()}
-    return Design(
-        design.positions[rows],
-        design.amplitude[rows],
-        design.phase_deg[rows],
-        parameters=design.parameters,
-        **extras,
-    )
+    parts = design.positions[rows], design.amplitude[rows], design.phase_deg[rows]
+    chosen = Design(*parts, parameters=design.parameters)
+    for name, values in extras_of(design).items():
+        chosen = with_extra(chosen, name, np.array(values)[rows])
+    return chosen

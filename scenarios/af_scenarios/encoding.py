@@ -14,19 +14,19 @@ from af_kernels.simd import padded
 from af_scenarios.beams import designs_of
 from af_scenarios.design import Design
 from af_scenarios.feeds import amplitudes, groups, phases, spacing, switches
-from af_scenarios.feeds.delays import Delays
 from af_scenarios.genes import Genes
 from af_scenarios.objectives import terms_of
 from af_scenarios.placements import placement_of
 from af_scenarios.scenario import Scenario
 from af_scenarios.terms import Length, PairDistance
+from af_scenarios.variables import settings_of
+from af_scenarios.variables.parameters import Parameters
 
-_PARAMETER_SCALE = 0.5
 _FEEDS = (amplitudes, phases, switches)
 
 
 class Encoding:
-    """Genes run: amplitudes, phases, on/off keys, the on-count, delays, parameters, positions.
+    """Genes run: amplitudes, phases, on/off keys, the on-count, settings, parameters, positions.
 
     With several beams those are the first beam's, and the others' own weights follow. Each of
     `beams` is an encoding of one beam, with the places of its genes in the whole genome.
@@ -40,8 +40,9 @@ class Encoding:
         genes = Genes(scenario.positions, self.placement.origin(), follows)
         for feed in (groups, *_FEEDS, spacing):
             feed.add_genes(genes, scenario)
-        self.delays = Delays.added_to(genes, scenario)
-        self.parameters_at = genes.add(len(scenario.spec.vary.parameters), _PARAMETER_SCALE)
+        self.settings, self.parameters = settings_of(scenario), Parameters(scenario)
+        for variable in (*self.settings, self.parameters):
+            variable.add_genes(genes)
         self.position_at = len(genes.scales)
         self.placement.add_genes(genes)
         genes.fields["min_spacing"] = max((t.least for t in self.terms.of(PairDistance)), default=0)
@@ -107,13 +108,10 @@ class Encoding:
         if step := self.coding.phase_step:
             turns = np.rint(turns / step) * step
         placed = positions + self.origin if self.scenario.moving else self.scenario.positions
-        ranges = zip(
-            self.scenario.spec.vary.parameters.items(), genome[self.parameters_at :], strict=False
-        )
-        values = {name: float(low + gene * (high - low)) for (name, (low, high)), gene in ranges}
-        phases_deg = 360 * (turns - np.rint(turns))
-        design = Design(placed, el[k.AMPLITUDE], phases_deg, parameters=values)
-        return self.placement.tidy(self.delays.decoded(design, genome) if self.delays else design)
+        design = Design(placed, el[k.AMPLITUDE], 360 * (turns - np.rint(turns)))
+        for variable in (*self.settings, self.parameters):
+            design = variable.decoded(design, genome)
+        return self.placement.tidy(design)
 
     def genome(self, design: Design) -> np.ndarray:
         """The genome nearest to a design of this array."""
@@ -130,13 +128,10 @@ class Encoding:
         genome = np.full(self.dimension, 0.5)
         centred = replace(design, positions=design.positions - self.origin)
         ordered = self.placement.encode(centred, self.coding, genome)
-        ordered = self.delays.encoded(ordered, genome) if self.delays else ordered
+        for variable in (*self.settings, self.parameters):
+            ordered = variable.encoded(ordered, genome)
         for feed in _FEEDS:
             feed.encode(ordered, self.coding, genome)
-        for gene, (name, span) in enumerate(
-            self.scenario.spec.vary.parameters.items(), self.parameters_at
-        ):
-            genome[gene] = np.interp(design.parameters.get(name, sum(span) / 2), span, (0, 1))
         return np.clip(genome, 0, 1)
 
 

@@ -31,6 +31,10 @@ class Genes:
         self.periodic += [periodic] * count
         return len(self.scales) - count
 
+    def block(self, count: int, scale: float) -> slice:
+        """Append genes and return their places."""
+        return slice(first := self.add(count, scale), first + count)
+
     def coding(self) -> k.Coding:
         """With one set of types, so that every scenario shares the compiled kernels."""
         kinds = k.Coding.__annotations__

@@ -29,6 +29,7 @@ from af_scenarios.objectives import objective_of
 from af_scenarios.placements import placement_of
 from af_scenarios.scenario import Scenario
 from af_scenarios.schema import FORMAT_VERSION, Array, Pattern, Spec
+from af_scenarios.variables import with_checked_settings
 
 # The keys that may be written with a unit, as in "1.5 m".
 _LENGTHS = {
@@ -112,7 +113,8 @@ def _spec(data: Mapping[str, Any]) -> Spec:
     if isinstance(beams := data.get("beams"), list | tuple):
         data["beams"] = [_in_plain_terms(b, array) if isinstance(b, Mapping) else b for b in beams]
     spec = validated(Spec, data)
-    return spec.model_copy(update={"limits": checked_values(spec.limits)})
+    checked = {"limits": checked_values(spec.limits), "vary": with_checked_settings(spec.vary)}
+    return spec.model_copy(update=checked)
 
 
 def at_point(scenario: Scenario, point: front.Point) -> Scenario:

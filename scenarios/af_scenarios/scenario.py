@@ -95,6 +95,13 @@ class Scenario:
         """Besides steering, a setting holds a difference beam's sign, less a feed's phase."""
         return self.antiphase - (self.lighting.phase_turns(self.frequency) if self.lighting else 0)
 
+    @property
+    def delayed_places(self) -> np.ndarray:
+        """For each element, the place whose true delay steering gives it."""
+        if (steering := self.spec.pattern.steering) == "subarray":
+            return np.column_stack([self.subarray_means(axis) for axis in self.positions.T])
+        return 0 * self.positions if steering == "phase" else self.positions
+
     def subarray_means(self, values: np.ndarray) -> np.ndarray:
         """For each element, the mean over its subarray."""
         assert self.subarrays is not None
@@ -135,7 +142,7 @@ class Scenario:
         """Whether the steering phase is the only one."""
         vary, array = self.spec.vary, self.spec.array
         held = any(entry.phase_deg for entry in array.fixed)
-        varied = vary.phase_deg or vary.phase_bits or vary.delay_s
+        varied = vary.phase_deg or vary.phase_bits or vary.settings
         return not (varied or held or array.shared_phase or self.lighting)
 
     @cached_property

@@ -3,7 +3,7 @@
 import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, Field, StrictBool, create_model
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, create_model
 
 from af_input.values import Count, Number, Positive, Table, finite_number
 
@@ -185,11 +185,12 @@ class Element(Table):
 
 
 class Vary(Table):
-    """What the search may change."""
+    """What the search may change. Further keys are settings, which `variables` checks."""
+
+    model_config = ConfigDict(extra="allow")
 
     amplitude: Range | None = None
     phase_deg: Range | None = None
-    delay_s: Range | None = None
     spacing: Range | None = None
     angle_deg: Range | None = None
     radius: Ranges | None = None
@@ -205,6 +206,11 @@ class Vary(Table):
     amplitude_bits: Bits | None = None
     phase_bits: Bits | None = None
     shared: Annotated[tuple[Literal["amplitude", "phase_deg"], ...], BeforeValidator(_listed)] = ()
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The range of each setting that varies, by its key."""
+        return {key: span for key, span in (self.model_extra or {}).items() if span is not None}
 
 
 class Window(Table):

@@ -130,7 +130,7 @@ class Model(Stateful):
 
     def _features(self, genomes: np.ndarray, arrays: Arrays) -> np.ndarray:
         places = _POSITION_SCALE * arrays.positions.reshape(len(arrays.weights), -1)
-        parameters = genomes[:, self.encoding.parameters_at : self.encoding.position_at]
+        parameters = genomes[:, self.encoding.parameters.genes]
         return np.hstack(
             [places, arrays.weights.real, arrays.weights.imag, _POSITION_SCALE * parameters]
         )

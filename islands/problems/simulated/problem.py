@@ -105,17 +105,17 @@ class SimulatedProblem(ArrayProblem):
         """The optimum without coupling, at a few values of any parameters."""
         from scipy.stats import qmc
 
-        at, end = self.encoding.parameters_at, self.encoding.position_at
-        if not self.informed or end - at == self.encoding.dimension:
+        count = len(self.scenario.spec.vary.parameters)
+        if not self.informed or count == self.encoding.dimension:
             return []
-        genomes = np.array(
-            [self.encoding.genome(uncoupled_optimum(self.scenario, seed))]
-            * (len(_MIX) if end > at else 1)
+        genome = self.encoding.genome(uncoupled_optimum(self.scenario, seed))
+        if not count:
+            return [genome]
+        genomes, cube = (
+            np.tile(genome, (len(_MIX), 1)),
+            qmc.LatinHypercube(count, scramble=False, seed=seed),
         )
-        if end > at:
-            genomes[:, at:end] = qmc.LatinHypercube(end - at, scramble=False, seed=seed).random(
-                len(genomes)
-            )
+        genomes[:, self.encoding.parameters.genes] = cube.random(len(_MIX))
         return list(genomes)
 
     def verifier(self, job: Job, folder: Path | None) -> Solves:

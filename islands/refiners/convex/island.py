@@ -48,8 +48,8 @@ def _objection(encoding: Encoding) -> str | None:
     scenario, terms = encoding.scenario, encoding.terms
     if scenario.moving or scenario.swept:
         return "needs fixed positions, and steering directions and frequencies that are listed"
-    if encoding.delays:
-        return "needs weights that hold at every frequency, and no vary.delay_s"
+    for setting in encoding.settings:
+        return f"needs weights that hold at every frequency, and no {setting.place}"
     limited = scenario.beam_edges_deg(scenario.views[0]) or terms.width_deg(Edge.FIRST_NULL)
     if not (limited or has_own_weights(encoding)):
         return "needs limits.main_beam_deg, pattern.beam_deg or limits.fnbw_deg"

@@ -8,7 +8,6 @@ import numpy as np
 from af_input.errors import InputError, refuse_if
 from af_scenarios.beams import with_tiles
 from af_scenarios.design import Design, extras_of
-from af_scenarios.feeds.delays import delayed_places
 from af_scenarios.scenario import Scenario
 from af_scenarios.schema import LIGHT_M_S
 
@@ -45,11 +44,11 @@ class Source:
     def extras(self) -> dict[str, list[Any]]:
         """The design's further columns, and a stated steering's delay with the phase left."""
         found, scenario = extras_of(self.design), self.scenario
-        added = found.pop("delay_s", None) if scenario.spec.vary.delay_s else None
+        added = found.pop("delay_s", None) if "delay_s" in scenario.spec.vary.settings else None
         is_delayed = scenario.spec.pattern.steering in ("delay", "subarray")
         if added or (is_delayed and scenario.region != "plane"):
             placed = with_tiles(replace(scenario, positions=self.design.positions), self.design)
-            paths = delayed_places(placed) @ scenario.views[0].steer
+            paths = placed.delayed_places @ scenario.views[0].steer
             paths -= paths.min()
             if added:
                 found["added_delay_s"], paths = added, paths + np.array(added) * self.frequency_hz

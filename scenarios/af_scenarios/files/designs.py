@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_scenarios.design import COLUMNS, PARAMETER, RECEIVE, TRANSMIT, Design
+from af_scenarios.design import COLUMNS, EXTRAS, PARAMETER, RECEIVE, TRANSMIT, Design
 from af_scenarios.files.binary import WHOLE, Part
 from af_scenarios.files.layouts import LABELS, named_columns, open_table, positions_in
 from af_scenarios.files.tables import TextTable
 from af_scenarios.files.units import WAVELENGTHS, degrees_in
 from af_scenarios.geometry import numbered
 from af_scenarios.scenario import Scenario
+from af_scenarios.variables import SETTINGS
 
 log = logging.getLogger("islands")
 
@@ -31,7 +32,7 @@ _POWER = ("w", "mw", "kw", "watt", "watts")
 _DECIBELS = ("db", "dbm", "dbw", "dbv", "dbfs")
 _ROLES = dict.fromkeys([TRANSMIT, "transmit", "transmitter"], TRANSMIT)
 _ROLES |= dict.fromkeys([RECEIVE, "receive", "receiver"], RECEIVE)
-_DELAYS = ("delay_s", "added_delay_s", "shifter_deg")
+_EXPORTED_DELAYS = ("added_delay_s", "shifter_deg")
 BEAMS = "beams"
 _MOST_DB = 600.0
 _AGREEMENT = 0.02  # of the largest weight; two digits, or whole degrees, agree this well
@@ -140,6 +141,8 @@ def _extras(table: TextTable) -> dict[str, Any]:
     names = ["added_delay_s" if table.find(["shifter_deg"]) is not None else "delay_s"]
     if (column := table.find(names)) is not None:  # an export's `delay_s` holds the steering too
         found["delay_s"] = table.numbers(column)
+    others = ((key, table.find([key])) for key in SETTINGS if key not in EXTRAS)
+    found["settings"] = {key: table.numbers(at) for key, at in others if at is not None}
     if (column := table.find(["role"])) is not None:
         roles = [_ROLES.get(cell.strip().lower(), "") for cell in table.cells(column)]
         refuse_if(
@@ -166,10 +169,10 @@ def read_design(
     roles = _weight_columns(table, positions is not None, "role" in extras)
     ours = table.width == len(COLUMNS) and not (table.header and table.titled)
     found = named_columns(table) or ([0, 1, 2] if ours else [])
-    delays = [table.find([name]) for name in _DELAYS if "phase" in roles]  # which holds them
+    held = [table.find([name]) for name in (*SETTINGS, *_EXPORTED_DELAYS) if "phase" in roles]
     for column in table.numeric_columns():
         refuse_if(
-            column not in (*found, *roles.values(), *_parameter_columns(table), *delays)
+            column not in (*found, *roles.values(), *_parameter_columns(table), *held)
             and not LABELS.fullmatch(table.name(column)),
             f"{path}: column {table.label(column)} is not understood; name it as one of "
             f"{', '.join(COLUMNS)}, or remove it",

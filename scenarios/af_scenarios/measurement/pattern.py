@@ -19,11 +19,11 @@ from af_scenarios.directions import View
 from af_scenarios.elements.embedded import Embedded
 from af_scenarios.elements.fed import Fed
 from af_scenarios.elements.simulated import Simulated
-from af_scenarios.feeds.delays import extra_turns
 from af_scenarios.near_field import focal_field, near_waves
 from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
 from af_scenarios.regions.chart import Chart
 from af_scenarios.scenario import Scenario
+from af_scenarios.variables import log_factors
 
 _DIGITS, _COPY_DIGITS = 9, 4
 _CHUNK = 600_000
@@ -62,8 +62,9 @@ class Pattern:
         self._el[AMPLITUDE, :size] = design.amplitude[on] / design.amplitude.max()
         steering = scenario.views[0].delays(self._positions if view.focus else self.aperture.points)
         self._el[PHASE, :size] = design.phase_deg[on] / 360 + steering
-        self._delayed = extra_turns(design, scenario, view.frequency)[on]
-        self._el[PHASE, :size] += self._delayed
+        self._log_factors = log_factors(design, scenario, view.frequency)[on]
+        self._el[PHASE, :size] += self._log_factors.imag / (2 * pi)
+        self._el[AMPLITUDE, :size] *= np.exp(self._log_factors.real)
         self._weights = self._el[AMPLITUDE, :size] * np.exp(2j * pi * self._el[PHASE, :size])
         self._beam = 1.0
         self._beam = float(self.lobes[1].max() if scenario.is_difference else self.power(view.aim))
@@ -259,7 +260,7 @@ class PortPattern(Pattern):
         )
         twin = copy.copy(self)
         twin.element = Fed(self.element.inner, ideal)
-        twin._weights = self._weights * np.exp(-2j * pi * self._delayed)
+        twin._weights = self._weights * np.exp(-1j * self._log_factors.imag)
         return float(twin.power(self.view.steer))
 
     def cross_power(self, directions: np.ndarray) -> np.ndarray:

@@ -7,11 +7,11 @@ from af_kernels.layout import confinement, crowding_by_cells
 from af_scenarios import cost_model
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.base import Operator
-from af_scenarios.operators.delayed import DelayedOperator
 from af_scenarios.operators.given import GivenOperator
 from af_scenarios.operators.near import NearOperator
 from af_scenarios.operators.own_peak import OwnPeakOperator
 from af_scenarios.operators.ports import PortOperator
+from af_scenarios.operators.settings import SettingsOperator
 from af_scenarios.operators.shared import FixedOperator, MovingOperator
 from af_scenarios.sampling.tables import Sampling
 
@@ -24,7 +24,7 @@ def operator_for(encoding: Encoding, sampling: Sampling) -> Operator:
     if scenario.region == "plane":
         return NearOperator(encoding, sampling)
     shared = MovingOperator if scenario.moving else FixedOperator
-    ports = DelayedOperator if encoding.delays else PortOperator
+    ports = SettingsOperator if encoding.settings else PortOperator
     operator = (shared if scenario.element.shared else ports)(encoding, sampling)
     return OwnPeakOperator(operator) if scenario.is_difference else operator
 
