@@ -1,6 +1,7 @@
 """L-BFGS on the smooth cost: compiled whole for small arrays, through an operator for large."""
 
 from collections.abc import Callable
+from functools import partial
 from math import log
 from typing import NamedTuple
 
@@ -8,26 +9,31 @@ import numpy as np
 
 from af_kernels import lbfgs
 from af_kernels.coding import CIRCLE_GAPS, Coding
-from af_kernels.decoding import decode, pull_back
 from af_kernels.descent import descend
 from af_kernels.fields import SINGLE_ROWS
 from af_kernels.simd import LANES, padded
-from af_kernels.smooth import smooth_cost
 from af_scenarios import cost_model
+from af_scenarios.beam_cost import BeamCost, Smoothing
 from af_scenarios.encoding import Encoding
-from af_scenarios.operators.base import Operator
-from af_scenarios.operators.general import LayoutPenalty, operator_for
+from af_scenarios.joining import smooth_worst
 from af_scenarios.sampling.tables import aligned_zeros, sample
 
 _DB = 10 / log(10)
+_ROOMY_CIRCLE = 0.75  # of the samples: they are for a circle's largest size, which it seldom has
+
+Cost = Callable[[np.ndarray, np.ndarray], float]  # of a genome; it fills the gradient
+
+
+def _widened(c: Coding, slack: float) -> Coding:
+    return c._replace(min_spacing=c.min_spacing * (1 + slack)) if slack else c
 
 
 class Stage(NamedTuple):
-    """What one descent minimises, and when it ends."""
+    """What one descent minimises, as in `Smoothing`, and when it ends."""
 
-    squarings: int  # the norm's order is 2 to this power
-    weight: float  # of the penalties on the pattern
-    firmness: float  # of those on spacing and the outline
+    squarings: int
+    penalty_weight: float
+    layout_weight: float
     tolerance: float
     most_steps: int = 600
     per_lobe: float = 4.0
@@ -58,10 +64,8 @@ class Minimiser:
         """All that it has learnt, in one array."""
         return np.concatenate([self.state, self.work.ravel()])
 
-    def run(
-        self, cost: Callable[[np.ndarray, np.ndarray], float], tolerance: float, most_steps: int
-    ) -> int:
-        """`cost(genome, gradient)` fills the gradient. Returns the number of its calls."""
+    def run(self, cost: Cost, tolerance: float, most_steps: int) -> int:
+        """Descend, and return the number of the cost's calls."""
         for step in range(most_steps):
             value = cost(self.work[lbfgs.TRIAL], self.work[lbfgs.TRIAL_GRADIENT])
             if not np.isfinite(value) or not lbfgs.advance(self.work, self.state, value, tolerance):
@@ -78,37 +82,34 @@ class Minimiser:
 class Descent:
     """Tables and work arrays for one problem at one fineness of sampling."""
 
-    def __init__(self, encoding: Encoding, per_lobe: float, is_part: bool = False) -> None:
-        self._encoding, size, c = encoding, encoding.size, encoding.coding
-        # A circle is sampled for its largest possible size, which it seldom has.
-        roomy = c.placement == CIRCLE_GAPS and c.place_span > 1
-        sampling = sample(
-            own := encoding.beams[0][0], per_lobe * (0.75 if roomy else 1), smooth=True
+    def __init__(self, encoding: Encoding, per_lobe: float) -> None:
+        self._encoding, self.minimiser = encoding, Minimiser(encoding)
+        size, c, scenario = encoding.size, encoding.coding, encoding.scenario
+        if c.placement == CIRCLE_GAPS and c.place_span > 1:
+            per_lobe *= _ROOMY_CIRCLE
+        samplings = [sample(beam, per_lobe, smooth=True) for beam, _ in encoding.beams]
+        self._samples, count = samplings[0].samples, samplings[0].count
+        most = (
+            cost_model.MOST_FUSED_MOVING_PAIRS
+            if scenario.moving
+            else cost_model.MOST_FUSED_FIXED_PAIRS
         )
-        self._samples, count = sampling.samples, sampling.count
-        self.minimiser = Minimiser(encoding)
-        self._elements = np.zeros((2, 5, padded(size)))
-        self._fields = aligned_zeros((2, *sampling.blank_field().shape))
-        self._spare = np.zeros(max(size, 2 * len(self._samples.cuts)))
-        self._operator: Operator | None = None
-        self._penalty = LayoutPenalty(encoding)
+        is_simple = scenario.is_plain and encoding.terms.suit_fused_kernels and not scenario.others
+        self._beams: list[tuple[BeamCost, np.ndarray]] = []
+        if not (is_simple and size * count <= most):
+            beams = zip(encoding.beams, samplings, strict=True)
+            self._beams = [(BeamCost(beam, sampling), at) for (beam, at), sampling in beams]
+            self.nanoseconds = sum(cost.gradient_ns for cost, _ in self._beams)
+            return
+        self._fused_arrays = (
+            np.zeros((2, 5, padded(size))),
+            aligned_zeros((SINGLE_ROWS, padded(size))),
+            aligned_zeros((count // LANES, size, 2 * LANES)),
+            aligned_zeros((2, *samplings[0].blank_field().shape)),
+            np.zeros(max(size, 2 * len(self._samples.cuts))),
+        )
         self.nanoseconds = cost_model.descent_step(encoding.dimension, size, count)
-        moving = encoding.scenario.moving
-        most = cost_model.MOST_FUSED_MOVING_PAIRS if moving else cost_model.MOST_FUSED_FIXED_PAIRS
-        if (
-            size * count <= most
-            and encoding.scenario.is_plain
-            and not (encoding.terms.has_peak or is_part or encoding.scenario.others)
-        ):
-            self._single = aligned_zeros((SINGLE_ROWS, padded(size)))
-            self._waves = aligned_zeros((count // LANES, size, 2 * LANES))
-            self.nanoseconds += cost_model.fused_gradient(size, count, c.min_spacing > 0)
-        else:
-            self._operator = operator_for(own, sampling)
-            self.nanoseconds += cost_model.operator_gradient(self._operator.nanoseconds)
-            self.nanoseconds += self._penalty.nanoseconds
-        self._others = [(Descent(beam, per_lobe, True), at) for beam, at in encoding.beams[1:]]
-        self.nanoseconds += sum(other.nanoseconds for other, _ in self._others)
+        self.nanoseconds += cost_model.fused_gradient(size, count, c.min_spacing > 0)
 
     def run(
         self,
@@ -120,60 +121,36 @@ class Descent:
         memory: np.ndarray | None = None,
     ) -> tuple[np.ndarray, float, int]:
         """Returns the genome reached, its smooth cost in dB and the gradients used."""
-        minimiser, c = self.minimiser, self._encoding.coding
-        if stage.slack:
-            c = c._replace(min_spacing=c.min_spacing * (1 + stage.slack))
+        minimiser = self.minimiser
         minimiser.start(genome, bounds, memory)
-        if self._operator is None:
-            steps = descend(
-                c, self._samples, self._encoding.outline, on_count, stage.squarings, stage.weight,
-                stage.firmness, stage.tolerance, most_steps, minimiser.work, minimiser.state,
-                self._elements, self._single, self._waves, self._fields, self._spare,
-            )  # fmt: skip
+        if self._beams:
+            steps = minimiser.run(self.cost(on_count, stage), stage.tolerance, most_steps)
         else:
-            steps = minimiser.run(
-                lambda x, gradient: self._whole_cost(c, on_count, stage, x, gradient),
-                stage.tolerance,
-                most_steps,
-            )
+            steps = descend(
+                _widened(self._encoding.coding, stage.slack), self._samples, self._encoding.outline,
+                on_count, *stage[:4], most_steps, minimiser.work, minimiser.state,
+                *self._fused_arrays,
+            )  # fmt: skip
         level = float(minimiser.state[lbfgs.VALUE]) * _DB
         return minimiser.reached(genome), level if np.isfinite(level) else np.inf, steps
 
-    def _whole_cost(
-        self, c: Coding, on_count: int, stage: Stage, genome: np.ndarray, gradient: np.ndarray
-    ) -> float:
-        """With several beams, the same norm of their costs."""
-        costs, parts = [self._cost(c, on_count, stage, genome, gradient)], []
-        if not self._others:
-            return costs[0]
-        for other, at in self._others:
-            parts.append(np.zeros(len(at)))
-            own = other._encoding.coding._replace(min_spacing=c.min_spacing)
-            costs.append(other._cost(own, on_count, stage, genome[at], parts[-1]))
-        shares = np.exp(2.0**stage.squarings * (np.array(costs) - max(costs)))
-        gradient *= shares[0] / shares.sum()
-        for (_, at), part, share in zip(
-            self._others, parts, shares[1:] / shares.sum(), strict=True
-        ):
-            np.add.at(gradient, at, share * part)
-        return max(costs) + log(shares.sum()) / 2.0**stage.squarings
+    def cost(self, on_count: int, stage: Stage) -> Cost:
+        """The smooth cost of all beams, through their operators."""
+        how = Smoothing(stage.squarings, stage.penalty_weight, stage.layout_weight)
+        beams = [
+            partial(
+                own.smooth, c=_widened(own.encoding.coding, stage.slack), on_count=on_count, how=how
+            )
+            for own, _ in self._beams
+        ]
 
-    def _cost(
-        self, c: Coding, on_count: int, stage: Stage, genome: np.ndarray, gradient: np.ndarray
-    ) -> float:
-        operator = self._operator
-        assert operator is not None
-        (el, d_el), (field, pull), weight = self._elements, self._fields, stage.weight
-        length = decode(genome, c, on_count, el, self._spare)
-        operator.show(genome)
-        beam_power = operator.forward(el, field)
-        cost, by_beam, _ = smooth_cost(
-            field, self._samples, beam_power, stage.squarings, weight, self._spare, pull
-        )
-        cost += weight * operator.reflection_penalty(weight)[1]
-        operator.backward(el, pull, by_beam, d_el)
-        cost += stage.firmness * self._penalty(c, el, stage.firmness, d_el)[1]
-        over = max(length / c.circumference - 1, 0.0) if c.circumference else 0.0
-        pull_back(genome, c, el, length, d_el, 2 * weight * over / (c.circumference or 1), gradient)
-        operator.fill_gradient(gradient)
-        return cost + weight * over * over
+        def joined(genome: np.ndarray, gradient: np.ndarray) -> float:
+            parts = [(at, np.zeros(len(at))) for _, at in self._beams]
+            costs = [beam(genome[at], part) for beam, (at, part) in zip(beams, parts, strict=True)]
+            cost, shares = smooth_worst(costs, 2.0**stage.squarings)
+            gradient[:] = 0
+            for (at, part), share in zip(parts, shares, strict=True):
+                np.add.at(gradient, at, share * part)
+            return cost
+
+        return beams[0] if len(beams) == 1 else joined

@@ -66,7 +66,7 @@ def descend(
     on_count: int,
     squarings: int,
     weight: float,
-    firmness: float,
+    layout_weight: float,
     tolerance: float,
     most_steps: int,
     work: np.ndarray,
@@ -79,7 +79,7 @@ def descend(
 ) -> int:
     """Run L-BFGS from work[TRIAL] and return the number of gradients that it took.
 
-    `firmness` weighs spacing and the outline, and `weight` the other penalties.
+    `layout_weight` weighs spacing and the outline, and `weight` the other penalties.
     """
     el, d_el, field, pull = elements[0], elements[1], fields[0], fields[1]
     genome, gradient = work[TRIAL], work[TRIAL_GRADIENT]
@@ -105,9 +105,9 @@ def descend(
             else:
                 d_el[AMPLITUDE, n] += by_beam * re
         if c.min_spacing > 0:
-            cost += firmness * crowding(c, el, firmness, d_el)[1]
+            cost += layout_weight * crowding(c, el, layout_weight, d_el)[1]
         if outline is not None:  # without one, Numba compiles none of this
-            cost += firmness * confinement(c, outline, el, 0.0, firmness, d_el)[1]
+            cost += layout_weight * confinement(c, outline, el, 0.0, layout_weight, d_el)[1]
         by_length = 0.0
         if length > c.circumference > 0:
             over = length / c.circumference - 1

@@ -106,11 +106,19 @@ class Length(Term):
     most: float
 
 
-@dataclass(frozen=True)
-class Reflection(Term):
-    """No driven port's active reflection coefficient above this."""
+class Constraint(Term):
+    """Any smooth function of the elements, which every search reads through these two methods.
 
-    most: float
+    `el` has a column for each element, and the rows X, Y, Z, AMPLITUDE and PHASE of the kernels.
+    """
+
+    def excesses(self, el: np.ndarray) -> np.ndarray:
+        """Logarithms of values over the most that is allowed; none may be positive."""
+        raise NotImplementedError
+
+    def add_gradient(self, el: np.ndarray, factors: np.ndarray, d_el: np.ndarray) -> None:
+        """Add the gradient of factors · excesses by the elements."""
+        raise NotImplementedError
 
 
 T = TypeVar("T", bound=Term)
@@ -127,9 +135,10 @@ class Terms(tuple[Term, ...]):
         return [term for term in self if isinstance(term, kind)]
 
     @property
-    def has_peak(self) -> bool:
-        """Whether a form is of the largest weight, which the fused kernels do not know."""
-        return any(form.power is Power.PEAK for form in self.of(QuadraticForm))
+    def suit_fused_kernels(self) -> bool:
+        """Whether the fused kernels know them all."""
+        of_peak = any(form.power is Power.PEAK for form in self.of(QuadraticForm))
+        return not (of_peak or self.of(Constraint))
 
     def width_deg(self, edge: Edge) -> float:
         """The tightest limit on a width, or 0."""

@@ -267,9 +267,7 @@ def test_gradients_agree_with_differences(kind):
     gradient = np.zeros(encoding.dimension)
 
     def cost(step):
-        return descent._whole_cost(
-            encoding.coding, 0, Stage(1, 0.1, 1.0, 0.0), genome + step * along, gradient
-        )
+        return descent.cost(0, Stage(1, 0.1, 1.0, 0.0))(genome + step * along, gradient)
 
     slope = (cost(3e-4) - cost(-3e-4)) / 6e-4
     cost(0.0)

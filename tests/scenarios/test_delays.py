@@ -27,7 +27,7 @@ def test_the_gradient_and_the_genes_of_delays(case):
     step[12:] = 1e-3 * np.sin(np.arange(12))
 
     def cost(x):
-        return descent._cost(encoding.coding, AS_CODED, Stage(2, 1, 1, 0), x, gradient)
+        return descent.cost(AS_CODED, Stage(2, 1, 1, 0))(x, gradient)
 
     change = (cost(genome + step) - cost(genome - step)) / 2
     assert cost(genome) and gradient @ step == pytest.approx(change, rel=0.03)

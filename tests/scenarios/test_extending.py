@@ -3,12 +3,18 @@
 Each is defined here, and must then work from the scenario file to the export.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
 import islands
 import reference
-from af_scenarios import variables
+from af_kernels.coding import AMPLITUDE as AMPLITUDE_ROW
+from af_kernels.coding import X
+from af_scenarios import limits, variables
+from af_scenarios.limits.base import Limit, verdict
+from af_scenarios.terms import Constraint
 from af_scenarios.variables.base import Setting
 from support import AMPLITUDE, LINE, quick
 
@@ -52,3 +58,57 @@ def test_a_new_variable(monkeypatch, tmp_path):
 def test_a_misspelt_setting_is_refused():
     with pytest.raises(islands.InputError, match=r"vary\.delay: unknown key.*'delay_s'"):
         islands.load_scenario({"array": LINE, "vary": {"delay": [0, 1]}})
+
+
+@dataclass(frozen=True)
+class Spread(Constraint):
+    most: float
+
+    def excesses(self, el):
+        return np.log([el[AMPLITUDE_ROW] @ el[X] ** 2 / el[AMPLITUDE_ROW].sum() / self.most])
+
+    def add_gradient(self, el, factors, d_el):
+        moment, total = el[AMPLITUDE_ROW] @ el[X] ** 2, el[AMPLITUDE_ROW].sum()
+        d_el[AMPLITUDE_ROW] += factors * (el[X] ** 2 / moment - 1 / total)
+        d_el[X] += factors * 2 * el[AMPLITUDE_ROW] * el[X] / moment
+
+
+class Inertia(Limit):
+    """The mean of x² over the amplitudes, as for a boom that has to turn."""
+
+    key, Value = "inertia", float
+
+    def terms(self):
+        yield Spread(self.place, self.value * 0.999)
+
+    def verdicts(self, measured):
+        yield verdict(self.key, inertia(measured.design), "<=", self.value)
+
+
+def inertia(design):
+    x = design.positions[:, 0] - design.positions[:, 0].mean()
+    return np.average(x**2, weights=design.amplitude)
+
+
+@pytest.mark.parametrize(
+    ("mix", "count", "vary"),
+    [
+        ("de:population=20", 16, AMPLITUDE),
+        ("polish", 16, AMPLITUDE),
+        ("auto", 16, AMPLITUDE),
+        ("swap", 160, {"on": 100}),
+        ("ift", 160, {"on": 100}),
+    ],
+)
+def test_a_new_term_binds_in_every_search(mix, count, vary, monkeypatch, request):
+    monkeypatch.setattr(limits, "KINDS", (*limits.KINDS, Inertia))
+    monkeypatch.setitem(limits.KEYS, Inertia.key, Inertia)
+    limits._table.cache_clear()
+    request.addfinalizer(limits._table.cache_clear)
+    case = {"array": LINE | {"count": count}, "vary": vary}
+    beam = {"main_beam_deg": 300 / count}
+    free = quick(case | {"limits": beam}, evaluations=20_000, islands=mix)
+    most = 0.9 * inertia(free.design)
+    bound = quick(case | {"limits": beam | {"inertia": most}}, evaluations=4000, islands=mix)
+    assert bound.figures.feasible and 0.96 * most < inertia(bound.design) <= most
+    assert bound.stopped_by != "optimal" and bound.figures.sll_db < -13

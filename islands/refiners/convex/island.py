@@ -13,6 +13,7 @@ import numpy as np
 from af_scenarios import cost_model
 from af_scenarios.aperture import Aperture, quadrature_shape
 from af_scenarios.encoding import Encoding, uniform_design
+from af_scenarios.joining import of_beam, worst_beam
 from af_scenarios.measurement.figures import measure
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import NoBeamError
@@ -61,24 +62,33 @@ def _objection(encoding: Encoding) -> str | None:
 
 
 def _of_all(findings: list[Findings], names: list[str]) -> Findings:
-    """With several beams, limits carry their beam's name."""
-    whole = Findings(solved=len(findings) == len(names) and all(found.solved for found in findings))
-    for found, name in zip(findings, names, strict=False):
-        lead = f"{name}: " * bool(name)
-        whole.bound, whole.all_on_bound = (
-            max(whole.bound, found.bound),
-            max(whole.all_on_bound, found.all_on_bound),
-        )
-        whole.most_directivity_dbi = found.most_directivity_dbi
-        whole.most_eirp_db = found.most_eirp_db
-        whole.conflict = whole.conflict or [lead + limit for limit in found.conflict]
-        whole.costs_db |= {lead + limit: cost for limit, cost in found.costs_db.items()}
-        whole.assumptions = list(dict.fromkeys(whole.assumptions + found.assumptions))
-    return whole
+    """What is proved of the design, from what has been of its beams so far."""
+    beams = dict(zip(names, findings, strict=False))
+    if not beams:
+        return Findings()
+    return replace(
+        beams[worst_beam(beams, lambda own: own.bound)],
+        all_on_bound=max(own.all_on_bound for own in findings),
+        conflict=next(
+            (
+                [of_beam(name, limit) for limit in own.conflict]
+                for name, own in beams.items()
+                if own.conflict
+            ),
+            [],
+        ),
+        costs_db={
+            of_beam(name, limit): cost
+            for name, own in beams.items()
+            for limit, cost in own.costs_db.items()
+        },
+        assumptions=list(dict.fromkeys(text for own in findings for text in own.assumptions)),
+        solved=len(findings) == len(names) and all(own.solved for own in findings),
+    )
 
 
 class Convex(Refiner):
-    """It finishes."""
+    """Solves each beam's cone programmes in turn, and then has nothing left to do."""
 
     name = "convex"
     Params = Params

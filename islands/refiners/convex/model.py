@@ -13,7 +13,7 @@ from af_scenarios.directions import View
 from af_scenarios.encoding import Encoding
 from af_scenarios.near_field import focal_field, near_waves
 from af_scenarios.operators.ports import port_waves
-from af_scenarios.terms import Edge, LevelBound, Power, QuadraticForm, Reflection, Width
+from af_scenarios.terms import Constraint, Edge, LevelBound, Power, QuadraticForm, Width
 from islands.refiners.convex import symmetry
 
 MOST_WEIGHT = 1e3  # the largest ‖weights‖ that a bound speaks for, over the beam
@@ -39,7 +39,7 @@ def has_own_weights(encoding: Encoding) -> bool:
     if not served.get(scenario.spec.objective.kind):
         return False
     discrete = c.keys_at >= 0 or c.amplitude_step or c.phase_step
-    if discrete or any(isinstance(term, Width | Reflection) for term in terms):
+    if discrete or any(isinstance(term, Width | Constraint) for term in terms):
         return False
     if not vary.amplitude:
         return False

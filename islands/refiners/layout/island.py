@@ -82,7 +82,7 @@ class LayoutSearch(BasinHopping):
             stage.per_lobe * (_FINER_ON_A_LINE if dimensions == 1 else 1), max(finest, 4.0)
         )
         return stage._replace(
-            firmness=stage.firmness * 100 / self._encoding.size, per_lobe=per_lobe
+            layout_weight=stage.layout_weight * 100 / self._encoding.size, per_lobe=per_lobe
         )
 
     def _points(self, genome: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Minimax constraints that are no rows of the pattern: the layout's, and quadratic forms."""
+"""Minimax constraints that are no rows of the pattern: the layout's, forms and any others."""
 
 from collections.abc import Iterator
 from math import pi
@@ -12,7 +12,7 @@ from af_scenarios import cost_model, geometry
 from af_scenarios.aperture import quadrature_shape, sphere_quadrature
 from af_scenarios.directions import View
 from af_scenarios.encoding import Encoding
-from af_scenarios.terms import Power, QuadraticForm
+from af_scenarios.terms import Constraint, Power, QuadraticForm
 from islands.refiners.polish.rows import MARGIN
 
 _NEAR = 1.4  # pairs within this many times the least spacing are watched
@@ -106,3 +106,8 @@ class SideLimits:
         for form in self._forms:
             for view in encoding.scenario.views:
                 yield with_gradient(self._form(el, form, view))
+        for term in encoding.terms.of(Constraint):
+            excesses = term.excesses(own := el[:, : c.size])
+            for excess, factors in zip(excesses, -np.eye(len(excesses)), strict=True):
+                term.add_gradient(own, factors, self._d_el[:, : c.size])
+                yield with_gradient(-excess - MARGIN)

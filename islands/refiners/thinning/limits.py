@@ -1,12 +1,14 @@
-"""Half-power widths and directivity as limits that are nearly linear in the switches."""
+"""Widths, quadratic forms and constraints, as limits that are nearly linear in the switches."""
 
 from math import log
 
 import numpy as np
 
 from af_kernels import samples as k
+from af_kernels.coding import AMPLITUDE
 from af_kernels.objective import PER_RELATIVE
 from af_scenarios.operators.transforms import wave_table
+from af_scenarios.terms import Constraint
 from islands.refiners.thinning.states import Thinning, is_array_factor
 
 _LOG_POWER_PER_WIDTH = 2.8  # of a Gaussian beam, at its half-power points
@@ -29,7 +31,8 @@ class LinearLimits:
             if plain and price and s.form_ends[i] not in s.drives
         ]
         self._field = thinning.sampling.blank_field()
-        self.count = len(probes) + len(self._forms)
+        self._constraints = thinning.encoding.terms.of(Constraint)
+        self.count = len(probes) + len(self._forms) + len(self._constraints)
         self.nanoseconds = 3e4 + 4 * self._probe_waves.size
         self.nanoseconds += sum(2 * thinning.transform.nanoseconds for _ in self._forms)
 
@@ -57,14 +60,25 @@ class LinearLimits:
         price = s.form_prices[index]
         return price * log(power / float(weights.sum()) ** 2), price * slopes / power
 
+    def _constraint(self, term: Constraint, weights: np.ndarray) -> tuple[float, np.ndarray]:
+        """Its worst excess, which is the one to mend."""
+        el = self._thinning.encoding.coding.base[:5, : len(weights)].copy()
+        el[AMPLITUDE], d_el = weights, np.zeros_like(el)
+        excesses, price = term.excesses(el), PER_RELATIVE * _PER_DB
+        term.add_gradient(el, price * (np.arange(len(excesses)) == excesses.argmax()), d_el)
+        return price * excesses.max(), d_el[AMPLITUDE]
+
     def at(self, weights: np.ndarray, switched: bool) -> tuple[np.ndarray, np.ndarray]:
         """The excesses, and the slopes for changes that keep the count."""
         thinning = self._thinning
         if not self.count or not weights.sum() > 0:
             return np.zeros(0), np.zeros((0, thinning.slots), dtype=np.float32)
         excess, slopes = map(list, self._widths(weights))
-        for index in self._forms:
-            value, slope = self._form(index, weights, switched)
+        forms = [self._form(index, weights, switched) for index in self._forms]
+        for value, slope in [
+            *forms,
+            *(self._constraint(own, weights) for own in self._constraints),
+        ]:
             excess.append(value)
             slopes.append(slope)
         by_slot = np.array([thinning.by_slot(slope) for slope in slopes], dtype=np.float32)

@@ -9,6 +9,7 @@ from af_kernels.objective import NO_SIDELOBE_DB
 from af_scenarios.beams import designs_of
 from af_scenarios.design import Design, virtual_array
 from af_scenarios.directions import polar_deg
+from af_scenarios.joining import of_beam, worst_beam
 from af_scenarios.limits import limits_of
 from af_scenarios.limits.base import Verdict
 from af_scenarios.limits.nulls import Nulls
@@ -138,12 +139,12 @@ def _joined(beams: dict[str, Figures]) -> Figures:
     first = next(iter(beams.values()))
     common = [v for v in first.limits if all(v in figures.limits for figures in beams.values())]
     own = (
-        replace(verdict, name=f"{name}: {verdict.name}")
+        replace(verdict, name=of_beam(name, verdict.name))
         for name, figures in beams.items()
         for verdict in figures.limits
         if verdict not in common
     )
-    worst = max(beams, key=lambda name: beams[name].rank[1])
+    worst = worst_beam(beams, lambda figures: figures.rank[1])
     return replace(beams[worst], limits=(*common, *own), beams=beams, worst_beam=worst)
 
 

@@ -42,13 +42,6 @@ class Operator:
         """From gradients by the field and by ln(beam power) to the gradient by each element."""
         raise NotImplementedError
 
-    def reflection_penalty(self, weight: float = 0.0) -> tuple[float, float]:
-        """The worst port's relative excess, and the sum of all squared excesses.
-
-        The next `backward` adds `weight` times the gradient of that sum.
-        """
-        return 0.0, 0.0
-
     def _fill_drives(self, field: np.ndarray) -> None:
         if len(drives := self.sampling.samples.drives):
             field[RE, drives], field[IM, drives] = np.linalg.norm(self.weights), 0.0

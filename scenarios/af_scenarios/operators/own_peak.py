@@ -30,9 +30,6 @@ class OwnPeakOperator(Operator):
         self._shares = shares / shares.sum()
         return float(tops.min() * shares.mean() ** (-1 / _SHARPNESS))
 
-    def reflection_penalty(self, weight: float = 0.0) -> tuple[float, float]:
-        return self._inner.reflection_penalty(weight)
-
     def backward(
         self, el: np.ndarray, pull: np.ndarray, by_log_beam: float, d_el: np.ndarray
     ) -> None:

@@ -11,9 +11,6 @@ from af_scenarios.elements.embedded import Embedded
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.base import Operator, weights_of
 from af_scenarios.sampling.tables import Sampling
-from af_scenarios.terms import Reflection
-
-_REFLECTION_MARGIN = 0.995
 
 
 def port_waves(
@@ -48,8 +45,6 @@ class PortOperator(Operator):
             self._table[:, run] = port_waves(encoding, view, directions, cross_polar)[order]
             self._view_of[run] = views.index(view)
         self._table[:, sampling.samples.drives] = 0
-        self._reflections = self._reflection_matrices(encoding)
-        self._by_reflections: np.ndarray | float = 0.0
         self.nanoseconds = cost_model.large_table_transform(2 * self._table.size)
         self._is_difference, self._at_rest = encoding.scenario.is_difference, None
         if encoding.scenario.moving:
@@ -59,23 +54,6 @@ class PortOperator(Operator):
             )
             self._turning = 2 * pi * np.ascontiguousarray(q)
             self.nanoseconds += cost_model.NUMPY_WAVE_NS * self._table[0].size
-
-    @staticmethod
-    def _reflection_matrices(encoding: Encoding) -> np.ndarray:
-        """For each view, the matrix from weights to reflected waves, over the most allowed."""
-        scenario, element, matrices = encoding.scenario, encoding.scenario.element, []
-        assert isinstance(element, Embedded)
-        for limit in encoding.terms.of(Reflection):
-            for view in scenario.views:
-                steering = np.exp(-2j * pi * view.frequency * encoding.envelope @ view.steer)
-                matrices.append(
-                    element.scattering(view.frequency)
-                    * steering
-                    / np.reshape(element.drive(view), (-1, 1))
-                    * element.drive(view)
-                    / (limit.most * _REFLECTION_MARGIN)
-                )
-        return np.array(matrices).reshape(-1, encoding.size, encoding.size)
 
     def forward(self, el: np.ndarray, field: np.ndarray) -> float:
         if self._at_rest is not None:
@@ -97,18 +75,8 @@ class PortOperator(Operator):
         self._fill_drives(field)
         self._scale = (self._beam_power + np.float32(1e-20))[self._view_of] ** -0.5
         field[:2, :count] *= self._scale
-        self._field, self._by_reflections = field[:2, :count].copy(), 0.0
+        self._field = field[:2, :count].copy()
         return 1.0 if self._beam_power.min() > 1e-12 else 0.0
-
-    def reflection_penalty(self, weight: float = 0.0) -> tuple[float, float]:
-        if not len(self._reflections):
-            return 0.0, 0.0
-        weights, reflected = self.weights, self._reflections @ self.weights
-        power, drive = np.abs(reflected) ** 2 + 1e-30, np.abs(weights) ** 2 + 1e-30
-        over = np.maximum(np.log(power / drive) / 2, 0) * (weights != 0)
-        by_reflected = np.einsum("vij,vi->j", self._reflections.conj(), over * reflected / power)
-        self._by_reflections = 2 * weight * (by_reflected - over.sum(axis=0) * weights / drive)
-        return float(np.expm1(over.max())), float((over**2).sum())
 
     def _by_weight(self, by_parts: np.ndarray, by_beams: np.ndarray) -> np.ndarray:
         by_weight = (by_parts.conj().ravel() @ self._table.reshape(-1, self.size)).conj()
@@ -121,7 +89,7 @@ class PortOperator(Operator):
         radial = np.bincount(self._view_of, (pull[:2, :count] * self._field).sum(axis=0), views)
         by_beams = -radial * self._beam_parts / (self._beam_power + 1e-20)
         pull[:2, :count] *= self._scale
-        rest = self._pull_of_drives(pull) + self._by_reflections
+        rest = self._pull_of_drives(pull)
         turned = (pull[RE, :count] + 1j * pull[IM, :count]) * self._phase.conj()
         by_parts = turned.real * self._parts / self._size
         leading = np.maximum(np.abs(self._parts[0]), 1e-3 * self._size)
