@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from islands.cli import designs, experiments, runs
-from islands.executors.environment import set_default
+from islands.executors.environment import BLAS_THREADS, set_default
 
 FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -55,7 +55,7 @@ def main() -> None:
     Try:  islands run thinned-disc-25 --time 30s --out runs/first
     Exit: 0 done, 1 failure, 2 bad input, 3 limits not met, 130 interrupted.
     """
-    for name in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):  # before NumPy is imported
+    for name in BLAS_THREADS:  # before NumPy is imported
         set_default(name, "1")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

@@ -30,8 +30,7 @@ class Island:
     """One searcher of a job with its ledger and its generator, kept warm between epochs."""
 
     def __init__(self, job: Job, index: int) -> None:
-        self._job, self._index, self._spec = job, index, job.islands[index]
-        self._problem = job.problem
+        self._job, self._index, self._problem = job, index, job.problem
         self._policy = job.policy()
         self._reset()
 
@@ -53,7 +52,7 @@ class Island:
 
     def warm_up(self) -> None:
         """Compile or load every kernel that this island uses, so that no search time goes on it."""
-        self._problem.warm_up(self._spec.algorithm, self._exercise)
+        self._problem.warm_up(self._exercise)
 
     def state(self) -> State:
         """Plain arrays and numbers from which `restore` continues exactly."""

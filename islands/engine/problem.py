@@ -128,8 +128,8 @@ class Problem:
         """An empty archive of the kind that suits the problem."""
         return Archive(self.least_gain, settings.keep, self.really_differ)
 
-    def warm_up(self, name: str, exercise: Callable[[], None]) -> None:
-        """Call `exercise`, which compiles or loads all that an island of this name uses."""
+    def warm_up(self, exercise: Callable[[], None]) -> None:
+        """Call `exercise`, which compiles or loads all that an island uses."""
         exercise()
 
     def table_bytes(self) -> float:

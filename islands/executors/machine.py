@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import psutil
 
 from af_input.errors import InputError
+from islands.executors.environment import BLAS_THREADS
 
 if TYPE_CHECKING:
     from islands.engine.job import Job
@@ -17,10 +18,7 @@ if TYPE_CHECKING:
 _PROCESS_BYTES, _BYTES_A_GENE = 2.6e8, 100.0
 
 # Thread counts change rounding, and each island has one core anyway.
-ONE_THREAD = {
-    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
-    "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate
-}
+ONE_THREAD = dict.fromkeys([*BLAS_THREADS, "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"], "1")
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 

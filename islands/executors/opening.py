@@ -13,6 +13,7 @@ from islands.engine import signals
 from islands.engine.executor import Executor
 from islands.errors import Interrupted, RunError
 from islands.executors.auto import AutoExecutor
+from islands.executors.environment import BLAS_THREADS
 from islands.executors.local import LocalExecutor
 
 
@@ -57,7 +58,8 @@ def check_backend(name: str, address: str | None) -> None:
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
     """Pin BLAS, whose rounding depends on its thread count."""
-    import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be pinned)
+    if any(os.environ.get(name) != "1" for name in BLAS_THREADS):
+        import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be pinned)
 
     with threadpool_limits(1):
         yield

@@ -3,6 +3,7 @@
 from typing import Any
 
 import ray
+from threadpoolctl import threadpool_limits
 
 from islands.engine.messages import Failure
 from islands.engine.retrying import RetryingIsland, describe
@@ -12,10 +13,7 @@ from islands.executors.machine import usable_cpus
 def load_island(job: Any, index: int) -> tuple[RetryingIsland | None, Failure | None]:
     """Build and warm up an island. A large array in the job stays in the node's shared memory."""
     try:
-        import scipy.linalg  # noqa: F401  (its own BLAS must be loaded to be pinned)
-        from threadpoolctl import threadpool_limits
-
-        threadpool_limits(1)
+        threadpool_limits(1)  # libraries that are loaded later follow `ONE_THREAD`
         job = ray.get(job)
         job.problem.most_threads = usable_cpus()
         island = RetryingIsland(job, index)

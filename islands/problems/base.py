@@ -1,17 +1,12 @@
 """What a problem adds to the engine's view of it, so that its runs can be stored and shown."""
 
-import hashlib
-import socket
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
-import af_kernels
-from af_kernels.jit import cache_root, fingerprint
 from islands.engine.archive import Best
 from islands.engine.job import Job
 from islands.engine.planner import Planner
@@ -117,20 +112,3 @@ class StoredProblem(Problem):
     def charts(self, result: Any) -> dict[str, Any]:
         """The pictures that a finished run leaves, by file name."""
         return {}
-
-    def kernel_path(self) -> object:
-        """What decides, besides an island's name, which kernels it compiles."""
-        return type(self).__name__
-
-    def warm_up(self, name: str, exercise: Callable[[], None]) -> None:
-        """Numba does not lock its cache, so on a machine one process compiles while others wait."""
-        sources = sorted(Path(af_kernels.__file__).parent.rglob("*.py"))
-        key = repr(([socket.gethostname(), *map(fingerprint, sources)], name, self.kernel_path()))
-        marker = cache_root() / f"warm-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
-        if not marker.exists():
-            with FileLock(cache_root() / "warm.lock"):
-                if not marker.exists():
-                    exercise()
-                    marker.touch()
-                    return
-        exercise()

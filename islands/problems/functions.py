@@ -197,11 +197,11 @@ class FunctionProblem(StoredProblem):
         figures = {"feasible": not violation, "fun": cost, "x": point.tolist()}
         return Verified(genome, (violation, cost), figures)
 
-    def warm_up(self, name: str, exercise: Callable[[], None]) -> None:
+    def warm_up(self, exercise: Callable[[], None]) -> None:
         """The function may be dear, so it is not called for this."""
         self._rehearsing = True
         try:
-            super().warm_up(name, exercise)
+            exercise()
         finally:
             self._rehearsing = False
 

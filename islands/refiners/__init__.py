@@ -13,6 +13,7 @@ _CLASSES = {
     "swap": "thinning.swap.SwapSearch",
 }
 NAMES = tuple(_CLASSES)
+THINNING = tuple(name for name, place in _CLASSES.items() if place.startswith("thinning."))
 
 
 def refiner_class(name: str) -> type[Refiner]:

@@ -12,8 +12,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from filelock import FileLock
 from llvmlite.binding import get_host_cpu_name
 from numba.core.caching import UserProvidedCacheLocator
+from numba.core.compiler_lock import global_compiler_lock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -87,6 +89,19 @@ def _loading_quickly(dispatcher: Any) -> Any:
     return dispatcher
 
 
+def _compiling_once(dispatcher: Any, function: Any) -> Any:
+    """Numba does not lock its cache, so one process compiles a function while others wait."""
+    compile_for = dispatcher.compile
+
+    def locked(signature: Any) -> Any:
+        path = cache_root() / "locks" / f"{function.__module__}.{function.__name__}"
+        with global_compiler_lock, FileLock(path):
+            return compile_for(signature)
+
+    dispatcher.compile = locked
+    return dispatcher
+
+
 def _compile(function: F, **options: Any) -> F:
     config: Any = numba.config
     users = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
@@ -101,7 +116,7 @@ def _compile(function: F, **options: Any) -> F:
             _nrt=False,
             **{"forceinline": True} | options,
         )
-        return cast(F, _loading_quickly(decorate(function)))
+        return cast(F, _compiling_once(_loading_quickly(decorate(function)), function))
     finally:
         config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = users
 

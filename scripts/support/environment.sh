@@ -3,6 +3,11 @@
 root=$(cd "$(dirname "$(readlink -f "$0" 2>/dev/null || echo "$0")")/.." && pwd)
 venv=$root/.venv
 
+# An editable install has no bytecode. Where Python may write none, each start would take 0.5 s more.
+compile_sources() {
+    "$venv/bin/python" -m compileall -q "$root/islands" "$root/kernels" "$root/scenarios" || true
+}
+
 prepare() {
     stamp=$venv/.installed-${1:-base}
     wanted=$({ echo "$root"; cat "$root/constraints.txt" "$root/pyproject.toml"; } | cksum)
@@ -23,6 +28,7 @@ prepare() {
             .venv/bin/python -m pip --version >/dev/null 2>&1 || "$python" -m venv .venv
             .venv/bin/python -m pip install --quiet -c constraints.txt -e ".${1:+[$1]}"
         fi
+        compile_sources
     ) >&2
     echo "$wanted" > "$stamp"
     echo "$wanted" > "$venv/.installed-base"

@@ -179,9 +179,6 @@ class AnnealedProblem(ArrayProblem):
     def table_bytes(self) -> float:
         return (_BYTES_A_SAMPLE + 12 * len(self.blank.table)) * self.blank.table.shape[1]
 
-    def kernel_path(self) -> object:
-        return type(self).__name__
-
     def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
         each = self.estimate_ns
         keys = {"epoch_evaluations": max(int(_EPOCH_NS / each), _STRETCHES_AN_EPOCH)}

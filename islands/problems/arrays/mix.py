@@ -66,9 +66,15 @@ def _wide_chain(encoding: Encoding, cores: int) -> int:
 
 def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Mix:
     """Entries and shares: one island for each core, and `convex` besides where it applies."""
-    usable = {
+    # Importing the thinning refiners would add a tenth of a second to every other search.
+    names = (
         name
         for name in refiners.NAMES
+        if encoding.coding.keys_at >= 0 or name not in refiners.THINNING
+    )
+    usable = {
+        name
+        for name in names
         if not objection(refiners.refiner_class(name), encoding, own_objective)
     }
     kinds = _weighted_kinds(encoding, usable)

@@ -199,12 +199,6 @@ class ArrayProblem(StoredProblem):
     def users_code(self) -> list[Any]:
         return [self.objective] if self.objective else []
 
-    def kernel_path(self) -> object:
-        operator = self.scoring.operator
-        return type(
-            getattr(operator, "transform", operator)
-        ).__name__, self.encoding.outline is None
-
     def files(self) -> Files:
         return scenario_files(self.scenario)
 

@@ -150,9 +150,6 @@ class FrontProblem(StoredProblem):
     def archive(self, settings: Settings) -> FrontArchive:
         return FrontArchive(self.least_gain, len(self.points))
 
-    def warm_up(self, name: str, exercise: Callable[[], None]) -> None:
-        exercise()  # each point's problem takes the lock
-
     def table_bytes(self) -> float:
         return self.parts[-1].table_bytes() * len(self.points)
 

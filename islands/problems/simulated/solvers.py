@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,10 +14,12 @@ from af_input.errors import InputError, refuse_if
 from af_input.text import read_text
 from af_scenarios.design import Design
 from af_scenarios.directions import View, polar_angles
-from af_scenarios.elements.simulated import DeckText, Simulated
-from af_scenarios.scenario import Scenario
 from af_scenarios.solution import Grid, Solution, as_seen, joined
-from islands.problems.simulated.nec import NecSolver, engine_name
+
+if TYPE_CHECKING:  # a worker that runs a user's simulator starts without the kernels
+    from af_scenarios.elements.simulated import DeckText
+    from af_scenarios.scenario import Scenario
+    from islands.problems.simulated.nec import NecSolver
 
 Simulate = Callable[[Design, float, np.ndarray, np.ndarray], Any]
 SimulatorSource = str | Path | Simulate
@@ -78,11 +80,13 @@ class OverViews:
 class DeckSolver(OverViews):
     """NEC, with the deck at a design's parameters."""
 
-    written: DeckText
+    written: "DeckText"
     loaded: bool
 
-    def nec(self, design: Design, hertz: float) -> NecSolver:
+    def nec(self, design: Design, hertz: float) -> "NecSolver":
         """For one design at one frequency."""
+        from islands.problems.simulated.nec import NecSolver
+
         deck, ohms = self.written.at(design.parameters, hertz)
         return NecSolver(deck, hertz, self.loaded, ohms)
 
@@ -111,8 +115,11 @@ class UsersSolver(OverViews):
         return Solution(grid, field)
 
 
-def solver_for(scenario: Scenario, simulator: SimulatorSource | None) -> Solver | None:
+def solver_for(scenario: "Scenario", simulator: SimulatorSource | None) -> Solver | None:
     """None if the scenario needs none."""
+    from af_scenarios.elements.simulated import Simulated
+    from islands.problems.simulated.nec import engine_name
+
     element, hertz = scenario.element, scenario.spec.array.frequency_hz or 0.0
     if not isinstance(element, Simulated) or element.deck:
         refuse_if(

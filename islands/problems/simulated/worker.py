@@ -31,11 +31,7 @@ from islands.executors.shipping import users_modules
 
 _START_SECONDS, _MOST_CHARACTERS = 300.0, 1000
 _FIELD_RANGE = 1e-15, 1e15  # its square must fit in single precision
-# Solvers are imported before the worker is ready, so that no solve's timeout pays for that.
-_PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[2:]; "
-    f"import islands.problems.simulated.solvers, {__name__} as w; w.serve()"
-)
+_PROGRAM = f"import sys; sys.path[:] = sys.argv[2:]; import {__name__} as w; w.serve()"
 # On another machine, variables with these beginnings keep that machine's own values.
 _OF_THE_NODE = ("HOSTNAME", "TMP", "TEMP", "RAY_", "SLURM", "KUBERNETES_", "CUDA_VISIBLE", "XDG_")
 _own = threading.local()
@@ -107,7 +103,8 @@ class Worker:
         self._process: subprocess.Popen | None = None
         self._lock, self._closed = threading.Lock(), False
 
-    def _start(self) -> None:
+    def _start(self, task: Task) -> None:
+        """The worker loads the solver first, so that no solve's timeout pays for that."""
         with self._lock:
             if self._closed:
                 raise OSError("the run has ended")
@@ -122,19 +119,23 @@ class Worker:
             )
         self._answers: queue.SimpleQueue = queue.SimpleQueue()
         threading.Thread(target=_relay, args=(process.stdout, self._answers), daemon=True).start()
-        self._answers.get(timeout=_START_SECONDS)
+        self._ask(replace(task, design=None, timeout=_START_SECONDS))
+
+    def _ask(self, task: Task) -> Answer | None:
+        if not ((process := self._process) and process.stdin):
+            return None
+        process.stdin.write(pickle.dumps(task))
+        process.stdin.flush()
+        return self._answers.get(timeout=task.timeout)
 
     def solve(self, task: Task) -> Answer:
         """It waits for the answer."""
         error, started = "the solver's process ended without an answer", time.perf_counter()
         try:
             if self._process is None:
-                self._start()
-            if (process := self._process) and process.stdin:
-                process.stdin.write(pickle.dumps(task))
-                process.stdin.flush()
-                if answer := self._answers.get(timeout=task.timeout):
-                    return answer
+                self._start(task)
+            if answer := self._ask(task):
+                return answer
         except queue.Empty:
             error = f"the solver gave no answer in {task.timeout or _START_SECONDS:.3g} s"
         except OSError as cause:
@@ -187,7 +188,10 @@ def _answer(task: Task, scratch: str) -> Answer:
     started, folder = time.perf_counter(), tempfile.mkdtemp(dir=scratch)
     os.chdir(folder)
     try:
-        found = pickle.loads(task.solver)(task.design, task.grid)
+        solver = pickle.loads(task.solver)
+        if task.design is None:
+            return Answer(None, None, 0.0)
+        found = solver(task.design, task.grid)
         top = np.abs(found.field).max()
         if not _FIELD_RANGE[0] < top < _FIELD_RANGE[1]:
             raise ValueError(f"the solver's field should be finite and not 0, but reaches {top}")
@@ -214,8 +218,7 @@ def serve() -> None:
         _end_family(os.getpid())
 
     threading.Thread(target=listen, daemon=True).start()
-    message: Any = "ready"
-    while True:
-        answers.write(pickle.dumps(message))
+    while task := tasks.get():
+        answers.write(pickle.dumps(_answer(task, scratch)))
         answers.flush()
-        message = _answer(tasks.get() or threading.Event().wait(), scratch)  # type: ignore[arg-type]
+    threading.Event().wait()  # for `listen` to end the process
