@@ -47,10 +47,10 @@ def near_plain_phases(
         own, part = at >= encoding.own_dimension, genome[at]
         near_plain_phases(beam, part, rng, spread)
         genome[at[own]] = part[own]
-    for own in encoding.settings:
-        steps = (genome[own.genes] - 0.5) * encoding.scale[own.genes]
+    for setting in encoding.settings:
+        steps = (genome[setting.genes] - 0.5) * encoding.scale[setting.genes]
         steps *= spread or rng.uniform(0.05, 0.5)
-        genome[own.genes] = (own.genes_of(own.plain()) + steps).clip(0, 1)
+        genome[setting.genes] = (setting.genes_of(setting.plain()) + steps).clip(0, 1)
     if (c := encoding.coding).phase_at >= 0:
         plain = np.clip(-c.phase_low / c.phase_span, 0, 1) if c.phase_span < 1 else -c.phase_low
         phases = genome[c.phase_at : c.phase_at + c.phase_slots]
