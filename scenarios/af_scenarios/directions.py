@@ -13,13 +13,20 @@ Z_FRAME = np.array([[0.0, 0, 1], [1, 0, 0], [0, 1, 0]])  # in which angles are �
 
 def _cos_sin(degrees: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     radians = np.radians(degrees)
-    return np.cos(radians)[..., None], np.sin(radians)[..., None]
+    return np.cos(radians), np.sin(radians)
+
+
+def _in_frame(frame: np.ndarray, offset_deg: ArrayLike, turn_deg: ArrayLike) -> np.ndarray:
+    """Unit vectors at an angle from a frame's first axis, turned from its second to its third."""
+    (cos, sin), (first, second) = _cos_sin(offset_deg), _cos_sin(turn_deg)
+    parts = np.empty((*np.broadcast(cos, first).shape, 3))
+    parts[..., 0], parts[..., 1], parts[..., 2] = cos, sin * first, sin * second
+    return (parts.reshape(-1, 3) @ frame).reshape(parts.shape)
 
 
 def on_sphere(theta_deg: ArrayLike, phi_deg: ArrayLike) -> np.ndarray:
     """Unit vectors at polar angles."""
-    (cos, sin), (along_x, along_y) = _cos_sin(theta_deg), _cos_sin(phi_deg)
-    return cos * Z_FRAME[0] + sin * (along_x * Z_FRAME[1] + along_y * Z_FRAME[2])
+    return _in_frame(Z_FRAME, theta_deg, phi_deg)
 
 
 def polar_frame(theta_deg: ArrayLike, phi_deg: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -119,8 +126,7 @@ class View:
 
     def on_cut(self, angle_deg: ArrayLike) -> np.ndarray:
         """Unit vectors at angles along a cut."""
-        cos, sin = _cos_sin(angle_deg)
-        return cos * self.cut_axes[0] + sin * self.cut_axes[1]
+        return np.stack(_cos_sin(angle_deg), axis=-1) @ self.cut_axes
 
     def at(self, *angles_deg: ArrayLike) -> np.ndarray:
         """Unit vectors at the region's own angles: one for a cut, else θ and φ."""
@@ -174,9 +180,7 @@ class View:
 
     def ray(self, offset_deg: ArrayLike, turn_deg: ArrayLike = 0.0) -> np.ndarray:
         """Unit vectors along great circles that leave the beam at `turn_deg`."""
-        cos, sin = _cos_sin(offset_deg)
-        first, second = _cos_sin(turn_deg)
-        return cos * self.frame[0] + sin * (first * self.frame[1] + second * self.frame[2])
+        return _in_frame(self.frame, offset_deg, turn_deg)
 
     def about_beam(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inverse of `ray`."""
