@@ -1,3 +1,13 @@
+import gc
+import os
+
+# Before NumPy is imported: each worker has one core, and idle threads of BLAS would spin on it.
+os.environ.update({f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "MKL")})
+os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+gc.set_threshold(200_000)  # Numba's compiler makes many objects, and little garbage
+
+import contextlib
+
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
@@ -15,7 +25,7 @@ def pytest_collection_modifyitems(items):
     slowest = (
         "test_ray.py",
         "test_docs.py",
-        "test_results.py",
+        "test_browser.py",
         "test_convex.py",
         "test_solving.py",
     )
@@ -37,6 +47,19 @@ def no_incidents(request, monkeypatch):
     assert bool(seen) == bool(request.node.get_closest_marker("incidents")), seen
 
 
+@pytest.fixture(autouse=True)
+def short_cuts(request, monkeypatch):
+    """Every run ends with the same slow extras. Only tests marked `in_full` do them at length."""
+    if request.node.get_closest_marker("in_full"):
+        return
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, to, **__: to.write(b"-"))
+    monkeypatch.setattr("islands.results.painter.warmed_up", contextlib.nullcontext)
+    monkeypatch.setattr("islands.results.tolerance.affordable_trials", lambda *_: 2)
+    monkeypatch.setattr("af_scenarios.measurement.reach._LADDER_DEG", (1,))
+    monkeypatch.setattr("af_scenarios.measurement.reach._RESOLUTION_DEG", 360)
+    monkeypatch.setattr("os.fsync", lambda _: None)
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
     """Calls the command in an empty folder. A traceback fails the test."""
@@ -54,5 +77,5 @@ def cli(tmp_path, monkeypatch):
 def finished(tmp_path_factory):
     """A finished run's folder, which tests must not change."""
     folder = tmp_path_factory.mktemp("finished") / "run"
-    quick("circle-12-nonuniform", folder, evaluations=400_000)
+    quick("circle-12-nonuniform", folder, evaluations=200_000)
     return folder

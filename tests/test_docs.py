@@ -14,9 +14,26 @@ from solvers import solve_folder
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SEARCHING, EVALUATIONS = ("run", "resume", "sweep", "compare", "codebook"), 2000
+RUN = re.compile(r"^```sh\n(.*?)^```", re.MULTILINE | re.DOTALL)
 BLOCK = re.compile(r"^```(sh|python|toml|csv|nec) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+@pytest.fixture
+def short_searches(monkeypatch):
+    """Ray has its own tests, and so has the quality of a search."""
+    overridden = Settings.overridden
+
+    def shortened(settings, given):
+        full = overridden(settings, given)
+        most = {"evaluations": min(full.evaluations or EVALUATIONS, EVALUATIONS), "time": 0.3}
+        return full.model_copy(update=most)
+
+    monkeypatch.setattr(Settings, "overridden", shortened)
+    monkeypatch.setattr("islands.cli.runs.LIMITS_NOT_MET", 0)
+
+
+@pytest.mark.usefixtures("short_searches")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
@@ -24,9 +41,8 @@ def test_examples(page, cli, tmp_path):
     for language, name, text in BLOCK.findall(page.read_text()):
         if name:
             (tmp_path / name).write_text(text)
-            if "[array]" in text:
-                budget = 3 if '"simulated"' in text else 200  # solves are slow
-                assert islands.run(name, backend="local", evaluations=budget).evaluations > 0
+            if "[array]" in text and f" run {name}" not in "".join(RUN.findall(page.read_text())):
+                assert islands.run(name, backend="local", evaluations=3).evaluations > 0
         elif language == "python":
             exec(text, {})
         else:
@@ -36,15 +52,7 @@ def test_examples(page, cli, tmp_path):
                     continue
                 program, verb, *rest = shlex.split(line, comments=True)
                 assert program == "islands"
-                if verb in (
-                    "run",
-                    "resume",
-                    "sweep",
-                    "compare",
-                    "codebook",
-                ):  # Ray has its own tests
-                    rest += ["--backend", "local", *(["--time", "1s"] if "--time" in rest else [])]
-                cli(verb, *rest)
+                cli(verb, *rest, *["--backend", "local"] * (verb in SEARCHING))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,6 +7,8 @@ tries a caller's own `ray.init`, a wrong token and a wrong version. --job also s
 """
 
 import argparse
+import contextlib
+import json
 import os
 import secrets
 import subprocess
@@ -24,13 +26,37 @@ from islands.executors.reaper import reap
 from offline import go_offline
 
 SEARCH = ["circle-12-nonuniform", "--evaluations", "7e6", "--islands", "polish,bsa+polish"]
+# On a cluster it mostly sleeps, so that the run lasts while nodes come and go.
+SLEEPY = """
+import sys, time, islands
+
+class Sleepy(islands.Algorithm):
+    name = "sleepy"
+
+    def propose(self):
+        time.sleep(0.005 * ("ray" in sys.modules))
+        return self.x + 0.05 * self.rng.standard_normal(self.x.shape)
+"""
+SHORT_EPOCHS = """
+array = {kind = "linear", count = 12}
+vary = {amplitude = [0, 1]}
+search = {epoch_evaluations = 600, checkpoint_every = 0.5}
+"""
 STORE = {"object_store_memory": 10**8}
+
+
+def evaluations_in(folder: Path) -> int:
+    """As of a run's last checkpoint."""
+    return json.loads((folder / "summary.json").read_text())["evaluations"]
 
 
 def islands_on(node: Any) -> int:
     """How many island actors a node hosts."""
-    raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
-    return sum("ray::Host" in worker.name() for worker in raylet.children(recursive=True))
+    count = 0
+    for worker in psutil.Process(node.all_processes["raylet"][0].process.pid).children(True):
+        with contextlib.suppress(psutil.NoSuchProcess):  # an actor that has just moved
+            count += "ray::Host" in worker.name()
+    return count
 
 
 def read_until(run: subprocess.Popen[str], words: str) -> None:
@@ -43,12 +69,15 @@ def read_until(run: subprocess.Popen[str], words: str) -> None:
 
 
 def grow_and_shrink(home: Path, cluster: Any) -> None:
-    """The result must equal that of an undisturbed local run."""
-    finish(start("run", *SEARCH, "--out", home / "calm", "--backend", "local"))
+    """The run goes on until it has lost a node, and must then equal an undisturbed local one."""
     (home / "work" / "scenarios").mkdir(parents=True)
     (home / "work" / "scenarios" / "private.txt").write_text("must not be sent")
+    (home / "sleepy.py").write_text(SLEEPY)
+    (home / "case.toml").write_text(SHORT_EPOCHS)
+    search = [home / "case.toml", "--islands", "sleepy*2", "--plugin", home / "sleepy.py"]
     joined = os.environ | {"RAY_ADDRESS": cluster.address}
-    run = start("run", *SEARCH, "--out", home / "cluster", cwd=home / "work", env=joined)
+    endless = [*search, "--evaluations", "1e9", "--out", home / "cluster"]
+    run = start("run", *endless, cwd=home / "work", env=joined)
     read_until(run, "waiting for a node")
     nodes = [cluster.add_node(num_cpus=1, **STORE)]
     read_until(run, "evaluations")
@@ -58,8 +87,17 @@ def grow_and_shrink(home: Path, cluster: Any) -> None:
         time.sleep(0.1)
     print("islands on each node:", spread)
     cluster.remove_node(nodes[0], allow_graceful=False)
-    if "replaying" not in (output := finish(run)) or list(home.glob("ray/**/private.txt")):
-        sys.exit(f"no island was lost, or a user's file was sent:\n{output}")
+    read_until(run, "replaying")
+    lost_at = evaluations_in(home / "cluster")
+    while evaluations_in(home / "cluster") <= lost_at and run.poll() is None:
+        time.sleep(0.2)
+    run.terminate()
+    finish(run, code=130)
+    if list(home.glob("ray/**/private.txt")):
+        sys.exit("a user's file was sent")
+    local = ["--evaluations", evaluations_in(home / "cluster") + 1000, "--backend", "local"]
+    finish(start("resume", home / "cluster", *search[-2:], *local))
+    finish(start("run", *search, "--out", home / "calm", *local))
     require_identical(home / "calm", home / "cluster")
 
 
@@ -91,12 +129,13 @@ def be_refused(home: Path, address: str) -> None:
 
 def submit_a_job(home: Path) -> None:
     """The same search through Ray's job server."""
+    finish(start("run", *SEARCH, "--out", home / "local", "--backend", "local"))
     ray = Path(sys.executable).with_name("ray")
     job = [*ISLANDS, "run", *SEARCH, "--out", str(home / "job"), "--address", "auto"]
     subprocess.run(
         [ray, "job", "submit", "--address", "http://127.0.0.1:8265", "--", *job], check=True
     )
-    require_identical(home / "calm", home / "job")
+    require_identical(home / "local", home / "job")
 
 
 def main() -> None:

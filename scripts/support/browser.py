@@ -15,6 +15,7 @@ CHROMIUM = next(filter(None, map(shutil.which, _NAMES)), None)
 _FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
+    "--disable-gpu-compositing",  # it would be done by the same slow software as WebGL
     "--disable-quic",
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",

@@ -88,4 +88,4 @@ def test_new_scenarios_run(cli, source, tmp_path):
         "x,y\n" + "".join(f"{i % 3 / 16},{i // 3 / 16}\n" for i in range(9))
     )
     cli("new", source, "--out", "folder/s.toml", "--frequency", "2.4GHz")
-    assert "MISSED" not in cli("run", "folder/s.toml", *LOCAL)
+    assert "MISSED" not in cli("run", "folder/s.toml", *LOCAL, "--target", 0)

@@ -77,8 +77,8 @@ def test_after_many_moves_the_updated_field_is_the_plain_sum(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_a_search_meets_its_limits_and_its_folder_tells_the_same(name, tmp_path):
-    result = islands.run(CASES[name], tmp_path, evaluations=1500, backend="local")
-    assert result.figures.feasible and result.evaluations <= 1500
+    result = islands.run(CASES[name], tmp_path, evaluations=300, backend="local")
+    assert result.figures.feasible and result.evaluations <= 300
     again = islands.evaluate(tmp_path / "design.csv", tmp_path / "scenario.toml")
     assert again.feasible and again.sll_db == pytest.approx(result.figures.sll_db)
     header = islands.export(tmp_path, "csv", frequency_hz=1e9).read_text().splitlines()[0]
@@ -97,10 +97,10 @@ def test_any_genes_mean_a_legal_layout_so_populations_can_search(name):
 
 
 def test_an_extended_anneal_is_one_that_never_stopped(tmp_path):
-    keys = {"cores": 3, "epoch_evaluations": 60, "backend": "local"}
-    whole = islands.run(CASES["dominoes"], evaluations=2400, **keys)
-    islands.run(CASES["dominoes"], tmp_path, evaluations=1000, **keys)
-    resumed = islands.resume(tmp_path, evaluations=2400, backend="local")
+    keys = {"cores": 3, "epoch_evaluations": 30, "backend": "local"}
+    whole = islands.run(CASES["dominoes"], evaluations=800, **keys)
+    islands.run(CASES["dominoes"], tmp_path, evaluations=330, **keys)
+    resumed = islands.resume(tmp_path, evaluations=800, backend="local")
     assert resumed.design.to_csv() == whole.design.to_csv()
 
 
@@ -170,7 +170,7 @@ def test_tiles_over_a_band_have_the_level_of_their_exported_settings(
     pattern = {"steer_deg": [30, 40], "frequency_ratios": [1.12], "steering": steering}
     array, vary = {"shared_phase": shared, "frequency_hz": 1e10}, TAPER | {"phase_bits": bits}
     case = panel(shape=(8, 6), vary=vary, array=array, pattern=pattern)
-    result = islands.run(case, tmp_path, evaluations=300, backend="local")
+    result = islands.run(case, tmp_path, evaluations=40, backend="local")
     table = np.genfromtxt(islands.export(tmp_path, "csv"), delimiter=",", names=True)
     rays, steer = on_sphere(*np.mgrid[0:90:181j, 0:360:721j]).reshape(-1, 3), on_sphere(30, 40)
     rays, levels = np.vstack([rays[rays @ steer <= np.cos(np.radians(30))], steer]), []

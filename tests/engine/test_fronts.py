@@ -30,7 +30,7 @@ def command(*words):
 
 
 def test_a_convex_front_is_dolphs_curve_with_its_bounds():
-    widths = [13, 19, 25]
+    widths = [13, 25]
     front = islands.run(LINE | {"front": {"fnbw_deg": widths}}, backend="local").front.to_pydict()
     assert front["sll_db"] == pytest.approx([dolph_db(20, w) for w in widths], abs=0.05)
     assert (np.array(front["bound_db"]) <= front["sll_db"]).all()
@@ -111,7 +111,7 @@ def test_a_bad_front_is_refused_with_its_cause(tables, cause):
 
 def test_kept_designs_are_neither_copies_nor_mirror_images(tmp_path):
     scenario = THINNED | {"array": {"kind": "linear", "count": 60}, "vary": {"on": 36}}
-    best = islands.run(scenario, tmp_path, evaluations=600_000, keep=4, backend="local")
+    best = islands.run(scenario, tmp_path, evaluations=200_000, keep=4, backend="local")
     files = sorted(tmp_path.glob("alternatives/*.csv"))
     levels = [islands.evaluate(file, scenario).sll_db for file in files]
     assert len(files) == 4 and levels == sorted(levels)

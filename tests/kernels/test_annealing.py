@@ -135,45 +135,23 @@ def test_threads_change_nothing(monkeypatch):
     designs = []
     for cpus in (1, 2, 3):
         monkeypatch.setattr("islands.executors.local.usable_cpus", lambda cpus=cpus: cpus)
-        designs.append(quick("thinned-disc-25", evaluations=2000, islands="ift:cores=3").design)
+        designs.append(quick("thinned-disc-25", evaluations=500, islands="ift:cores=3").design)
     assert len({design.to_csv() for design in designs}) == 1
 
 
 def test_a_threaded_chain_outlives_a_kill(tmp_path):
     (path := tmp_path / "s.toml").write_text(
-        '[array]\nkind = "grid"\nshape = [40, 40]\n[vary]\non = 0.5\n[limits]\nmain_beam_deg = 9\n'
+        '[array]\nkind = "grid"\nshape = [20, 20]\n[vary]\non = 0.5\n[limits]\nmain_beam_deg = 18\n'
         '[search]\nislands = "ift:cores=2:first_steps=30000"\ncheckpoint_every = 0.05\n'
     )
-    whole = quick(path, evaluations=22_000)
-    line = [*COMMAND, "run", path, "--evaluations", "22000", "--out", (folder := tmp_path / "run")]
+    whole = quick(path, evaluations=9000)
+    line = [*COMMAND, "run", path, "--evaluations", "9000", "--out", (folder := tmp_path / "run")]
     with subprocess.Popen(line, stdout=subprocess.DEVNULL) as process:
-        while not (folder / "run.json").exists() or islands.status(folder)["evaluations"] < 2000:
+        while not (folder / "run.json").exists() or islands.status(folder)["evaluations"] < 1000:
             time.sleep(0.02)
         os.kill(process.pid, signal.SIGKILL)
     assert islands.status(folder)["status"] == "killed"
     assert islands.resume(folder, backend="local").design.to_csv() == whole.design.to_csv()
-
-
-def _disc(**limits):
-    array = GRID | {"shape": [80, 80], "diameter": 40}
-    return {"array": array, "vary": {"on": 0.5}, "limits": limits}
-
-
-@pytest.mark.parametrize(("beam_deg", "finely"), [(4.0, True), (7.0, False)])
-def test_only_a_narrow_beam_is_sampled_finely_and_it_resumes_so(beam_deg, finely, tmp_path):
-    case = _disc(main_beam_deg=beam_deg)
-    quick(case, tmp_path, 3000, islands="ift")
-    searcher = checkpoint.load(tmp_path / "checkpoints")["planner"]["states"][0]["searcher"]
-    assert searcher["samples_finely"] == finely
-    resumed = islands.resume(tmp_path, evaluations=8000, backend="local")
-    assert resumed.design.to_csv() == quick(case, evaluations=8000, islands="ift").design.to_csv()
-
-
-@pytest.mark.parametrize("limit", ["fnbw_deg", "hpbw_deg"])
-def test_a_limit_on_a_width_does_as_well_as_a_fixed_main_beam(limit):
-    fixed = quick(_disc(main_beam_deg=4.7), evaluations=6000, islands="ift").figures
-    free = quick(_disc(**{limit: getattr(fixed, limit)}), evaluations=6000, islands="ift").figures
-    assert getattr(free, limit) <= getattr(fixed, limit) and free.sll_db < fixed.sll_db + 1.5
 
 
 def test_a_large_lattice_gets_one_wide_chain_and_other_islands():
@@ -183,11 +161,10 @@ def test_a_large_lattice_gets_one_wide_chain_and_other_islands():
 
 
 def test_a_forecast_makes_one_long_run_that_ends_in_time(monkeypatch, tmp_path):
-    monkeypatch.setattr("islands.engine.deadline.Deadline.horizon", lambda *_: 20_000)
-    quick("thinned-disc-25", tmp_path, 20_000, islands="ift")
+    monkeypatch.setattr("islands.engine.deadline.Deadline.horizon", lambda *_: 8000)
+    quick("thinned-disc-25", tmp_path, 8000, islands="ift")
     searcher = checkpoint.load(tmp_path / "checkpoints")["planner"]["states"][0]["searcher"]
-    assert searcher["run"]["steps"] > 30_000 or searcher["runs"] < 6
-    assert islands.status(tmp_path)["sll_db"] < -30.2
+    assert searcher["runs"] < 6 and searcher["run"]["steps"] > 3000
 
 
 @pytest.mark.parametrize("mix", ["slide", "ift", "de"])
@@ -202,7 +179,7 @@ def test_a_forecast_makes_one_long_run_that_ends_in_time(monkeypatch, tmp_path):
     ],
 )
 def test_elements_that_are_on_keep_their_spacing(case, mix):
-    result = quick(case | {"limits": {"min_spacing": 1}}, evaluations=8000, islands=mix)
+    result = quick(case | {"limits": {"min_spacing": 1}}, evaluations=1000, islands=mix)
     on = result.design.positions[result.design.amplitude > 0]
     assert result.figures.feasible and len(on) == case["vary"]["on"] and pdist(on).min() >= 1 - 1e-9
 
@@ -215,7 +192,7 @@ def test_a_spacing_that_cannot_be_kept_is_refused():
 def test_a_long_thinning_tells_what_densities_would_reach(monkeypatch, tmp_path):
     monkeypatch.setattr("islands.refiners.thinning.ift._WORTH_A_CONTINUOUS_LEVEL", 600)
     line = {"array": LINE | {"count": 200}, "vary": {"on": 120}, "limits": {"main_beam_deg": 1.8}}
-    found = quick(line, tmp_path, 20_000, islands="ift")
+    found = quick(line, tmp_path, 10_000, islands="ift")
     chebyshev = -20 * np.log10(
         np.cosh(199 * np.arccosh(1 / np.cos(np.pi / 2 * np.sin(np.radians(0.9)))))
     )

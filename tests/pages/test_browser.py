@@ -1,6 +1,7 @@
 """The report and the live page, in a real browser."""
 
 import json
+import re
 import shutil
 import subprocess
 import time
@@ -11,6 +12,7 @@ from playwright.sync_api import expect
 from scipy.ndimage import maximum_filter
 
 import islands
+import reference
 import solvers
 from browser import CHROMIUM, chromium, drawn, slide, watching
 from support import AMPLITUDE, COMMAND, GRID, INPUTS, LINE, quick
@@ -19,6 +21,7 @@ pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the pages' tests need chro
 COSINE = {"element": {"pattern": "cosine"}}
 TAPERED = {"vary": AMPLITUDE, "limits": {"fnbw_deg": 24}}
 PANEL = {"array": GRID | {"shape": [8, 6]}, "vary": AMPLITUDE, "limits": {"fnbw_deg": 60}}
+DIFFERENCE = {"pattern": {"shape": "difference"}, "limits": {"main_beam_deg": 36}}
 SHOWN = "document.querySelector('.beam:not([hidden]) .plot')"
 
 
@@ -29,9 +32,9 @@ def browser():
 
 
 @pytest.fixture(autouse=True)
-def few_copies(monkeypatch):
-    """The table of errors would take most of each report's time, and is tested elsewhere."""
-    monkeypatch.setattr("islands.results.tolerance.affordable_trials", lambda *_: 2)
+def few_points(monkeypatch):
+    """The sliders' pattern at the fewest samples that read true."""
+    monkeypatch.setattr("islands.pages.steering._LEAST_SIDE", 101)
 
 
 @pytest.fixture
@@ -47,8 +50,8 @@ def page(browser):
     assert all(url.startswith(("http://127.0.0.1:", "file:", "data:", "blob:")) for url in asked)
 
 
-def open_report(page, case, folder, evaluations=20_000):
-    result = quick(case, folder, evaluations)
+def open_report(page, case, folder, evaluations=1000):
+    result = quick(case, folder, evaluations, cores=1)
     page.goto(islands.report(folder, folder / "page.html").as_uri())
     drawn(page)
     return result
@@ -99,36 +102,40 @@ def ports(folder):
 
 
 def ports_in_a_hemisphere(folder):
-    return ports(folder) | {"pattern": {"region": "hemisphere"}, "limits": {}, "vary": AMPLITUDE}
+    return ports(folder) | {
+        "pattern": {"region": "hemisphere"},
+        "limits": {"main_beam_deg": 150},
+        "vary": AMPLITUDE,
+    }
+
+
+def steered_sidelobe(case, design, own_deg, angles_deg, frequency):
+    moved = resteered(design, unit(own_deg), unit(*angles_deg), frequency)
+    aim = {"steer_deg": angles_deg if angles_deg[1:] else angles_deg[0]}
+    return islands.evaluate(moved, case | {"pattern": case.get("pattern", {}) | aim}).sll_db
 
 
 @pytest.mark.parametrize(
-    ("case", "own_deg", "angles_deg", "frequency"),
-    [
-        ({"array": LINE, "pattern": {"steer_deg": -12}} | TAPERED | COSINE, -12, [33.5], 1.2),
-        (PANEL | COSINE, 0, [25, 140], 0.9),
-        (dome, 0, [20, 300], 1.1),
-        (ports, 10, [-17], 1.0),
-    ],
-    ids=["line", "panel", "dome", "ports"],
+    ("make", "own_deg", "angles_deg", "frequency"),
+    [(dome, 0, [20, 300], 1.1), (ports, 10, [-17], 1.0)],
 )
 def test_the_steered_pattern_agrees_with_evaluate(
-    page, tmp_path, case, own_deg, angles_deg, frequency
+    page, tmp_path, make, own_deg, angles_deg, frequency
 ):
-    case = case(tmp_path) if callable(case) else case
-    design = open_report(page, case, tmp_path / "run", 3000).design
-    moved = resteered(design, unit(own_deg), unit(*angles_deg), frequency)
-    aim = {"steer_deg": angles_deg if angles_deg[1:] else angles_deg[0]}
-    exact = islands.evaluate(moved, case | {"pattern": case.get("pattern", {}) | aim})
-    levels = steer(page, angles_deg, frequency)
-    assert highest_sidelobe(levels) == pytest.approx(exact.sll_db, abs=0.1)
-    page.get_by_text("As designed", exact=True).click()
-    expect(page.locator(".steered")).to_have_count(0)
+    design = open_report(page, case := make(tmp_path), tmp_path / "run", 100).design
+    exact_db = steered_sidelobe(case, design, own_deg, angles_deg, frequency)
+    assert highest_sidelobe(steer(page, angles_deg, frequency)) == pytest.approx(exact_db, abs=0.1)
 
 
-def test_a_beam_that_is_steered_by_phase_squints(page, tmp_path):
+def test_keys_move_a_plot_and_a_beam_that_is_steered_by_phase_squints(page, tmp_path):
     pattern = {"steering": "phase", "frequency_ratios": [1.2]}
     open_report(page, {"array": LINE, "pattern": pattern} | TAPERED, tmp_path / "run", 300)
+    home = page.evaluate(ranges := f"[{SHOWN}.layout.xaxis.range, {SHOWN}.layout.yaxis.range]")
+    page.locator("#beam-0-0-0").press("ArrowRight")
+    assert page.evaluate(ranges)[0][0] > home[0][0]
+    page.locator("#beam-0-0-0 .nsewdrag").dblclick(force=True)
+    page.wait_for_timeout(500)
+    assert page.evaluate(ranges) == home
     slide(page, "Frequency", 1)
     levels = steer(page, [40])
     peak_deg = np.linspace(-90, 90, len(levels))[levels.argmax()]
@@ -137,42 +144,32 @@ def test_a_beam_that_is_steered_by_phase_squints(page, tmp_path):
 
 def test_steered_ports_in_a_hemisphere_agree_with_their_cut(page, tmp_path):
     case = ports_in_a_hemisphere(tmp_path)
-    moved = resteered(open_report(page, case, tmp_path / "run", 500).design, unit(0), unit(20), 1)
-    exact = islands.evaluate(moved, case | {"pattern": {"region": "elevation", "steer_deg": 20}})
+    moved = resteered(open_report(page, case, tmp_path / "run", 50).design, unit(0), unit(20), 1)
+    exact = islands.evaluate(
+        moved, case | {"pattern": {"region": "elevation", "steer_deg": 20}, "limits": {}}
+    )
     levels = steer(page, [20, 0])
     assert highest_sidelobe(levels[len(levels) // 2]) == pytest.approx(exact.sll_db, abs=0.1)
 
 
-def test_a_beam_is_chosen_steered_and_turned(page, tmp_path):
-    difference = {"pattern": {"shape": "difference"}, "limits": {"main_beam_deg": 36}}
-    beams = [{"name": "sum", "limits": {"main_beam_deg": 20}}, {"name": "delta", **difference}]
-    case = {"array": LINE, "vary": AMPLITUDE}
-    design = open_report(page, case | {"beams": beams}, tmp_path / "run").design.beams["delta"]
-    page.select_option("#beam", index=1)
-    drawn(page)
-    aimed = case | difference | {"pattern": {"shape": "difference", "steer_deg": 2}}
-    exact = islands.evaluate(resteered(design, unit(0), unit(2), 1), aimed)
-    levels = steer(page, [2])
-    outside = np.abs(np.linspace(-90, 90, len(levels)) - 2) > 18 - 1e-9
-    assert levels[outside].max() == pytest.approx(exact.sll_db, abs=0.1)
-    page.locator(".beam:not([hidden]) summary").click()
-    expect(page.locator("#beam-1-solid canvas").first).to_be_visible(timeout=30_000)
-
-
-def test_a_plot_zooms_and_gives_values_under_the_pointer(page, tmp_path):
-    open_report(page, PANEL, tmp_path / "run", 2000)
+def test_a_panel_gives_values_under_the_pointer_zooms_and_is_steered(page, tmp_path):
+    design = open_report(page, PANEL | COSINE, tmp_path / "run", 100).design
     page.locator("#beam-0-0-0").scroll_into_view_if_needed()
     box = page.locator("#beam-0-0-0 .nsewdrag").bounding_box()
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     page.mouse.move(x, y)
-    expect(page.locator(".hovertext")).to_contain_text("0.00 dB")
+    u, v, shown_db = map(float, re.findall(r"-?[\d.]+", page.locator(".hovertext").text_content()))
+    level_db = reference.level_db(design, np.array([u, v, 1]), unit(0))
+    assert np.hypot(u, v) < 0.02 and shown_db == pytest.approx(level_db, abs=0.01)
     page.mouse.down()
     page.mouse.move(x + 60, y + 60, steps=4)
     page.mouse.up()
     assert np.ptp(page.evaluate(f"{SHOWN}.layout.xaxis.range")) < 1
     assert page.locator("[data-title*='hare'], [data-title*='loud']").count() == 0
-    page.get_by_text("3-D pattern").click()
-    expect(page.locator(".solid canvas").first).to_be_visible(timeout=30_000)
+    exact_db = steered_sidelobe(PANEL | COSINE, design, 0, [25, 140], 0.9)
+    assert highest_sidelobe(steer(page, [25, 140], 0.9)) == pytest.approx(exact_db, abs=0.1)
+    page.get_by_text("As designed", exact=True).click()
+    expect(page.locator(".steered")).to_have_count(0)
 
 
 def test_users_words_stay_text(page, tmp_path, finished):
@@ -211,7 +208,7 @@ def simulate(design, frequency_hz, theta_deg, phi_deg):
     u = np.sin(np.radians(theta_deg)) * np.cos(np.radians(phi_deg))
     return np.exp(2j * np.pi * np.outer(u, design.positions[:, 0])) @ design.amplitude**2
 """)
-    flags = "run case.toml --out run --simulator gate.py --evaluations 40 --cores 1"
+    flags = "run case.toml --out run --simulator gate.py --evaluations 18 --cores 1"
     with subprocess.Popen([*COMMAND, *flags.split()], cwd=tmp_path) as run:
         try:
             while not (tmp_path / "run" / "design.csv").exists() and run.poll() is None:
@@ -224,7 +221,7 @@ def simulate(design, frequency_hz, theta_deg, phi_deg):
                 assert run.wait(120) == 0
                 level = f"{islands.status(tmp_path / 'run')['sll_db']:.2f} dB"
                 for place, text in (
-                    (".state", "The run has ended, since its evaluations were used up. 40 solves"),
+                    (".state", "The run has ended, since its evaluations were used up. 18 solves"),
                     ("[data-part=figures]", level),
                     ("#beam-0-0-0", f"sidelobes {level}"),
                     ("[data-part=search]", level),
@@ -235,45 +232,45 @@ def simulate(design, frequency_hz, theta_deg, phi_deg):
             run.terminate()
 
 
-def test_a_chosen_beam_has_its_own_figures_excitation_and_errors(page, tmp_path):
-    figures = open_report(page, INPUTS / "runs/three-beams.toml", tmp_path / "run", 3000).figures
+def test_a_chosen_beam_has_its_own_figures_excitation_errors_and_sliders(page, tmp_path):
+    case = {"array": LINE, "vary": AMPLITUDE}
+    beams = [{"name": "sum", "limits": {"main_beam_deg": 20}}, {"name": "diff", **DIFFERENCE}]
+    figures = (result := open_report(page, case | {"beams": beams}, tmp_path / "run")).figures
     page.select_option("#beam", index=1)
     drawn(page)
-    text, (first, second, _) = page.inner_text("main"), figures.beams.values()
+    text, (first, second) = page.inner_text("main"), figures.beams.values()
     assert f"{second.directivity_dbi:.2f} dBi" in text
     assert f"{first.directivity_dbi:.2f} dBi" not in text
     assert "excitation: diff" in text and "errors: diff" in text and ": sum\n" not in text
     assert page.locator("#layout-of-1-1-1 .main-svg").first.is_visible()
     median = page.locator("[data-beam='1'] tr", has_text="0.1 dB, 1°").locator("td").nth(1)
     assert float(median.inner_text().split()[0]) == pytest.approx(second.sll_db, abs=2)
+    aimed = case | DIFFERENCE | {"pattern": {"shape": "difference", "steer_deg": 2}}
+    exact = islands.evaluate(resteered(result.design.beams["diff"], unit(0), unit(2), 1), aimed)
+    levels = steer(page, [2])
+    outside = np.abs(np.linspace(-90, 90, len(levels)) - 2) > 18 - 1e-9
+    assert levels[outside].max() == pytest.approx(exact.sll_db, abs=0.1)
 
 
 def test_sliders_curve_axis_and_solid_agree(page, tmp_path):
     nulls = [{"at_deg": 50.123, "depth_db": -70}]
     case = {"array": LINE | {"spacing": 0.7}, "vary": AMPLITUDE, "nulls": nulls} | COSINE
     case |= {"pattern": {"scan_deg": [20]}, "limits": {"main_beam_deg": 24}}
-    open_report(page, case, tmp_path / "run", 5000)
+    design = open_report(page, case, tmp_path / "run", 5000).design
     assert page.get_attribute("input[name=Steer]", "aria-valuetext") == "0°"
     curve = page.evaluate(f"(t => [[...t.x], [...t.y]])({SHOWN}._fullData[1])")
     assert np.interp(50.123, *curve) <= -70
     top = steer(page, [70]).max()
     assert 2 < top < page.evaluate(f"{SHOWN}.layout.yaxis.range[1]")
+    plain = {key: case[key] for key in ("array", "element", "vary")}
+    exact_db = steered_sidelobe(plain, design, 0, [12.5], 0.8)
+    assert highest_sidelobe(steer(page, [12.5], 0.8)) == pytest.approx(exact_db, abs=0.1)
+    slide(page, "Frequency", 50)
     steer(page, [30])
     page.get_by_text("3-D pattern").click()
     expect(page.locator(".solid canvas").first).to_be_visible(timeout=30_000)
     solid = page.evaluate("document.querySelector('.solid').data[0].surfacecolor")
     assert solid[15][0] == pytest.approx(0, abs=0.01) and solid[0][0] < -15
-
-
-def test_keys_move_a_plot_and_a_double_click_goes_back(page, tmp_path, finished):
-    page.goto(islands.report(finished, tmp_path / "page.html").as_uri())
-    drawn(page)
-    home = page.evaluate(ranges := f"[{SHOWN}.layout.xaxis.range, {SHOWN}.layout.yaxis.range]")
-    page.locator("#beam-0-0-0").press("ArrowRight")
-    assert page.evaluate(ranges)[0][0] > home[0][0]
-    page.locator("#beam-0-0-0 .nsewdrag").dblclick(force=True)
-    page.wait_for_timeout(500)
-    assert page.evaluate(ranges) == home
 
 
 def test_updates_keep_focus_and_zoom_and_another_run_is_shown_whole(page, tmp_path):
@@ -284,7 +281,7 @@ def test_updates_keep_focus_and_zoom_and_another_run_is_shown_whole(page, tmp_pa
         page.locator("#beam-0-0-0").press("+")
         zoomed = page.evaluate(f"{SHOWN}.layout.xaxis.range")
         page.focus("#beam")
-        level = islands.resume(folder, evaluations=20_000, backend="local").figures.beams["sum"]
+        level = islands.resume(folder, evaluations=4000, backend="local").figures.beams["sum"]
         for place in ("[data-part=figures]", "#beam-0-0-0"):
             expect(page.locator(place)).to_contain_text(f"{level.sll_db:.2f} dB", timeout=30_000)
         assert page.evaluate("document.activeElement.id") == "beam"

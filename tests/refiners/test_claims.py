@@ -56,7 +56,7 @@ def test_nothing_is_claimed_where_larger_weights_would_do_better():
     assert result.bound_db is None or result.bound_db <= witness.sll_db
 
 
-@settings(max_examples=16)
+@settings(max_examples=8)
 @given(st.integers(0, 9999))
 def test_no_design_with_elements_off_refutes_a_proof(seed):
     rng = np.random.default_rng(seed)
@@ -108,6 +108,6 @@ def test_ports_with_several_views_get_a_bound(tmp_path):
     case = coupled_case(tmp_path, polarisation="ludwig3-x")
     case["pattern"]["scan_deg"] = [-15]
     result = quick(case, evaluations=None, islands="convex")
-    searched = quick(case, evaluations=3000, islands="polish")
+    searched = quick(case, evaluations=800, islands="polish")
     level = min(result.figures.sll_db, searched.figures.sll_db)
     assert level - 1.5 < result.bound_db <= level

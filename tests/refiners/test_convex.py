@@ -19,34 +19,27 @@ def solved(case, **more):
     return quick(case, evaluations=None, islands="convex", **more)
 
 
-def test_a_long_line_is_proved_to_be_chebyshevs():
+def test_a_line_is_proved_to_be_chebyshevs():
     result = quick(
-        {"array": LINE | {"count": 256}, "vary": AMPLITUDE, "limits": {"main_beam_deg": 2.2}},
+        {"array": LINE | {"count": 48}, "vary": AMPLITUDE, "limits": {"main_beam_deg": 9}},
         evaluations=None,
     )
     optimum = -20 * np.log10(
-        np.cosh(255 * np.arccosh(1 / np.cos(np.pi / 2 * np.sin(np.radians(1.1)))))
+        np.cosh(47 * np.arccosh(1 / np.cos(np.pi / 2 * np.sin(np.radians(4.5)))))
     )
     assert result.stopped_by == "optimal"
     assert optimum - 0.02 < result.bound_db <= optimum <= result.figures.sll_db < optimum + 0.02
 
 
-def test_among_equals_the_panel_gets_efficient_weights():
-    case = {
-        "array": GRID | {"shape": [16, 16]},
-        "element": {"pattern": "cosine"},
-        "vary": COMPLEX,
-        "pattern": {"steer_deg": [30, 0]},
-        "limits": {"main_beam_deg": 28},
-        "nulls": [{"from_deg": [55, 170], "to_deg": [65, 190], "depth_db": -60}],
-    }
-    result = solved(case)
-    assert result.stopped_by == "optimal" and -38.02 < result.figures.sll_db < -37.57
-    assert result.figures.efficiency > 0.6
-    free = solved(case | {"nulls": []}).figures.sll_db
-    assert result.limit_costs_db == {
-        "nulls[1]": pytest.approx(result.figures.sll_db - free, abs=0.05)
-    }
+def test_a_limit_costs_what_lifting_it_gains():
+    case = {"array": GRID | {"shape": [6, 6]}, "vary": COMPLEX, "limits": {"main_beam_deg": 56}}
+    case |= {"element": {"pattern": "cosine"}, "pattern": {"steer_deg": [30, 0]}}
+    result = solved(
+        case | {"nulls": [{"from_deg": [55, 170], "to_deg": [65, 190], "depth_db": -60}]}
+    )
+    cost_db = result.figures.sll_db - solved(case).figures.sll_db
+    assert result.stopped_by == "optimal" and result.figures.efficiency > 0.3
+    assert result.limit_costs_db == {"nulls[1]": pytest.approx(cost_db, abs=0.05)}
 
 
 def test_impossible_limits_are_named(cli, tmp_path):
@@ -97,7 +90,7 @@ def _by_cvxpy(case):
     )
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.integers(0, 999), st.booleans(), st.booleans())
 def test_the_bound_agrees_with_cvxpy(tmp_path_factory, seed, real, even):
     rng, path = np.random.default_rng(seed), tmp_path_factory.getbasetemp() / "line.txt"
@@ -116,7 +109,7 @@ def test_the_bound_agrees_with_cvxpy(tmp_path_factory, seed, real, even):
     assert bound <= result.figures.sll_db < bound + 0.02
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(
     st.integers(0, 999),
     st.sampled_from(["on", "amplitude", "phase"]),

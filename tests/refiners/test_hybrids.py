@@ -11,7 +11,7 @@ from islands.engine.messages import Order
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of
 from islands.refiners.hybrid.geometry import Geometry
-from support import quick, scenario
+from support import AMPLITUDE, LINE, quick, scenario
 
 PLUGIN = """
 import islands
@@ -26,23 +26,22 @@ class Walker(islands.Algorithm):
 
 @pytest.mark.parametrize("name", algorithms.NAMES)
 def test_every_population_breeds_local_optima(name):
-    island = Island(
-        plan_job(
-            problem_of(scenario("circle-8-nonuniform")), Settings(islands=(f"{name}+polish",))
-        ),
-        0,
-    )
-    island.run_epoch(Order(0, 700_000))
-    population = island.state()["searcher"]["population"]
-    assert population["generation"] > 3 and np.median(population["cost"]) < -5
+    line = {"array": LINE | {"count": 6}, "vary": AMPLITUDE, "limits": {"main_beam_deg": 60}}
+    job = plan_job(problem_of(islands.load_scenario(line)), Settings(islands=(f"{name}+polish",)))
+    island, epoch = Island(job, 0), 0
+    while (population := island.state()["searcher"]["population"])["generation"] <= 3:
+        epoch += 1
+        assert epoch < 200
+        island.run_epoch(Order(epoch, 5000 * epoch))
+    assert np.median(population["cost"]) < -20
 
 
 @pytest.mark.parametrize(
     ("case", "kind", "budget"),
     [
-        ("thinned-line-200", "bbo+swap", 40_000),
-        ("thinned-line-200", "fpa+ift", 30_000),
-        ("disc", "walker+layout", 10_000),
+        ("thinned-line-200", "bbo+swap", 8000),
+        ("thinned-line-200", "fpa+ift", 8000),
+        ("disc", "walker+layout", 3000),
     ],
 )
 def test_hybrids_resume_exactly(case, kind, budget, tmp_path):

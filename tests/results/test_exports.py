@@ -97,6 +97,7 @@ def test_metres_need_a_frequency(finished, tmp_path):
         islands.export(finished, "cst", tmp_path / "a.tsv")
 
 
+@pytest.mark.in_full
 def test_the_report_is_self_contained_and_keeps_text_as_text(finished, tmp_path):
     folder = shutil.copytree(finished, tmp_path / "run")
     for name, old, new in (

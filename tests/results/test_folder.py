@@ -12,7 +12,7 @@ import islands
 from islands.results import checkpoint, history
 from support import AMPLITUDE, ROOT, quick
 
-CASE, BUDGET = "circle-12-nonuniform", 400_000
+CASE, BUDGET = "circle-12-nonuniform", 200_000
 
 
 @pytest.fixture
@@ -25,6 +25,7 @@ def epochs(folder):
     return list(zip(table["epoch"].to_pylist(), table["island"].to_pylist(), strict=True))
 
 
+@pytest.mark.in_full
 def test_the_summary_and_history_describe_the_design(finished):
     summary = json.loads((finished / "summary.json").read_text())
     figures = json.loads(
@@ -148,7 +149,7 @@ def test_a_folder_keeps_the_files_that_its_scenario_names(tmp_path):
 def test_folders_of_released_formats_still_open(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
     before, rows = islands.status(folder), epochs(folder)
-    more = min(before["evaluations"], 1_000_000)
+    more = min(before["evaluations"] // 3 + 2, 100_000)
     result = islands.resume(folder, evaluations=before["evaluations"] + more, backend="local")
     assert result.figures.sll_db <= before["sll_db"] + 0.01
     assert result.evaluations > before["evaluations"] + 0.9 * more

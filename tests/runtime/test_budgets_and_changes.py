@@ -26,7 +26,7 @@ def test_the_shortest_time_gives_a_design(name, monkeypatch):
     assert quick(INPUTS / "runs" / f"{name}.toml", evaluations=None, time=1e-3).figures.sll_db < 0
 
 
-@pytest.mark.parametrize("number", range(100, 110))
+@pytest.mark.parametrize("number", range(100, 106))
 def test_there_is_always_a_design_and_more_budget_is_no_worse(number):
     rng, case = np.random.default_rng(number), valid_scenario(number)
     search = {"epoch_evaluations": int(rng.integers(1, 300)), "seed": number}

@@ -18,12 +18,12 @@ from islands.searches import search
 from support import AMPLITUDE, LINE, quick, scenario
 
 CASES = {
-    "circle-12-nonuniform": 300_000,
-    "two-ring-case4": 100_000,
-    "thinned-line-200": 20_000,
-    "thinned-disc-25": 2500,
-    "disc": 15_000,
-    "subarrays": 60_000,
+    "circle-12-nonuniform": 60_000,
+    "two-ring-case4": 20_000,
+    "thinned-line-200": 6000,
+    "thinned-disc-25": 600,
+    "disc": 3000,
+    "subarrays": 20_000,
 }
 
 
@@ -141,7 +141,7 @@ def test_migration_follows_its_settings(selection, tmp_path):
     quick(
         "rings-fig03",
         tmp_path,
-        200_000,
+        40_000,
         islands="bsa,fpa",
         interval=3,
         migrants=2,

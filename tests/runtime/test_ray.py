@@ -15,16 +15,13 @@ import pytest
 
 import islands
 from islands.executors.opening import open_backend
-from support import COMMAND, ROOT, command, quick
+from support import COMMAND, ROOT, quick
 
 CASE = "circle-12-nonuniform"
-SEARCH = {"islands": "polish,bsa,cmaes", "seed": 3}
-FLAGS = ["--islands", SEARCH["islands"], "--seed", "3", "--backend", "ray"]
+SEARCH = {"islands": "polish,bsa", "seed": 3}
 OFFLINE = [sys.executable, str(ROOT / "scripts" / "support" / "offline.py")]
-offline = pytest.mark.skipif(
-    subprocess.run([*OFFLINE, "true"], capture_output=True).returncode,
-    reason="needs network namespaces",
-)
+CAN_GO_OFFLINE = not subprocess.run([*OFFLINE, "true"], capture_output=True).returncode
+CAN_TRACE = CAN_GO_OFFLINE and bool(shutil.which("strace"))
 PLUGIN = """
 import os, time
 import islands
@@ -45,40 +42,7 @@ def same_run(first, second):
     assert a.to_pylist() == b.to_pylist()
 
 
-@offline
-@pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
-def test_the_embedded_ray_stays_on_loopback(tmp_path):
-    trace = [
-        *OFFLINE,
-        "strace",
-        "-fqq",
-        "--seccomp-bpf",
-        "-e",
-        "trace=connect,bind",
-        "-o",
-        tmp_path / "calls",
-    ]
-    done = command(
-        "run",
-        CASE,
-        "--out",
-        tmp_path / "run",
-        "--islands",
-        "de",
-        "--time",
-        "2s",
-        "--backend",
-        "ray",
-        prefix=trace,
-    )
-    assert done.returncode == 0, done.stderr
-    addresses = set(
-        re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', (tmp_path / "calls").read_text())
-    )
-    assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
-
-
-@offline
+@pytest.mark.skipif(not CAN_GO_OFFLINE, reason="needs network namespaces")
 def test_a_cluster_that_starts_empty_grows_and_shrinks():
     done = subprocess.run(
         [sys.executable, "-P", ROOT / "scripts" / "checks" / "cluster.py", "--short"],
@@ -100,12 +64,16 @@ def test_an_unreachable_address(tmp_path):
 
 
 def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
-    folder, budget = tmp_path / "run", 3_000_000
-    quick(CASE, tmp_path / "calm", budget, **SEARCH)
-    line, evaluations = ["run", CASE, "--out", folder, "--evaluations", budget, *FLAGS], 0
-    for sent, code in ((signal.SIGINT, 130), (signal.SIGKILL, -9), (signal.SIGTERM, 130)):
+    folder, evaluations = tmp_path / "run", 0
+    flags = ["--islands", SEARCH["islands"], "--seed", SEARCH["seed"], "--evaluations", 10**9]
+    line = ["run", CASE, "--out", folder, *flags]
+    for sent, code, backend in (
+        (signal.SIGINT, 130, "ray"),
+        (signal.SIGKILL, -9, "ray"),
+        (signal.SIGTERM, 130, "local"),
+    ):
         process = subprocess.Popen(
-            [*COMMAND, *map(str, line)],
+            [*COMMAND, *map(str, line), "--backend", backend],
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
@@ -132,31 +100,33 @@ def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
         # A kill loses the work since the last checkpoint, but none that was saved before it.
         assert summary["evaluations"] > evaluations - (code != 130)
         evaluations = summary["evaluations"] * (code == 130) or evaluations
-        line = ["resume", folder, "--backend", "ray"]
-    one_core = (
-        ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if shutil.which("taskset") else []
-    )
-    assert command("resume", folder, prefix=one_core).returncode == 0
+        line = ["resume", folder]
+    islands.resume(folder, evaluations=(budget := evaluations + 50_000), backend="local")
+    quick(CASE, tmp_path / "calm", budget, **SEARCH)
     same_run(folder, tmp_path / "calm")
 
 
-def test_auto_moves_to_ray_with_the_same_result_whatever_lies_in_the_folder(tmp_path):
+def test_auto_moves_to_a_ray_on_loopback_with_the_same_result(tmp_path):
     for name in ("scenarios.py", "islands/notes.txt"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text("raise SystemExit('a file of the user was run')")
     code = (
         "import islands; from islands.executors import auto as a; a._RAY_SECONDS = 0; "
-        "a.usable_cpus = lambda: 2; import logging; logging.basicConfig(level='INFO'); "
-        f"islands.run({CASE!r}, 'auto', evaluations=1_000_000)"
+        "a._LEAST_WAIT = 0; a.usable_cpus = lambda: 2; "
+        "import logging; logging.basicConfig(level='INFO'); "
+        f"islands.run({CASE!r}, 'auto', evaluations=100_000, islands='polish,de')"
     )
-    done = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert (
-        done.returncode == 0 and "Moving to Ray" in done.stderr and "goes on" not in done.stderr
-    ), done.stderr
-    quick(CASE, tmp_path / "local", 1_000_000)
+    trace = [*OFFLINE, "strace", "-fqq", "--seccomp-bpf", "-e", "trace=connect,bind", "-o", "calls"]
+    line = [*trace * CAN_TRACE, sys.executable, "-c", code]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "Moving to Ray" in done.stderr, done.stderr
+    assert "goes on" not in done.stderr
+    quick(CASE, tmp_path / "local", 100_000, islands="polish,de")
     same_run(tmp_path / "auto", tmp_path / "local")
+    if CAN_TRACE:
+        calls = (tmp_path / "calls").read_text()
+        addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', calls))
+        assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
 class TestOnOneRay:
@@ -177,10 +147,10 @@ class TestOnOneRay:
                 for actor in killed:
                     actor.kill()
 
-        islands.run(CASE, tmp_path / "ray", evaluations=1_000_000, progress=sabotage, **SEARCH)
-        quick(CASE, tmp_path / "local", 1_000_000, **SEARCH)
+        islands.run(CASE, tmp_path / "ray", evaluations=200_000, progress=sabotage, **SEARCH)
+        quick(CASE, tmp_path / "local", 200_000, **SEARCH)
         assert (
-            len(killed) == 3 and "replaying epoch" in caplog.text and "died" in caplog.text.lower()
+            len(killed) == 2 and "replaying epoch" in caplog.text and "died" in caplog.text.lower()
         )
         same_run(tmp_path / "ray", tmp_path / "local")
 
@@ -193,7 +163,7 @@ class TestOnOneRay:
 
     def test_a_hung_actor_is_replaced(self, tmp_path, caplog):
         _, search = self._moody(tmp_path, "os.remove({flag!r}); time.sleep(999)")
-        islands.run(CASE, tmp_path / "ray", epoch_timeout=3, **search)
+        islands.run(CASE, tmp_path / "ray", epoch_timeout=2, **search)
         quick(CASE, tmp_path / "local", **search)
         assert "stopped answering" in caplog.text
         same_run(tmp_path / "ray", tmp_path / "local")

@@ -132,6 +132,7 @@ def test_a_footprint_and_a_null_in_uv_hold():
         FOOTPRINT | {"vary": COMPLEX, "nulls": [{"polygon_uv": square, "depth_db": -45}]},
         evaluations=None,
         islands="convex",
+        target=0,
     )
     sky = reference.sphere(*np.mgrid[0:90.1:0.25, 0:360:0.5])
     levels, (u, v, _) = reference.level_db(result.design, sky, sky[0, 0]), np.moveaxis(sky, -1, 0)
@@ -219,7 +220,7 @@ def test_a_null_and_a_span_hold_over_a_cone_and_a_band():
         "pattern": pattern,
         "limits": {"main_beam_deg": 18},
     }
-    result = quick(case | {"nulls": [{"at_deg": 40, "depth_db": -35}]}, evaluations=30_000)
+    result = quick(case | {"nulls": [{"at_deg": 40, "depth_db": -35}]}, evaluations=3000)
     levels, nulls = [], []
     for steer in np.linspace(-10, 10, 21):
         for ratio in np.linspace(0.9, 1.1, 11):
@@ -281,7 +282,7 @@ def test_gradients_agree_with_differences(kind):
     ids=["bits", "on", "move"],
 )
 def test_every_beam_takes_every_freedom(kind, vary, tmp_path):
-    result = quick(KINDS[kind] | {"vary": vary}, tmp_path, 300)
+    result = quick(KINDS[kind] | {"vary": vary}, tmp_path, 40)
     assert islands.evaluate(tmp_path, tmp_path / "scenario.toml").sll_db == pytest.approx(
         result.figures.sll_db
     )

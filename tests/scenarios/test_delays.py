@@ -35,7 +35,7 @@ def test_the_gradient_and_the_genes_of_delays(case):
 
 @pytest.mark.parametrize("case", [LINE, PURE])
 def test_the_level_is_that_of_the_exported_shifters_and_delays(case, tmp_path):
-    result = islands.run(case, tmp_path, evaluations=6000, backend="local")
+    result = islands.run(case, tmp_path, evaluations=1500, backend="local")
     table = np.genfromtxt(path := islands.export(tmp_path, "csv"), delimiter=",", names=True)
     angles, worst = np.linspace(-90, 90, 18_001), 0.0
     sines = np.sin(np.radians(np.append(angles[abs(angles - 30) >= 18], 30)))
@@ -54,7 +54,7 @@ def test_the_level_is_that_of_the_exported_shifters_and_delays(case, tmp_path):
         )
     if case is PURE:  # there are no shifters, so these are all alike
         assert np.abs(np.diff(np.exp(1j * np.radians(table["shifter_deg"])))).max() < 1e-6
-    without = islands.run(LINE | {"vary": {"amplitude": [0, 1]}}, evaluations=6000, backend="local")
+    without = islands.run(LINE | {"vary": {"amplitude": [0, 1]}}, evaluations=1500, backend="local")
     assert result.figures.sll_db < without.figures.sll_db - 3
 
 

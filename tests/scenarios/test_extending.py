@@ -87,7 +87,7 @@ class Inertia(Limit):
 
 def inertia(design):
     x = design.positions[:, 0] - design.positions[:, 0].mean()
-    return np.average(x**2, weights=design.amplitude)
+    return float(np.average(x**2, weights=design.amplitude))
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_a_new_term_binds_in_every_search(mix, count, vary, monkeypatch, request
     request.addfinalizer(limits._table.cache_clear)
     case = {"array": LINE | {"count": count}, "vary": vary}
     beam = {"main_beam_deg": 300 / count}
-    free = quick(case | {"limits": beam}, evaluations=20_000, islands=mix)
+    free = quick(case | {"limits": beam}, evaluations=3000, islands=mix)
     most = 0.9 * inertia(free.design)
     bound = quick(case | {"limits": beam | {"inertia": most}}, evaluations=4000, islands=mix)
     assert bound.figures.feasible and 0.96 * most < inertia(bound.design) <= most

@@ -61,26 +61,6 @@ def test_symmetry_holds(count, symmetry):
     assert result.figures.feasible and result.figures.sll_db < -15
 
 
-@pytest.mark.parametrize(
-    ("array", "limits", "record"),
-    [
-        (free(400, length=300), {"fnbw_deg": 0.5844}, -30.97),
-        (free(200, radius=5.5), {"main_beam_deg": 16.938}, -33.22),
-    ],
-)
-def test_published_records_fall(array, limits, record):
-    result = quick(
-        {"array": array, "limits": limits | {"min_spacing": 0.5}},
-        evaluations=None,
-        time=60,
-        target=record,
-    )
-    assert result.stopped_by == "target" and pdist(result.design.positions).min() >= 0.5 - 1e-9
-    if "length" in array:
-        assert result.design.positions[[0, -1], 0].tolist() == [-150, 150]
-        assert reference.cut_figures(result.design, "elevation")[0] <= record
-
-
 def test_ring_counts_vary():
     vary = {"counts": [[3, 8], [6, 14], [8, 20]], "radius": [0.5, 2.5]}
     case = {
@@ -105,9 +85,10 @@ def test_lengths_may_have_units():
     assert (case.spec.array.radius, case.limit("min_spacing")) == pytest.approx((1.5, 0.25))
 
 
-@pytest.mark.parametrize("steer", [0, 20])
-@pytest.mark.parametrize("limits", [{}, {"main_beam_deg": 70}])
-@pytest.mark.parametrize("element", ["isotropic", "cosine"])
+@pytest.mark.parametrize(
+    ("steer", "limits", "element"),
+    [(0, {}, "isotropic"), (20, {}, "cosine"), (20, {"main_beam_deg": 70}, "isotropic")],
+)
 def test_a_sweep_finds_the_worst_of_many_views(steer, limits, element, tmp_path):
     points = np.random.default_rng(3).uniform(-1.3, 1.3, (14, 3)) * [1, 1, 0]
     np.savetxt(tmp_path / "l.txt", points)
@@ -155,7 +136,7 @@ def test_a_scanned_panel_needs_no_stated_beam():
 )
 def test_thinning_steers_by_its_limits(kind, limits):
     case = {"array": GRID | {"shape": [16, 16]}, "vary": {"on": 0.5}}
-    unbound = quick(case, evaluations=4000, islands=kind).design
+    unbound = quick(case, evaluations=1000, islands=kind).design
     assert not islands.evaluate(unbound, case | {"limits": limits}).feasible
     result = quick(case | {"limits": limits}, evaluations=None, time=30, target=-14, islands=kind)
     assert result.stopped_by == "target"

@@ -1,7 +1,7 @@
 import numpy as np
 import phased_array
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import islands
@@ -70,7 +70,7 @@ def test_random_lines(seed, steer, main_beam):
     ],
 )
 def test_optimised_designs(name):
-    assert _agrees(quick(name, evaluations=400_000).design, scenario(name)).feasible
+    assert _agrees(quick(name, evaluations=60_000).design, scenario(name)).feasible
 
 
 def test_a_grating_lobe_counts():
@@ -97,12 +97,14 @@ def test_no_sidelobe_and_no_half_power_point(region, width, amplitude):
     assert (figures.fnbw_deg, figures.hpbw_deg) == pytest.approx((width, width), abs=0.01)
 
 
-@settings(max_examples=8)
-@given(
-    st.integers(0, 10**6),
-    st.sampled_from([(0, 0), (35, 200)]),
-    st.sampled_from([None, 40]),
-    st.booleans(),
+@pytest.mark.parametrize(
+    ("seed", "steer", "main_beam", "solid"),
+    [
+        (0, (0, 0), None, True),
+        (1, (35, 200), None, False),
+        (2, (0, 0), 40, False),
+        (3, (35, 200), 40, True),
+    ],
 )
 def test_hemispheres(seed, steer, main_beam, solid):
     rng = np.random.default_rng(seed)

@@ -90,17 +90,19 @@ def test_real_output_of_nec2c():
     ids=["gain and null", "vswr", "cross-polar", "bits", "on", "scan"],
 )
 def test_searches_keep_their_limits(tables, tmp_path):
-    budget = 30_000 if "on" in tables.get("vary", ()) else 6000  # for the bound's small share
-    result = quick(coupled_case(tmp_path, polarisation="ludwig3-x") | tables, evaluations=budget)
+    case = coupled_case(tmp_path, polarisation="ludwig3-x") | tables
+    result = quick(case, evaluations=1500)
     assert result.figures.feasible and result.figures.sll_db < -12
     if "main_beam_deg" in result._scenario.spec.limits:  # a free main lobe has no bound
-        assert result.figures.sll_db - 10 < result.bound_db <= result.figures.sll_db
+        proved = quick(case, evaluations=None, islands="convex")
+        level = min(own.figures.sll_db for own in (result, proved) if own.figures.feasible)
+        assert level - 10 < proved.bound_db <= level
 
 
 def test_a_folder_is_self_contained_and_exports_keep_the_names(cli, tmp_path):
     solvers.write_export(tmp_path / "solver", "ffd")
     assert "S-matrix" in cli("new", "solver", "--out", "s.toml")
-    first = quick("s.toml", tmp_path / "run", 3000)
+    first = quick("s.toml", tmp_path / "run", 50)
     shutil.rmtree(tmp_path / "solver")
     assert islands.resume(tmp_path / "run", backend="local").figures == first.figures
     rows = list(csv.reader(islands.export(tmp_path / "run", "hfss").read_text().splitlines()))

@@ -9,6 +9,8 @@ from support import GRID, LINE, ROOT, steered
 
 CLAIMS = ROOT / "tests" / "inputs" / "claims"
 
+pytestmark = pytest.mark.in_full
+
 
 def test_a_skirt_is_no_sidelobe():
     assert islands.evaluate(CLAIMS / "03-design.csv", CLAIMS / "03-skirt.toml").sll_db is None

@@ -110,7 +110,7 @@ def test_a_deleted_run_is_not_called_saved(cli, monkeypatch):
         "islands.cli.printing.ProgressDisplay.__call__",
         lambda *_: shutil.rmtree("a", ignore_errors=True),
     )
-    assert "is saved" not in cli("run", "rings-fig03", "--out", "a", "--backend", "local", code=1)
+    assert "is saved" not in cli("run", "rings-fig03", "--out", "a", "--evaluations", 2000, code=1)
 
 
 @pytest.mark.parametrize("how", ["product", "transform", "focus"])
@@ -120,7 +120,7 @@ def test_small_shifts_give_the_level_of_a_pattern_for_each_copy(how, monkeypatch
     scenario = islands.load_scenario(RUNS / "focus-with-errors.toml" if how == "focus" else case)
     phases = -360 * scenario.views[0].delays(scenario.positions)
     design = islands.Design(scenario.positions, np.ones(len(phases)), phases)
-    monkeypatch.setattr(built, "_trials", lambda *_: 50 if how == "focus" else 600)
+    monkeypatch.setattr(built, "_trials", lambda *_: 50 if how == "focus" else 200)
     monkeypatch.setattr(built, "_MOST_WAVES", 0 if how == "transform" else np.inf)
     linear = islands.evaluate(design, scenario)
     monkeypatch.setattr(built, "_MOST_LINEAR_RADIANS", 0)

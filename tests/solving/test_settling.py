@@ -48,14 +48,14 @@ def test_the_ports_give_what_a_solve_of_those_weights_does(engine, load, tmp_pat
 def test_one_solve_settles_the_weights_and_a_resumed_run_repeats_none(tmp_path):
     case = scenario(tmp_path)
     case["vary"]["parameters"] = {"length": [0.42, 0.5]}
-    whole = islands.run(case, evaluations=8, backend="local")
-    islands.run(case, folder := tmp_path / "run", evaluations=3, backend="local")
+    whole = islands.run(case, evaluations=4, backend="local", cores=1)
+    islands.run(case, folder := tmp_path / "run", evaluations=2, backend="local", cores=1)
     for path in sorted((folder / "checkpoints").iterdir())[1:]:
         path.unlink()
     resumed, log = (
-        islands.resume(folder, evaluations=8, backend="local"),
+        islands.resume(folder, evaluations=4, backend="local"),
         pq.read_table(folder / "solves"),
     )
-    assert resumed.design.to_csv() == whole.design.to_csv() and log.num_rows == 8
+    assert resumed.design.to_csv() == whole.design.to_csv() and log.num_rows == 4
     assert log["key"].to_pylist()[0] != log["proposed_key"].to_pylist()[0]
     assert islands.evaluate(folder, case).sll_db == pytest.approx(whole.figures.sll_db, abs=0.02)

@@ -23,10 +23,13 @@ def simulate(design, frequency_hz, theta_deg, phi_deg):
 
 def test_every_point_is_solved_stored_and_resumed(tmp_path):
     case = LINE | {"front": {"main_beam_deg": [36, 44, 52]}}
-    keys = {"simulator": simulate, "backend": "local"}
+    keys = {"simulator": simulate, "backend": "local", "cores": 1}
     whole = islands.run(case, evaluations=24, **keys)
     islands.run(case, tmp_path, evaluations=10, **keys)
-    resumed, rows = islands.resume(tmp_path, evaluations=24, **keys), read_points(tmp_path)
+    resumed, rows = (
+        islands.resume(tmp_path, evaluations=24, simulator=simulate, backend="local"),
+        read_points(tmp_path),
+    )
     assert resumed.front.to_pylist() == whole.front.to_pylist() and len(whole.front) == 3
     assert pq.read_table(tmp_path / "solves").num_rows == 24
     for row in rows:
@@ -45,7 +48,7 @@ def test_every_point_is_solved_stored_and_resumed(tmp_path):
 @pytest.mark.parametrize("front", [{"on": [5, 7]}, {"drr": [1.5, 3]}])
 def test_limits_that_change_the_genes_meaning(front):
     case = LINE | {"front": front, "limits": {"main_beam_deg": 44}}
-    result = islands.run(case, simulator=simulate, evaluations=8, backend="local")
+    result = islands.run(case, simulator=simulate, evaluations=8, backend="local", cores=1)
     ((axis, limits),) = front.items()
     assert [row["status"] for row in result._points] == ["met", "met"]
     assert all(row[axis] <= most + 1e-6 for row, most in zip(result._points, limits, strict=True))

@@ -29,7 +29,9 @@ def simulate(design, frequency_hz, theta_deg, phi_deg):
 
 
 def test_the_level_is_the_worst_over_every_scan_and_frequency(tmp_path):
-    result = islands.run(SCENARIO, tmp_path, simulator=simulate, evaluations=10, backend="local")
+    result = islands.run(
+        SCENARIO, tmp_path, simulator=simulate, evaluations=10, backend="local", cores=1
+    )
     design, angles, worst = result.design, np.linspace(-90, 90, 18_001), 0.0
     for ratio, steer in [(1, 0), (1, 25), (1.1, 0), (1.1, 25)]:
         places = design.positions * ratio
