@@ -19,6 +19,7 @@ MOST_FUSED_FIXED_PAIRS = 100_000  # elements × samples, in a compiled descent
 MOST_FUSED_MOVING_PAIRS = 250_000
 MOST_FUSED_CROWD = 150  # elements whose pairs are all compared
 SLOWEST_SQP_ITERATION_NS = 2.5e7
+SWEPT_PAIR_NS = 100.0  # one direction of a mask, held against one beam of a cone or a band
 
 
 def scoring(elements: int, samples: int) -> float:

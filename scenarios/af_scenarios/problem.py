@@ -16,17 +16,20 @@ from af_scenarios.beam_cost import BeamCost
 from af_scenarios.encoding import Encoding
 from af_scenarios.joining import joined_rows
 from af_scenarios.measurement.figures import Figures, measure
+from af_scenarios.measurement.scanning import swept_pairs
 from af_scenarios.objectives import objective_of
 from af_scenarios.objectives.base import Batch, BatchObjective
 from af_scenarios.objectives.sidelobe import LowestSidelobe
 from af_scenarios.operators.transforms import wave_table
 from af_scenarios.sampling.tables import Sampling, aligned_zeros, sample
 from af_scenarios.scenario import Scenario
+from af_scenarios.terms import LevelBound
 
 _INFEASIBLE = 1e200  # above any objective, whatever its scale
 _NO_CEILINGS = np.zeros(0)
 _BATCH_COLUMNS = (k.SLL, k.FNBW, k.HPBW, k.DRR, k.ON, k.EXCESS, k.NULL_EXCESS, k.FORM, k.VIOLATION)
 T = TypeVar("T")
+_REMEMBERED = 2
 
 
 def _fused_field_ns(encoding: Encoding, sampling: Sampling) -> float | None:
@@ -45,12 +48,14 @@ def _fused_field_ns(encoding: Encoding, sampling: Sampling) -> float | None:
 
 def _measure_ns(encoding: Encoding, sampling: Sampling) -> float:
     """What one beam's exact measurement costs."""
-    scenario, size, count = encoding.scenario, encoding.size, sampling.count
+    scenario, size, count = encoding.scenario, encoding.size, sampling.count + sampling.merged
     sky, rays = not scenario.views[0].is_cut, len(sampling.samples.cuts) > 0
     views = len(scenario.views) + 2 * scenario.swept
     total = cost_model.measurement(size, count * (1 + scenario.swept), views, sky, rays)
     total += 2 * cost_model.NUMPY_WAVE_NS * size * count * (scenario.region == "plane")
     total += cost_model.monte_carlo(size, count) if scenario.spec.errors else 0
+    for bound in encoding.terms.of(LevelBound) if scenario.swept else ():
+        total += cost_model.SWEPT_PAIR_NS * swept_pairs(bound.area, scenario)
     return total + (0 if scenario.element.shared else cost_model.port_measurement(size, count))
 
 
@@ -101,6 +106,7 @@ class Problem:
         self.goal, self.encoding = objective_of(scenario), encoding or Encoding(scenario)
         self.dimension = self.encoding.dimension
         self._shared: dict[Hashable, Any] = {}
+        self._measured: dict[bytes, Figures] = {}
         self.most_threads = 1  # that an island may use in this process; no result depends on it
         # Whether the cost is the sidelobe level itself, which the refiners assume.
         self.plain = objective is None and isinstance(self.goal, LowestSidelobe)
@@ -123,10 +129,13 @@ class Problem:
         return self._shared[key]
 
     def measure(self, genome: np.ndarray) -> Figures:
-        """The exact figures that ranking a genome needs."""
-        return measure(
-            self.encoding.design(genome), self.scenario, complete=False, needed=self.goal.figure
-        )
+        """The exact figures that ranking a genome needs. The last few are remembered."""
+        # A design may be solved again, with another answer.
+        if (key := genome.tobytes()) not in self._measured or self.scenario.element.is_solved:
+            design, needed = self.encoding.design(genome), self.goal.figure
+            self._measured = dict(list(self._measured.items())[1 - _REMEMBERED :])
+            self._measured[key] = measure(design, self.scenario, complete=False, needed=needed)
+        return self._measured[key]
 
     def evaluate(self, genomes: np.ndarray, ceilings: np.ndarray | None = None) -> np.ndarray:
         """A row of figures for each row of `genomes`; see `objective.COST`.

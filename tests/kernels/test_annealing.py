@@ -7,6 +7,7 @@ import time
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 import islands
@@ -15,6 +16,7 @@ from af_kernels.cooling import Schedule
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.transforms import FftTransform
 from af_scenarios.sampling.tables import sample
+from af_scenarios.terms import LevelBound
 from islands.engine.job import plan_job
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of
@@ -23,6 +25,7 @@ from islands.refiners.thinning.states import Thinning
 from islands.results import checkpoint
 from support import COMMAND, GRID, LINE, quick
 
+LEVEL_DB = -20.0  # for which wide masks are weighed
 PANEL = {"array": GRID | {"shape": [19, 13]}, "vary": {"on": 0.5}, "limits": {"main_beam_deg": 30}}
 CASES = {
     "rectangle": PANEL,
@@ -55,7 +58,7 @@ CASES = {
 def _plain_force(beam, bins, tables, weights, threshold):
     """On each element, by plain sums over one beam's samples."""
     thinning, turns = beam.thinning, tables.coarse_grids
-    gain, counted, ceiling, _ = thinning.limits(thinning.guard).astype(float)
+    gain, counted, ceiling, _ = thinning.limits_for_clipping(thinning.guard, LEVEL_DB).astype(float)
     # Samples that share a point of the grid, or its opposite, count once with the highest gain.
     gridded = np.flatnonzero(beam.gridded)
     order = np.argsort(-(gain * counted)[gridded], kind="stable")
@@ -85,7 +88,8 @@ def test_the_force_is_that_of_plain_sums(name, per_lobe):
     bins = np.split(tables.bins, np.cumsum([beam.gridded.sum() for beam in beams])[:-1])
     forces = (_plain_force(*own, tables, weights, 6.0) for own in zip(beams, bins, strict=True))
     expected, turns = thinning.by_slot(sum(forces)), range(tables.coarse_grids)
-    found = np.mean([chain.force(density, thinning.guard, on_count, 6.0, n) for n in turns], axis=0)
+    aim = thinning.guard, np.full(len(beams), LEVEL_DB), on_count
+    found = np.mean([chain.force(density, *aim, 6.0, n) for n in turns], axis=0)
     assert len(beams) == len(thinning.encoding.beams) and min(map(len, bins)) > 100
     assert len(turns) == (4 if per_lobe == 5 and name != "line" else 1)
     assert np.abs(found - expected).max() < 5e-4 * np.abs(expected).max()
@@ -152,6 +156,43 @@ def test_a_threaded_chain_outlives_a_kill(tmp_path):
         os.kill(process.pid, signal.SIGKILL)
     assert islands.status(folder)["status"] == "killed"
     assert islands.resume(folder, backend="local").design.to_csv() == whole.design.to_csv()
+
+
+def _masked(**mask):
+    array = GRID | {"shape": [32, 32], "diameter": 16}
+    return {"array": array, "vary": {"on": 0.5}, "limits": {"main_beam_deg": 14}, "masks": [mask]}
+
+
+WIDE = _masked(from_deg=[25, 0], to_deg=[80, 70], upper_db=[-30, -33])
+
+
+def test_a_wide_mask_is_clipped_in_the_kernel_and_met_and_resumes_so(tmp_path):
+    assert not Chain(Thinning(Encoding(islands.load_scenario(WIDE)), 5.0))._clipper.rest_ns
+    quick(WIDE, tmp_path, 2500, islands="ift")
+    whole = quick(WIDE, evaluations=6000, islands="ift")
+    resumed = islands.resume(tmp_path, evaluations=6000, backend="local")
+    assert whole.figures.feasible and resumed.design.to_csv() == whole.design.to_csv()
+
+
+def test_a_mask_on_the_grid_is_nowhere_looser_than_it_was_stated():
+    encoding = Encoding(scenario := islands.load_scenario(WIDE))
+    sampling, (bound,) = Thinning(encoding, 5.0).sampling, encoding.terms.of(LevelBound)
+    ((_, own),), s, view = sampling.wide_masks, sampling.samples, scenario.views[0]
+    directions = view.at(*np.random.default_rng(0).uniform([25, 0], [80, 70], (500, 2)).T)
+    apart, nearest = KDTree(s.points[:2, own].T).query(view.q(directions)[:, :2])
+    assert sampling.merged > 0 and apart.max() < 0.75 / (5 * 16)
+    assert (10 * np.log10(s.bounds[0, nearest]) <= bound.levels_db(view, directions)).all()
+
+
+@pytest.mark.parametrize(("beam_deg", "finely"), [(11.0, True), (22.0, False)])
+def test_only_a_narrow_beam_is_sampled_finely(beam_deg, finely, tmp_path, monkeypatch):
+    monkeypatch.setattr("islands.refiners.thinning.states._FINE_SIZES", range(1000))
+    case = {"array": GRID | {"shape": [24, 24]}, "vary": {"on": 0.5}}
+    quick(case := case | {"limits": {"main_beam_deg": beam_deg}}, tmp_path, 2500, islands="ift")
+    searcher = checkpoint.load(tmp_path / "checkpoints")["planner"]["states"][0]["searcher"]
+    assert searcher["samples_finely"] == finely
+    resumed = islands.resume(tmp_path, evaluations=4000, backend="local")
+    assert resumed.design.to_csv() == quick(case, evaluations=4000, islands="ift").design.to_csv()
 
 
 def test_a_large_lattice_gets_one_wide_chain_and_other_islands():

@@ -1,4 +1,4 @@
-"""Weighs beams that share one clipping level, so that each just meets its own limit."""
+"""Weighs the beams and masks that share one clipping level, so that each limit is just met."""
 
 from math import log
 
@@ -10,6 +10,7 @@ from islands.algorithms.base import Stateful
 
 _NEPERS_A_DB = log(10) / 20
 _GAIN, _MOST_NEPERS = 0.15, 4.0  # of each miss; of any emphasis
+_MASK_GAIN, _MASK_SAFETY_DB = 0.7, 0.1  # the former of each miss
 _FIRST_MARGIN_DB, _SAFETY_DB, _MOST_CORRECTION_DB = 0.2, 0.06, 0.5
 
 
@@ -45,3 +46,16 @@ class Balance(Stateful):
         self.margins_db = self.margins_db + binding * misses.clip(
             -_MOST_CORRECTION_DB, _MOST_CORRECTION_DB
         )
+
+
+def levels_for_masks(levels_db: np.ndarray, masks: list[set[str]], figures: Figures) -> np.ndarray:
+    """The levels for which to weigh each beam's wide `masks` next, after these gave `figures`.
+
+    The clip evens out sidelobes and weighted masks, so a mask is met at the level that they share.
+    """
+    beams, shared_db = (figures.beams or {"": figures}).values(), []
+    for level_db, sources, beam in zip(levels_db, masks, beams, strict=True):
+        excesses = (v.value - v.limit for v in beam.limits if v.source in sources)
+        excess = max(excesses, default=-np.inf) + _MASK_SAFETY_DB
+        shared_db.append(max(beam.rank[1], level_db + _MASK_GAIN * excess))
+    return np.minimum(shared_db, 0.0)

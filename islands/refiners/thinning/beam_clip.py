@@ -13,7 +13,7 @@ class BeamClip:
     """Its field is scaled to the sum beam's, so that one threshold serves all beams."""
 
     def __init__(self, thinning: Thinning) -> None:
-        self._thinning, encoding = thinning, thinning.encoding
+        self.thinning, encoding = thinning, thinning.encoding
         self._operator = operator_for(encoding, thinning.sampling)
         self._el, self._d_el = encoding.blank_elements(), encoding.blank_elements()
         self._el[:, : encoding.size] = encoding.elements(np.full(encoding.dimension, 0.5))
@@ -23,10 +23,6 @@ class BeamClip:
             self._operator.nanoseconds, thinning.sampling.count
         )
         self.nanoseconds += 2 * cost_model.CALL_NS + 60 * encoding.size
-
-    def set_guard(self, guard: float) -> None:
-        """With every sample's weight back at 1."""
-        self.limits[:] = self._thinning.limits((guard or 1.0) * self._thinning.guard)
 
     def __call__(
         self, weights: np.ndarray, clip: k.Clip, emphasis: float

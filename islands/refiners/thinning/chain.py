@@ -50,6 +50,7 @@ class Run(Stateful):
         self.peak_push = np.zeros(0, dtype=np.float32)  # that which raises difference beams' peaks
         self.beams = np.zeros((0, 3))  # each one's row of the kernel's `beams`
         self.sample_weights = np.zeros(0, dtype=np.float32)
+        self.levels_db = np.zeros(0)  # of each beam, for which its wide masks are weighed
         self.room = 1.0  # the highest density
         self.best = Scored()  # of the roundings on its way
 
@@ -65,12 +66,15 @@ class Chain:
     def __init__(self, thinning: Thinning) -> None:
         self._thinning, self._clipper = thinning, (clipper := Clipper(thinning))
         self.linear, self._cells = LinearLimits(thinning), Cells(thinning, clipper)
+        self.wide_masks = [{s for s, _ in own.sampling.wide_masks} for own in clipper.thinnings]
         self._beam_count, self._fused = len(thinning.encoding.beams), list(clipper.fused)
         self._differences = {
             n: own
             for n, own in clipper.real.items()
             if own.thinning.encoding.scenario.is_difference
         }
+        first_db = thinning.random_level_db(thinning.encoding.coding.on_low)
+        self.first_levels_db = np.full(self._beam_count, first_db)
         is_pushed = bool(self.linear.count or clipper.rest_ns or self._differences)
         self._arrays = self._cells.arrays(is_pushed)
         self._spaces: list[np.ndarray] = []
@@ -108,7 +112,9 @@ class Chain:
     def _holding(self, run: Run, guard: float, on_count: int) -> Iterator[None]:
         arrays, cells = self._arrays, self._cells
         if run.density is not self._last_density:  # else the arrays still hold this run
-            self._clipper.set(guard, run.sample_weights)
+            if run.levels_db.shape != (self._beam_count,):
+                run.levels_db = self.first_levels_db
+            self._clipper.set(guard, run.levels_db, run.sample_weights)
             cells.put(run.density, arrays.state[k.DENSITY])
             cells.put(run.velocity, arrays.state[k.VELOCITY])
             cells.put_room(run.room, on_count, arrays.state[k.ROOM])
@@ -224,23 +230,40 @@ class Chain:
                 if follows and done % _STEPS_ON_ONE_BALANCE == 0:
                     self._follow_beams(run, plan, self._weights(on_count), balance)
 
+    def reweigh(self, run: Run, guard: float, on_count: int, levels_db: np.ndarray) -> None:
+        """Weigh a run's wide masks for other levels from here on."""
+        with self._holding(run, guard, on_count):
+            self._clipper.reweigh(levels_db)
+        run.levels_db = levels_db
+
     def smoothed(self, density: np.ndarray, room: float, on_count: int) -> np.ndarray:
         """A density below `room` with low sidelobes, which is not pushed toward on or off."""
         thinning, members = self._thinning, self._thinning.encoding.coding.per_slot
         run = Run(density.astype(np.float32), SMOOTHING_STEPS, self.linear.count)
         run.room, run.controls[cooling.SPLIT] = room, 0.0
-        stride = 1 / self.stiffness(thinning.guard, np.random.default_rng(0)) / members
+        stride = (
+            1 / self.stiffness(thinning.guard, run.levels_db, np.random.default_rng(0)) / members
+        )
         counts = SMOOTHING_STEPS, thinning.slots, on_count // members, float(on_count)
         plan = Schedule(*counts, stride=stride, **_SMOOTHING)
         self.advance(run, plan, thinning.guard, on_count, run.steps, 1)
         return run.density
 
     def force(
-        self, density: np.ndarray, guard: float, on_count: int, threshold: float, turn: int = 0
+        self,
+        density: np.ndarray,
+        guard: float,
+        levels_db: np.ndarray,
+        on_count: int,
+        threshold: float,
+        turn: int = 0,
     ) -> np.ndarray:
         """The force on each slot's mean element, as one turn estimates it. Beams are not scaled."""
         run, thinning, clipper = Run(density, 1, self.linear.count), self._thinning, self._clipper
-        run.controls[[cooling.THRESHOLD, cooling.DONE]] = threshold, turn
+        run.controls[[cooling.THRESHOLD, cooling.DONE]], run.levels_db = (
+            (threshold, turn),
+            levels_db,
+        )
         weights = thinning.weights(density, on_count)
         beam = float(weights.sum()) * bool(threshold)
         plan = Schedule(turn + 1, thinning.slots, 1, beam, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0)
@@ -253,10 +276,11 @@ class Chain:
         fused = arrays.forces.sum(axis=0)[clipper.tables.cells] * clipper.tables.coarse_grids
         return force + thinning.by_slot(fused)
 
-    def stiffness(self, guard: float, rng: np.random.Generator) -> float:
+    def stiffness(self, guard: float, levels_db: np.ndarray, rng: np.random.Generator) -> float:
         """The largest curvature that the clipping can have, by the power method."""
         x = rng.standard_normal(self._thinning.slots, dtype=np.float32)
-        at_rest = self.force(0 * x, guard, 0, 0.0)
+        at_rest = self.force(0 * x, guard, levels_db, 0, 0.0)
         for _ in range(_POWER_ITERATIONS):
-            x = self.force(x / (np.linalg.norm(x) + np.float32(1e-20)), guard, 0, 0.0) - at_rest
+            x /= np.linalg.norm(x) + np.float32(1e-20)
+            x = self.force(x, guard, levels_db, 0, 0.0) - at_rest
         return float(np.linalg.norm(x)) + 1e-9

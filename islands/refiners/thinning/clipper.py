@@ -36,7 +36,7 @@ class Clipper:
         self.tables = LatticeGrid(mesh, thinning.per_lobe, gridded, stride)
         self.loose = self._choose_loose()
         self.cells = aligned_zeros((len(fused), 2, self.tables.entries * LANES))
-        self._guard = np.nan
+        self.thinnings, self._aim = [own for _, own in beams], tuple[float, ...]()
         self.rest_ns = sum(own.rest_ns for own in self.real.values())
         self.rest_ns += sum(own.nanoseconds for own in self.others.values())
         downs, acrosses, count = (self.loose.by_down.shape[2], *self.loose.by_across.shape[2::2])
@@ -66,11 +66,11 @@ class Clipper:
         """A copy of every sample's weight."""
         return np.concatenate([row.ravel() for row in self._weight_rows()])
 
-    def _set_guard(self, guard: float) -> None:
+    def _set_limits(self, guard: float, *levels_db: float) -> None:
         """With every sample's weight back at 1."""
         bins, self.cells[:] = self.tables.bins, 0
         for number, beam in self.real.items():
-            limits = beam.thinning.limits((guard or 1.0) * beam.thinning.guard)
+            limits = beam.thinning.limits_for_clipping(guard, levels_db[number])
             beam.rest_limits[:, : len(beam.rest)] = limits[:, beam.rest]
             if number in self.fused:
                 row = list(self.fused).index(number)
@@ -79,14 +79,21 @@ class Clipper:
                 entries, lanes = np.divmod(np.where(own < 0, ~own, own), ENTRY)
                 np.maximum.at(self.cells[row, k.PLAIN], entries * LANES + lanes, gains)
                 deal(limits[:, beam.loose], self.loose.limits[row])
-        for other in self.others.values():
-            other.set_guard(guard)
+        for number, other in self.others.items():
+            other.limits[:] = other.thinning.limits_for_clipping(guard, levels_db[number])
 
-    def set(self, guard: float, weights: np.ndarray) -> None:
-        """Put the main lobe's edge at a guard. Without weights that fit, all start at 1."""
-        if guard != self._guard:
-            self._guard = guard
-            self._set_guard(guard)
+    def reweigh(self, levels_db: np.ndarray) -> None:
+        """Weigh wide masks for other levels, and keep what each sample has learnt."""
+        weighted, plain = self.cells[:, k.WEIGHTED], self.cells[:, k.PLAIN]
+        weighted /= np.maximum(plain, np.finfo("f4").tiny)
+        self.set(self._aim[0], levels_db, self.weights())
+        weighted *= plain
+
+    def set(self, guard: float, levels_db: np.ndarray, weights: np.ndarray) -> None:
+        """See `Thinning.limits_for_clipping`. Without weights that fit, all start at 1."""
+        if (aim := (guard, *levels_db.tolist())) != self._aim:
+            self._aim = aim
+            self._set_limits(*aim)
             self._first_weights = [row.copy() for row in self._weight_rows()[1:]]
         rows = self._weight_rows()
         if len(weights) != sum(row.size for row in rows):

@@ -35,6 +35,8 @@ class FusedBeam:
         self._bounded[s.bounds_at : s.bounds_at + s.bounds.shape[1]] = True
         self.signs = np.cos(2 * np.pi * thinning.encoding.scenario.antiphase).astype(np.float32)
         counted = thinning.is_sidelobe(0.0) | self._bounded
+        for _, own in thinning.sampling.wide_masks:
+            self._bounded[own] = False
         self.gridded = self._on_grid(counted & ~self._bounded)
         self._off_grid = np.flatnonzero(counted & ~self.gridded)
         self.loose = self.rest = self._off_grid[:0]
@@ -46,7 +48,7 @@ class FusedBeam:
             return open_samples & False
         exact = LatticeGrid(thinning.mesh, thinning.per_lobe, self.q[:, :0]).is_on_grid(self.q)
         lobes = Aperture(thinning.encoding.envelope).in_lobes(self.q.T)
-        edge = lobes[thinning.is_sidelobe(thinning.guard) & open_samples].min(initial=np.inf)
+        edge = lobes[thinning.is_sidelobe(thinning.guard)].min(initial=np.inf)
         return open_samples & (exact | (lobes > edge + _NEAR_LOBES))
 
     def choices_of_loose(self) -> list[np.ndarray]:

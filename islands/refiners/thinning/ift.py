@@ -16,11 +16,11 @@ from pydantic import Field
 from af_kernels.cooling import CAUTION, DONE, Schedule
 from af_kernels.objective import COST, FNBW, HPBW
 from af_scenarios.encoding import Encoding, uniform_design
-from af_scenarios.measurement.figures import measure
+from af_scenarios.measurement.figures import Figures, measure
 from islands.algorithms.base import Params, Positive, Stateful, Whole
 from islands.refiners.base import Refiner
 from islands.refiners.starts import density_taper
-from islands.refiners.thinning.balance import Balance
+from islands.refiners.thinning.balance import Balance, levels_for_masks
 from islands.refiners.thinning.chain import SMOOTHING_STEPS, Chain, Run
 from islands.refiners.thinning.clipper import PER_LOBE_IN_TURNS
 from islands.refiners.thinning.states import Thinning, is_array_factor, thinning_objection
@@ -37,6 +37,7 @@ _LOOKING_SHARE, _BALANCING_SHARE = 0.02, 0.25  # of the steps' time, late in a r
 _TRIMMING_SHARE = 0.15  # of a run's time, at most
 _HEAT = 0.025  # the part by which speeds grow each step; the walls take it out again
 _LOOKS, _LOOK_FROM, _LEAST_LOOK_STEPS = 200, 0.6, 200  # roundings that are scored late in a run
+_MASKS_FROM = 0.85  # of a run; earlier roundings fill a deep mask with noise that will go
 _LEAST_MOMENTUM = 0.9
 _TRACKING_TIMES, _MOST_TRACKING = 200.0, 0.1  # how often in a run the controls catch up
 _TYPICAL_SIZE = 2000  # elements, for which the next two hold
@@ -195,7 +196,8 @@ class IterativeFourier(Refiner):
         chain, scenario, on_count = self._chain, self._encoding.scenario, self.choices.on_count
         needed_ns = SMOOTHING_STEPS * chain.nanoseconds + self._problem.measure_nanoseconds
         is_plain = self._trimmer.most_ns and not (self.choices.guard or chain.linear.count)
-        if is_plain and not scenario.spec.errors and self._ledger.affordable(needed_ns, 1):
+        is_plain = is_plain and not (scenario.spec.errors or self._learns)
+        if is_plain and self._ledger.affordable(needed_ns, 1):
             self._ledger.charge(needed_ns)
             even = np.full(self._thinning.slots, on_count / self._encoding.size)
             weights = self._thinning.weights(chain.smoothed(even, 1.0, on_count), on_count)
@@ -210,7 +212,11 @@ class IterativeFourier(Refiner):
         self._choose(steps > self.run.steps)
         if steps >= _WORTH_A_CONTINUOUS_LEVEL and not self.continuous_db:
             self._find_continuous_level()
+        levels_db = self.run.levels_db
         self.run = Run(self._first_density(), steps, self._chain.linear.count)
+        self.run.levels_db = levels_db
+        if any(self._chain.wide_masks):  # whose weights have changed
+            self.stiffness = 0.0
 
     def _schedule(self) -> Schedule:
         thinning, choices, steps = self._thinning, self.choices, self.run.steps
@@ -237,7 +243,8 @@ class IterativeFourier(Refiner):
     def _advance(self, steps: int) -> None:
         choices, threads = self.choices, min(self.params.cores, self._problem.most_threads)
         balance = self.balance if self.balance.matters else None
-        self.stiffness = self.stiffness or self._chain.stiffness(choices.guard, self.rng)
+        if not self.stiffness:
+            self.stiffness = self._chain.stiffness(choices.guard, self.run.levels_db, self.rng)
         self._chain.advance(
             self.run, self._schedule(), choices.guard, choices.on_count, steps, threads, balance
         )
@@ -257,11 +264,12 @@ class IterativeFourier(Refiner):
         """Until the densities are next rounded and scored, or the run ends."""
         steps, done = self.run.steps, self.run.done - self.since_look
         look_ns = 2 * self._problem.nanoseconds / _LOOKING_SHARE
-        if self.balance.matters:
+        if self._learns:
             look_ns = self._problem.measure_nanoseconds / _BALANCING_SHARE
         apart = int(max((1 - _LOOK_FROM) * steps / _LOOKS, look_ns / self._chain.nanoseconds))
         apart = max(apart, _LEAST_LOOK_STEPS)
-        apart = apart if done >= _LOOK_FROM * steps else max(steps // _EARLY_LOOKS, _RARE * apart)
+        if (until_late := ceil(self._late * steps) - done) > 0:
+            apart = min(max(steps // _EARLY_LOOKS, _RARE * apart), max(until_late, apart))
         return min(max(apart - self.since_look, 1), steps - self.run.done)
 
     def _rounded(self) -> np.ndarray:
@@ -274,17 +282,39 @@ class IterativeFourier(Refiner):
             return float(self._thinning.figures(genome)[COST])
         return float(self._problem.evaluate(genome[None])[0, COST])
 
+    @property
+    def _learns(self) -> bool:
+        """Whether limits are weighed by what exact measurements show."""
+        return self.balance.matters or any(self._chain.wide_masks)
+
+    @property
+    def _late(self) -> float:
+        """The part of a run after which looks are frequent."""
+        return _MASKS_FROM if self._learns and not self.balance.matters else _LOOK_FROM
+
+    def _reweigh_masks(self, figures: Figures) -> None:
+        if any(masks := self._chain.wide_masks):
+            levels_db = levels_for_masks(self.run.levels_db, masks, figures)
+            self._chain.reweigh(self.run, self.choices.guard, self.choices.on_count, levels_db)
+
+    def _learn(self, genome: np.ndarray) -> None:
+        """Weigh beams and masks anew by a late rounding, and keep that if it is the best so far."""
+        figures = self._problem.measure(genome)
+        if self.balance.matters:
+            self.balance.learn(figures)
+        if self.run.done >= _MASKS_FROM * self.run.steps:
+            self._reweigh_masks(figures)
+        if figures.feasible and figures.rank[1] < self.elite.cost:
+            self._submit(genome)
+        else:
+            self._ledger.charge(self._problem.measure_nanoseconds)
+
     def _look(self) -> None:
         """The run hovers as it ends, so its last rounding is seldom its best."""
         genome = self._rounded()
         self._ledger.charge(2 * self._problem.nanoseconds)
-        if self.balance.matters and self.run.done >= max(
-            _LOOK_FROM * self.run.steps, _TELLING_STEPS
-        ):
-            self._ledger.charge(self._problem.measure_nanoseconds)
-            self.balance.learn(figures := self._problem.measure(genome))
-            if figures.feasible and figures.rank[1] < self.elite.cost:
-                self._submit(genome)
+        if self._learns and self.run.done >= max(self._late * self.run.steps, _TELLING_STEPS):
+            self._learn(genome)
         if (cost := self._estimate(genome)) <= self.run.best.cost:
             self.run.best.put(genome, cost)
             if (
@@ -313,6 +343,8 @@ class IterativeFourier(Refiner):
         costs = [self._submit(genome) for genome in ends]
         genome, cost = ends[np.argmin(costs)], min(costs)
         self.reached.put(genome, cost)
+        if self._learns and self.run.steps < _TELLING_STEPS:
+            self._reweigh_masks(self._problem.measure(genome))
 
         if cost > self.last_cost + _UNSTABLE_DB and self.run.controls[CAUTION] > 0:
             self.most_boldness = max(self.choices.boldness / _BOLDER, 1.0)

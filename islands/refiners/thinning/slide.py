@@ -95,7 +95,7 @@ class SlideSearch(Refiner):
 
     def warm_up(self) -> None:
         self.on, self.on_count = self._thinning.state(np.full(self._encoding.dimension, 0.5))
-        self._chain.stiffness(self._thinning.guard, self.rng)
+        self._chain.stiffness(self._thinning.guard, self._chain.first_levels_db, self.rng)
         self._walk(1)
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:

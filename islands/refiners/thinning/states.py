@@ -11,11 +11,13 @@ from af_kernels.decoding import decode
 from af_scenarios.aperture import Aperture
 from af_scenarios.encoding import Encoding
 from af_scenarios.feeds.switches import count_gene, count_stride
+from af_scenarios.measurement.pattern import decibels
 from af_scenarios.operators.transforms import Transform, choose_transform
 from af_scenarios.sampling.tables import aligned_zeros, sample
 from af_scenarios.terms import Edge
 
 _MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
+_MOST_MASK_GAIN, _NO_CEILING = 30.0, 1e6
 # Where a main lobe is taken to end: in lobes of the uniform array, whose own ends near 1.2, and
 # as parts of the limits on its widths.
 _GUARD_LOBES, _GUARD_PER_FNBW, _GUARD_PER_HPBW = 1.5, 0.45, 1.15
@@ -109,8 +111,11 @@ class Thinning:
         size, scenario = self.encoding.size, self.encoding.scenario
         if not self.mesh or size not in _FINE_SIZES or scenario.views[0].is_cut or scenario.others:
             return False
-        random_power = (1 - on_count / size) / max(on_count, 1)
-        return bool(10 ** ((level_db - _NEAR_LOBES_LEAD_DB) / 10) > random_power)
+        return level_db - _NEAR_LOBES_LEAD_DB > self.random_level_db(on_count)
+
+    def random_level_db(self, on_count: int) -> float:
+        """The mean sidelobe of a random thinning, which is near the peak of a good one."""
+        return decibels((1 - on_count / self.encoding.size) / max(on_count, 1))
 
     def check_length(self, *states: np.ndarray) -> None:
         """Kernels check no index, so a forged checkpoint's arrays must not reach them."""
@@ -152,13 +157,27 @@ class Thinning:
         """The table that `clipping.clip_excess` takes."""
         s = self.sampling.samples
         table = aligned_zeros((4, self.sampling.count))
-        table[clipping.FIELD_GAIN], table[clipping.CEILING] = s.points[k.GAIN], 1e6
+        table[clipping.FIELD_GAIN], table[clipping.CEILING] = s.points[k.GAIN], _NO_CEILING
         table[clipping.SIDELOBE] = self.is_sidelobe(guard)
         skirt, fields = self._skirt(guard)
         table[clipping.SIDELOBE, skirt] = 1.0
         table[clipping.FIELD_GAIN, skirt] /= fields
         bounded = slice(s.bounds_at, s.bounds_at + s.bounds.shape[1])
         table[clipping.CEILING :, bounded] = np.sqrt(s.bounds[: k.PRICE])
+        return table
+
+    def limits_for_clipping(self, guard: float, level_db: float) -> np.ndarray:
+        """The same, with wide masks as sidelobes that just meet them when others have this level.
+
+        A clip at the mask itself would leave the many lobes that rounding raises above it.
+        """
+        table = self.limits((guard or 1.0) * self.guard)
+        for _, own in self.sampling.wide_masks:
+            gains = np.minimum(
+                10 ** (level_db / 20) / table[clipping.CEILING, own], _MOST_MASK_GAIN
+            )
+            table[clipping.FIELD_GAIN, own] *= gains
+            table[clipping.SIDELOBE, own], table[clipping.CEILING, own] = 1.0, _NO_CEILING
         return table
 
     def sample_weights(

@@ -1,7 +1,7 @@
 """What a limit states: its key, its checks, its terms for the search and its exact verdict."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from af_kernels.objective import PER_RELATIVE
@@ -21,6 +21,7 @@ class Verdict:
     limit: float
     value: float
     shortfall: float
+    source: str = field(default="", repr=False)  # of the upper `LevelBound` that it judges, if any
 
     @property
     def met(self) -> bool:

@@ -171,4 +171,5 @@ class Masks(OverArea):
         ):
             if ends:
                 excess = self.excess_db(measured, lower)
-                yield verdict(f"dB {side} mask, {self.area}", excess, "<=", 0.0, PER_MASK_DB)
+                found = verdict(f"dB {side} mask, {self.area}", excess, "<=", 0.0, PER_MASK_DB)
+                yield found if lower else replace(found, source=self.place)

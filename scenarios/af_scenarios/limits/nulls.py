@@ -1,6 +1,7 @@
 """`[[nulls]]`: a direction, sector or patch in which the level must stay below a depth."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -59,7 +60,6 @@ class Nulls(OverArea):
         yield LevelBound(self.place, self.area, flat(self.keys.depth_db), None, PER_NULL_DB, margin)
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:
-        depth = self.keys.depth_db
-        yield verdict(
-            f"null at {self.area}", depth + self.excess_db(measured), "<=", depth, PER_NULL_DB
-        )
+        depth, name = self.keys.depth_db, f"null at {self.area}"
+        found = verdict(name, depth + self.excess_db(measured), "<=", depth, PER_NULL_DB)
+        yield replace(found, source=self.place)

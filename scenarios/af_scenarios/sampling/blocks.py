@@ -33,6 +33,8 @@ class Block:
     side: Values = 0  # NEAR: the side of a cut that it lies by, counted within its view's cuts
     upper: Values = 1e20  # BOUND: relative powers
     lower: Values = 0.0
+    wide_mask: str = ""  # BOUND: the source of an upper bound over many lobes of a thinned array
+    merged: int = 0  # BOUND: samples that went into others
     price: float = 0.0  # BOUND and FORM
     weight: Values = 0.0  # FORM
     is_drive: bool = False
@@ -58,6 +60,12 @@ class Plan:
     def step_deg(self, view: View) -> float:
         """Along a great circle."""
         return self.aperture.step_deg(view, self.per_lobe)
+
+    def grid_steps(self, view: View) -> np.ndarray:
+        """Of a flat array's grid in qx and qy."""
+        if self.lattice:
+            return 1 / (self.lattice.pitch * self.fft_shape)
+        return 1 / (self.per_lobe * (self.aperture.extent[:2] + 1 / view.frequency))
 
     def sidelobes(self, view: View) -> Sidelobes:
         """The region outside a fixed main beam. A free main lobe is left to the kernels."""

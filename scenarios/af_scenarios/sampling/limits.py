@@ -18,13 +18,45 @@ LEVEL_MARGIN_DB = 0.02  # the search aims this far inside a limit, so that measu
 _SWEPT_MARGIN_DB = 0.3  # for the beams between those sampled
 LOBE_SAMPLES = 48
 _FORM_MARGIN = 10 ** (0.01 / 10)
+_WIDE_LOBES, _GRIDDED_LOBES = 2.0, 8.0  # along each coordinate of a mask
+_SKIRT_LOBES = 3.0  # past the main beam, in which the level is too steep to move a sample
+
+
+def _lobes_across(plan: Plan, view: View, count: int, fineness: float) -> float:
+    """Of an area with so many samples, as if it were square."""
+    return count ** (1 if view.is_cut else 0.5) / (fineness * plan.per_lobe)
+
+
+def _wide_mask(plan: Plan, bound: LevelBound, lobes: float) -> str:
+    """The bound's source if it is a wide mask."""
+    vary, is_upper = plan.scenario.spec.vary, not (bound.lower_db or bound.cross_polar)
+    only_switches = vary.on is not None and not (vary.amplitude or vary.phase_deg)
+    return bound.source * (only_switches and is_upper and lobes > _WIDE_LOBES)
+
+
+def _on_the_grid(plan: Plan, block: Block) -> Block:
+    """Each point of the FFT's grid takes the strictest sample around it, which saves most."""
+    region, steps = plan.sidelobes(block.view), plan.grid_steps(block.view)
+    is_near = block.radius_deg < max(region.edges[1], plan.fnbw_deg / 2, plan.hpbw_deg) + (
+        _SKIRT_LOBES * region.lobe_deg
+    )
+    far, upper = np.flatnonzero(~is_near), np.asarray(block.upper)
+    far = far[np.argsort(upper[far] / (block.gain[far] ** 2 + 1e-30), kind="stable")]
+    cells = np.floor(block.q[far, :2] / steps) @ [1, 1j]
+    firsts = np.sort(np.unique(cells, return_index=True)[1])
+    corners, own = np.unique(np.add.outer(cells[firsts], [0, 1, 1j, 1 + 1j]), return_index=True)
+    moved = np.column_stack([corners.real * steps[0], corners.imag * steps[1], 0 * own])
+    kept = np.append(np.flatnonzero(is_near), far[firsts[own // 4]])
+    q, radius_deg = np.vstack([block.q[is_near], moved.astype("f4")]), block.radius_deg[kept]
+    block.merged = max(len(block.q) - len(q), 0)
+    return replace(block, q=q, gain=block.gain[kept], upper=upper[kept], radius_deg=radius_deg)
 
 
 def bounds(plan: Plan, view: View) -> Iterator[Block]:
     """Nulls, masks and the like."""
     for bound in plan.terms.of(LevelBound):
         charts = bound.area.charts(view, plan.step_deg(view))
-        directions = cover_of(charts, 3 if view.is_cut else 1.5)
+        directions = cover_of(charts, fineness := 3 if view.is_cut else 1.5)
         block = plan.block(Role.BOUND, view, directions)
         if bound.upper_db:
             block.upper = 10 ** ((bound.levels_db(view, directions) - bound.margin_db) / 10)
@@ -32,7 +64,11 @@ def bounds(plan: Plan, view: View) -> Iterator[Block]:
             block.lower = 10 ** (
                 (bound.levels_db(view, directions, lower=True) + bound.margin_db) / 10
             )
-        yield replace(block, price=bound.price, cross_from=0 if bound.cross_polar else None)
+        block.price, block.cross_from = bound.price, 0 if bound.cross_polar else None
+        across = _lobes_across(plan, view, len(directions), fineness)
+        block.wide_mask = _wide_mask(plan, bound, across)
+        is_gridded = block.wide_mask and plan.lattice and across > _GRIDDED_LOBES
+        yield _on_the_grid(plan, block) if is_gridded else block
 
 
 def swept_bounds(plan: Plan) -> Iterator[Block]:
@@ -40,12 +76,15 @@ def swept_bounds(plan: Plan) -> Iterator[Block]:
     sweep = sweep_of(plan.scenario)
     guide, step_deg = sweep.guide, plan.step_deg(sweep.guide)
     for bound in plan.terms.of(LevelBound):
-        directions = cover_of(bound.area.charts(guide, step_deg), 2.0)
+        directions = cover_of(bound.area.charts(guide, step_deg), fineness := 2.0)
         levels_db = bound.levels_db(guide, directions)
         step = np.radians(step_deg) * guide.frequency / (2 if guide.is_cut else 0.5)
         q, gains, _ = sweep.folded(directions, 10 ** ((levels_db.min() - levels_db) / 20), step)
         upper = 10 ** ((levels_db.min() - bound.margin_db - _SWEPT_MARGIN_DB) / 10)
         block = plan.block(Role.BOUND, guide, sweep.guide_directions(q), q)
+        block.wide_mask = _wide_mask(
+            plan, bound, _lobes_across(plan, guide, len(directions), fineness)
+        )
         yield replace(block, gain=gains, upper=upper, price=bound.price)
 
 

@@ -28,13 +28,6 @@ def _can_halve(plan: Plan, view: View) -> bool:
     )
 
 
-def _steps(plan: Plan, view: View) -> np.ndarray:
-    """Of a flat array's grid in qx and qy."""
-    if plan.lattice:
-        return 1 / (plan.lattice.pitch * plan.fft_shape)
-    return 1 / (plan.per_lobe * (plan.aperture.extent[:2] + 1 / view.frequency))
-
-
 def _grid(plan: Plan, view: View) -> Iterator[Group]:
     """A flat array's comes in bands, so that a large one needs little memory on the way."""
     f, aperture = view.frequency, plan.aperture
@@ -44,7 +37,7 @@ def _grid(plan: Plan, view: View) -> Iterator[Group]:
         inside = np.hypot(a, b) <= pi / 2
         yield view.halves(from_chart(a[inside], b[inside], planar=False)), None
         return
-    steps = _steps(plan, view)
+    steps = plan.grid_steps(view)
     qx, qy = (
         np.arange(-ceil(f * (1 + at) / step) - 1, ceil(f * (1 - at) / step) + 2) * step
         for at, step in zip(view.steer, steps, strict=False)
@@ -61,7 +54,7 @@ def _grid(plan: Plan, view: View) -> Iterator[Group]:
 
 def _collar_q(plan: Plan, view: View, edge_deg: float) -> np.ndarray:
     """Samples between the grid's, just outside a cone, where lobes get squeezed thin."""
-    steps, finer = _steps(plan, view), 3 if plan.lattice else 2
+    steps, finer = plan.grid_steps(view), 3 if plan.lattice else 2
     reach = (
         view.frequency * np.sin(np.radians(min(edge_deg, 90)))
         + _COLLAR_LOBES * plan.per_lobe * steps
@@ -105,7 +98,7 @@ def _swept_q(plan: Plan, sweep: Sweep) -> np.ndarray:
     if guide.is_cut:  # twice as fine as a cut, since nothing interpolates here
         q = np.outer(np.arange(-sweep.reach, sweep.reach, step / 2), guide.cut_axes[1])
     else:
-        steps = _steps(plan, guide)
+        steps = plan.grid_steps(guide)
         i, j = np.ceil(sweep.reach / steps).astype(int)
         q = np.pad(np.mgrid[-i : i + 1, -j : j + 1].reshape(2, -1).T * steps, ((0, 0), (0, 1)))
         if plan.smooth and (edges := plan.scenario.beam_edges_deg(guide)):

@@ -38,6 +38,8 @@ class Sampling:
     lobes_at: list[int]  # for each view of a difference beam, the first sample of its lobes
     peaks_at: list[int]  # those of the drives that hold `highest`, the largest weight allowed
     highest: float
+    wide_masks: list[tuple[str, slice]]  # each one's source and samples; see `Block.wide_mask`
+    merged: int  # samples that went into others on the grid, and that measurement still takes
 
     @property
     def count(self) -> int:
@@ -172,6 +174,6 @@ def sample(
         [at for at, block in forms if block.is_peak],
         (plan.scenario.spec.vary.amplitude or (1.0,))[-1],
     )
-    return Sampling(
-        samples, radius, list(_runs(everything)), plan.lattice, per_lobe, lobes_at, *peaks
-    )
+    wide = [(b.wide_mask, slice(at, at + len(b.q))) for at, b in everything if b.wide_mask]
+    runs, merged = list(_runs(everything)), sum(block.merged for _, block in everything)
+    return Sampling(samples, radius, runs, plan.lattice, per_lobe, lobes_at, *peaks, wide, merged)
