@@ -8,6 +8,7 @@ import islands
 import reference
 from af_scenarios.catalogue import literature
 from af_scenarios.measurement.figures import measure
+from af_scenarios.measurement.lobes import highest_in, sidelobe, sidelobes_of
 from af_scenarios.measurement.pattern import Pattern
 from support import AMPLITUDE, GRID, LINE, quick, scenario, steered
 
@@ -118,6 +119,17 @@ def test_hemispheres(seed, steer, main_beam, solid):
     assert figures.sll_db == pytest.approx(sll, abs=0.01)
     assert figures.hpbw_deg == pytest.approx(hpbw, abs=0.21)  # the reference's own two steps
     assert figures.fnbw_deg > fnbw - 0.21
+
+
+@given(st.integers(0, 10**6), st.sampled_from([20, 50]), st.sampled_from([0, 0, 5]))
+def test_half_a_sky_is_enough_for_real_weights_alone(seed, main_beam, phase_deg):
+    case, rng = _case(GRID, limits={"main_beam_deg": main_beam}), np.random.default_rng(seed)
+    places = rng.uniform(-1.5, 1.5, (12, 3)) * [1, 1, 0]
+    design = islands.Design(places, rng.random(12), phase_deg * rng.standard_normal(12))
+    pattern = Pattern(design, case, case.views[0])
+    whole = highest_in(sidelobes_of(pattern), pattern.power).power
+    assert pattern.is_even == (not phase_deg)
+    assert sidelobe(pattern).power == pytest.approx(whole, rel=1e-3)
 
 
 def test_a_large_array_is_measured_as_by_the_plain_sum():

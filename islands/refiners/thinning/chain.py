@@ -236,7 +236,9 @@ class Chain:
             self._clipper.reweigh(levels_db)
         run.levels_db = levels_db
 
-    def smoothed(self, density: np.ndarray, room: float, on_count: int) -> np.ndarray:
+    def smoothed(
+        self, density: np.ndarray, room: float, on_count: int, threads: int = 1
+    ) -> np.ndarray:
         """A density below `room` with low sidelobes, which is not pushed toward on or off."""
         thinning, members = self._thinning, self._thinning.encoding.coding.per_slot
         run = Run(density.astype(np.float32), SMOOTHING_STEPS, self.linear.count)
@@ -246,7 +248,7 @@ class Chain:
         )
         counts = SMOOTHING_STEPS, thinning.slots, on_count // members, float(on_count)
         plan = Schedule(*counts, stride=stride, **_SMOOTHING)
-        self.advance(run, plan, thinning.guard, on_count, run.steps, 1)
+        self.advance(run, plan, thinning.guard, on_count, run.steps, threads)
         return run.density
 
     def force(

@@ -200,7 +200,8 @@ class IterativeFourier(Refiner):
         if is_plain and self._ledger.affordable(needed_ns, 1):
             self._ledger.charge(needed_ns)
             even = np.full(self._thinning.slots, on_count / self._encoding.size)
-            weights = self._thinning.weights(chain.smoothed(even, 1.0, on_count), on_count)
+            smooth = chain.smoothed(even, 1.0, on_count, self._threads)
+            weights = self._thinning.weights(smooth, on_count)
             design = replace(uniform_design(scenario), amplitude=weights)
             self.continuous_db = measure(design, scenario, complete=False).rank[1]
 
@@ -240,8 +241,12 @@ class IterativeFourier(Refiner):
             stride_rise=_STRIDE_RISE,
         )
 
+    @property
+    def _threads(self) -> int:
+        return min(self.params.cores, self._problem.most_threads)
+
     def _advance(self, steps: int) -> None:
-        choices, threads = self.choices, min(self.params.cores, self._problem.most_threads)
+        choices, threads = self.choices, self._threads
         balance = self.balance if self.balance.matters else None
         if not self.stiffness:
             self.stiffness = self._chain.stiffness(choices.guard, self.run.levels_db, self.rng)

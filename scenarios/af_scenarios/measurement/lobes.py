@@ -153,7 +153,7 @@ def highest_past_first_minima(pattern: Pattern, kept: Counts = everywhere) -> Pe
 def sidelobe(pattern: Pattern) -> Peak:
     """The highest sidelobe in the region of a pattern's own view."""
     if pattern.view.is_cut or pattern.scenario.beam_edges_deg(pattern.view):
-        return highest_in(sidelobes_of(pattern), pattern.power)
+        return highest_in(replace(sidelobes_of(pattern), is_halved=pattern.is_even), pattern.power)
     return highest_past_first_minima(pattern)
 
 

@@ -93,6 +93,15 @@ class Pattern:
         return np.array(directions), np.array(powers)
 
     @property
+    def is_even(self) -> bool:
+        """Whether its region and its levels are the same at φ and at φ + 180°."""
+        view, scenario = self.view, self.scenario
+        is_real = max(self.aperture.extent[2], np.abs(self._weights.imag).max()) < self.noise
+        is_plain = scenario.element.shared and not (scenario.is_mimo or view.mains or view.focus)
+        is_broadside = view.steer[2] == 1 and not view.is_cut
+        return bool(is_plain and is_broadside and is_real and scenario.element.even)
+
+    @property
     def gain(self) -> float:
         """In the steered direction, if the element's field squared is its own gain."""
         return self._beam / float(np.vdot(self._weights, self._weights).real)

@@ -38,11 +38,16 @@ class Sidelobes:
     edges: Edges = NO_MAIN_BEAM
     kept: Counts = everywhere
     widest_lobe_deg: float = WIDEST_LOBE_DEG
+    is_halved: bool = False  # for a sky that is the same at φ and at φ + 180°
 
     @property
     def lobe_deg(self) -> float:
         """The narrowest lobe possible."""
         return min(self.aperture.step_deg(self.view, 1.0), self.widest_lobe_deg)
+
+    @property
+    def _turn_deg(self) -> float:
+        return 180.0 if self.is_halved else 360.0
 
     def _past_edges(self, points: np.ndarray) -> np.ndarray:
         view, (left, right) = self.view, self.edges
@@ -86,13 +91,15 @@ class Sidelobes:
 
     def horizon(self) -> Chart:
         """The chart of a sky's horizon."""
-        return Chart([0.0], [360.0], [self.lobe_deg], partial(on_sphere, 90.0), self.holds)
+        return Chart([0.0], [self._turn_deg], [self.lobe_deg], partial(on_sphere, 90.0), self.holds)
 
     def collar(self, lobes: float = _COLLAR_LOBES) -> Chart:
         """The chart of a ring around a sky's main beam, from its rim so many lobes outward."""
         rim, lobe = self.edges[1] * _JUST_OUTSIDE, self.lobe_deg
         widths = [lobe / _SKY_COLLAR_FINENESS, lobe / np.sin(np.radians(min(rim + lobe, 90)))]
-        return Chart([rim, 0.0], [rim + lobes * lobe, 360.0], widths, self.view.ray, self.holds)
+        return Chart(
+            [rim, 0.0], [rim + lobes * lobe, self._turn_deg], widths, self.view.ray, self.holds
+        )
 
     def _sky_charts(self) -> list[Chart]:
         aperture, limit = self.aperture, 1.0 if self.aperture.planar else pi / 2
@@ -106,7 +113,8 @@ class Sidelobes:
             def place(a: np.ndarray, b: np.ndarray) -> np.ndarray:
                 return from_chart(a, b, aperture.planar) * sign
 
-            return Chart([-limit] * 2, [limit] * 2, [*widths], place, off_horizon)
+            low = [-limit, 0.0 if self.is_halved else -limit]
+            return Chart(low, [limit] * 2, [*widths], place, off_horizon)
 
         halves = map(half, (np.ones(3), DOWNWARD)[: 1 + self.view.is_sphere])
         return [*halves, self.horizon(), *([self.collar()] if 0 < self.edges[1] < 180 else [])]
