@@ -103,6 +103,11 @@ def measurement(elements: int, samples: int, views: int, sky: bool, rays: bool) 
     return total + (3e7 + 4e4 * min(elements, 3000)) * views * (sky and rays)
 
 
+def hybrid_child(elements: int, is_aligned: bool) -> float:
+    """Crossing a parent with a proposal, and numbering the elements of where that leads."""
+    return 1.3 * CALL_NS + is_aligned * (7 * CALL_NS + 1000 * elements)
+
+
 def monte_carlo(elements: int, samples: int) -> float:
     """Building the copies by which a search ranks a design."""
     return min(600.0 * samples * (elements + 60), 2e8)

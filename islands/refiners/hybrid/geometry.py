@@ -3,6 +3,7 @@
 import numpy as np
 
 from af_kernels import coding as k
+from af_scenarios import cost_model
 from af_scenarios.design import selected
 from af_scenarios.encoding import Encoding
 
@@ -31,6 +32,7 @@ class Geometry:
             vary.symmetric or vary.symmetry or array.fixed or array.failed or scenario.off_is_absent
         )
         self._order_free = bool(roaming) and not (tied or scenario.others or scenario.is_difference)
+        self.child_ns = cost_model.hybrid_child(encoding.size, self._order_free)
 
     def aligned(self, genome: np.ndarray, model: np.ndarray) -> np.ndarray:
         """The same design, with its elements numbered like the nearest ones of `model`."""

@@ -69,7 +69,9 @@ class Hybrid(Refiner):
 
     def _breed(self) -> None:
         """Give the refiner the next child. Founders come from its own starts and hops."""
-        population, brood = self.population, self.brood
+        population, brood, ledger = self.population, self.brood, self.refiner._ledger
+        # Uncounted, it would make this island's epochs the longest, and other cores would wait.
+        ledger.charge(ledger.affordable(self._geometry.child_ns, 1) * self._geometry.child_ns)
         if not len(brood.genomes):
             self._ask()
         if population.generation and self.rng.random() >= _OWN_HOP_CHANCE:
