@@ -1,10 +1,8 @@
 """A step of `ift` beside an earlier commit's and beside FFT libraries, on one core and on two."""
 
 import argparse
-import os
 import subprocess
 import sys
-import tempfile
 import timeit
 from math import prod
 from pathlib import Path
@@ -15,11 +13,10 @@ import pyfftw
 
 import islands
 from af_scenarios.aperture import short_transforms
-from harness import show
+from harness import ROOT, checked_out, importing, show
 from islands.refiners.thinning.clipper import PER_LOBE_IN_TURNS
 from peak import peak_flops
 
-ROOT = Path(__file__).resolve().parents[2]
 # Elements along a side, and the lattice. The first two are the catalogue's discs.
 SHAPES = ((50, "square"), (200, "square"), (90, "triangular"), (140, "square"), (564, "square"))
 # It runs under either commit, and prints seconds a step on one and two threads, and peak MB.
@@ -53,10 +50,8 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, problem.encoding
 
 def timed(tree: Path, side: int, lattice: str) -> list[float]:
     """What TIMER prints under one tree's code."""
-    paths = os.pathsep.join(str(tree / part) for part in ("", "kernels", "scenarios"))
-    environment = os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
     line = [sys.executable, "-P", "-c", TIMER, str(side), lattice]
-    return [*map(float, subprocess.check_output(line, env=environment, text=True).split())]
+    return [*map(float, subprocess.check_output(line, env=importing(tree), text=True).split())]
 
 
 def library_seconds(side: int) -> float:
@@ -109,11 +104,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     commit, rows = parser.parse_args().commit, []
-    with tempfile.TemporaryDirectory() as earlier:
-        subprocess.run(["git", "clone", "-q", ROOT, earlier], check=True)
-        subprocess.run(["git", "checkout", "-q", commit], cwd=earlier, check=True)
+    with checked_out(commit) as earlier:
         for side, lattice in SHAPES:
-            before, *_, before_mb, _ = timed(Path(earlier), side, lattice)
+            before, *_, before_mb, _ = timed(earlier, side, lattice)
             one, two, mb, elements = timed(ROOT, side, lattice)
             print(f"A step of {elements:,.0f}:", projected(one / two))
             library = library_seconds(side) if lattice == "square" else np.nan

@@ -1,7 +1,6 @@
 """This code beside an earlier commit, in turns: the kernels' speed and the first compilation."""
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -10,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from harness import ISLANDS, show
+from harness import ISLANDS, ROOT, checked_out, importing, show
 
-ROOT = Path(__file__).resolve().parents[2]
 CASES = (
     "circle-12-nonuniform",
     "ellipse-20-angles",
@@ -34,8 +32,7 @@ for case in sys.argv[1:]:
 
 def call(tree: Path, cache: Path, *line: object) -> str:
     """Run a command on one tree's code."""
-    paths = os.pathsep.join(str(tree / part) for part in ("", "kernels", "scenarios"))
-    environment = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(cache)}
+    environment = importing(tree) | {"NUMBA_CACHE_DIR": str(cache)}
     return subprocess.run(
         [*map(str, line)], env=environment, cwd=cache, capture_output=True, text=True
     ).stdout
@@ -44,12 +41,11 @@ def call(tree: Path, cache: Path, *line: object) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
-    with tempfile.TemporaryDirectory() as scratch:
-        earlier, seconds, each = Path(scratch, "earlier"), [], []
-        subprocess.run(["git", "clone", "-q", ROOT, earlier], check=True)
-        subprocess.run(
-            ["git", "checkout", "-q", parser.parse_args().commit], cwd=earlier, check=True
-        )
+    with (
+        checked_out(parser.parse_args().commit) as earlier,
+        tempfile.TemporaryDirectory() as scratch,
+    ):
+        seconds, each = [], []
         trees = [
             (earlier, Path(tempfile.mkdtemp(dir=scratch))),
             (ROOT, Path(tempfile.mkdtemp(dir=scratch))),

@@ -1,8 +1,11 @@
 """What the benchmarks and checks share."""
 
+import contextlib
+import os
 import subprocess
 import sys
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +17,24 @@ from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of
 from islands.results.tables import markdown
 
+ROOT = Path(__file__).resolve().parents[2]
 ISLANDS = [sys.executable, "-m", "islands"]
+
+
+@contextlib.contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
+    """A passing copy of the project at an earlier commit."""
+    with tempfile.TemporaryDirectory() as tree:
+        subprocess.run(["git", "clone", "-q", ROOT, tree], check=True)
+        subprocess.run(["git", "checkout", "-q", commit], cwd=tree, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", tree], check=False)
+        yield Path(tree)
+
+
+def importing(tree: Path) -> dict[str, str]:
+    """The environment in which Python takes our packages from this tree."""
+    paths = os.pathsep.join(str(tree / part) for part in ("", "kernels", "scenarios"))
+    return os.environ | {"PYTHONPATH": paths}
 
 
 def job(source: Any, **search: Any) -> Job:

@@ -1,0 +1,52 @@
+"""Default searches under this code and an earlier commit, at the same moment on a core each."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from harness import ROOT, checked_out, importing, show
+from islands.experiments.papers import PAPERS, cases_of
+
+FIRST_SEED = 200  # lower ones served for tuning
+FOLDERS = [Path(__file__).with_name(name) for name in ("cases", "records")]
+
+
+def searched(tree: Path, core: int, case: str, seconds: float, seed: int) -> str:
+    """One command's level, with the seconds that it took from start to finish."""
+    files = [path for folder in FOLDERS if (path := folder / f"{case}.toml").exists()]
+    with tempfile.TemporaryDirectory() as folder:
+        line = ["taskset", "-c", core, sys.executable, "-P", "-m", "islands", "run"]
+        line += [(*files, case)[0], "--time", seconds, "--seed", seed, "--out", folder]
+        began = time.perf_counter()
+        subprocess.run([*map(str, line)], env=importing(tree), capture_output=True)
+        summary = json.loads(Path(folder, "summary.json").read_text())
+    missed = "" if summary["feasible"] else ", misses a limit"
+    return f"{summary['sll_db']:.2f}{missed} ({time.perf_counter() - began:.1f} s)"
+
+
+def main() -> None:
+    parser, papers = argparse.ArgumentParser(description=__doc__), map(cases_of, PAPERS)
+    parser.add_argument("commit")
+    parser.add_argument("cases", nargs="*", default=[case for own in papers for case in own])
+    parser.add_argument("--seconds", type=float, default=2, help="of the earlier commit's search")
+    parser.add_argument("--part", type=float, default=1, help="of those, for this code")
+    parser.add_argument("--seeds", type=int, default=1)
+    given, cores, rows = parser.parse_args(), sorted(os.sched_getaffinity(0))[:2], []
+    with checked_out(given.commit) as earlier, ThreadPoolExecutor(2) as pool:
+        times = given.seconds, given.part * given.seconds
+        for case in given.cases:
+            for seed in range(FIRST_SEED, FIRST_SEED + given.seeds):
+                found = pool.map(searched, (earlier, ROOT), cores, [case] * 2, times, [seed] * 2)
+                rows.append([case, seed, *found])
+                print(*rows[-1], sep=" | ", file=sys.stderr)
+    show(["Case", "Seed", f"{given.commit} (dB)", "This code (dB)"], *rows)
+
+
+if __name__ == "__main__":
+    main()
