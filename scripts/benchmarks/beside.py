@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from harness import ROOT, checked_out, importing, show
+from islands.cli.runs import LIMITS_NOT_MET
 from islands.experiments.papers import PAPERS, cases_of
 
 FIRST_SEED = 200  # lower ones served for tuning
@@ -24,7 +25,9 @@ def searched(tree: Path, core: int, case: str, seconds: float, seed: int) -> str
         line = ["taskset", "-c", core, sys.executable, "-P", "-m", "islands", "run"]
         line += [(*files, case)[0], "--time", seconds, "--seed", seed, "--out", folder]
         began = time.perf_counter()
-        subprocess.run([*map(str, line)], env=importing(tree), capture_output=True)
+        done = subprocess.run([*map(str, line)], env=importing(tree), capture_output=True)
+        if done.returncode not in (0, LIMITS_NOT_MET):
+            return "failed"
         summary = json.loads(Path(folder, "summary.json").read_text())
     missed = "" if summary["feasible"] else ", misses a limit"
     return f"{summary['sll_db']:.2f}{missed} ({time.perf_counter() - began:.1f} s)"
