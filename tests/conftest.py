@@ -49,7 +49,7 @@ def no_incidents(request, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def short_cuts(request, monkeypatch):
-    """Every run ends with the same slow extras. Only tests marked `in_full` do them at length."""
+    """Every run has the same slow extras. Only tests marked `in_full` do them at length."""
     if request.node.get_closest_marker("in_full"):
         return
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, to, **__: to.write(b"-"))
@@ -57,6 +57,8 @@ def short_cuts(request, monkeypatch):
     monkeypatch.setattr("islands.results.tolerance.affordable_trials", lambda *_: 2)
     monkeypatch.setattr("af_scenarios.measurement.reach._LADDER_DEG", (1,))
     monkeypatch.setattr("af_scenarios.measurement.reach._RESOLUTION_DEG", 360)
+    monkeypatch.setattr("islands.problems.simulated.problem._START_NS", 1e8)
+    monkeypatch.setattr("islands.problems.simulated.settling._SETTLING_NS", 3e7)
     monkeypatch.setattr("os.fsync", lambda _: None)
 
 

@@ -195,8 +195,11 @@ def test_the_solvers_processes_end_with_the_run(how, tmp_path):
     assert len(family) >= 2
     getattr(run, how)()
     run.wait(20)
-    alive = psutil.wait_procs(family, timeout=5)[1]
-    assert not [process for process in alive if process.status() != psutil.STATUS_ZOMBIE]
+    for _ in range(100):  # a zombie has ended, though nothing may be there to reap it
+        alive = psutil.wait_procs(family, timeout=0.1)[1]
+        if not (alive := [own for own in alive if own.status() != psutil.STATUS_ZOMBIE]):
+            break
+    assert not alive
 
 
 def test_compare_counts_solves(tmp_path):
