@@ -103,3 +103,9 @@ def directivity_dbi(design, steer, element=lambda directions: 1.0, step=0.5):
     theta, phi = np.mgrid[step / 2 : 180 : step, 0:360:step]
     power = 10 ** (level_db(design, sphere(theta, phi), steer, element) / 10)
     return -10 * np.log10(np.average(power, weights=np.sin(np.radians(theta))))
+
+
+def chebyshev_db(count, main_beam_deg):
+    """Dolph's level for a half-wave line whose sidelobes start at the main beam's edge."""
+    edge = np.pi / 2 * np.sin(np.radians(main_beam_deg / 2))
+    return -20 * np.log10(np.cosh((count - 1) * np.arccosh(1 / np.cos(edge))))

@@ -24,9 +24,7 @@ def test_a_line_is_proved_to_be_chebyshevs():
         {"array": LINE | {"count": 48}, "vary": AMPLITUDE, "limits": {"main_beam_deg": 9}},
         evaluations=None,
     )
-    optimum = -20 * np.log10(
-        np.cosh(47 * np.arccosh(1 / np.cos(np.pi / 2 * np.sin(np.radians(4.5)))))
-    )
+    optimum = reference.chebyshev_db(48, 9)
     assert result.stopped_by == "optimal"
     assert optimum - 0.02 < result.bound_db <= optimum <= result.figures.sll_db < optimum + 0.02
 

@@ -72,9 +72,7 @@ def test_a_long_line_is_proved_to_be_chebyshevs():
         {"array": LINE | {"count": 256}, "vary": AMPLITUDE, "limits": {"main_beam_deg": 2.2}},
         evaluations=None,
     )
-    optimum = -20 * np.log10(
-        np.cosh(255 * np.arccosh(1 / np.cos(np.pi / 2 * np.sin(np.radians(1.1)))))
-    )
+    optimum = reference.chebyshev_db(256, 2.2)
     assert result.stopped_by == "optimal"
     assert optimum - 0.02 < result.bound_db <= optimum <= result.figures.sll_db < optimum + 0.02
 
