@@ -13,7 +13,7 @@ class BeamClip:
     """Its field is scaled to the sum beam's, so that one threshold serves all beams."""
 
     def __init__(self, thinning: Thinning) -> None:
-        self.thinning, encoding = thinning, thinning.encoding
+        encoding = thinning.encoding
         self._operator = operator_for(encoding, thinning.sampling)
         self._el, self._d_el = encoding.blank_elements(), encoding.blank_elements()
         self._el[:, : encoding.size] = encoding.elements(np.full(encoding.dimension, 0.5))

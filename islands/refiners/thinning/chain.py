@@ -262,10 +262,8 @@ class Chain:
     ) -> np.ndarray:
         """The force on each slot's mean element, as one turn estimates it. Beams are not scaled."""
         run, thinning, clipper = Run(density, 1, self.linear.count), self._thinning, self._clipper
-        run.controls[[cooling.THRESHOLD, cooling.DONE]], run.levels_db = (
-            (threshold, turn),
-            levels_db,
-        )
+        run.controls[[cooling.THRESHOLD, cooling.DONE]] = threshold, turn
+        run.levels_db = levels_db
         weights = thinning.weights(density, on_count)
         beam = float(weights.sum()) * bool(threshold)
         plan = Schedule(turn + 1, thinning.slots, 1, beam, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 0.0)

@@ -80,7 +80,7 @@ class Clipper:
                 np.maximum.at(self.cells[row, k.PLAIN], entries * LANES + lanes, gains)
                 deal(limits[:, beam.loose], self.loose.limits[row])
         for number, other in self.others.items():
-            other.limits[:] = other.thinning.limits_for_clipping(guard, levels_db[number])
+            other.limits[:] = self.thinnings[number].limits_for_clipping(guard, levels_db[number])
 
     def reweigh(self, levels_db: np.ndarray) -> None:
         """Weigh wide masks for other levels, and keep what each sample has learnt."""
