@@ -41,7 +41,8 @@ class Encoding:
         for feed in (groups, *_FEEDS, spacing):
             feed.add_genes(genes, scenario)
         self.settings, self.parameters = settings_of(scenario), Parameters(scenario)
-        for variable in (*self.settings, self.parameters):
+        self._variables = *self.settings, self.parameters
+        for variable in self._variables:
             variable.add_genes(genes)
         self.position_at = len(genes.scales)
         self.placement.add_genes(genes)
@@ -109,7 +110,7 @@ class Encoding:
             turns = np.rint(turns / step) * step
         placed = positions + self.origin if self.scenario.moving else self.scenario.positions
         design = Design(placed, el[k.AMPLITUDE], 360 * (turns - np.rint(turns)))
-        for variable in (*self.settings, self.parameters):
+        for variable in self._variables:
             design = variable.decoded(design, genome)
         return self.placement.tidy(design)
 
@@ -128,7 +129,7 @@ class Encoding:
         genome = np.full(self.dimension, 0.5)
         centred = replace(design, positions=design.positions - self.origin)
         ordered = self.placement.encode(centred, self.coding, genome)
-        for variable in (*self.settings, self.parameters):
+        for variable in self._variables:
             ordered = variable.encoded(ordered, genome)
         for feed in _FEEDS:
             feed.encode(ordered, self.coding, genome)

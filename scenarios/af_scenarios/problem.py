@@ -64,10 +64,9 @@ class _FusedCost:
 
     operator = None
 
-    def __init__(self, encoding: Encoding, sampling: Sampling) -> None:
+    def __init__(self, encoding: Encoding, sampling: Sampling, field_ns: float) -> None:
         self.encoding, self.sampling = encoding, sampling
-        self.nanoseconds = cost_model.scoring(encoding.size, sampling.count)
-        self.nanoseconds += _fused_field_ns(encoding, sampling) or 0.0
+        self.nanoseconds = cost_model.scoring(encoding.size, sampling.count) + field_ns
 
     @cached_property
     def _arguments(self) -> tuple[Any, ...]:
@@ -114,8 +113,10 @@ class Problem:
         self._beams: list[tuple[_FusedCost | BeamCost, np.ndarray]] = []
         for beam, at in self.encoding.beams:
             sampling = sample(beam, self.goal.samples_per_lobe, desired_db=desired_db)
-            kind = BeamCost if _fused_field_ns(beam, sampling) is None else _FusedCost
-            self._beams.append((kind(beam, sampling), at))
+            if (field_ns := _fused_field_ns(beam, sampling)) is None:
+                self._beams.append((BeamCost(beam, sampling), at))
+            else:
+                self._beams.append((_FusedCost(beam, sampling, field_ns), at))
         costs = [cost for cost, _ in self._beams]
         self.sampling, self.operator = costs[0].sampling, costs[0].operator
         # The modelled time of one evaluation: the unit in which all work is counted.

@@ -66,6 +66,15 @@ def _summits(levels: np.ndarray, axis: int) -> np.ndarray:
     return np.moveaxis(found, 0, axis)
 
 
+def _seeds(levels: np.ndarray, top: float) -> tuple[np.ndarray, np.ndarray]:
+    """The samples beside which a peak may reach `top`: summits, and high points of ridges."""
+    summits = [_summits(levels, axis) for axis in range(levels.ndim)]
+    return (
+        np.all(summits, axis=0) & (levels > _WORTH_A_LOOK * top),
+        np.any(summits, axis=0) & (levels > _NEARLY_ALLOWED * top),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Chart:
     """`place` turns coordinates into points, and `counts` says which of those belong."""
@@ -119,10 +128,9 @@ class Chart:
     def peaks(self, power: PowerAt) -> tuple[np.ndarray, np.ndarray]:
         """The points of the local maxima that may pass 1, and their powers."""
         levels = self._mesh(axes := self._axes(_PEAKS_PER_LOBE), power)
-        summits = [_summits(levels, axis) for axis in range(levels.ndim)]
-        seeds = np.all(summits, axis=0) & (levels > _WORTH_A_LOOK)
+        seeds, ridges = _seeds(levels, 1.0)
         if levels.max() < _NEARLY_DONE:  # a ridge may hold more peaks than its samples show
-            seeds |= np.any(summits, axis=0) & (levels > _NEARLY_ALLOWED)
+            seeds |= ridges
         at, tops = self._refined(axes, seeds, power)
         cells = np.rint(4 * at.clip(self.low, self.high) / (self._steps(axes) + 1e-300))
         distinct = np.unique(cells, axis=0, return_index=True)[1]
@@ -133,11 +141,9 @@ class Chart:
     ) -> Peak:
         """The highest peak, or the `known` one if that is higher."""
         levels = self._mesh(axes := self._axes(per_lobe), power)
-        top = max(float(levels.max()), known.power)
-        summits = [_summits(levels, axis) for axis in range(levels.ndim)]
-        seeds = np.all(summits, axis=0) & (levels > _WORTH_A_LOOK * top)
+        seeds, ridges = _seeds(levels, max(float(levels.max()), known.power))
         if np.count_nonzero(seeds) <= _MANY_PEAKS:
-            seeds |= np.any(summits, axis=0) & (levels > _NEARLY_ALLOWED * top)
+            seeds |= ridges
         at, tops = self._refined(axes, seeds, power, _MOST_LOSS_DB)
         if not tops.max(initial=0.0) > known.power:
             return known

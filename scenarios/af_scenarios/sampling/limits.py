@@ -7,7 +7,7 @@ import numpy as np
 
 from af_kernels.simd import padded
 from af_scenarios.aperture import sphere_quadrature
-from af_scenarios.directions import View
+from af_scenarios.directions import View, in_plane
 from af_scenarios.regions.chart import cover_of
 from af_scenarios.regions.sidelobes import lobe_rays
 from af_scenarios.sampling.blocks import Block, Plan, Role
@@ -45,7 +45,7 @@ def _on_the_grid(plan: Plan, block: Block) -> Block:
     cells = np.floor(block.q[far, :2] / steps) @ [1, 1j]
     firsts = np.sort(np.unique(cells, return_index=True)[1])
     corners, own = np.unique(np.add.outer(cells[firsts], [0, 1, 1j, 1 + 1j]), return_index=True)
-    moved = np.column_stack([corners.real * steps[0], corners.imag * steps[1], 0 * own])
+    moved = in_plane(corners.real * steps[0], corners.imag * steps[1])
     kept = np.append(np.flatnonzero(is_near), far[firsts[own // 4]])
     q, radius_deg = np.vstack([block.q[is_near], moved.astype("f4")]), block.radius_deg[kept]
     block.merged = max(len(block.q) - len(q), 0)
