@@ -29,7 +29,20 @@ from af_kernels.cooling import (
 from af_kernels.jit import inner, outlined, threaded
 from af_kernels.lattice import Grid, line_at, strip_back, strip_forward
 from af_kernels.loose import Loose, clip_loose, loose_back, loose_forward
-from af_kernels.simd import LANES, add, fma, larger, load, mul, smaller, store, sub, total, zeros
+from af_kernels.simd import (
+    LANES,
+    WIDTH,
+    add,
+    fma,
+    larger,
+    load,
+    mul,
+    smaller,
+    store,
+    sub,
+    total,
+    zeros,
+)
 from af_kernels.tasks import await_stage, claimed
 
 # Rows of `Chain.state`. ROOM is the highest density, or minus the weight of a cell that is held.
@@ -77,7 +90,7 @@ def _clip(grid: Grid, loose: Loose, chain: Chain, plan: Schedule, task: int, ste
     elif own < grid.blocks[down + 1]:
         line, at = chain.lines[beam][line_at(grid, block) :], own * axis.ramp_count * axis.size
         across = step // grid.down.stride % axis.stride
-        peak, top = clip_line(axis, line, chain.cells[beam], at * LANES, across, clip, work)
+        peak, top = clip_line(axis, line, chain.cells[beam], at * WIDTH, across, clip, work)
     chain.peaks[beam, block + 1, 0], chain.peaks[beam, block + 1, 1] = peak * level, top * scale
 
 

@@ -12,25 +12,29 @@ import numpy as np
 from af_kernels.butterflies import (
     ENTRY,
     Pair,
-    fetch,
-    first_radix,
+    fetch_four,
     four_back,
     four_forward,
     middle_stages,
     middle_stages_back,
-    put,
+    part_size,
+    put_four,
 )
 from af_kernels.jit import inner, kernel, outlined
 from af_kernels.lattice import Axis, row_back, row_forward
 from af_kernels.samples import IM, RE
 from af_kernels.simd import (
     LANES,
+    WIDTH,
     div,
     fma,
     highest,
     larger,
     load,
     mul,
+    narrow_load,
+    narrow_zeros,
+    prefetch,
     smaller,
     sqrt,
     store,
@@ -100,28 +104,31 @@ def _clipped(value: Pair, weights: np.ndarray, at: int, scale: float) -> tuple[P
 
     Near the threshold it is `clip_excess`'s. In powers it needs no root and no division.
     """
-    (re, im), weight = value, load(weights, at)
+    (re, im), weight = value, narrow_load(weights, at)
     power = mul(fma(re, re, mul(im, im)), weight)
     part = mul(smaller(larger(fma(power, scale / 2, -0.5), 0.0), 1.0), weight)
     return (mul(re, part), mul(im, part)), power
 
 
 @outlined
-def _clip_entries(x: np.ndarray, weights: np.ndarray, count: int, scale: float) -> float:
-    """The last stage of a transform, the clipping and the first stage back, all in registers."""
-    peak = zeros(x)
+def _clip_entries(
+    x: np.ndarray, weights: np.ndarray, count: int, scale: float, ahead: int
+) -> float:
+    """The last stage of a transform, the clipping and the first stage back, all in registers.
+
+    The weights of the next call lie so far `ahead`.
+    """
+    peak = narrow_zeros(x)
     for i in range(0, count, 4):
-        a, b, c, d = four_forward(fetch(x, i), fetch(x, i + 1), fetch(x, i + 2), fetch(x, i + 3))
-        a, first = _clipped(a, weights, i * LANES, scale)
-        b, second = _clipped(b, weights, (i + 1) * LANES, scale)
-        c, third = _clipped(c, weights, (i + 2) * LANES, scale)
-        d, fourth = _clipped(d, weights, (i + 3) * LANES, scale)
+        a, b, c, d = four_forward(*fetch_four(x, i, 1))
+        for n in range(0, 4 * WIDTH, LANES):
+            prefetch(weights, ahead + i * WIDTH + n)
+        a, first = _clipped(a, weights, i * WIDTH, scale)
+        b, second = _clipped(b, weights, (i + 1) * WIDTH, scale)
+        c, third = _clipped(c, weights, (i + 2) * WIDTH, scale)
+        d, fourth = _clipped(d, weights, (i + 3) * WIDTH, scale)
         peak = larger(peak, larger(larger(first, second), larger(third, fourth)))
-        a, b, c, d = four_back(a, b, c, d)
-        put(x, i, a)
-        put(x, i + 1, b)
-        put(x, i + 2, c)
-        put(x, i + 3, d)
+        put_four(x, i, 1, four_back(a, b, c, d))
     return highest(peak)
 
 
@@ -130,15 +137,15 @@ def _learn_entries(
     x: np.ndarray, weights: np.ndarray, gains: np.ndarray, count: int, scale: float, learning: float
 ) -> float:
     """Move the weights of the same entries. Returns the highest power without its weight."""
-    top = zeros(x)
+    top = narrow_zeros(x)
     for i in range(0, count, 4):
-        at = i * LANES
-        for re, im in four_forward(fetch(x, i), fetch(x, i + 1), fetch(x, i + 2), fetch(x, i + 3)):
-            weight, gain = load(weights, at), load(gains, at)
+        at = i * WIDTH
+        for re, im in four_forward(*fetch_four(x, i, 1)):
+            weight, gain = narrow_load(weights, at), narrow_load(gains, at)
             power = mul(fma(re, re, mul(im, im)), gain)
             aim = larger(mul(mul(power, weight), scale), gain)
             store(weights, at, fma(sub(aim, weight), learning, weight))
-            top, at = larger(top, power), at + LANES
+            top, at = larger(top, power), at + WIDTH
     return highest(top)
 
 
@@ -151,16 +158,17 @@ def clip_line(
     Returns its peak field, and in a step that learns also that without the samples' weights.
     """
     scale = 1 / clip.threshold**2 if clip.threshold > 0 else _ALL_EXCESS
-    count, peak, top = axis.size // first_radix(axis.size), 0.0, 0.0
+    count, peak, top = part_size(axis.size), 0.0, 0.0
+    ahead = axis.stride * axis.size * WIDTH
     for ramp in range(coarse, axis.ramp_count, axis.stride):
         row_forward(axis, line, ramp, x)
         for start in range(0, axis.size, count):
-            part, first = x[start * ENTRY :], at + (ramp * axis.size + start) * LANES
+            part, first = x[start * ENTRY :], at + (ramp * axis.size + start) * WIDTH
             weights, gains = cells[WEIGHTED][first:], cells[PLAIN][first:]
             middle_stages(part, count, axis.size, axis.twiddles)
             if clip.learning > 0:
                 top = max(top, _learn_entries(part, weights, gains, count, scale, clip.learning))
-            peak = max(peak, _clip_entries(part, weights, count, scale))
+            peak = max(peak, _clip_entries(part, weights, count, scale, ahead))
             middle_stages_back(part, count, axis.size, axis.twiddles)
         row_back(axis, line, ramp, x)
     return peak**0.5, top**0.5

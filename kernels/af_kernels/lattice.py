@@ -1,8 +1,8 @@
 """The pattern of real weights on a lattice, block by block, with no transform of padding.
 
 A pattern oversampled L times is L short transforms of the weights, each times a phase ramp. The
-first pass takes 16 columns of the box down their length. The second takes 16 of its frequencies
-across the columns. Real weights need only half of the first pass's frequencies.
+first pass takes `WIDTH` columns of the box down their length. The second takes as many of its
+frequencies across the columns. Real weights need only half of the first pass's frequencies.
 
 Every second ramp makes a coarser grid of its own, so a search can take those in turn.
 """
@@ -14,27 +14,43 @@ import numpy as np
 from af_kernels.butterflies import (
     ENTRY,
     Pair,
+    butterfly,
+    butterfly_back,
     fetch,
+    fetch_four,
     first_radix,
-    four_back,
-    four_forward,
     last_stage,
     middle_stages,
     middle_stages_back,
     minus,
+    part_size,
     plus,
     put,
+    put_four,
+    three_turns,
     transpose,
+    turn_at,
     turned,
     turned_back,
 )
 from af_kernels.jit import inner, kernel, outlined, plain_int
 from af_kernels.samples import IM, RE
-from af_kernels.simd import LANES, fma, load, mul, store, total, zeros
+from af_kernels.simd import (
+    LANES,
+    WIDTH,
+    add,
+    fma,
+    mul,
+    narrow_load,
+    narrow_zeros,
+    prefetch,
+    store,
+    total,
+)
 
 
 class Axis(NamedTuple):
-    """One pass. Complex numbers are stored as `butterflies.turned` takes them."""
+    """One pass. Complex numbers are stored as `butterflies.turn_at` takes them."""
 
     elements: int
     size: int  # of each short transform; longer rows are folded onto it
@@ -53,37 +69,38 @@ class Grid(NamedTuple):
     down: Axis
     across: Axis
     strips: int  # of 16 columns
-    blocks: np.ndarray  # of 16 frequencies of the first pass: each coarse grid's first, and the end
+    line_size: int  # the numbers from one block's line to the next
+    blocks: np.ndarray  # of `WIDTH` frequencies down: each coarse grid's first, and the end
     kept: np.ndarray  # where in the first pass's work each of those frequencies lies
-    steps: np.ndarray  # the offsets of 16 entries in a row
+    steps: np.ndarray  # the offsets of `WIDTH` entries in a row
     line_waves: np.ndarray
 
 
 @inner
 def _clear(x: np.ndarray, first: int, last: int) -> None:
     for entry in range(first, last):
-        put(x, entry, (zeros(x), zeros(x)))
+        put(x, entry, (narrow_zeros(x), narrow_zeros(x)))
 
 
 @inner
 def line_at(grid: Grid, block: int) -> int:
     """Where a block's entries start in the lines."""
-    return block * grid.strips * LANES * ENTRY
+    return block * grid.line_size
 
 
 @inner
 def _ramped(row: np.ndarray, is_real: bool, turns: np.ndarray, j: int) -> Pair:
     if not is_real:
-        return turned(fetch(row, j), turns, j)
-    weights, at = load(row, j * LANES), np.uint64(3 * j)
-    return mul(weights, turns[at]), mul(weights, turns[at + np.uint64(1)])
+        return turned(fetch(row, j), turn_at(turns, j))
+    weights, (cos, sin) = narrow_load(row, j * LANES), turn_at(turns, j)
+    return mul(weights, cos), mul(weights, sin)
 
 
 @inner
 def _folded(axis: Axis, row: np.ndarray, is_real: bool, turns: np.ndarray, j: int) -> Pair:
     """Input j of a short transform."""
     if j >= axis.elements:
-        return zeros(row), zeros(row)
+        return narrow_zeros(row), narrow_zeros(row)
     value = _ramped(row, is_real, turns, j)
     while j + axis.size < axis.elements:
         j += axis.size
@@ -99,11 +116,11 @@ def _unfold(
     """The adjoint of `_folded`, which adds to the `earlier` ramps' row unless that is empty."""
     while j < axis.elements:
         if is_real:
-            at, before = np.uint64(3 * j), load(earlier, j * LANES) if len(earlier) else zeros(row)
-            before = fma(value[1], turns[at + np.uint64(1)], before)
-            store(row, j * LANES, fma(value[0], turns[at], before))
+            cos, sin = turn_at(turns, j)
+            before = narrow_load(earlier, j * LANES) if len(earlier) else narrow_zeros(row)
+            store(row, j * LANES, fma(value[0], cos, fma(value[1], sin, before)))
         else:
-            own = turned_back(value, turns, j)
+            own = turned_back(value, turn_at(turns, j))
             put(row, j, plus(own, fetch(earlier, j)) if len(earlier) else own)
         j += axis.size
 
@@ -111,26 +128,23 @@ def _unfold(
 @inner
 def first_stage(axis: Axis, row: np.ndarray, is_real: bool, ramp: int, x: np.ndarray) -> None:
     """A row times a ramp, through the first stage of its transform into x."""
-    turns, twiddles = axis.ramps[3 * ramp * axis.elements :], axis.twiddles
+    turns, twiddles = axis.ramps[2 * ramp * axis.elements :], axis.twiddles
     part = axis.size // first_radix(axis.size)
     if first_radix(axis.size) == 2:
         for j in range(part):
             a = _folded(axis, row, is_real, turns, j)
             b = _folded(axis, row, is_real, turns, j + part)
             put(x, j, plus(a, b))
-            put(x, j + part, turned(minus(a, b), twiddles, j))
+            put(x, j + part, turned(minus(a, b), turn_at(twiddles, j)))
         return
     for j in range(part):
-        a, b, c, d = four_forward(
+        values = (
             _folded(axis, row, is_real, turns, j),
             _folded(axis, row, is_real, turns, j + part),
             _folded(axis, row, is_real, turns, j + 2 * part),
             _folded(axis, row, is_real, turns, j + 3 * part),
         )
-        put(x, j, a)
-        put(x, j + part, turned(b, twiddles, j))
-        put(x, j + 2 * part, turned(c, twiddles, 2 * j))
-        put(x, j + 3 * part, turned(d, twiddles, 3 * j))
+        put_four(x, j, part, butterfly(values, three_turns(twiddles, j)))
 
 
 @inner
@@ -138,21 +152,16 @@ def first_stage_back(
     axis: Axis, row: np.ndarray, is_real: bool, ramp: int, x: np.ndarray, earlier: np.ndarray
 ) -> None:
     """The adjoint of `first_stage`, added to the `earlier` ramps' row."""
-    turns, twiddles = axis.ramps[3 * ramp * axis.elements :], axis.twiddles
+    turns, twiddles = axis.ramps[2 * ramp * axis.elements :], axis.twiddles
     part = axis.size // first_radix(axis.size)
     if first_radix(axis.size) == 2:
         for j in range(part):
-            a, b = fetch(x, j), turned_back(fetch(x, j + part), twiddles, j)
+            a, b = fetch(x, j), turned_back(fetch(x, j + part), turn_at(twiddles, j))
             _unfold(axis, row, is_real, turns, j, plus(a, b), earlier)
             _unfold(axis, row, is_real, turns, j + part, minus(a, b), earlier)
         return
     for j in range(part):
-        a, b, c, d = four_back(
-            fetch(x, j),
-            turned_back(fetch(x, j + part), twiddles, j),
-            turned_back(fetch(x, j + 2 * part), twiddles, 2 * j),
-            turned_back(fetch(x, j + 3 * part), twiddles, 3 * j),
-        )
+        a, b, c, d = butterfly_back(fetch_four(x, j, part), three_turns(twiddles, j))
         _unfold(axis, row, is_real, turns, j, a, earlier)
         _unfold(axis, row, is_real, turns, j + part, b, earlier)
         _unfold(axis, row, is_real, turns, j + 2 * part, c, earlier)
@@ -175,8 +184,7 @@ def row_back(axis: Axis, line: np.ndarray, ramp: int, x: np.ndarray) -> None:
 
 @inner
 def _later_stages(axis: Axis, x: np.ndarray, back: bool) -> None:
-    """Part by part, each of which stays in the nearest cache."""
-    count = axis.size // first_radix(axis.size)
+    count = part_size(axis.size)
     for start in range(0, axis.size, count):
         part = x[start * ENTRY :]
         if back:
@@ -187,26 +195,56 @@ def _later_stages(axis: Axis, x: np.ndarray, back: bool) -> None:
             last_stage(part, count, False)
 
 
+@inner
+def _prefetch_next_columns(line: np.ndarray) -> None:
+    """The processor does not foresee the jumps from one block's line to the next."""
+    for n in range(WIDTH * ENTRY, 2 * WIDTH * ENTRY, LANES):
+        prefetch(line, n)
+
+
+@inner
+def _line_forward(grid: Grid, weights: np.ndarray, lines: np.ndarray) -> None:
+    for block in range(LANES // WIDTH):
+        line, waves = lines[line_at(grid, block) :], grid.line_waves[block * WIDTH :]
+        for j in range(grid.across.elements):
+            re, im = narrow_load(waves, 2 * j * LANES), narrow_load(waves, (2 * j + 1) * LANES)
+            put(line, j, (mul(re, weights[j]), mul(im, weights[j])))
+
+
+@inner
+def _line_back(grid: Grid, pull: np.ndarray, lines: np.ndarray) -> None:
+    for j in range(grid.down.elements * LANES):
+        terms = narrow_zeros(pull)
+        for block in range(LANES // WIDTH):
+            re, im = fetch(lines[line_at(grid, block) :], j)
+            at, waves = 2 * j * LANES + block * WIDTH, grid.line_waves
+            terms = add(
+                terms, fma(narrow_load(waves, at), re, mul(narrow_load(waves, at + LANES), im))
+            )
+        pull[j] = total(terms)
+
+
 @outlined
 def strip_forward(
     grid: Grid, weights: np.ndarray, lines: np.ndarray, strip: int, coarse: int, work: np.ndarray
 ) -> None:
     """The first pass of one coarse grid, from a strip's weights to the lines."""
-    axis, first, at = grid.down, grid.blocks[coarse], 0
+    axis, first = grid.down, grid.blocks[coarse]
     if len(grid.line_waves):
-        for j in range(grid.across.elements):
-            re, im = fetch(grid.line_waves, j)
-            put(lines, j, (mul(re, weights[j]), mul(im, weights[j])))
+        _line_forward(grid, weights, lines)
         return
-    for ramp in range(coarse, axis.ramp_count, axis.stride):
-        first_stage(axis, weights, True, ramp, work[at * ENTRY :])
-        _later_stages(axis, work[at * ENTRY :], False)
-        at += axis.size
-    _clear(work, at, at + 1)  # pads the last block
-    for block in range(first, grid.blocks[coarse + 1]):
-        line = lines[line_at(grid, block - first) + strip * LANES * ENTRY :]
-        for part in (0, LANES):
-            transpose(work[part:], grid.kept[block * LANES :], line[part:], grid.steps)
+    for lane in range(0, min(LANES, grid.across.elements - strip * LANES), WIDTH):
+        at = 0
+        for ramp in range(coarse, axis.ramp_count, axis.stride):
+            first_stage(axis, weights[lane:], True, ramp, work[at * ENTRY :])
+            _later_stages(axis, work[at * ENTRY :], False)
+            at += axis.size
+        _clear(work, at, at + 1)  # pads the last block
+        for block in range(first, grid.blocks[coarse + 1]):
+            line = lines[line_at(grid, block - first) + (strip * LANES + lane) * ENTRY :]
+            _prefetch_next_columns(line)
+            for part in (0, WIDTH):
+                transpose(work[part:], grid.kept[block * WIDTH :], line[part:], grid.steps)
 
 
 @outlined
@@ -216,19 +254,19 @@ def strip_back(
     """The real part of the adjoint of `strip_forward`."""
     axis, first = grid.down, grid.blocks[coarse]
     if len(grid.line_waves):
-        for j in range(axis.elements * LANES):
-            wave, own = fetch(grid.line_waves, j), fetch(lines, j)
-            pull[j] = total(fma(wave[0], own[0], mul(wave[1], own[1])))
+        _line_back(grid, pull, lines)
         return
-    _clear(work, 0, len(range(coarse, axis.ramp_count, axis.stride)) * axis.size)
-    for block in range(first, grid.blocks[coarse + 1]):
-        line = lines[line_at(grid, block - first) + strip * LANES * ENTRY :]
-        for part in (0, LANES):
-            transpose(line[part:], grid.steps, work[part:], grid.kept[block * LANES :])
-    for ramp in range(coarse, axis.ramp_count, axis.stride):
-        x = work[ramp // axis.stride * axis.size * ENTRY :]
-        _later_stages(axis, x, True)
-        first_stage_back(axis, pull, True, ramp, x, pull if ramp > coarse else pull[:0])
+    for lane in range(0, min(LANES, grid.across.elements - strip * LANES), WIDTH):
+        _clear(work, 0, len(range(coarse, axis.ramp_count, axis.stride)) * axis.size)
+        for block in range(first, grid.blocks[coarse + 1]):
+            line = lines[line_at(grid, block - first) + (strip * LANES + lane) * ENTRY :]
+            _prefetch_next_columns(line)
+            for part in (0, WIDTH):
+                transpose(line[part:], grid.steps, work[part:], grid.kept[block * WIDTH :])
+        for ramp in range(coarse, axis.ramp_count, axis.stride):
+            x, own = work[ramp // axis.stride * axis.size * ENTRY :], pull[lane:]
+            _later_stages(axis, x, True)
+            first_stage_back(axis, own, True, ramp, x, own if ramp > coarse else own[:0])
 
 
 @kernel
@@ -269,7 +307,7 @@ def gather(
     """Copy bins to samples, each multiplied by its `turns`; ~bin means the conjugate."""
     for i in range(len(bins)):
         place, sign = (bins[i], np.float32(1)) if bins[i] >= 0 else (~bins[i], np.float32(-1))
-        re, im, turn = spectrum[place], sign * spectrum[place + LANES], turns[i]
+        re, im, turn = spectrum[place], sign * spectrum[place + WIDTH], turns[i]
         field[RE, at[i]], field[IM, at[i]] = (
             re * turn.real - im * turn.imag,
             re * turn.imag + im * turn.real,
@@ -286,4 +324,4 @@ def scatter(
         if re != 0 or im != 0:
             place, sign = (bins[i], np.float32(1)) if bins[i] >= 0 else (~bins[i], np.float32(-1))
             spectrum[place] += re * turn.real + im * turn.imag
-            spectrum[place + LANES] += sign * (im * turn.real - re * turn.imag)
+            spectrum[place + WIDTH] += sign * (im * turn.real - re * turn.imag)

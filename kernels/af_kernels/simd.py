@@ -3,6 +3,8 @@
 LLVM's own vectoriser spills accumulators to memory and leaves scalar remainders on the short
 loops that small arrays have. These intrinsics keep sums in registers. LLVM splits the vectors
 on narrower machines (AVX2, NEON), so the code is portable. Scalars broadcast.
+
+A loop with many live values would spill those split vectors, so it takes `WIDTH` lanes at a time.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,11 +13,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
 LANES64 = 8
+# The float32 lanes of which this machine's registers hold 16 vectors or more.
+WIDTH = LANES if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else LANES // 2
 
 
 def padded(count: int) -> int:
@@ -26,10 +31,10 @@ def padded(count: int) -> int:
 class Vector(types.Type):
     """Numba's type for one vector register."""
 
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, lanes: int = 0) -> None:
         self.dtype = dtype
-        self.lanes = 512 // dtype.bitwidth
-        super().__init__(f"Vector({dtype})")
+        self.lanes = lanes or 512 // dtype.bitwidth
+        super().__init__(f"Vector({dtype}, {self.lanes})")
 
 
 @register_model(Vector)
@@ -55,7 +60,7 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, kind: Vector)
 
 def _llvm(builder: Any, name: str, *values: Any) -> Any:
     kind = values[0].type
-    bits = 512 // kind.count
+    bits = 32 if isinstance(kind.element, ir.FloatType) else 64
     signature = ir.FunctionType(kind, [kind] * len(values))
     full_name = f"llvm.{name}.v{kind.count}f{bits}"
     return builder.call(
@@ -96,50 +101,87 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
+def fms(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b - c."""
+
+    def emit(builder: Any, left: Any, right: Any, less: Any) -> Any:
+        return _llvm(builder, "fmuladd", left, right, builder.fneg(less))
+
+    return _lanewise(emit, a, b, c)
+
+
+@intrinsic
 def sqrt(typing: Any, a: Any) -> Any:
     """The square root of each lane."""
     return _lanewise(lambda builder, value: _llvm(builder, "sqrt", value), a)
 
 
-@intrinsic
-def zeros(typing: Any, array: Any) -> Any:
-    """A vector of zeros with the array's precision."""
-    kind = Vector(array.dtype)
-    return kind(array), lambda context, *_: ir.Constant(context.get_value_type(kind), None)
+def _zeros(lanes: int) -> Any:
+    def typed(typing: Any, array: Any) -> Any:
+        kind = Vector(array.dtype, lanes)
+        return kind(array), lambda context, *_: ir.Constant(context.get_value_type(kind), None)
+
+    return intrinsic(typed)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Vector) -> Any:
     kind = signature.args[0]
     array = context.make_array(kind)(context, builder, values[0])
     index = values[1]
     indices = cgutils.unpack_tuple(builder, index) if kind.ndim > 1 else [index]
     pointer = cgutils.get_item_pointer(context, builder, kind, array, indices)
-    return builder.bitcast(pointer, context.get_value_type(Vector(kind.dtype)).as_pointer())
+    return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
 
 
 def _index_type(array: Any) -> Any:
     return types.UniTuple(types.intp, array.ndim) if array.ndim > 1 else types.intp
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """The vector that starts at `array[index]`. Unchecked: arrays are padded to whole vectors."""
+def _load(lanes: int) -> Any:
+    def typed(typing: Any, array: Any, index: Any) -> Any:
+        kind = Vector(array.dtype, lanes)
 
-    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=4)
+        def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_address(context, builder, signature, values, kind), align=4)
 
-    return Vector(array.dtype)(array, _index_type(array)), codegen
+        return kind(array, _index_type(array)), codegen
+
+    return intrinsic(typed)
+
+
+# `zeros(array)` has the array's precision. `load(array, index)` is the vector that starts at
+# `array[index]`, and is unchecked: arrays are padded to whole vectors.
+zeros, load = _zeros(0), _load(0)
+narrow_zeros, narrow_load = _zeros(WIDTH), _load(WIDTH)
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write a vector from `array[index]` onward."""
+    kind = Vector(array.dtype, value.lanes)
 
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=4)
+        builder.store(values[2], _address(context, builder, signature, values, kind), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, _index_type(array), Vector(array.dtype)), codegen
+    return types.none(array, _index_type(array), kind), codegen
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring `array[index]` into the cache. The index may lie past the array's end."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place, whole = (
+            _address(context, builder, signature, values, Vector(array.dtype)),
+            ir.IntType(32),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [place.type, whole, whole, whole])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, whole(0), whole(2), whole(1)])  # read, second level, data
+        return context.get_dummy_value()
+
+    return types.none(array, _index_type(array)), codegen
 
 
 def _reduction(combine: Callable[..., Any]) -> Any:
@@ -202,7 +244,7 @@ def cis(typing: Any, turns: Any) -> Any:
                 value = _llvm(builder, "fmuladd", value, square, term)
             return value
 
-        if turns.lanes == LANES:
+        if turns.dtype == types.float32:
             pair = [horner(_COS32), builder.fmul(t, horner(_SIN32))]
         else:
             c, s = horner(_COS64), builder.fmul(t, horner(_SIN64))

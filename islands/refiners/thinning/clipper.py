@@ -5,7 +5,7 @@ import numpy as np
 from af_kernels import clipping as k
 from af_kernels.butterflies import ENTRY
 from af_kernels.loose import Loose
-from af_kernels.simd import LANES
+from af_kernels.simd import WIDTH
 from af_scenarios import cost_model
 from af_scenarios.aperture import Lattice
 from af_scenarios.operators.lattice_grid import LatticeGrid
@@ -35,7 +35,7 @@ class Clipper:
         stride = 2 if thinning.per_lobe >= PER_LOBE_IN_TURNS else 1
         self.tables = LatticeGrid(mesh, thinning.per_lobe, gridded, stride)
         self.loose = self._choose_loose()
-        self.cells = aligned_zeros((len(fused), 2, self.tables.entries * LANES))
+        self.cells = aligned_zeros((len(fused), 2, self.tables.entries * WIDTH))
         self.thinnings, self._aim = [own for _, own in beams], tuple[float, ...]()
         self.rest_ns = sum(own.rest_ns for own in self.real.values())
         self.rest_ns += sum(own.nanoseconds for own in self.others.values())
@@ -60,7 +60,11 @@ class Clipper:
         tables = [own.rest_limits for own in self.real.values()]
         tables += [own.limits for own in self.others.values()]
         loose = self.loose.limits[:, :, k.SIDELOBE]
-        return [self.cells[:, k.WEIGHTED], loose, *(table[k.SIDELOBE] for table in tables)]
+        return [
+            self.tables.as_stored(self.cells[:, k.WEIGHTED]),
+            loose,
+            *(table[k.SIDELOBE] for table in tables),
+        ]
 
     def weights(self) -> np.ndarray:
         """A copy of every sample's weight."""
@@ -77,7 +81,7 @@ class Clipper:
                 gains = (limits[k.FIELD_GAIN] * limits[k.SIDELOBE])[beam.gridded] ** 2
                 own, bins = bins[: len(gains)], bins[len(gains) :]
                 entries, lanes = np.divmod(np.where(own < 0, ~own, own), ENTRY)
-                np.maximum.at(self.cells[row, k.PLAIN], entries * LANES + lanes, gains)
+                np.maximum.at(self.cells[row, k.PLAIN], entries * WIDTH + lanes, gains)
                 deal(limits[:, beam.loose], self.loose.limits[row])
         for number, other in self.others.items():
             other.limits[:] = self.thinnings[number].limits_for_clipping(guard, levels_db[number])
@@ -97,9 +101,8 @@ class Clipper:
             self._first_weights = [row.copy() for row in self._weight_rows()[1:]]
         rows = self._weight_rows()
         if len(weights) != sum(row.size for row in rows):
-            for row, first in zip(
-                rows, [self.cells[:, k.PLAIN], *self._first_weights], strict=True
-            ):
+            plain = self.tables.as_stored(self.cells[:, k.PLAIN])
+            for row, first in zip(rows, [plain, *self._first_weights], strict=True):
                 row[:] = first
             return
         for row in rows:

@@ -6,7 +6,7 @@ import numpy as np
 
 from af_kernels import lattice as k
 from af_kernels.butterflies import ENTRY, spectrum_order
-from af_kernels.simd import LANES, padded
+from af_kernels.simd import LANES, WIDTH, padded
 from af_scenarios import cost_model
 from af_scenarios.aperture import Lattice, short_transforms
 from af_scenarios.sampling.tables import aligned_zeros
@@ -23,7 +23,7 @@ def in_bands(q: np.ndarray) -> list[np.ndarray]:
 
 def _turns(turns: np.ndarray) -> np.ndarray:
     angles = 2 * pi * turns.ravel()
-    return np.column_stack([np.cos(angles), np.sin(angles), -np.sin(angles)]).astype("f4").ravel()
+    return np.column_stack([np.cos(angles), np.sin(angles)]).astype("f4").ravel()
 
 
 def _axis(elements: int, size: int, ramps: int, used: int, stride: int) -> k.Axis:
@@ -67,18 +67,28 @@ class LatticeGrid:
         self.coarse_grids = down_axis.stride * across_axis.stride
         self.entries = int(blocks[-1]) * across_axis.ramp_count * across_axis.size
         self.box_size = self._strips * LANES * self._rows
-        self.lines_size = int(np.diff(blocks).max()) * padded(columns) * ENTRY
+        self.lines_size = int(np.diff(blocks).max()) * self.grid.line_size
         self.work_size = ENTRY * max(  # what one thread needs for either pass
             -(-down_axis.ramp_count // down_axis.stride) * down_axis.size + 1,
             across_axis.size + across_axis.elements,
         )
         passes = (
             (self._strips * down_axis.ramp_count / down_axis.stride, down_axis),
-            (blocks[-1] * across_axis.ramp_count / self.coarse_grids, across_axis),
+            (blocks[-1] * WIDTH / LANES * across_axis.ramp_count / self.coarse_grids, across_axis),
         )
         self.nanoseconds = float(  # of one coarse grid
             sum(n * cost_model.short_transform(a.elements, a.size) for n, a in passes)
         )
+
+    def as_stored(self, cells: np.ndarray) -> np.ndarray:
+        """A view of [beam, point of the grid] whose order is the same on every machine."""
+        across = self.grid.across
+        shape = (
+            self.grid.blocks[-1] * WIDTH // LANES,
+            LANES // WIDTH,
+            across.ramp_count * across.size,
+        )
+        return cells.reshape(len(cells), *shape, WIDTH).swapaxes(2, 3)
 
     def box_axes(self) -> list[tuple[int, np.ndarray]]:
         """For the box's rows and for its columns: the axis of q, and their places along it."""
@@ -103,8 +113,8 @@ class LatticeGrid:
 
     def _bins(self, rows: np.ndarray, columns: np.ndarray, flip: np.ndarray) -> np.ndarray:
         size, ramps = self._ways[1]
-        entries = rows // LANES * size * ramps + _places(columns % (size * ramps), size, ramps)
-        return ((entries * ENTRY + rows % LANES) ^ -flip.astype(int)).astype(np.int32)
+        entries = rows // WIDTH * size * ramps + _places(columns % (size * ramps), size, ramps)
+        return ((entries * ENTRY + rows % WIDTH) ^ -flip.astype(int)).astype(np.int32)
 
     def _grid(self, down: k.Axis, kept: list[np.ndarray], line_waves: np.ndarray) -> k.Grid:
         size, ramps = self._ways[1]
@@ -112,9 +122,10 @@ class LatticeGrid:
             down,
             _axis(self._columns, size, ramps, ramps, self._strides[1]),
             self._strips,
-            np.cumsum([0, *map(len, kept)]) // LANES,
+            padded(self._columns) * ENTRY,
+            np.cumsum([0, *map(len, kept)]) // WIDTH,
             (np.concatenate(kept) * ENTRY).astype(np.int64),
-            np.arange(LANES, dtype=np.int64) * ENTRY,
+            np.arange(WIDTH, dtype=np.int64) * ENTRY,
             line_waves,
         )
 
