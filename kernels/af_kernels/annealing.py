@@ -27,7 +27,7 @@ from af_kernels.cooling import (
     stride_now,
 )
 from af_kernels.jit import inner, outlined, threaded
-from af_kernels.lattice import Grid, line_at, strip_back, strip_forward
+from af_kernels.lattice import Grid, add_opposites, line_at, strip_back, strip_forward
 from af_kernels.loose import Loose, clip_loose, loose_back, loose_forward
 from af_kernels.simd import (
     LANES,
@@ -69,6 +69,7 @@ class Chain(NamedTuple):
     stride: np.ndarray  # of this step
     beams: np.ndarray
     signs: np.ndarray  # [beam, cell]; no rows for a plain sum beam alone
+    parities: np.ndarray  # of each beam if the box is halved, and else 0; see `add_opposites`
     cells: np.ndarray  # [beam, row, point of the grid]
     lines: np.ndarray
     forces: np.ndarray  # [beam, cell], if there are `partners`
@@ -84,13 +85,17 @@ def _clip(grid: Grid, loose: Loose, chain: Chain, plan: Schedule, task: int, ste
     now, down = clip_now(chain.controls, plan), step % grid.down.stride
     level = scale * chain.beams[beam, EMPHASIS]
     clip = Clip(now.beam / scale, now.threshold / level, now.learning * turns, 1 / turns)
-    own, peak, top = grid.blocks[down] + block, 0.0, 0.0
+    own, parity, peak, top = grid.blocks[down] + block, chain.parities[beam], 0.0, 0.0
     if block < 0:
-        peak, top = clip_loose(loose, beam, step % turns, clip)
+        peak, top = clip_loose(loose, beam, step % turns, clip, parity)
     elif own < grid.blocks[down + 1]:
         line, at = chain.lines[beam][line_at(grid, block) :], own * axis.ramp_count * axis.size
         across = step // grid.down.stride % axis.stride
+        if parity:
+            add_opposites(grid, line, own, parity, False)
         peak, top = clip_line(axis, line, chain.cells[beam], at * WIDTH, across, clip, work)
+        if parity:
+            add_opposites(grid, line, own, parity, True)
     chain.peaks[beam, block + 1, 0], chain.peaks[beam, block + 1, 1] = peak * level, top * scale
 
 

@@ -5,6 +5,9 @@ first pass takes `WIDTH` columns of the box down their length. The second takes 
 frequencies across the columns. Real weights need only half of the first pass's frequencies.
 
 Every second ramp makes a coarser grid of its own, so a search can take those in turn.
+
+If opposite elements have equal or opposite weights, the box holds only one of each pair. The first
+pass then takes half of the columns, and `add_opposites` completes its lines.
 """
 
 from typing import NamedTuple
@@ -40,6 +43,7 @@ from af_kernels.simd import (
     WIDTH,
     add,
     fma,
+    fms,
     mul,
     narrow_load,
     narrow_zeros,
@@ -68,12 +72,14 @@ class Grid(NamedTuple):
 
     down: Axis
     across: Axis
+    columns: int  # that the box holds
     strips: int  # of 16 columns
     line_size: int  # the numbers from one block's line to the next
     blocks: np.ndarray  # of `WIDTH` frequencies down: each coarse grid's first, and the end
     kept: np.ndarray  # where in the first pass's work each of those frequencies lies
     steps: np.ndarray  # the offsets of `WIDTH` entries in a row
     line_waves: np.ndarray
+    reversal: np.ndarray  # an entry for each block: the phase from the box's first row to its last
 
 
 @inner
@@ -233,7 +239,7 @@ def strip_forward(
     if len(grid.line_waves):
         _line_forward(grid, weights, lines)
         return
-    for lane in range(0, min(LANES, grid.across.elements - strip * LANES), WIDTH):
+    for lane in range(0, min(LANES, grid.columns - strip * LANES), WIDTH):
         at = 0
         for ramp in range(coarse, axis.ramp_count, axis.stride):
             first_stage(axis, weights[lane:], True, ramp, work[at * ENTRY :])
@@ -256,7 +262,7 @@ def strip_back(
     if len(grid.line_waves):
         _line_back(grid, pull, lines)
         return
-    for lane in range(0, min(LANES, grid.across.elements - strip * LANES), WIDTH):
+    for lane in range(0, min(LANES, grid.columns - strip * LANES), WIDTH):
         _clear(work, 0, len(range(coarse, axis.ramp_count, axis.stride)) * axis.size)
         for block in range(first, grid.blocks[coarse + 1]):
             line = lines[line_at(grid, block - first) + (strip * LANES + lane) * ENTRY :]
@@ -267,6 +273,22 @@ def strip_back(
             x, own = work[ramp // axis.stride * axis.size * ENTRY :], pull[lane:]
             _later_stages(axis, x, True)
             first_stage_back(axis, own, True, ramp, x, own if ramp > coarse else own[:0])
+
+
+@outlined
+def add_opposites(grid: Grid, line: np.ndarray, block: int, parity: float, is_back: bool) -> None:
+    """Add to a line that of the opposite elements, whose weights are `parity` times these.
+
+    It is its own adjoint, but on the way forward the second half of the line counts as zero.
+    """
+    cos, sin = fetch(grid.reversal, block)
+    cos, sin, nothing = mul(cos, parity), mul(sin, parity), narrow_zeros(line)
+    for j in range(grid.columns):
+        opposite = grid.across.elements - 1 - j
+        re, im = fetch(line, opposite) if is_back or opposite == j else (nothing, nothing)
+        re, im = plus(fetch(line, j), (fma(re, cos, mul(im, sin)), fms(re, sin, mul(im, cos))))
+        put(line, opposite, (fma(re, cos, mul(im, sin)), fms(re, sin, mul(im, cos))))
+        put(line, j, (re, im))
 
 
 @kernel

@@ -118,12 +118,24 @@ def _pull(loose: Loose, beam: int, turn: int) -> None:
             store(partial, (strip, a, 0), terms)
 
 
+@inner
+def _add_opposites(field: np.ndarray, parity: float) -> None:
+    """Seen from the box's centre, an element's opposite has the conjugate wave."""
+    for m in range(0, field.shape[1], LANES):
+        store(field, (RE, m), mul(load(field, (RE, m)), 1 + parity))
+        store(field, (IM, m), mul(load(field, (IM, m)), 1 - parity))
+
+
 @outlined
-def clip_loose(loose: Loose, beam: int, turn: int, clip: Clip) -> tuple[float, float]:
+def clip_loose(
+    loose: Loose, beam: int, turn: int, clip: Clip, parity: float
+) -> tuple[float, float]:
     """From the strips' partial sums to the pull on them. Returns what `clip_line` does."""
     _field(loose, beam, turn)
     field, limits = loose.field[beam], loose.limits[beam, turn]
+    _add_opposites(field, parity)
     top = highest_sidelobe(field, limits) if clip.learning > 0 else 0.0
     peak = clip_excess(field, limits, clip)
+    _add_opposites(field, parity)
     _pull(loose, beam, turn)
     return peak, top

@@ -27,6 +27,11 @@ from support import COMMAND, GRID, LINE, quick
 
 LEVEL_DB = -20.0  # for which wide masks are weighed
 PANEL = {"array": GRID | {"shape": [19, 13]}, "vary": {"on": 0.5}, "limits": {"main_beam_deg": 30}}
+PAIRS, NULL = {"on": 0.5, "symmetric": True}, {"at_deg": [40, 10], "depth_db": -45}
+MONOPULSE = [
+    {"name": "az", "pattern": {"shape": "difference"}, "limits": {"main_beam_deg": 40}},
+    {"name": "sum", "limits": {"main_beam_deg": 30}},
+]
 CASES = {
     "rectangle": PANEL,
     "folded": PANEL | {"array": GRID | {"shape": [35, 9], "spacing": [0.6, 0.45]}},
@@ -35,17 +40,17 @@ CASES = {
     "steered": PANEL | {"pattern": {"steer_deg": [25, 70]}, "element": {"pattern": "cosine"}},
     "cone": PANEL | {"pattern": {"scan_cone_deg": 30}, "limits": {}},
     "symmetric": PANEL | {"vary": {"on": 121, "symmetric": True}},
-    "null": PANEL | {"nulls": [{"at_deg": [40, 10], "depth_db": -45}]},
+    "even": PANEL | {"array": GRID | {"shape": [14, 36]}, "vary": PAIRS, "nulls": [NULL]},
+    "odd": {
+        "array": GRID | {"shape": [18, 14], "fixed": [3, 250]},
+        "vary": PAIRS,
+        "beams": MONOPULSE,
+    },
+    "lopsided": {"array": GRID | {"shape": [19, 13]}, "vary": PAIRS, "beams": MONOPULSE},
+    "null": PANEL | {"nulls": [NULL]},
     "patch": PANEL | {"nulls": [{"from_deg": [30, 0], "to_deg": [80, 300], "depth_db": -25}]},
     "width": PANEL | {"limits": {"hpbw_deg": 9}},
-    "monopulse": {
-        "array": PANEL["array"],
-        "vary": {"on": 0.5},
-        "beams": [
-            {"name": "az", "pattern": {"shape": "difference"}, "limits": {"main_beam_deg": 40}},
-            {"name": "sum", "limits": {"main_beam_deg": 30}},
-        ],
-    },
+    "monopulse": {"array": PANEL["array"], "vary": {"on": 0.5}, "beams": MONOPULSE},
     "line": {
         "array": LINE | {"count": 170, "failed": [4]},
         "vary": {"on": 100},
@@ -92,6 +97,7 @@ def test_the_force_is_that_of_plain_sums(name, per_lobe):
     found = np.mean([chain.force(density, *aim, 6.0, n) for n in turns], axis=0)
     assert len(beams) == len(thinning.encoding.beams) and min(map(len, bins)) > 100
     assert len(turns) == (4 if per_lobe == 5 and name != "line" else 1)
+    assert tables.is_halved == (name in ("symmetric", "even", "odd"))
     assert np.abs(found - expected).max() < 5e-4 * np.abs(expected).max()
 
 

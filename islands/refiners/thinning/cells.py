@@ -23,14 +23,16 @@ class Cells:
                 clipper.tables.grid.down.elements * LANES,
                 clipper.tables.box_size,
             )
-            self._cells, self._slots = clipper.tables.cells[thinning.members], thinning.slot_of
+            leading = clipper.tables.leaders[thinning.members]
+            self._cells = clipper.tables.cells[thinning.members[leading]]
+            self._slots = thinning.slot_of[leading]
         else:
             self._part = min(padded(slots), _SLOTS_A_TASK)
             self._size = -(-slots // self._part) * self._part
             self._cells = self._slots = np.arange(slots)
         self._members = grouped(self._slots, self._cells, slots, self._size)
         self._firsts = self._members[0].astype(np.intp)
-        self._signs = [own.signs for own in clipper.fused.values()]
+        self._signs = [own.signs[clipper.tables.leaders] for own in clipper.fused.values()]
         plain = len(self._signs) == 1 and self._signs[0].min() > 0
         self._signs = [] if plain else self._signs
         self._are_alone = plain and len(self._members) == 1 and not len(thinning.neighbours)
@@ -45,11 +47,19 @@ class Cells:
         """The inverse of `put`."""
         return row.take(self._firsts)
 
+    def forces_on_elements(self, row: np.ndarray) -> np.ndarray:
+        """From those on the cells in one turn. Opposite elements may share a cell."""
+        tables = self._clipper.tables
+        return row[tables.cells] * (tables.coarse_grids / (1 + tables.is_halved))
+
     def put_room(self, room: float, on_count: int, row: np.ndarray) -> None:
         """Write the highest densities, and the weights of the elements that are held."""
-        thinning = self._thinning
+        thinning, tables = self._thinning, self._clipper.tables
         if self._clipper.fused:
-            row[self._clipper.tables.cells] = -thinning.weights(np.zeros(thinning.slots), on_count)
+            held = thinning.weights(np.zeros(thinning.slots), on_count)
+            if tables.is_halved:  # the centre is its own opposite
+                held[thinning.encoding.scenario.partners == np.arange(len(held))] /= 2
+            row[tables.cells] = -held
         self.put(room * thinning.allowed, row)
 
     def _by_cell(self, by_slot: np.ndarray) -> np.ndarray:
@@ -73,7 +83,7 @@ class Cells:
         )
         self.put(1 / np.bincount(self._slots), state[k.SHARE])
         for row, own in zip(signs, self._signs, strict=True):
-            row[clipper.tables.cells] = own
+            row[clipper.tables.cells[clipper.tables.leaders]] = own
         arrays = k.Chain(
             controls=np.zeros(cooling.CONTROLS),
             state=state,
@@ -87,6 +97,9 @@ class Cells:
             stride=np.zeros(1),
             beams=np.ones((beams, 3)),
             signs=signs,
+            parities=np.array(
+                [own.parity * clipper.tables.is_halved for own in clipper.fused.values()], float
+            ),
             cells=clipper.cells,
             lines=aligned_zeros((beams, clipper.tables.lines_size)),
             forces=aligned_zeros((0, width)),

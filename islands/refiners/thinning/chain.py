@@ -175,8 +175,8 @@ class Chain:
             peak, slopes = beam.own_peak(weights)
             run.beams[number, k.SCALE] = plan.beam / peak
             if number in self._fused and self._arrays.controls[cooling.DONE]:
-                forces = self._arrays.forces[self._fused.index(number)][self._clipper.tables.cells]
-                push -= np.vdot(forces, weights) * self._clipper.tables.coarse_grids * slopes
+                forces = self._arrays.forces[self._fused.index(number)]
+                push -= np.vdot(self._cells.forces_on_elements(forces), weights) * slopes
         if self._differences:
             run.peak_push += (1 - _PEAK_PUSH_MEMORY) * (
                 self._thinning.by_slot(push) - run.peak_push
@@ -261,7 +261,7 @@ class Chain:
         turn: int = 0,
     ) -> np.ndarray:
         """The force on each slot's mean element, as one turn estimates it. Beams are not scaled."""
-        run, thinning, clipper = Run(density, 1, self.linear.count), self._thinning, self._clipper
+        run, thinning = Run(density, 1, self.linear.count), self._thinning
         run.controls[[cooling.THRESHOLD, cooling.DONE]] = threshold, turn
         run.levels_db = levels_db
         weights = thinning.weights(density, on_count)
@@ -273,8 +273,7 @@ class Chain:
             self._call(arrays, plan, 1, 1)
         if not self._fused:
             return force
-        fused = arrays.forces.sum(axis=0)[clipper.tables.cells] * clipper.tables.coarse_grids
-        return force + thinning.by_slot(fused)
+        return force + thinning.by_slot(self._cells.forces_on_elements(arrays.forces.sum(axis=0)))
 
     def stiffness(self, guard: float, levels_db: np.ndarray, rng: np.random.Generator) -> float:
         """The largest curvature that the clipping can have, by the power method."""

@@ -33,7 +33,8 @@ class Clipper:
         mesh = (fused and fused[0].thinning.mesh) or _NO_LATTICE
         gridded = np.hstack([np.zeros((3, 0), "f4"), *(own.q[:, own.gridded] for own in fused)])
         stride = 2 if thinning.per_lobe >= PER_LOBE_IN_TURNS else 1
-        self.tables = LatticeGrid(mesh, thinning.per_lobe, gridded, stride)
+        is_halved = bool(fused) and all(own.parity for own in fused)
+        self.tables = LatticeGrid(mesh, thinning.per_lobe, gridded, stride, is_halved)
         self.loose = self._choose_loose()
         self.cells = aligned_zeros((len(fused), 2, self.tables.entries * WIDTH))
         self.thinnings, self._aim = [own for _, own in beams], tuple[float, ...]()

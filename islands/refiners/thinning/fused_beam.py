@@ -51,6 +51,18 @@ class FusedBeam:
         edge = lobes[thinning.is_sidelobe(thinning.guard)].min(initial=np.inf)
         return open_samples & (exact | (lobes > edge + _NEAR_LOBES))
 
+    @cached_property
+    def parity(self) -> int:
+        """1 or -1 if each weight is always that times its opposite's, in a plane; else 0."""
+        thinning, scenario = self.thinning, self.thinning.encoding.scenario
+        if not (thinning.mesh and scenario.spec.vary.symmetric) or scenario.subarrays is not None:
+            return 0
+        index, opposites = thinning.mesh.index, scenario.partners
+        if not index.max(axis=0).all() or (index + index[opposites] != index.max(axis=0)).any():
+            return 0
+        weights = thinning.weights(1 + np.arange(thinning.slots), 1) * self.signs
+        return next((sign for sign in (1, -1) if (weights[opposites] == sign * weights).all()), 0)
+
     def choices_of_loose(self) -> list[np.ndarray]:
         """All samples off the grid, then without those of masks and nulls, and then none."""
         own = self._off_grid if self.thinning.mesh else self._off_grid[:0]

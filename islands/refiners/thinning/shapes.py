@@ -49,7 +49,7 @@ def loose_tables(tables: LatticeGrid, beams: Sequence[np.ndarray]) -> Loose:
     downs = -(-len(down) // SHAPES_AT_ONCE) * SHAPES_AT_ONCE
     loose = Loose(
         padded_to(down, downs, grid.down.elements),
-        padded_to(across, len(across), grid.strips * LANES),
+        padded_to(across[:, : grid.columns], len(across), grid.strips * LANES),
         aligned_zeros((len(beams), sets, len(down), 2, count)),
         aligned_zeros((len(beams), sets, len(across), 2, count)),
         aligned_zeros((len(beams), sets, 4, count)),

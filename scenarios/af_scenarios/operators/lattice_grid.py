@@ -42,16 +42,30 @@ class LatticeGrid:
     `bins[sample]` is the place in a spectrum of the grid point nearest each column of `q`, or
     ~ that of its opposite. Rows of the grid that no sample uses are left out. With a `stride`, a
     plane's grid is made of coarse grids, which each have every so many points along each axis.
+
+    A box that `is_halved` holds one of each two opposite elements, its `leaders`, for both.
     """
 
-    def __init__(self, lattice: Lattice, per_lobe: float, q: np.ndarray, stride: int = 1) -> None:
+    def __init__(
+        self,
+        lattice: Lattice,
+        per_lobe: float,
+        q: np.ndarray,
+        stride: int = 1,
+        is_halved: bool = False,
+    ) -> None:
         shape = lattice.index.max(axis=0) + 1
         self.is_line = bool(shape.min() == 1)
         self.axes = [1, 0] if shape[1] == 1 else [0, 1]  # down the box, and across it
         rows, columns = shape[self.axes].tolist()
         down, across = lattice.index[:, self.axes].T
+        self.leaders = (2 * (across * rows + down) < rows * columns) | (not is_halved)
+        down, across = np.where(
+            self.leaders, [down, across], [rows - 1 - down, columns - 1 - across]
+        )
         self.cells = (across // LANES * rows + down) * LANES + across % LANES  # of each element
-        self._strips, self._rows, self._columns = padded(columns) // LANES, rows, columns
+        self._held_columns, self.is_halved = -(-columns // (1 + is_halved)), is_halved
+        self._strips, self._rows, self._columns = padded(self._held_columns) // LANES, rows, columns
         self._periods = 1 / lattice.pitch[self.axes]
         self._ways = [
             short_transforms(max(n, 2 * p), per_lobe)
@@ -116,17 +130,28 @@ class LatticeGrid:
         entries = rows // WIDTH * size * ramps + _places(columns % (size * ramps), size, ramps)
         return ((entries * ENTRY + rows % WIDTH) ^ -flip.astype(int)).astype(np.int32)
 
+    def _reversal(self, down: k.Axis, kept: list[np.ndarray]) -> np.ndarray:
+        size, ramps = self._ways[0]
+        frequencies = [
+            coarse + places // size * down.stride + ramps * spectrum_order(size)[places % size]
+            for coarse, places in enumerate(kept if self.is_halved else ())
+        ]
+        turns = np.concatenate([np.zeros(0), *frequencies]) * (self._rows - 1) / (size * ramps)
+        return _turns(turns).reshape(-1, WIDTH, 2).swapaxes(1, 2).flatten()
+
     def _grid(self, down: k.Axis, kept: list[np.ndarray], line_waves: np.ndarray) -> k.Grid:
         size, ramps = self._ways[1]
         return k.Grid(
             down,
             _axis(self._columns, size, ramps, ramps, self._strides[1]),
+            self._held_columns,
             self._strips,
             padded(self._columns) * ENTRY,
             np.cumsum([0, *map(len, kept)]) // WIDTH,
             (np.concatenate(kept) * ENTRY).astype(np.int64),
             np.arange(WIDTH, dtype=np.int64) * ENTRY,
             line_waves,
+            self._reversal(down, kept),
         )
 
     def _nearest(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
