@@ -5,7 +5,7 @@ from math import pi
 import numpy as np
 
 from af_kernels.coding import AMPLITUDE, PHASE, X, Y, Z
-from af_kernels.jit import inner, kernel
+from af_kernels.jit import inner, kernel, threaded
 from af_kernels.samples import GAIN, IM, POWER, QX, QY, QZ, RE, SURE, Samples
 from af_kernels.simd import (
     LANES,
@@ -196,7 +196,7 @@ def field_at(el: np.ndarray, qx: float, qy: float, qz: float) -> tuple[float, fl
     return total(re), total(im)
 
 
-@kernel
+@threaded
 def exact_power(el: np.ndarray, q: np.ndarray, out: np.ndarray) -> None:
     """|array factor|² in float64 at each row of `q`."""
     for m in range(len(q)):

@@ -52,6 +52,8 @@ from af_kernels.simd import (
     total,
 )
 
+_BINS_AHEAD = 32  # neighbouring samples lie far apart in a spectrum
+
 
 class Axis(NamedTuple):
     """One pass. Complex numbers are stored as `butterflies.turn_at` takes them."""
@@ -309,13 +311,12 @@ def spectrum_of(
 def box_of(
     grid: Grid, box: np.ndarray, lines: np.ndarray, work: np.ndarray, spectrum: np.ndarray
 ) -> None:
-    """The adjoint of `spectrum_of`. It leaves the spectrum 0."""
+    """The adjoint of `spectrum_of`."""
     axis, only = grid.across, plain_int(0)
     for row in range(grid.blocks[1] * axis.ramp_count):
         x = spectrum[row * axis.size * ENTRY :]
         for entry in range(axis.size):
             put(work, entry, fetch(x, entry))
-        _clear(x, 0, axis.size)
         _later_stages(axis, work, True)
         row_back(axis, lines[line_at(grid, row // axis.ramp_count) :], row % axis.ramp_count, work)
     for strip in range(grid.strips):
@@ -327,13 +328,13 @@ def gather(
     spectrum: np.ndarray, bins: np.ndarray, turns: np.ndarray, at: np.ndarray, field: np.ndarray
 ) -> None:
     """Copy bins to samples, each multiplied by its `turns`; ~bin means the conjugate."""
+    res, ims = field[RE], field[IM]
     for i in range(len(bins)):
+        prefetch(spectrum, abs(bins[min(i + _BINS_AHEAD, len(bins) - 1)]))
         place, sign = (bins[i], np.float32(1)) if bins[i] >= 0 else (~bins[i], np.float32(-1))
-        re, im, turn = spectrum[place], sign * spectrum[place + WIDTH], turns[i]
-        field[RE, at[i]], field[IM, at[i]] = (
-            re * turn.real - im * turn.imag,
-            re * turn.imag + im * turn.real,
-        )
+        re, im = spectrum[np.uint32(place)], sign * spectrum[np.uint32(place + WIDTH)]
+        turn, own = turns[i], np.uint32(at[i])
+        res[own], ims[own] = re * turn.real - im * turn.imag, re * turn.imag + im * turn.real
 
 
 @kernel

@@ -26,12 +26,14 @@ from af_scenarios.problem import Problem
 from islands.refiners.thinning import ift
 try:
     from islands.runtime.ledger import Ledger
+    from contextlib import nullcontext as allowing
 except ImportError:
+    from af_kernels.threads import allowing
     from islands.engine import ledger
     from islands.problems.arrays import problem as arrays, refining
     def Ledger(scoring):
         own = arrays.ArrayProblem(scoring.scenario)
-        own.scoring = scoring
+        own.scoring, own.encoding = scoring, scoring.encoding
         return refining.RefinersLedger(ledger.Ledger(own))
 side = int(sys.argv[1])
 array = {"kind": "grid", "shape": [side, side], "diameter": side / 2, "lattice": sys.argv[2]}
@@ -43,7 +45,8 @@ for cores in [{}, {"cores": 2}][: 1 + hasattr(ift, "Chain")]:
     island = ift.IterativeFourier(Ledger(problem), params, numpy.random.default_rng(0))
     island.warm_up()
     advance = getattr(island, "_advance", None) or island._glide
-    print(min(timeit.repeat(lambda: advance(steps), number=1, repeat=7)) / steps)
+    with allowing(cores.get("cores", 1)):
+        print(min(timeit.repeat(lambda: advance(steps), number=1, repeat=7)) / steps)
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, problem.encoding.size)
 """
 

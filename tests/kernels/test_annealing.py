@@ -115,7 +115,7 @@ def test_steps_may_be_grouped_in_any_way(name):
         run = Run(start, 200, chain.linear.count)
         for steps in groups:
             run.restore(run.state())
-            chain.advance(run, plan, thinning.guard, count, steps, 1)
+            chain.advance(run, plan, thinning.guard, count, steps)
         ends.append(run.density)
     assert np.array_equal(ends[0], ends[1]) and np.array_equal(ends[0], ends[2])
     assert np.abs(ends[0] - start).mean() > 0.05 and abs(ends[0].sum() - wanted) < 3

@@ -1,14 +1,13 @@
 """Runs steps of the iterative Fourier technique in the kernel, on one thread or several."""
 
 import contextlib
-import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from af_kernels import annealing as k
-from af_kernels import cooling
+from af_kernels import cooling, threads
 from af_kernels.cooling import Schedule
 from af_kernels.jit import entry_point
 from af_kernels.tasks import APART
@@ -88,25 +87,17 @@ class Chain:
             each_ns = cost_model.beam_balance(thinning.encoding.size, self._beam_count)
             self.nanoseconds += each_ns / _STEPS_ON_ONE_BALANCE
 
-    def _call(self, arrays: k.Chain, plan: Schedule, steps: int, threads: int) -> None:
-        threads, tables = (
-            threads if steps * self._fused_ns > _LEAST_SHARED_NS else 1,
-            self._clipper.tables,
-        )
-        for _ in range(len(self._spaces), threads):
+    def _call(self, arrays: k.Chain, plan: Schedule, steps: int) -> None:
+        count = threads.allowed() if steps * self._fused_ns > _LEAST_SHARED_NS else 1
+        tables, first = self._clipper.tables, int(arrays.controls[cooling.DONE])
+        for _ in range(len(self._spaces), count):
             self._spaces.append(aligned_zeros((arrays.part + tables.work_size,)))
-        first = int(arrays.controls[cooling.DONE])
         common = tables.grid, self._clipper.loose, arrays, plan, first, steps
         tasks = (len(arrays.beams) + 1) * (arrays.sums.shape[1] + arrays.peaks.shape[1])
         counters = np.zeros(APART * (tasks + 2), dtype=np.int64)
-        calls = [(*common, self._spaces[i], counters, i, threads) for i in range(threads)]
+        calls = [(*common, self._spaces[i], counters, i, count) for i in range(count)]
         self._kernel = kernel = self._kernel or entry_point(k.anneal, *calls[0])
-        helpers = [threading.Thread(target=kernel, args=call, daemon=True) for call in calls[1:]]
-        for helper in helpers:
-            helper.start()
-        kernel(*calls[0])
-        for helper in helpers:
-            helper.join()
+        threads.side_by_side(lambda call: kernel(*call), calls)
 
     @contextlib.contextmanager
     def _holding(self, run: Run, guard: float, on_count: int) -> Iterator[None]:
@@ -211,10 +202,9 @@ class Chain:
         guard: float,
         on_count: int,
         steps: int,
-        threads: int,
         balance: Balance | None = None,
     ) -> None:
-        """Take steps. The result depends neither on `threads` nor on how steps are grouped."""
+        """Take steps. The result depends neither on the threads nor on how steps are grouped."""
         arrays, follows = self._arrays, bool(balance or self._differences)
         with self._holding(run, guard, on_count):
             done, end = run.done, run.done + steps
@@ -225,7 +215,7 @@ class Chain:
                     self._set_push(run, plan, on_count)
                 count = self._steps_in_kernel(done, end, follows)
                 arrays.beams[:] = run.beams[self._fused]
-                self._call(arrays, plan, count, threads)
+                self._call(arrays, plan, count)
                 done, run.beams[self._fused] = done + count, arrays.beams
                 if follows and done % _STEPS_ON_ONE_BALANCE == 0:
                     self._follow_beams(run, plan, self._weights(on_count), balance)
@@ -236,9 +226,7 @@ class Chain:
             self._clipper.reweigh(levels_db)
         run.levels_db = levels_db
 
-    def smoothed(
-        self, density: np.ndarray, room: float, on_count: int, threads: int = 1
-    ) -> np.ndarray:
+    def smoothed(self, density: np.ndarray, room: float, on_count: int) -> np.ndarray:
         """A density below `room` with low sidelobes, which is not pushed toward on or off."""
         thinning, members = self._thinning, self._thinning.encoding.coding.per_slot
         run = Run(density.astype(np.float32), SMOOTHING_STEPS, self.linear.count)
@@ -248,7 +236,7 @@ class Chain:
         )
         counts = SMOOTHING_STEPS, thinning.slots, on_count // members, float(on_count)
         plan = Schedule(*counts, stride=stride, **_SMOOTHING)
-        self.advance(run, plan, thinning.guard, on_count, run.steps, threads)
+        self.advance(run, plan, thinning.guard, on_count, run.steps)
         return run.density
 
     def force(
@@ -270,7 +258,7 @@ class Chain:
         with self._holding(run, guard, on_count):
             force, arrays = self._force_of_rest(run, plan, weights), self._cells.joint(self._arrays)
             arrays.beams[:] = run.beams[self._fused]
-            self._call(arrays, plan, 1, 1)
+            self._call(arrays, plan, 1)
         if not self._fused:
             return force
         return force + thinning.by_slot(self._cells.forces_on_elements(arrays.forces.sum(axis=0)))

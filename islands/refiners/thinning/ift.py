@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from af_kernels import threads
 from af_kernels.cooling import CAUTION, DONE, Schedule
 from af_kernels.objective import COST, FNBW, HPBW
 from af_scenarios.encoding import Encoding, uniform_design
@@ -34,7 +35,7 @@ _FIRST_DEPTH, _DEPTH_FALL, _STRIDE_RISE = 1.5, 0.5, 2.0  # see `Schedule`
 _BALANCED_DEPTH = 0.3  # where a beam must just meet a limit, a deep clip would blur its level
 _PER_LOBE = 4.0  # where there is no planar lattice
 _LOOKING_SHARE, _BALANCING_SHARE = 0.02, 0.25  # of the steps' time, late in a run
-_TRIMMING_SHARE = 0.15  # of a run's time, at most
+_LAST_TRIMMING_SHARE, _TRIMMING_SHARE = 0.15, 0.02  # of a run's time, if it is the last or not
 _HEAT = 0.025  # the part by which speeds grow each step; the walls take it out again
 _LOOKS, _LOOK_FROM, _LEAST_LOOK_STEPS = 200, 0.6, 200  # roundings that are scored late in a run
 _MASKS_FROM = 0.85  # of a run; earlier roundings fill a deep mask with noise that will go
@@ -156,7 +157,7 @@ class IterativeFourier(Refiner):
         """Before the time budget is expected to end; infinite if there is none."""
         left_ns = self._ledger.expected_ns() - _RESERVE * self._problem.measure_nanoseconds
         run_ns = max(left_ns, self.run.steps * self._chain.nanoseconds)
-        trimming_ns = min(self._trimmer.most_ns, _TRIMMING_SHARE * run_ns)
+        trimming_ns = min(self._trimmer.most_ns, _LAST_TRIMMING_SHARE * run_ns)
         return (left_ns - trimming_ns) / self._chain.nanoseconds
 
     def _plan_steps(self) -> int:
@@ -200,7 +201,7 @@ class IterativeFourier(Refiner):
         if is_plain and self._ledger.affordable(needed_ns, 1):
             self._ledger.charge(needed_ns)
             even = np.full(self._thinning.slots, on_count / self._encoding.size)
-            smooth = chain.smoothed(even, 1.0, on_count, self._threads)
+            smooth = chain.smoothed(even, 1.0, on_count)
             weights = self._thinning.weights(smooth, on_count)
             design = replace(uniform_design(scenario), amplitude=weights)
             self.continuous_db = measure(design, scenario, complete=False).rank[1]
@@ -241,17 +242,13 @@ class IterativeFourier(Refiner):
             stride_rise=_STRIDE_RISE,
         )
 
-    @property
-    def _threads(self) -> int:
-        return min(self.params.cores, self._problem.most_threads)
-
     def _advance(self, steps: int) -> None:
-        choices, threads = self.choices, self._threads
+        choices = self.choices
         balance = self.balance if self.balance.matters else None
         if not self.stiffness:
             self.stiffness = self._chain.stiffness(choices.guard, self.run.levels_db, self.rng)
         self._chain.advance(
-            self.run, self._schedule(), choices.guard, choices.on_count, steps, threads, balance
+            self.run, self._schedule(), choices.guard, choices.on_count, steps, balance
         )
 
     def _keep_to_deadline(self) -> None:
@@ -334,7 +331,8 @@ class IterativeFourier(Refiner):
         if not (best := self.run.best):
             return [self._rounded()]
         trimmer, run_ns = self._trimmer, self.run.steps * self._chain.nanoseconds
-        steps = self._ledger.affordable(trimmer.step_ns, trimmer.steps_in(_TRIMMING_SHARE * run_ns))
+        share = _LAST_TRIMMING_SHARE if self.ends_budget else _TRIMMING_SHARE
+        steps = self._ledger.affordable(trimmer.step_ns, trimmer.steps_in(share * run_ns))
         is_dear = self._problem.measure_nanoseconds > _LOOKING_SHARE * run_ns
         if steps:
             self._ledger.charge(steps * trimmer.step_ns)
@@ -382,6 +380,10 @@ class IterativeFourier(Refiner):
             self._find_tables()
 
     def step(self) -> bool:
+        with threads.allowing(min(self.params.cores, self._problem.most_threads)):
+            return self._step()
+
+    def _step(self) -> bool:
         each = self._chain.nanoseconds
         if self.run.done == self.run.steps:
             if self._ledger.affordable(each, 2 * _STARTING_STEPS) < 2 * _STARTING_STEPS:

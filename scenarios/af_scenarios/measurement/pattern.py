@@ -12,6 +12,7 @@ from af_input.errors import InputError, refuse_if
 from af_kernels.coding import AMPLITUDE, PHASE
 from af_kernels.fields import exact_power, mean_power
 from af_kernels.simd import padded
+from af_kernels.threads import side_by_side, slices
 from af_scenarios import cost_model
 from af_scenarios.aperture import Aperture, quadrature_shape, sphere_quadrature
 from af_scenarios.design import Design, virtual_array
@@ -26,7 +27,7 @@ from af_scenarios.scenario import Scenario
 from af_scenarios.variables import log_factors
 
 _DIGITS, _COPY_DIGITS = 9, 4
-_CHUNK = 600_000
+_CHUNK, _PAIRS_A_THREAD = 600_000, 200_000
 _MOST_SEPARABLE_WAVES = 5e8  # past this, a non-uniform FFT is quicker than a matrix product
 _GRID_ERROR, _GRID_ERROR_A_TICK = 1e-4, 2.5e-7  # FINUFFT refuses less than float32 can give
 _MOST_NODES = 2e7  # of an integral over the sphere; more would take minutes
@@ -140,8 +141,9 @@ class Pattern:
             plan = nufft_plan(2 * pi * points.T[used], q.T[used], +1, _DIGITS)
             field = plan.execute(self._weights)
             return field.real**2 + field.imag**2
-        power = np.empty(len(q))
-        exact_power(self._el, np.ascontiguousarray(q), power)
+        power, q = np.empty(len(q)), np.ascontiguousarray(q)
+        parts = slices(len(q), _PAIRS_A_THREAD // self._size + 1)
+        side_by_side(lambda part: exact_power(self._el, q[part], power[part]), parts)
         return power
 
     def array_factor_power(self, q: np.ndarray) -> np.ndarray:

@@ -19,6 +19,8 @@ from af_scenarios.operators.lattice_grid import LatticeGrid, in_bands
 from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
 from af_scenarios.sampling.tables import Sampling, aligned_zeros
 
+_WAVES_A_BAND = 20_000  # of a table, at once in float64
+
 
 class Transform(Protocol):
     """Fields are float32 arrays whose first two rows are the real and imaginary parts."""
@@ -35,9 +37,11 @@ class Transform(Protocol):
 def wave_table(positions: np.ndarray, q: np.ndarray) -> np.ndarray:
     """exp(j2π r·q) as float32 [element, real or imaginary, sample]."""
     table = np.empty((len(positions), 2, q.shape[1]), dtype=np.float32)
-    for n, position in enumerate(positions):
-        angles = 2 * pi * (position[:, None] * q).sum(axis=0)
-        table[n] = np.cos(angles), np.sin(angles)
+    rows = _WAVES_A_BAND // max(q.shape[1], 1) + 1
+    for first in range(0, len(positions), rows):
+        band = slice(first, first + rows)
+        angles = 2 * pi * (positions[band, :, None] * q).sum(axis=1)
+        table[band, 0], table[band, 1] = np.cos(angles), np.sin(angles)
     return table
 
 
@@ -160,7 +164,7 @@ class FftTransform:
         self._at, self._loose = np.flatnonzero(gridded).astype(np.int32), np.flatnonzero(~gridded)
         self._work, self._count = aligned_zeros((tables.work_size,)), q.shape[1]
         self._box, self._lines = (aligned_zeros((n,)) for n in (tables.box_size, tables.lines_size))
-        self._spectrum, self._pulls = (aligned_zeros((tables.entries * ENTRY,)) for _ in range(2))
+        self._spectrum = aligned_zeros((tables.entries * ENTRY,))
         loose_q = np.zeros((3, padded(len(self._loose) + 1)), dtype=np.float32)
         loose_q[:, : len(self._loose)] = q[:, self._loose]
         self._rest = off_grid_transform(positions, sampling.lattice, loose_q)
@@ -174,8 +178,9 @@ class FftTransform:
         lattice.gather(self._spectrum, self._tables.bins, turns, self._at, field)
 
     def _real_adjoint(self, pull: np.ndarray, turns: np.ndarray) -> np.ndarray:
-        lattice.scatter(self._pulls, self._tables.bins, turns, self._at, pull)
-        lattice.box_of(self._tables.grid, self._box, self._lines, self._work, self._pulls)
+        self._spectrum[:] = 0
+        lattice.scatter(self._spectrum, self._tables.bins, turns, self._at, pull)
+        lattice.box_of(self._tables.grid, self._box, self._lines, self._work, self._spectrum)
         return self._box[self._tables.cells]
 
     @cached_property

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from af_kernels.threads import side_by_side
+
 _PEAKS_PER_LOBE = 5.0
 _NEARLY_DONE, _NEARLY_ALLOWED = 1.05, 0.95  # of the power allowed
 _WORTH_A_LOOK = 0.4  # a thin lobe's samples may lie this far below its peak
@@ -16,6 +18,7 @@ _ZOOMS = {1: (15, 3), 2: (3, 9)}  # by the coordinates: samples along each, and 
 _OVERLAP = 1.1  # of each round's bracket with its neighbours, so that it can follow a ridge
 _MANY_PEAKS, _MOST_LOSS_DB = 300, 1.6  # the latter from a peak to a sample, at four a lobe
 _POINTS_A_BAND = 200_000  # of a mesh, at once in memory
+_SHARED_BANDS, _LEAST_POINTS_A_BAND = 8, 35_000  # so many are worth making, for threads to share
 
 PowerAt = Callable[[np.ndarray], np.ndarray]  # at points along the last axis
 Counts = Callable[[np.ndarray], np.ndarray]
@@ -106,10 +109,16 @@ class Chart:
 
     def _mesh(self, axes: list[np.ndarray], power: PowerAt) -> np.ndarray:
         """The levels on a mesh, band by band."""
-        first, *others = axes
-        bands = np.array_split(first, np.prod([*map(len, axes)]) // _POINTS_A_BAND + 1)
-        points = (self.place(*np.meshgrid(band, *others, indexing="ij")) for band in bands)
-        return np.concatenate([self._levels(own, power).astype(np.float32) for own in points])
+        (first, *others), points = axes, int(np.prod([*map(len, axes)]))
+        count = max(
+            points // _POINTS_A_BAND + 1, min(points // _LEAST_POINTS_A_BAND, _SHARED_BANDS)
+        )
+
+        def levels(band: np.ndarray) -> np.ndarray:
+            mesh = np.meshgrid(band, *others, indexing="ij")
+            return self._levels(self.place(*mesh), power).astype(np.float32)
+
+        return np.concatenate(side_by_side(levels, np.array_split(first, count)))
 
     def _refined(
         self, axes: list[np.ndarray], seeds: np.ndarray, power: PowerAt, loss_db: float = 0
