@@ -9,7 +9,6 @@ from islands.engine.executor import Executor, Outlook
 from islands.engine.job import Job
 from islands.engine.messages import Order, Outcome, State
 from islands.errors import RunError
-from islands.executors.local import LocalExecutor
 from islands.executors.machine import available_bytes, needed_bytes, usable_cpus
 
 log = logging.getLogger("islands")
@@ -26,11 +25,9 @@ def _gains(seconds_left: float, workers: int) -> bool:
 class AutoExecutor:
     """`start_ray` opens the other backend. Islands are values, so the move changes no result."""
 
-    def __init__(self, start_ray: Callable[[], Executor]) -> None:
-        self._start_ray, self._executor = start_ray, LocalExecutor()
+    def __init__(self, local: Executor, start_ray: Callable[[], Executor]) -> None:
+        self._start_ray, self._executor = start_ray, local
         self._may_move, self._earlier_seconds, self._seconds = True, 0.0, 0.0
-
-    _executor: Executor
 
     def _move(self, prepare: Callable[[Executor], None]) -> bool:
         self._may_move = False

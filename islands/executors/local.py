@@ -65,6 +65,10 @@ class LocalExecutor:
             self._threads.shutdown(wait=False, cancel_futures=True)
             self._threads = None
 
+    def close(self) -> None:
+        """Let go of the islands, whose tables may be large."""
+        self._islands = []
+
     def regroup(self, outlook: Outlook) -> bool:
         return False
 

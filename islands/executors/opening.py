@@ -101,4 +101,5 @@ def open_backend(name: str = "auto", address: str | None = None) -> Iterator[Exe
             yield _start_ray(stack, cluster_address(name, address))
             return
         stack.enter_context(one_thread())
-        yield LocalExecutor() if name == "local" else AutoExecutor(lambda: _start_ray(stack, None))
+        local = stack.enter_context(contextlib.closing(LocalExecutor()))
+        yield local if name == "local" else AutoExecutor(local, lambda: _start_ray(stack, None))

@@ -129,6 +129,10 @@ class Problem:
             self._shared[key] = build()
         return self._shared[key]
 
+    def forget_shared(self) -> None:
+        """Free those tables."""
+        self._shared.clear()
+
     def measure(self, genome: np.ndarray) -> Figures:
         """The exact figures that ranking a genome needs. The last few are remembered."""
         # A design may be solved again, with another answer.
