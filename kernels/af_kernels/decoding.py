@@ -8,6 +8,7 @@ from af_kernels.coding import (
     AFFINE,
     AMPLITUDE,
     ANGLES,
+    AS_CODED,
     CIRCLE_GAPS,
     LINE_GAPS,
     PHASE,
@@ -19,7 +20,7 @@ from af_kernels.coding import (
     Y,
     Z,
 )
-from af_kernels.jit import inner, kernel
+from af_kernels.jit import inner, kernel, plain_int
 from af_kernels.placements.affine import place_affine, pull_affine
 from af_kernels.placements.angles import place_angles, pull_angles
 from af_kernels.placements.gaps import place_gaps, pull_gaps
@@ -164,6 +165,15 @@ def decode(genome: np.ndarray, c: Coding, on_count: int, el: np.ndarray, on: np.
                     level = min(max(level, first), last)
             el[PHASE, n] = level * c.phase_step + steering
     return length
+
+
+@kernel
+def decode_each(
+    genomes: np.ndarray, c: Coding, els: np.ndarray, lengths: np.ndarray, on: np.ndarray
+) -> None:
+    """`decode` for each row of genomes, as it is coded."""
+    for i in range(len(genomes)):
+        lengths[i] = decode(genomes[i], c, plain_int(AS_CODED), els[i], on)
 
 
 @kernel

@@ -165,6 +165,16 @@ def excitation_figures(el: np.ndarray, size: int, out: np.ndarray) -> None:
 
 
 @kernel
+def score_each(
+    fields: np.ndarray, s: Samples, els: np.ndarray, size: int, sides: np.ndarray, out: np.ndarray
+) -> None:
+    """All figures of several designs, whose fields are relative to their beams'."""
+    for i in range(len(fields)):
+        score(fields[i], s, 1.0, sides, out[i])
+        excitation_figures(els[i], size, out[i])
+
+
+@kernel
 def evaluate(
     genomes: np.ndarray,
     ceilings: np.ndarray,

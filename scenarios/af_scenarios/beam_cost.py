@@ -27,18 +27,35 @@ def _overlength(c: Coding, length: float) -> float:
     return max(length / c.circumference - 1, 0.0) if c.circumference else 0.0
 
 
+class ElementPenalty:
+    """What a design pays for the terms on its elements, which no field decides."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        self._coding, self.layout = encoding.coding, LayoutPenalty(encoding)
+        self.constraints = encoding.terms.of(Constraint)
+        self.nanoseconds = self.layout.nanoseconds + cost_model.CALL_NS * len(self.constraints)
+
+    def __call__(self, el: np.ndarray, length: float) -> float:
+        """In dB, from decoded elements and the sum of their gaps."""
+        c = self._coding
+        broken = self.layout(c, el, 0.0, el)[0] + _overlength(c, length)
+        for term in self.constraints:
+            broken += np.expm1(term.excesses(el[:, : c.size]).max(initial=0.0))
+        return k.PER_RELATIVE * broken
+
+
 class BeamCost:
     """Decodes a genome, takes its field through an operator, and prices every term."""
 
     def __init__(self, encoding: Encoding, sampling: Sampling) -> None:
         self.encoding, self.sampling = encoding, sampling
         self.operator = operator_for(encoding, sampling)
-        self._layout, self._constraints = LayoutPenalty(encoding), encoding.terms.of(Constraint)
+        self._penalty = ElementPenalty(encoding)
         self._el, self._d_el = encoding.blank_elements(), encoding.blank_elements()
         self._field, self._pull = sampling.blank_field(), sampling.blank_field()
         self._work = np.zeros(max(encoding.size, 2 * len(sampling.samples.cuts)))
         size, count, field_ns = encoding.size, sampling.count, self.operator.nanoseconds
-        terms_ns = self._layout.nanoseconds + cost_model.CALL_NS * len(self._constraints)
+        terms_ns = self._penalty.nanoseconds
         self.nanoseconds = cost_model.scoring(size, count) + cost_model.operator_call(field_ns)
         self.nanoseconds += terms_ns
         self.gradient_ns = cost_model.descent_step(encoding.dimension, size, count)
@@ -57,10 +74,7 @@ class BeamCost:
             length, beam_power = self._forward(genome, c, AS_CODED)
             k.score(self._field, self.sampling.samples, beam_power, self._work, row)
             k.excitation_figures(el, c.size, row)
-            broken = self._layout(c, el, 0.0, el)[0] + _overlength(c, length)
-            for term in self._constraints:
-                broken += np.expm1(term.excesses(el[:, : c.size]).max(initial=0.0))
-            row[: k.VIOLATION + 1] += k.PER_RELATIVE * broken
+            row[: k.VIOLATION + 1] += self._penalty(el, length)
         return rows
 
     def smooth(
@@ -75,11 +89,11 @@ class BeamCost:
         )  # fmt: skip
         d_el[:] = 0
         self.operator.backward(el, self._pull, by_beam, d_el)
-        for term in self._constraints:
+        for term in self._penalty.constraints:
             over = np.maximum(term.excesses(el[:, : c.size]), 0)
             term.add_gradient(el[:, : c.size], 2 * weight * over, d_el[:, : c.size])
             cost += weight * float(over @ over)
-        cost += how.layout_weight * self._layout(c, el, how.layout_weight, d_el)[1]
+        cost += how.layout_weight * self._penalty.layout(c, el, how.layout_weight, d_el)[1]
         long = _overlength(c, length)
         pull_back(genome, c, el, length, d_el, 2 * weight * long / (c.circumference or 1), gradient)
         self.operator.fill_gradient(gradient)

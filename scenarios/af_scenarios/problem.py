@@ -14,6 +14,7 @@ from af_kernels.simd import LANES, padded
 from af_scenarios import cost_model
 from af_scenarios.beam_cost import BeamCost
 from af_scenarios.encoding import Encoding
+from af_scenarios.given_cost import GivenCost
 from af_scenarios.joining import joined_rows
 from af_scenarios.measurement.figures import Figures, measure
 from af_scenarios.measurement.scanning import swept_pairs
@@ -62,8 +63,6 @@ def _measure_ns(encoding: Encoding, sampling: Sampling) -> float:
 class _FusedCost:
     """A small beam's figures, from genomes to rows in one compiled call."""
 
-    operator = None
-
     def __init__(self, encoding: Encoding, sampling: Sampling, field_ns: float) -> None:
         self.encoding, self.sampling = encoding, sampling
         self.nanoseconds = cost_model.scoring(encoding.size, sampling.count) + field_ns
@@ -92,6 +91,16 @@ class _FusedCost:
         return rows
 
 
+Cost = _FusedCost | BeamCost | GivenCost
+
+
+def _cost_of(beam: Encoding, sampling: Sampling) -> Cost:
+    if beam.scenario.element.is_solved:
+        return GivenCost(beam, sampling)
+    field_ns = _fused_field_ns(beam, sampling)
+    return BeamCost(beam, sampling) if field_ns is None else _FusedCost(beam, sampling, field_ns)
+
+
 class Problem:
     """Scores genomes in float32 on a coarse grid. Reported figures come from `measure`."""
 
@@ -110,15 +119,12 @@ class Problem:
         # Whether the cost is the sidelobe level itself, which the refiners assume.
         self.plain = objective is None and isinstance(self.goal, LowestSidelobe)
         desired_db = np.nan if self.plain else scenario.spec.objective.desired_db or 0.0
-        self._beams: list[tuple[_FusedCost | BeamCost, np.ndarray]] = []
+        self._beams: list[tuple[Cost, np.ndarray]] = []
         for beam, at in self.encoding.beams:
             sampling = sample(beam, self.goal.samples_per_lobe, desired_db=desired_db)
-            if (field_ns := _fused_field_ns(beam, sampling)) is None:
-                self._beams.append((BeamCost(beam, sampling), at))
-            else:
-                self._beams.append((_FusedCost(beam, sampling, field_ns), at))
+            self._beams.append((_cost_of(beam, sampling), at))
         costs = [cost for cost, _ in self._beams]
-        self.sampling, self.operator = costs[0].sampling, costs[0].operator
+        self.first_cost, self.sampling = costs[0], costs[0].sampling
         # The modelled time of one evaluation: the unit in which all work is counted.
         self.nanoseconds = sum(cost.nanoseconds for cost in costs)
         self.measure_nanoseconds = sum(_measure_ns(own.encoding, own.sampling) for own in costs)

@@ -6,6 +6,7 @@ simulator that is no array, the field is left out.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -15,7 +16,7 @@ from af_kernels.objective import COST
 from af_scenarios.directions import View
 from af_scenarios.elements.simulated import Simulated
 from af_scenarios.encoding import Encoding
-from af_scenarios.operators.given import GivenOperator
+from af_scenarios.given_cost import GivenCost
 from af_scenarios.problem import Problem
 from af_scenarios.solution import Grid, design_key
 from islands.algorithms.base import Stateful
@@ -50,6 +51,16 @@ class _Process:
     def shares(self, features: np.ndarray) -> np.ndarray:
         """What each known point's value counts for at each of these."""
         return self.likeness(features) @ self._inverse
+
+
+class _Known(NamedTuple):
+    """Values at the known points, and the one that is taken far from them all."""
+
+    values: np.ndarray
+    usual: float
+
+    def at(self, shares: np.ndarray) -> np.ndarray:
+        return self.usual + shares @ (self.values - self.usual)
 
 
 class _Sight:
@@ -101,7 +112,8 @@ class Model(Stateful):
     """`problem` scores the fields that this predicts, with all limits that a field decides."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        self._problem = problem
+        assert isinstance(problem.first_cost, GivenCost)
+        self._problem, self._given = problem, problem.first_cost
         self._sights = [_Sight(problem, view, grid) for view in problem.scenario.views]
         self.points: list[State] = []  # each solve's number, genome, cost and sampled field
         self.coefficients = np.zeros(0, complex)  # of the coupling
@@ -115,14 +127,13 @@ class Model(Stateful):
 
     def warm_up(self, genome: np.ndarray) -> None:
         """Load the kernels that score a predicted field."""
-        assert isinstance(self._problem.operator, GivenOperator)
-        self._problem.operator.sizes = iter(np.ones((1, self._problem.sampling.count), np.float32))
+        self._given.sizes = np.ones((1, self._problem.sampling.count), np.float32)
         self._problem.evaluate(genome[None])
 
     def _arrays(self, genomes: np.ndarray) -> Arrays:
         encoding, element = self._problem.encoding, self._problem.scenario.element
         assert isinstance(element, Simulated)
-        el = np.array([encoding.elements(genome) for genome in genomes])
+        el = self._given.decoded(genomes)[0][..., : encoding.size]
         places = el[:, :3].transpose(0, 2, 1)
         weights = el[:, AMPLITUDE] * np.exp(2j * np.pi * el[:, PHASE])
         present = (weights != 0) | (element.keys.off == "loaded")
@@ -136,11 +147,10 @@ class Model(Stateful):
         )
 
     def _field_costs(self, genomes: np.ndarray, arrays: Arrays, shares: np.ndarray) -> np.ndarray:
-        assert isinstance(self._problem.operator, GivenOperator)
         sizes = np.empty((len(genomes), self._problem.sampling.count), np.float32)
         for sight in self._sights:
             sizes[:, sight.rows] = sight.sizes(arrays, shares)
-        self._problem.operator.sizes = iter(sizes)
+        self._given.sizes = sizes
         return np.nan_to_num(self._problem.evaluate(genomes)[:, COST], nan=1e9, posinf=1e9)
 
     def _sampled(self, field: np.ndarray) -> np.ndarray:
@@ -152,12 +162,10 @@ class Model(Stateful):
         assert self._process
         arrays = self._arrays(genomes)
         shares = self._process.shares(self._features(genomes, arrays))
-        alone = self._costs.mean() + shares @ (self._costs - self._costs.mean())
+        alone = self._costs.at(shares)
         if not with_field:
             return alone, alone
-        usual = np.median(self._offsets)
-        corrections = usual + shares @ (self._offsets - usual)
-        return self._field_costs(genomes, arrays, shares) + corrections, alone
+        return self._field_costs(genomes, arrays, shares) + self._offsets.at(shares), alone
 
     @property
     def ready(self) -> bool:
@@ -205,8 +213,10 @@ class Model(Stateful):
         )
         self._process = _Process(self._features(genomes, arrays))
         worst = min(costs[solved].max(), costs.min() + _WORST_DB)
-        self._costs = np.minimum(costs, worst)
+        costs = np.minimum(costs, worst)
         predicted = self._field_costs(genomes, arrays, np.eye(len(genomes)))
-        self._offsets = np.maximum(
-            self._costs - np.minimum(predicted, worst), np.where(solved, -np.inf, 0)
+        offsets = np.maximum(costs - np.minimum(predicted, worst), np.where(solved, -np.inf, 0))
+        self._costs, self._offsets = (
+            _Known(costs, costs.mean()),
+            _Known(offsets, np.median(offsets)),
         )

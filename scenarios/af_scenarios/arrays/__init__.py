@@ -1,6 +1,6 @@
 """The kinds of array, one a file. To add one, subclass `ArrayKind` and list it here."""
 
-from af_input.errors import refuse_if, suggest
+from af_input.errors import InputError, suggest
 from af_scenarios.arrays.base import ArrayKind
 from af_scenarios.arrays.circle import Circle
 from af_scenarios.arrays.ellipse import Ellipse
@@ -17,6 +17,6 @@ KINDS = {kind.name: kind for kind in (Linear, Circle, Rings, Ellipse, Grid, Free
 
 def array_of(spec: Spec) -> ArrayKind:
     """The kind that `[array]` names, bound to its keys."""
-    name = spec.array.kind
-    refuse_if(name not in KINDS, f"array.kind: '{name}' is unknown; {suggest(name, KINDS)}")
+    if (name := spec.array.kind) not in KINDS:  # a suggestion takes too long to make in vain
+        raise InputError(f"array.kind: '{name}' is unknown; {suggest(name, KINDS)}")
     return KINDS[name](spec)

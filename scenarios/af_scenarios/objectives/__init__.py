@@ -1,6 +1,6 @@
 """The kinds of objective, one a file. To add one, subclass `Objective` and list it here."""
 
-from af_input.errors import refuse_if, suggest
+from af_input.errors import InputError, suggest
 from af_scenarios.limits import limits_of
 from af_scenarios.objectives.base import Objective
 from af_scenarios.objectives.bbo import Bbo
@@ -25,7 +25,8 @@ KINDS: dict[str, type[Objective]] = {kind.name: kind for kind in _KINDS}
 def objective_of(scenario: Scenario) -> Objective:
     """The kind that `[objective]` names."""
     name = scenario.spec.objective.kind
-    refuse_if(name not in KINDS, f"objective.kind: '{name}' is unknown; {suggest(name, KINDS)}")
+    if name not in KINDS:
+        raise InputError(f"objective.kind: '{name}' is unknown; {suggest(name, KINDS)}")
     return KINDS[name](scenario)
 
 

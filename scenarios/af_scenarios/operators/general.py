@@ -7,7 +7,6 @@ from af_kernels.layout import confinement, crowding_by_cells
 from af_scenarios import cost_model
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.base import Operator
-from af_scenarios.operators.given import GivenOperator
 from af_scenarios.operators.near import NearOperator
 from af_scenarios.operators.own_peak import OwnPeakOperator
 from af_scenarios.operators.ports import PortOperator
@@ -19,8 +18,6 @@ from af_scenarios.sampling.tables import Sampling
 def operator_for(encoding: Encoding, sampling: Sampling) -> Operator:
     """The kind that suits the elements and the beam."""
     scenario = encoding.scenario
-    if scenario.element.is_solved:
-        return GivenOperator(encoding.size, sampling)
     if scenario.region == "plane":
         return NearOperator(encoding, sampling)
     shared = MovingOperator if scenario.moving else FixedOperator

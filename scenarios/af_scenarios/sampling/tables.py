@@ -46,9 +46,14 @@ class Sampling:
         """The number of samples, padding included."""
         return self.samples.points.shape[1]
 
+    @property
+    def field_shape(self) -> tuple[int, int]:
+        """Of the kernels' field, with room to read past the last sample."""
+        return 4, self.count + 2 * LANES
+
     def blank_field(self) -> np.ndarray:
-        """An array for the kernels' field, with room to read past the last sample."""
-        return aligned_zeros((4, self.count + 2 * LANES))
+        """An array for the kernels' field."""
+        return aligned_zeros(self.field_shape)
 
 
 def _window(plan: Plan, view: View) -> Iterator[Block]:
