@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-_POWERS, _CORE = np.arange(1, 5), 0.25  # of 1 / distance, which is softened within this distance
+from af_kernels import coupling as k
+from af_kernels.simd import LANES, padded
+
+_NUDGE = 0.02  # of a coefficient, to find the field's slope by it
 _MOST_COUPLED = 160  # elements; past that, inverting Z would cost as much as many a solve
 _DAMPINGS = (1e-7, 1e-4, 1e-2, 1.0, 100.0)
 
@@ -25,80 +28,58 @@ class Arrays(NamedTuple):
         return Arrays(*(part[which] for part in self))
 
 
-def _turned(turns: np.ndarray) -> np.ndarray:
-    angles = (2 * np.pi * turns).astype(np.float32, copy=False)
-    result = np.empty(angles.shape, np.complex64)
-    result.real, result.imag = np.cos(angles), np.sin(angles)
-    return result
+def _in_lanes(rows: np.ndarray) -> np.ndarray:
+    """From [design, element, row] to the kernels' order."""
+    filled = np.zeros((padded(len(rows)), *rows.shape[1:]), np.float32)
+    filled[: len(rows)] = rows
+    return filled.reshape(-1, LANES, *rows.shape[1:]).transpose(0, 2, 3, 1).copy()
 
 
-def _places(arrays: Arrays) -> np.ndarray:
-    """One layout if all have the same, so that its tables are made once."""
-    same = (arrays.positions == arrays.positions[0]).all()
-    return arrays.positions[: 1 if same else None].astype(np.float32)
-
-
-def radiated(arrays: Arrays, currents: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """[design, set, direction] from currents[design, set, element]."""
-    waves = _turned(_places(arrays) @ directions.T.astype(np.float32))
-    currents = currents.astype(np.complex64)
-    if len(waves) > 1:
-        return currents @ waves
-    return (currents.reshape(-1, currents.shape[2]) @ waves[0]).reshape(*currents.shape[:2], -1)
+def _factors(arrays: Arrays, coefficients: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """The array factors of the currents, as [design, 1, direction]."""
+    (count, size), weights = arrays.weights.shape, arrays.weights
+    places = _in_lanes(np.dstack([arrays.positions, arrays.present]))
+    currents = _in_lanes(np.dstack([weights.real, weights.imag]))
+    if coefficients.any():
+        k.couple(places, coefficients, np.empty((size, size, 2, LANES), np.float32), currents)
+    fields = np.empty((len(places), len(directions), 2, LANES), np.float32)
+    k.radiate(places, currents, np.array(directions, np.float32, order="C"), fields)
+    by_design = fields.transpose(0, 3, 1, 2).copy().view(np.complex64)
+    return by_design.reshape(-1, 1, len(directions))[:count]
 
 
 class Coupling:
     """The series' coefficients, which start at 0."""
 
     def __init__(self, layouts: Arrays) -> None:
-        self._flat = np.ptp(layouts.positions[..., 1]) > 1e-9
+        is_flat = np.ptp(layouts.positions[..., 1]) > 1e-9
         self._coupled = layouts.weights.shape[1] <= _MOST_COUPLED
-        self.coefficients = np.zeros(len(_POWERS) * (3 if self._flat else 1), complex)
+        self.coefficients = np.zeros(k.POWERS * (3 if is_flat else 1), complex)
 
-    def _terms(self, arrays: Arrays) -> np.ndarray:
-        """[layout, element, element, term]."""
-        places = _places(arrays)
-        apart = places[:, :, None] - places[:, None]
-        square = (apart**2).sum(axis=-1)
-        nearness = _CORE / np.sqrt(square + _CORE**2)
-        terms = np.cumprod(nearness[..., None].repeat(len(_POWERS), -1), axis=-1)
-        if self._flat:
-            x, y = apart[..., :1], apart[..., 1:2]
-            scaled = terms / (square[..., None] + np.float32(1e-12))
-            terms = np.concatenate([terms, scaled * (x * x - y * y), scaled * 2 * x * y], axis=-1)
-        return terms * (_turned(-np.sqrt(square)) * (square > 0))[..., None]
+    def factors(self, arrays: Arrays, directions: np.ndarray) -> np.ndarray:
+        """The coupled array factors, as [design, 1, direction]."""
+        return _factors(arrays, np.array(self.coefficients), directions)
 
-    @staticmethod
-    def _matrices(arrays: Arrays, terms: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        mutual = (terms.reshape(-1, len(coefficients)) @ coefficients.astype(np.complex64)).reshape(
-            terms.shape[:3]
+    def _slopes(self, arrays: Arrays, directions: np.ndarray) -> np.ndarray:
+        """Of the factors, as [design, coefficient, direction]."""
+        nudges = _NUDGE * np.eye(len(self.coefficients))
+        up, down = (
+            np.hstack([_factors(arrays, self.coefficients + own, directions) for own in side])
+            for side in (nudges, -nudges)
         )
-        return mutual * arrays.present[..., None] + np.eye(terms.shape[1], dtype=np.complex64)
-
-    def currents(self, arrays: Arrays) -> np.ndarray:
-        """[design, 1, element]."""
-        if not self.coefficients.any():
-            return arrays.weights[:, None]
-        matrices = self._matrices(arrays, self._terms(arrays), self.coefficients)
-        return np.linalg.solve(matrices, arrays.weights[..., None]).transpose(0, 2, 1)
+        return (up - down) / (2 * _NUDGE)
 
     def fit(self, arrays: Arrays, directions: np.ndarray, fields: np.ndarray) -> None:
         """One damped Gauss–Newton step toward fields[design, part, direction]."""
         if not self._coupled:
             return
 
-        def misfit() -> float:
-            factors = radiated(arrays, self.currents(arrays), directions)
+        def misfit(factors: np.ndarray) -> float:
             return float(np.linalg.norm(fields - element_pattern(factors, fields) * factors))
 
-        terms, start, least = self._terms(arrays), self.coefficients, misfit()
-        inverse = np.linalg.inv(self._matrices(arrays, terms, start))
-        currents = (inverse @ arrays.weights[..., None]).transpose(0, 2, 1)
-        pushed = (currents[:, None] @ terms)[:, :, 0] * arrays.present[..., None]
-        factors = radiated(arrays, currents, directions)
-        slopes = radiated(arrays, -(inverse @ pushed).transpose(0, 2, 1), directions)
+        factors, slopes = self.factors(arrays, directions), self._slopes(arrays, directions)
         slopes -= element_pattern(factors, slopes) * factors  # the pattern takes up this part
-        pattern = element_pattern(factors, fields)
+        start, least, pattern = self.coefficients, misfit(factors), element_pattern(factors, fields)
         size = np.linalg.norm(pattern, axis=0) + 1e-30
         misses = (pattern.conj() * (fields - pattern * factors)).sum(axis=1) / size
         rows = (slopes * size).transpose(0, 2, 1).reshape(-1, len(start)).astype(complex)
@@ -106,7 +87,7 @@ class Coupling:
         for damping in _DAMPINGS:
             ridge = np.diag(damping * normal.diagonal().real + 1e-9 * normal.trace().real + 1e-30)
             self.coefficients = start + np.linalg.solve(normal + ridge, pull)
-            if misfit() < least:
+            if misfit(self.factors(arrays, directions)) < least:
                 return
         self.coefficients = start
 

@@ -21,7 +21,7 @@ from af_scenarios.problem import Problem
 from af_scenarios.solution import Grid, design_key
 from islands.algorithms.base import Stateful
 from islands.engine.messages import State
-from islands.problems.simulated.coupling import Arrays, Coupling, element_pattern, radiated
+from islands.problems.simulated.coupling import Arrays, Coupling, element_pattern
 
 _BEST_KEPT, _LATEST_KEPT, _FIRST_KEPT = 32, 32, 6
 _FITTED_DESIGNS, _FITTED_DIRECTIONS, _FIRST_FITS = 14, 90, 12
@@ -83,7 +83,7 @@ class _Sight:
     def sizes(self, arrays: Arrays, shares: np.ndarray) -> np.ndarray:
         """The predicted fields over the beam's."""
         arrays = self._steered(arrays)
-        fields = self._pattern * radiated(arrays, self._coupling.currents(arrays), self.directions)
+        fields = self._pattern * self._coupling.factors(arrays, self.directions)
         missed = shares.astype(np.float32) @ self._missed
         fields += missed.view(np.complex64).reshape(fields.shape)
         sizes = np.sqrt((fields.real**2 + fields.imag**2).sum(axis=1))
@@ -100,7 +100,7 @@ class _Sight:
         rows, at = (np.unique(np.linspace(0, n - 1, most).astype(int)) for n, most in counts)
         for _ in range(steps):
             self._coupling.fit(arrays.rows(rows), self._solved_at[at], fields[rows][..., at])
-        factors = radiated(arrays, self._coupling.currents(arrays), self._solved_at)
+        factors = self._coupling.factors(arrays, self._solved_at)
         self._pattern = element_pattern(factors, fields)
         missed = np.zeros((len(solved), *fields.shape[1:]), np.complex64)
         missed[solved] = fields - self._pattern * factors
@@ -126,9 +126,12 @@ class Model(Stateful):
         return self._problem.encoding
 
     def warm_up(self, genome: np.ndarray) -> None:
-        """Load the kernels that score a predicted field."""
+        """Load the kernels that predict a field and score it."""
         self._given.sizes = np.ones((1, self._problem.sampling.count), np.float32)
         self._problem.evaluate(genome[None])
+        coupling = Coupling(arrays := self._arrays(genome[None]))
+        coupling.coefficients += 1
+        coupling.factors(arrays, self._sights[0].directions)
 
     def _arrays(self, genomes: np.ndarray) -> Arrays:
         encoding, element = self._problem.encoding, self._problem.scenario.element
