@@ -10,6 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import coupled
 from harness import ROOT, checked_out, importing, show
 from islands.cli.runs import LIMITS_NOT_MET
 from islands.experiments.papers import PAPERS, cases_of
@@ -18,17 +19,27 @@ FIRST_SEED = 200  # lower ones served for tuning
 FOLDERS = [Path(__file__).with_name(name) for name in ("cases", "records")]
 
 
+def source_of(case: str, folder: Path) -> Path | str:
+    """A case's file, which is written in the folder if it has a solver, or a catalogue's name."""
+    if case not in coupled.CASES:
+        return next((path for own in FOLDERS if (path := own / f"{case}.toml").exists()), case)
+    tables = coupled.scenario(case, folder).items()
+    lines = (f"{name}.{key} = {json.dumps(own[key])}" for name, own in tables for key in own)
+    (path := folder / "scenario.toml").write_text("\n".join(lines))
+    return path
+
+
 def searched(tree: Path, core: int, case: str, seconds: float, seed: int) -> str:
     """One command's level, with the seconds that it took from start to finish."""
-    files = [path for folder in FOLDERS if (path := folder / f"{case}.toml").exists()]
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as scratch:
+        source, folder = source_of(case, Path(scratch)), Path(scratch, "run")
         line = ["taskset", "-c", core, sys.executable, "-P", "-m", "islands", "run"]
-        line += [(*files, case)[0], "--time", seconds, "--seed", seed, "--out", folder]
+        line += [source, "--time", seconds, "--seed", seed, "--out", folder]
         began = time.perf_counter()
         done = subprocess.run([*map(str, line)], env=importing(tree), capture_output=True)
         if done.returncode not in (0, LIMITS_NOT_MET):
             return "failed"
-        summary = json.loads(Path(folder, "summary.json").read_text())
+        summary = json.loads((folder / "summary.json").read_text())
     missed = "" if summary["feasible"] else ", misses a limit"
     return f"{summary['sll_db']:.2f}{missed} ({time.perf_counter() - began:.1f} s)"
 

@@ -6,6 +6,7 @@
 import argparse
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -41,19 +42,23 @@ def paused(folder):
     print(f"The run went on after {np.diff(times).max():.1f} s. The same design: {same}")
 
 
-def simulate(design, frequency_hz, theta_deg, phi_deg):
-    """It keeps one core busy."""
+def simulate(design, frequency_hz, theta_deg, phi_deg, computes):
+    """It keeps one core busy, or else waits as for a solver on another machine."""
     ends, x = time.process_time() + SOLVE_SECONDS, design.positions[:, 0]
-    while time.process_time() < ends:
+    while computes and time.process_time() < ends:
         pass
+    time.sleep(0 if computes else SOLVE_SECONDS)
     u = np.sin(np.radians(theta_deg)) * np.cos(np.radians(phi_deg))
     return np.exp(2j * np.pi * np.outer(u, x)) @ (1 + 0.3 * np.cos(5 * np.gradient(x)))
 
 
 def solves(folder):
-    islands.run(LINE, folder, simulator=simulate, evaluations=300, cores=CORES)
-    ends = np.sort(pq.read_table(folder / "solves")["search_seconds"])[20:]  # once all have started
-    print(f"{SOLVE_SECONDS * (len(ends) - 1) / np.ptp(ends):.2f} of {CORES} cores were solving")
+    for name, computes in (("compute", True), ("wait", False)):
+        solver = partial(simulate, computes=computes)
+        islands.run(LINE, folder / name, simulator=solver, evaluations=300, cores=CORES)
+        ends = np.sort(pq.read_table(folder / name / "solves")["search_seconds"])
+        ends = ends[20:]  # once all have started
+        print(f"Solves that {name}: {SOLVE_SECONDS * (len(ends) - 1) / np.ptp(ends):.2f} at a time")
 
 
 def crowd(folder):
