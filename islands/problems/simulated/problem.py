@@ -103,14 +103,14 @@ class SimulatedProblem(ArrayProblem):
 
     def own_starts(self, seed: int) -> list[np.ndarray]:
         """The optimum without coupling, at a few values of any parameters."""
-        from scipy.stats import qmc
-
         count = len(self.scenario.spec.vary.parameters)
         if not self.informed or count == self.encoding.dimension:
             return []
         genome = self.encoding.genome(uncoupled_optimum(self.scenario, seed))
         if not count:
             return [genome]
+        from scipy.stats import qmc  # it takes half a second
+
         genomes, cube = (
             np.tile(genome, (len(_MIX), 1)),
             qmc.LatinHypercube(count, scramble=False, seed=seed),
