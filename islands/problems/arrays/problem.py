@@ -259,7 +259,8 @@ class ArrayProblem(StoredProblem):
 
     def result(self, ending: Ending) -> tuple[Result, dict[str, Any]]:
         classical = self._adopt_classical_taper(ending)
-        self.scoring.forget_shared()  # the full measurement needs as much memory as the search
+        if self.scenario.on_range:  # a full measurement needs as much memory as thinning's tables
+            self.scoring.forget_shared()
         result = self.measured(self.design_of(self.best_of(ending).genome), self.scenario, ending)
         return result, result.figures.to_dict() | {"classical_design": classical}
 
