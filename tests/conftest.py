@@ -14,6 +14,7 @@ from hypothesis import settings
 
 from islands.cli import main
 from islands.engine.planner import Planner
+from islands.results.drawing import render
 from support import quick
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -47,12 +48,29 @@ def no_incidents(request, monkeypatch):
     assert bool(seen) == bool(request.node.get_closest_marker("incidents")), seen
 
 
+_drawn = set()
+
+
+def _render_each_kind_once(chart, kind="png"):
+    """Every run ends with charts, of which few differ in more than their numbers."""
+    panels = [panel for column in getattr(chart, "columns", ()) for panel in column]
+    marks = {(own.mark, own.values is None) for panel in panels for own in panel.series}
+    shape = frozenset(marks), *((own.xlabel, own.ylabel, not own.image) for own in panels)
+    if panels and shape in _drawn:
+        return b"-"
+    _drawn.add(shape)
+    return render(chart, kind)
+
+
 @pytest.fixture(autouse=True)
 def short_cuts(request, monkeypatch):
     """Every run has the same slow extras. Only tests marked `in_full` do them at length."""
     if request.node.get_closest_marker("in_full"):
         return
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, to, **__: to.write(b"-"))
+    monkeypatch.setattr("islands.results.drawing.render", _render_each_kind_once)
+    monkeypatch.setattr("islands.classical._EXACT_STEPS_DB", ())
+    monkeypatch.setattr("islands.classical._ZOOMS", 1)
     monkeypatch.setattr("islands.results.painter.warmed_up", contextlib.nullcontext)
     monkeypatch.setattr("islands.results.tolerance.affordable_trials", lambda *_: 2)
     monkeypatch.setattr("af_scenarios.measurement.reach._LADDER_DEG", (1,))

@@ -20,6 +20,7 @@ from typing import Any
 
 import psutil
 
+import islands
 from harness import ISLANDS, finish, require_identical, start
 from islands.executors.ray_session import loopback_environment
 from islands.executors.reaper import reap
@@ -34,7 +35,7 @@ class Sleepy(islands.Algorithm):
     name = "sleepy"
 
     def propose(self):
-        time.sleep(0.005 * ("ray" in sys.modules))
+        time.sleep(0.005 * ("islands.executors.ray_actor" in sys.modules))
         return self.x + 0.05 * self.rng.standard_normal(self.x.shape)
 """
 SHORT_EPOCHS = """
@@ -42,6 +43,8 @@ array = {kind = "linear", count = 12}
 vary = {amplitude = [0, 1]}
 search = {epoch_evaluations = 600, checkpoint_every = 0.5}
 """
+# Ray would take 15 s to notice a lost node.
+QUICK_CHECKS = {"RAY_health_check_period_ms": "500", "RAY_health_check_initial_delay_ms": "0"}
 STORE = {"object_store_memory": 10**8}
 
 
@@ -95,9 +98,10 @@ def grow_and_shrink(home: Path, cluster: Any) -> None:
     finish(run, code=130)
     if list(home.glob("ray/**/private.txt")):
         sys.exit("a user's file was sent")
-    local = ["--evaluations", evaluations_in(home / "cluster") + 1000, "--backend", "local"]
-    finish(start("resume", home / "cluster", *search[-2:], *local))
-    finish(start("run", *search, "--out", home / "calm", *local))
+    budget, plugins = evaluations_in(home / "cluster") + 1000, [home / "sleepy.py"]
+    local = {"evaluations": budget, "plugins": plugins, "backend": "local"}
+    islands.resume(home / "cluster", **local)
+    islands.run(home / "case.toml", home / "calm", islands="sleepy*2", **local)
     require_identical(home / "calm", home / "cluster")
 
 
@@ -147,6 +151,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         home = Path(folder)
         os.environ.update(loopback_environment(home, secrets.token_hex(16)), RAY_TMPDIR=folder)
+        os.environ.update(QUICK_CHECKS)
         from ray.cluster_utils import Cluster  # only now: Ray reads its environment at import
 
         cluster = Cluster()

@@ -80,6 +80,7 @@ def test_the_level_as_built_is_that_of_a_plain_monte_carlo():
     assert result.figures.built_sll_db < -21.65
 
 
+@pytest.mark.in_full
 def test_a_short_search_is_not_behind_a_classical_taper():
     scenario = {
         "array": {"kind": "linear", "count": 60},
