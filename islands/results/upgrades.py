@@ -82,6 +82,20 @@ def from_format_1(state: State) -> State:
     return state | {"director": director | added | {"states": islands}}
 
 
+def _searcher_3(old: State) -> State:
+    """The states of `ift`, which may be a hybrid's refiner, from before its present step."""
+    if isinstance(old.get("refiner"), dict):
+        return old | {"refiner": _searcher_3(old["refiner"])}
+    if "best_choices" not in old:
+        return old
+    if "anneal" in old:  # a run of the step before the fused one, which begins again
+        kept = {key: value for key, value in old.items() if key != "anneal"}
+        return kept | {"stiffness": 0.0, "aimed_guard": 0.0}
+    # Its samples' weights were laid out otherwise.
+    run = {key: value for key, value in old["run"].items() if key != "weights"}
+    return old | {"run": run, "stiffness": 0.0}
+
+
 def from_format_3(state: State) -> State:
     """The director became the planner, whose orders name their islands and which keeps ranks."""
     old = state["director"]
@@ -89,6 +103,10 @@ def from_format_3(state: State) -> State:
         own["ledger"]["best_rank"].tolist() if own else [np.inf, np.inf] for own in old["states"]
     )
     planner = {"horizon": 0, "scored_since": 0, "turns": None} | old
+    planner["states"] = [
+        own | {"searcher": _searcher_3(own["searcher"])} if "searcher" in own else own
+        for own in old["states"]
+    ]
     planner["levels"] = [
         (level, rank) for (level, _), rank in zip(old["levels"], ranks, strict=True)
     ]

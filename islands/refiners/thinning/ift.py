@@ -130,14 +130,6 @@ class IterativeFourier(Refiner):
         self._trimmer = shared((Trimmer, per_lobe), lambda: Trimmer(self._thinning))
 
     def restore(self, state: dict[str, Any]) -> None:
-        if "anneal" in state:  # a run of the step before the fused one, which begins again
-            state = {key: value for key, value in state.items() if key != "anneal"} | {
-                "stiffness": 0.0,
-                "aimed_guard": 0.0,
-            }
-        if "weights" in state.get("run", ()):  # of samples that the kernel now lays out otherwise
-            run = {key: value for key, value in state["run"].items() if key != "weights"}
-            state = state | {"run": run, "stiffness": 0.0}
         super().restore(state)
         self._find_tables()
         self._thinning.check_length(self.run.density, self.run.velocity, self.run.push)
