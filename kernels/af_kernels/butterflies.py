@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from af_kernels.jit import inner, outlined
+from af_kernels.jit import inner, outlined, plain_int
 from af_kernels.simd import WIDTH, add, fma, fms, mul, narrow_load, store, sub
 
 ENTRY = 2 * WIDTH
@@ -139,29 +139,39 @@ def butterfly_back(values: tuple[Pair, Pair, Pair, Pair], turns: Any) -> Any:
     )
 
 
+@inner
+def _stage(
+    x: np.ndarray, count: int, quarter: int, twiddles: np.ndarray, stride: int, back: bool
+) -> None:
+    """Butterflies that share their twiddles come in a row, as far as the cache holds them all."""
+    chunk, start = min(max(4 * quarter, _CACHED_ENTRIES), count), 0
+    while start < count:
+        for j in range(quarter):
+            turns, i = three_turns(twiddles, j * stride), start + j
+            while i < start + chunk:
+                own = fetch_four(x, i, quarter)
+                put_four(
+                    x, i, quarter, butterfly_back(own, turns) if back else butterfly(own, turns)
+                )
+                i += 4 * quarter
+        start += chunk
+
+
 @outlined
 def middle_stages(x: np.ndarray, count: int, size: int, twiddles: np.ndarray) -> None:
     """All stages but the first and the last, on `count` entries of a transform of `size`."""
     quarter, stride = size // first_radix(size) // 4, first_radix(size)
     while quarter > 1:
-        for j in range(quarter):
-            turns, i = three_turns(twiddles, j * stride), j
-            while i < count:
-                put_four(x, i, quarter, butterfly(fetch_four(x, i, quarter), turns))
-                i += 4 * quarter
+        _stage(x, count, quarter, twiddles, stride, False)
         quarter, stride = quarter // 4, stride * 4
 
 
 @outlined
 def middle_stages_back(x: np.ndarray, count: int, size: int, twiddles: np.ndarray) -> None:
     """The adjoint of `middle_stages`."""
-    quarter, stride = 4, size // 16
+    quarter, stride = plain_int(4), size // 16
     while stride > 1:
-        for j in range(quarter):
-            turns, i = three_turns(twiddles, j * stride), j
-            while i < count:
-                put_four(x, i, quarter, butterfly_back(fetch_four(x, i, quarter), turns))
-                i += 4 * quarter
+        _stage(x, count, quarter, twiddles, stride, True)
         quarter, stride = quarter * 4, stride // 4
 
 

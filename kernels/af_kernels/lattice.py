@@ -211,24 +211,28 @@ def _prefetch_next_columns(line: np.ndarray) -> None:
 
 
 @inner
+def _line_wave(grid: Grid, j: int, block: int) -> Pair:
+    at = 2 * j * LANES + block * WIDTH
+    return narrow_load(grid.line_waves, at), narrow_load(grid.line_waves, at + LANES)
+
+
+@inner
 def _line_forward(grid: Grid, weights: np.ndarray, lines: np.ndarray) -> None:
-    for block in range(LANES // WIDTH):
-        line, waves = lines[line_at(grid, block) :], grid.line_waves[block * WIDTH :]
-        for j in range(grid.across.elements):
-            re, im = narrow_load(waves, 2 * j * LANES), narrow_load(waves, (2 * j + 1) * LANES)
-            put(line, j, (mul(re, weights[j]), mul(im, weights[j])))
+    entries = grid.line_size // ENTRY
+    for j in range(grid.across.elements):
+        for block in range(LANES // WIDTH):
+            cos, sin = _line_wave(grid, j, block)
+            put(lines, block * entries + j, (mul(cos, weights[j]), mul(sin, weights[j])))
 
 
 @inner
 def _line_back(grid: Grid, pull: np.ndarray, lines: np.ndarray) -> None:
-    for j in range(grid.down.elements * LANES):
+    entries = grid.line_size // ENTRY
+    for j in range(entries):
         terms = narrow_zeros(pull)
         for block in range(LANES // WIDTH):
-            re, im = fetch(lines[line_at(grid, block) :], j)
-            at, waves = 2 * j * LANES + block * WIDTH, grid.line_waves
-            terms = add(
-                terms, fma(narrow_load(waves, at), re, mul(narrow_load(waves, at + LANES), im))
-            )
+            (cos, sin), (re, im) = _line_wave(grid, j, block), fetch(lines, block * entries + j)
+            terms = add(terms, fma(cos, re, mul(sin, im)))
         pull[j] = total(terms)
 
 
