@@ -30,18 +30,21 @@ def source_of(case: str, folder: Path) -> Path | str:
 
 
 def searched(tree: Path, core: int, case: str, seconds: float, seed: int) -> str:
-    """One command's level, with the seconds that it took from start to finish."""
+    """One command's level, with its seconds from start to finish and its peak memory."""
     with tempfile.TemporaryDirectory() as scratch:
         source, folder = source_of(case, Path(scratch)), Path(scratch, "run")
         line = ["taskset", "-c", core, sys.executable, "-P", "-m", "islands", "run"]
         line += [source, "--time", seconds, "--seed", seed, "--out", folder]
         began = time.perf_counter()
-        done = subprocess.run([*map(str, line)], env=importing(tree), capture_output=True)
-        if done.returncode not in (0, LIMITS_NOT_MET):
+        quiet = dict.fromkeys(["stdout", "stderr"], subprocess.DEVNULL)
+        command = subprocess.Popen([*map(str, line)], env=importing(tree), **quiet)
+        _, status, usage = os.wait4(command.pid, 0)
+        if os.waitstatus_to_exitcode(status) not in (0, LIMITS_NOT_MET):
             return "failed"
         summary = json.loads((folder / "summary.json").read_text())
     missed = "" if summary["feasible"] else ", misses a limit"
-    return f"{summary['sll_db']:.2f}{missed} ({time.perf_counter() - began:.1f} s)"
+    took = f"{time.perf_counter() - began:.1f} s, {usage.ru_maxrss / 1e3:.0f} MB"
+    return f"{summary['sll_db']:.2f}{missed} ({took})"
 
 
 def main() -> None:

@@ -19,6 +19,7 @@ from peak import peak_flops
 
 # Elements along a side, and the lattice. The first two are the catalogue's discs.
 SHAPES = ((50, "square"), (200, "square"), (90, "triangular"), (140, "square"), (564, "square"))
+# A shared machine slows for seconds at a time, so each timing is the best of many.
 # It runs under either commit, and prints seconds a step on one and two threads, and peak MB.
 TIMER = """
 import resource, sys, timeit, numpy, islands
@@ -39,14 +40,14 @@ side = int(sys.argv[1])
 array = {"kind": "grid", "shape": [side, side], "diameter": side / 2, "lattice": sys.argv[2]}
 case = {"array": array, "vary": {"on": 0.4}, "limits": {"main_beam_deg": 367 / side}}
 problem = Problem(islands.load_scenario(case))
-problem.most_threads, steps = 2, max(2_000_000 // side**2, 10)
+problem.most_threads, steps = 2, max(2_000_000 // side**2, 6)
 for cores in [{}, {"cores": 2}][: 1 + hasattr(ift, "Chain")]:
     params = ift.IftParams(first_steps=50_000, **cores)
     island = ift.IterativeFourier(Ledger(problem), params, numpy.random.default_rng(0))
     island.warm_up()
     advance = getattr(island, "_advance", None) or island._glide
     with allowing(cores.get("cores", 1)):
-        print(min(timeit.repeat(lambda: advance(steps), number=1, repeat=7)) / steps)
+        print(min(timeit.repeat(lambda: advance(steps), number=1, repeat=200)) / steps)
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, problem.encoding.size)
 """
 
@@ -74,7 +75,7 @@ def library_seconds(side: int) -> float:
         ducc0.fft.c2r(rows, axes=(1,), lastsize=size, forward=False, out=box)
 
     ways = (with_ducc, lambda: [plan.execute() for plan in plans])
-    return min(min(timeit.repeat(way, number=3, repeat=7)) / 3 for way in ways)
+    return min(min(timeit.repeat(way, number=3, repeat=200)) / 3 for way in ways)
 
 
 def nominal_flops(side: int) -> float:
