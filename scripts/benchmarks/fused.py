@@ -87,7 +87,7 @@ def nominal_flops(side: int) -> float:
 
 def projected(gain: float) -> str:
     """Amdahl's law, from the gain of two cores over one."""
-    serial = 2 / gain - 1
+    serial = max(2 / gain - 1, 0.0)  # noise may give more than twice
     more = (f"{1 / (serial + (1 - serial) / n):.1f}× on {n}" for n in (8, 32))
     return f"{gain:.2f}× on two cores, a serial part of {serial:.0%}; projected {', '.join(more)}"
 
