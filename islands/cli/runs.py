@@ -43,12 +43,15 @@ def _announce(result: "Result") -> None:
 
 def _conduct(search: Callable[..., "Result"]) -> None:
     """Show progress, then the result, and only then wait for the pictures."""
+    from islands.executors.machine import usable_cpus
 
     def announce(result: "Result") -> None:
         display.stop()
         _announce(result)
 
-    with painter.warmed_up(), printing.ProgressDisplay() as display:
+    # On one core, a second process would take its time from the search.
+    painting = painter.warmed_up() if usable_cpus() > 1 else contextlib.nullcontext()
+    with painting, printing.ProgressDisplay() as display:
         result = search(progress=display, on_result=announce)
     click.echo(f"Files are in {result.folder}: design.csv, summary.json, pattern.png, layout.png")
     if not result.figures.feasible:
