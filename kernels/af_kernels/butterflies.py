@@ -61,13 +61,13 @@ def turn_at(turns: np.ndarray, index: int) -> tuple[float, float]:
 
 
 @inner
-def turned(a: Pair, turn: tuple[float, float]) -> Pair:
-    """a times a complex number."""
+def turned(a: Pair, turn: Pair) -> Pair:
+    """a times a complex number, which may be one for all lanes or one for each."""
     return fms(a[0], turn[0], mul(a[1], turn[1])), fma(a[1], turn[0], mul(a[0], turn[1]))
 
 
 @inner
-def turned_back(a: Pair, turn: tuple[float, float]) -> Pair:
+def turned_back(a: Pair, turn: Pair) -> Pair:
     """a times the conjugate of that number."""
     im, re = turned((a[1], a[0]), turn)
     return re, im

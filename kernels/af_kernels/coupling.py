@@ -4,10 +4,9 @@ Arrays are [group of designs, element or direction, row, lane]. Rows of `places`
 PRESENT, and those of a complex number RE and IM.
 """
 
-from typing import Any
-
 import numpy as np
 
+from af_kernels.butterflies import Pair, turned
 from af_kernels.coding import X, Y, Z
 from af_kernels.jit import inner, kernel
 from af_kernels.samples import IM, RE
@@ -16,33 +15,27 @@ from af_kernels.simd import add, cis, div, fma, fms, load, mul, smaller, sqrt, s
 PRESENT = 3
 POWERS, CORE = 4, 0.25  # of 1 / distance, which is softened within this distance
 _TINY = 1e-12
-Complex = Any  # the vectors of the real and of the imaginary parts
 
 
 @inner
-def _get(numbers: np.ndarray, n: int) -> Complex:
+def _get(numbers: np.ndarray, n: int) -> Pair:
     return load(numbers, (n, RE, 0)), load(numbers, (n, IM, 0))
 
 
 @inner
-def _put(numbers: np.ndarray, n: int, value: Complex) -> None:
+def _put(numbers: np.ndarray, n: int, value: Pair) -> None:
     store(numbers, (n, RE, 0), value[0])
     store(numbers, (n, IM, 0), value[1])
 
 
 @inner
-def _times(a: Complex, b: Complex) -> Complex:
-    return fms(a[0], b[0], mul(a[1], b[1])), fma(a[0], b[1], mul(a[1], b[0]))
-
-
-@inner
-def _take_away(numbers: np.ndarray, n: int, a: Complex, b: Complex) -> None:
-    (re, im), product = _get(numbers, n), _times(a, b)
+def _take_away(numbers: np.ndarray, n: int, a: Pair, b: Pair) -> None:
+    (re, im), product = _get(numbers, n), turned(b, a)
     _put(numbers, n, (sub(re, product[0]), sub(im, product[1])))
 
 
 @inner
-def _mutual(places: np.ndarray, i: int, j: int, coefficients: np.ndarray) -> Complex:
+def _mutual(places: np.ndarray, i: int, j: int, coefficients: np.ndarray) -> Pair:
     """A series in the nearness of two elements, times 1, and cos and sin of twice their bearing."""
     x = sub(load(places, (i, X, 0)), load(places, (j, X, 0)))
     y = sub(load(places, (i, Y, 0)), load(places, (j, Y, 0)))
@@ -56,7 +49,7 @@ def _mutual(places: np.ndarray, i: int, j: int, coefficients: np.ndarray) -> Com
         for own in coefficients[kind * POWERS : (kind + 1) * POWERS]:
             term = mul(term, nearness)
             re, im = fma(term, own.real, re), fma(term, own.imag, im)
-    return _times((re, im), cis(sub(0.0, sqrt(square))))
+    return turned(cis(sub(0.0, sqrt(square))), (re, im))
 
 
 @inner
@@ -66,9 +59,9 @@ def _solve(matrix: np.ndarray, right: np.ndarray) -> None:
         re, im = _get(matrix[i], i)
         scale = div(1.0, fma(re, re, fma(im, im, _TINY)))
         inverse = mul(re, scale), mul(im, sub(0.0, scale))
-        _put(right, i, _times(_get(right, i), inverse))
+        _put(right, i, turned(inverse, _get(right, i)))
         for j in range(i + 1, len(right)):
-            _put(matrix[i], j, _times(_get(matrix[i], j), inverse))
+            _put(matrix[i], j, turned(inverse, _get(matrix[i], j)))
         for below in range(i + 1, len(right)):
             factor = _get(matrix[below], i)
             _take_away(right, below, factor, _get(right, i))
@@ -108,6 +101,6 @@ def radiate(
             re = im = zeros(places)
             for n in range(len(own)):
                 x, y, z = load(own, (n, X, 0)), load(own, (n, Y, 0)), load(own, (n, Z, 0))
-                wave = _times(cis(fma(x, u, fma(y, v, mul(z, w)))), _get(flowing, n))
+                wave = turned(_get(flowing, n), cis(fma(x, u, fma(y, v, mul(z, w)))))
                 re, im = add(re, wave[0]), add(im, wave[1])
             _put(fields[group], m, (re, im))
