@@ -43,7 +43,6 @@ from af_kernels.simd import (
     WIDTH,
     add,
     fma,
-    fms,
     mul,
     narrow_load,
     narrow_zeros,
@@ -288,13 +287,13 @@ def add_opposites(grid: Grid, line: np.ndarray, block: int, parity: float, is_ba
     It is its own adjoint, but on the way forward the second half of the line counts as zero.
     """
     cos, sin = fetch(grid.reversal, block)
-    cos, sin, nothing = mul(cos, parity), mul(sin, parity), narrow_zeros(line)
+    turn, nothing = (mul(cos, parity), mul(sin, parity)), narrow_zeros(line)
     for j in range(grid.columns):
         opposite = grid.across.elements - 1 - j
-        re, im = fetch(line, opposite) if is_back or opposite == j else (nothing, nothing)
-        re, im = plus(fetch(line, j), (fma(re, cos, mul(im, sin)), fms(re, sin, mul(im, cos))))
-        put(line, opposite, (fma(re, cos, mul(im, sin)), fms(re, sin, mul(im, cos))))
-        put(line, j, (re, im))
+        other = fetch(line, opposite) if is_back or opposite == j else (nothing, nothing)
+        both = plus(fetch(line, j), turned_back(turn, other))
+        put(line, opposite, turned_back(turn, both))
+        put(line, j, both)
 
 
 @kernel
