@@ -6,6 +6,7 @@ ahead of each other, and the result is the same whatever the timing, the cores o
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from math import ceil
 
 import numpy as np
@@ -145,7 +146,12 @@ class Planner:
         """The coming epochs that fit in a budget of evaluations."""
         if self.turns:
             return self.orders[: int(min(max(budget - sum(self.evaluations), 0), len(self.orders)))]
-        return [own for own in self.orders if sum(o.quota for o in own.values()) <= budget]
+
+        def fits(orders: Orders) -> bool:
+            return sum(order.quota for order in orders.values()) <= budget
+
+        # An island that has finished hands its quota back, so a later epoch may ask for less.
+        return list(takewhile(fits, self.orders))
 
     def final_orders(self, budget: int) -> Orders:
         """The next epoch's orders, cut to end exactly at a budget."""
