@@ -1,5 +1,6 @@
 """The NEC deck of one element, reduced to numbers. None of its text goes any further."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 from af_input.errors import InputError, refuse_if
 from af_scenarios.files.nec_loads import CONDUCTIVITY, IMPEDANCE, NO_LOADS, lumped_ohms
-from af_scenarios.files.nec_symbols import Symbols
+from af_scenarios.files.nec_symbols import UNITS, Symbols, split_outside_brackets
 
 # For each card that is kept, how many whole numbers and how many others it has.
 _FIELDS = {
@@ -23,6 +24,9 @@ _FIELDS = {
 }
 _SKIPPED = ("CM", "CE", "PT", "PQ")  # comments, and what to print
 _SOLVING = ("RP", "XQ", "NE", "NH")  # requests for output, at which NEC solves
+_REMARK = re.compile(r"(['!]|#(?!\d)).*")  # before digits, # is a wire gauge
+_LARGEST, _LARGEST_ADMITTANCE = 1e12, 1e100  # a short or an open end is written as a huge value
+_COUNT_DIGITS = 6  # beyond these, a computed count differs from a whole one by rounding alone
 PERFECT_GROUND, SOMMERFELD_GROUND = 1, 2  # kinds of GN card; 0 is real too, and -1 is none
 
 
@@ -80,6 +84,27 @@ class NecDeck:
         return NecDeck((*self.cards, load))
 
 
+def _words(text: str, symbols: Symbols) -> list[str]:
+    """A card's fields. Between tabs, an expression may hold spaces."""
+    if "\t" not in text:
+        return split_outside_brackets(text, ", ")
+    words = []
+    for field in split_outside_brackets(text, ",\t"):
+        parts = split_outside_brackets(field, " ")
+        has_unit = len(parts) == 2 and parts[1].isalpha() and parts[1].lower() in UNITS
+        is_one = has_unit or any(math.isnan(symbols.number(part)) for part in parts)
+        words += [field] if is_one else parts
+    return words
+
+
+def _field(word: str, is_whole: bool, symbols: Symbols) -> float:
+    """A field's value. As in 4nec2, a count that an expression gives is cut to a whole number."""
+    value = symbols.number(word)
+    if is_whole and math.isfinite(value) and not re.fullmatch(r"[-+.\d]+", word):
+        return math.trunc(round(value, _COUNT_DIGITS))
+    return value
+
+
 def _card(line: str, place: str, symbols: Symbols) -> Card:
     name = line[:2].upper()
     refuse_if(
@@ -88,13 +113,19 @@ def _card(line: str, place: str, symbols: Symbols) -> Card:
         "can write arcs and moves out as GW cards",
     )
     wholes, reals = _FIELDS[name]
-    words = re.sub(r"['!#].*", "", line[2:]).replace(",", " ").split()
-    numbers = [
-        *map(symbols.number, words[: wholes + reals]),
-        *[0.0] * (wholes + reals - len(words)),
-    ]
+    words = _words(_REMARK.sub("", line[2:]), symbols)
+    numbers = [0.0] * (wholes + reals)
+    for at, word in enumerate(words[: len(numbers)]):
+        numbers[at] = _field(word, at < wholes, symbols)
+        refuse_if(
+            math.isnan(numbers[at]),
+            f"{place}: '{word}' is not understood; {name} needs {wholes} whole numbers and then up "
+            f"to {reals} plain numbers or expressions",
+        )
+    largest = _LARGEST_ADMITTANCE if name in ("TL", "LD") else _LARGEST
     refuse_if(
-        not all(abs(x) < 1e12 for x in numbers) or any(x % 1 for x in numbers[:wholes]),
+        any(x % 1 or abs(x) >= _LARGEST for x in numbers[:wholes])
+        or not all(abs(x) < largest for x in numbers),
         f"{place}: {name} needs {wholes} whole numbers and then up to {reals} plain numbers",
     )
     refuse_if(
@@ -201,7 +232,7 @@ def parse_deck(text: str, path: Path, symbols: Symbols) -> NecDeck:
         if not line or name in (*_SKIPPED, *_SOLVING) or line[0] in "'#!":
             continue
         if name == "SY":
-            symbols.define(re.sub(r"['!].*", "", line[2:]), place)
+            symbols.define(_REMARK.sub("", line[2:]), place)
             continue
         card = _card(line, place, symbols)
         fault = _objection(card) or _out_of_order(card, cards, solved)
