@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _FOR_A_HOLE, _FOR_A_FLAT = 3.0, 2.0  # the work of a point with no design, or with no gain
 _CLEAR_GAIN_DB = 0.02  # a smaller one is not worth the neighbours' time
 _SLICES = 2  # of each search in an epoch
+_LONG_SLICE = 4  # times the usual, for a search whose steps are dear
 
 
 class _Point(Stateful):
@@ -163,14 +164,22 @@ class Stretch(Searcher):
             if not point.ended[search]
         ]
 
+    def _has_worked(self, number: int, search: int, work: int, final: bool) -> bool:
+        before = self._ledger.evaluations
+        self._run(number, search, work, final)
+        return self._ledger.evaluations > before
+
     def advance(self, order: Order) -> None:
         ledger, turns = self._ledger, _SLICES * max(len(self._working()), 1)
-        work = ceil((order.quota - ledger.evaluations) / turns)
-        for _ in range(_SLICES * turns):  # near the budget's end, a search may afford no step
-            if ledger.evaluations >= order.quota or not (working := self._working()):
+        work, idle = ceil((order.quota - ledger.evaluations) / turns), set[tuple[int, int]]()
+        while (left := int(order.quota - ledger.evaluations)) > 0:
+            if not (working := [turn for turn in self._working() if turn[1:] not in idle]):
                 break
-            left = int(order.quota - ledger.evaluations)
-            self._run(*min(working)[1:], min(work, left), order.final)
+            _, number, search = min(working)
+            # In the last epoch a slice may not pay for one step, where all that is left does.
+            tries = (min(work, left), min(_LONG_SLICE * work, left), left)
+            if not any(self._has_worked(number, search, size, order.final) for size in tries):
+                idle.add((number, search))
         for number, point in self._points.items() if order.final else ():
             for search in range(len(point.done)):
                 self._run(number, search, 0, final=True)
