@@ -153,10 +153,14 @@ def codebook(
     and scan_deg. The budget, 2s unless given, is for each beam. Repeat the command with the same
     --out to resume.
     """
-    from itertools import product
+    from itertools import islice, product
+
+    from islands.experiments.codebooks import MOST_BEAMS
 
     out = out or options.default_folder("codebook")
-    directions = list(product(*filter(None, (theta, phi)))) if theta or phi else None
+    pairs = product(*filter(None, (theta, phi)))
+    # One past the limit is enough to be refused, and all of them might fill the memory.
+    directions = list(islice(pairs, MOST_BEAMS + 1)) if theta or phi else None
     try:
         table = api.codebook(scenario, out, directions, progress=click.echo, **given)
     except KeyboardInterrupt:

@@ -42,6 +42,7 @@ TRIALS = pa.schema({
     "migrants": pa.int64(),
     "design": pa.string(),
 })  # fmt: skip
+MOST_TRIALS = 100_000
 _JOURNAL = "trials.jsonl"  # a line for each trial that is not yet in the Parquet file
 Key = tuple[str, str, int]
 
@@ -140,6 +141,11 @@ def compare(
     refuse_if(seeds < 1, f"seeds: should be 1 or more, not {seeds}")
     budget, out = {"evaluations": evaluations, "time": time}, Path(out)
     jobs = _jobs(scenarios, on_grid(configurations, grid), budget, read_plugins(plugins), simulator)
+    refuse_if(
+        seeds * len(jobs) > MOST_TRIALS,
+        f"seeds: {seeds:,} for each of {len(jobs):,} scenario(s) and configuration(s) pass the "
+        f"limit of {MOST_TRIALS:,} trials; give fewer",
+    )
     prints = {json.dumps(key): fingerprints.fingerprint(job) for key, job in jobs.items()}
     done: dict[Key, Trial] = {}
     counted = next(iter(jobs.values())).settings.evaluations
