@@ -28,7 +28,7 @@ _BAYLISS = np.array([
     [4.1264, 4.1854, 4.2527, 4.3276, 4.4093, 4.4973],
 ])  # fmt: skip
 _BAYLISS_LOBES = 10
-_EXACT_STEPS_DB = 0.5 ** np.arange(1, 7)
+_EXACT_STEPS_DB = 0.5 ** np.arange(-3, 7)
 Taper = Callable[[int, float], np.ndarray]  # amplitudes of so many elements, for so many dB down
 
 
@@ -108,7 +108,9 @@ def _tapers(problem: Problem) -> dict[str, tuple[Taper, Taper]]:
     return {"Bayliss": (bayliss, taylor) if along_x else (taylor, bayliss)}
 
 
-def _best_setting(problem: Problem, genome_at: Callable[[float], np.ndarray]) -> np.ndarray:
+def _best_setting(
+    problem: Problem, genome_at: Callable[[float], np.ndarray], exact: bool
+) -> np.ndarray:
     low, high = _LEVELS_DB
     for _ in range(_ZOOMS):
         levels = np.linspace(low, high, _TRIES)
@@ -116,7 +118,7 @@ def _best_setting(problem: Problem, genome_at: Callable[[float], np.ndarray]) ->
         rows = problem.evaluate(genomes)
         best = np.lexsort((rows[:, COST], rows[:, VIOLATION]))[0]
         low, high = levels[max(best - 1, 0)], levels[min(best + 1, _TRIES - 1)]
-    if not problem.scenario.views[0].is_cut:
+    if not exact:
         return genomes[best]
     return genome_at(_exact_setting(problem, genome_at, levels[best]))
 
@@ -124,7 +126,10 @@ def _best_setting(problem: Problem, genome_at: Callable[[float], np.ndarray]) ->
 def _exact_setting(
     problem: Problem, genome_at: Callable[[float], np.ndarray], level: float
 ) -> float:
-    """The search's figures keep a margin from the limits, which exact ones can use up."""
+    """The best design level by exact figures, from the best by the search's own.
+
+    Those keep a margin from the limits, and may miss the first null of a very deep taper.
+    """
 
     @functools.cache
     def rank(level: float) -> tuple[float, float]:
@@ -135,12 +140,18 @@ def _exact_setting(
         return figures.rank[0], problem.goal.rank(figures) or 0.0
 
     for step in _EXACT_STEPS_DB:
-        level = min((level, level + step, level - step), key=rank)
+        while rank(
+            nearby := min(np.clip([level + step, level - step], *_LEVELS_DB), key=rank)
+        ) < rank(level):
+            level = nearby
     return level
 
 
-def classical_designs(problem: Problem) -> list[Classical]:
-    """Equal weights, and the tapers that suit the array. None apply unless only weights vary."""
+def classical_designs(problem: Problem, thorough: bool = False) -> list[Classical]:
+    """Equal weights, and the tapers that suit the array. None apply unless only weights vary.
+
+    Exact figures of a sky take long, so there they set a taper only if it is to be `thorough`.
+    """
     scenario, encoding, plain = problem.scenario, problem.encoding, uniform_design(problem.scenario)
     special = scenario.moving or scenario.on_range or scenario.others or problem.objective
     if (
@@ -172,7 +183,7 @@ def classical_designs(problem: Problem) -> list[Classical]:
             )
             return genome_of(np.prod([*factors], axis=0))
 
-        genomes[name] = _best_setting(problem, genome_at)
+        genomes[name] = _best_setting(problem, genome_at, thorough or scenario.views[0].is_cut)
     found = []
     for name, genome in genomes.items():
         with contextlib.suppress(NoBeamError):

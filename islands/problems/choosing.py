@@ -1,6 +1,7 @@
 """From a scenario to the kind of problem that it states."""
 
 from af_input.errors import refuse_if
+from af_scenarios.feeds.phases import check_states
 from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.scenario import Scenario
 from islands.problems.arrays.problem import ArrayProblem
@@ -15,6 +16,7 @@ def problem_of(
 ) -> ArrayProblem:
     """A scenario's problem. Each kind is imported only if it is needed, for a quick start."""
     refuse_if(scenario.has_front, "front: is traced by `run`; remove it to use this scenario here")
+    check_states(scenario)
     if solver := solver_for(scenario, simulator):
         from islands.problems.simulated.problem import SimulatedProblem
 

@@ -110,7 +110,7 @@ class Tightening(Refiner):
     def _first_span(self) -> tuple[float, float]:
         scenario = self._problem.scenario
         return self._goal.span(
-            measure(uniform_design(scenario), scenario, complete=False, needed=self._goal.figure)
+            measure(uniform_design(scenario), scenario, complete=False, needed=self._goal.figures)
         )
 
     def _next_aim(self) -> float:

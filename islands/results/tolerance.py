@@ -8,7 +8,8 @@ import numpy as np
 from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.directions import View
-from af_scenarios.measurement.lobes import sidelobe, slowness
+from af_scenarios.measurement.lobes import slowness
+from af_scenarios.measurement.measured import highest_sidelobe
 from af_scenarios.measurement.pattern import decibels, pattern_of
 from af_scenarios.scenario import Scenario
 
@@ -45,6 +46,6 @@ def spread(
             amplitude=design.amplitude * 10 ** (error[0] * gain / 20),
             phase_deg=design.phase_deg + error[1] * phase,
         )
-        power = max(sidelobe(pattern_of(built, scenario, view)).power for view in views)
+        power = max(highest_sidelobe(pattern_of(built, scenario, view)).power for view in views)
         levels.append(decibels(power) if power else np.nan)
     return np.array(levels)

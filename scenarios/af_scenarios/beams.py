@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if, validated
-from af_scenarios.design import Design
+from af_scenarios.design import Design, phase_deg_of
 from af_scenarios.feeds.steering import operated
 from af_scenarios.geometry import numbered
 from af_scenarios.limits import checked_values
@@ -127,13 +127,13 @@ def _rounded(turns: np.ndarray, beam: Scenario) -> np.ndarray:
     return np.rint(turns * 2**bits) / 2**bits if bits else turns
 
 
-def _resteered(design: Design, first: Scenario, beam: Scenario) -> Design:
+def resteered(design: Design, first: Scenario, beam: Scenario) -> Design:
     """The first beam's weights, fed as another beam."""
     vary, positions = beam.spec.vary, design.positions
     turns = _plain_turns(beam, positions)
     if vary.phase_deg or not vary.phase_bits:
         turns += design.phase_deg / 360 - _plain_turns(first, positions)
-    return replace(design, phase_deg=360 * _rounded(turns, beam), beams={})
+    return replace(design, phase_deg=phase_deg_of(_rounded(turns, beam)), beams={})
 
 
 def with_tiles(beam: Scenario, design: Design) -> Scenario:
@@ -154,7 +154,7 @@ def steered_tiles(scenario: Scenario, tile: np.ndarray, amplitude: np.ndarray) -
     beams = {}
     for beam in scenario.beams:
         turns = _rounded(_plain_turns(with_tiles(beam, design), design.positions), beam)
-        beams[beam.beam_name] = replace(design, phase_deg=360 * (turns - np.rint(turns)))
+        beams[beam.beam_name] = replace(design, phase_deg=phase_deg_of(turns))
     return replace(beams[scenario.beam_name], beams=beams if scenario.others else {})
 
 
@@ -172,7 +172,11 @@ def designs_of(design: Design, scenario: Scenario) -> list[Design]:
             f"beam '{beam.beam_name}' has weights of its own, and the design lacks them; give the "
             f"run folder, or put beams/{beam.beam_name}.csv beside the file",
         )
-        designs.append(_resteered(design, first, beam) if found is None else found)
+        refuse_if(
+            beam.is_tiled and found is not None and found.tile is None,
+            f"beam '{beam.beam_name}': its file needs a column tile, since the scenario has tiles",
+        )
+        designs.append(resteered(design, first, beam) if found is None else found)
         refuse_if(
             designs[-1].positions.shape != design.positions.shape
             or not np.allclose(designs[-1].positions, design.positions, atol=1e-6),

@@ -98,6 +98,20 @@ def check_weights(scenario: Scenario) -> None:
         _check_fixed_beam(scenario)
 
 
+def notes_on_states(scenario: Scenario) -> list[str]:
+    """A warning where a surface's range of phases may be meant as that of its cells."""
+    vary = scenario.spec.vary
+    if not (scenario.lighting and vary.phase_bits and vary.phase_deg):
+        return []
+    step = 360 / 2**vary.phase_bits
+    if vary.phase_deg[1] - vary.phase_deg[0] >= 360:
+        return []
+    return [
+        f"warning: the cells' states are multiples of {step:g}° over the whole turn. "
+        "vary.phase_deg bounds what is added to steering, and not the states themselves."
+    ]
+
+
 def _check_fixed_beam(scenario: Scenario) -> None:
     """With no weight to vary, fixed elements in antiphase may cancel all the others."""
     array, high = scenario.spec.array, (scenario.spec.vary.amplitude or (1.0, 1.0))[1]

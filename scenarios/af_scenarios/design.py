@@ -12,6 +12,7 @@ COLUMNS = ("x", "y", "z", "amplitude", "phase_deg")
 EXTRAS = ("tile", "role", "delay_s")  # further columns, which only some designs have
 PARAMETER = "parameter_"  # before its name, a column that holds one value in every row
 TRANSMIT, RECEIVE = "tx", "rx"
+_FLAT = 1e-6  # wavelengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +89,19 @@ def virtual_array(design: Design) -> Design:
         not all(map(len, roles)),
         f"the design needs a column role, with both {TRANSMIT} and {RECEIVE} in it",
     )
+    refuse_if(
+        np.ptp(design.positions[:, 2]) > _FLAT,
+        "the design's antennas lie at several z, and a radar's board is flat; give it in x and y",
+    )
     first, second = (index.ravel() for index in np.meshgrid(*roles, indexing="ij"))
     weights = complex_weights(design)
     places = design.positions[first] + design.positions[second]
     return Design(places, weights[first] * weights[second], np.zeros(len(places)))
+
+
+def phase_deg_of(turns: np.ndarray) -> np.ndarray:
+    """Phases in (-180°, 180°], so that each state of a shifter is written one way."""
+    return 360 * (turns - np.ceil(turns - 0.5))
 
 
 def complex_weights(design: Design) -> np.ndarray:

@@ -12,7 +12,7 @@ from af_kernels import coding as k
 from af_kernels.decoding import decode
 from af_kernels.simd import padded
 from af_scenarios.beams import designs_of
-from af_scenarios.design import Design
+from af_scenarios.design import Design, phase_deg_of
 from af_scenarios.feeds import amplitudes, groups, phases, spacing, switches
 from af_scenarios.genes import Genes
 from af_scenarios.objectives import terms_of
@@ -109,7 +109,7 @@ class Encoding:
         if step := self.coding.phase_step:
             turns = np.rint(turns / step) * step
         placed = positions + self.origin if self.scenario.moving else self.scenario.positions
-        design = Design(placed, el[k.AMPLITUDE], 360 * (turns - np.rint(turns)))
+        design = Design(placed, el[k.AMPLITUDE], phase_deg_of(turns))
         for variable in self._variables:
             design = variable.decoded(design, genome)
         return self.placement.tidy(design)

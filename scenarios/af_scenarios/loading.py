@@ -141,6 +141,7 @@ def _checked(stated: Scenario) -> Scenario:
                     limit.check_size()
                     notes += limit.notes()
             objective_of(beam).check()
+            notes += checks.notes_on_states(beam)
     return replace(scenario, notes=tuple(dict.fromkeys([*scenario.notes, *notes])))
 
 

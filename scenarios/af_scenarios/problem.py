@@ -143,7 +143,7 @@ class Problem:
         """The exact figures that ranking a genome needs. The last few are remembered."""
         # A design may be solved again, with another answer.
         if (key := genome.tobytes()) not in self._measured or self.scenario.element.is_solved:
-            design, needed = self.encoding.design(genome), self.goal.figure
+            design, needed = self.encoding.design(genome), self.goal.figures
             self._measured = dict(list(self._measured.items())[1 - _REMEMBERED :])
             self._measured[key] = measure(design, self.scenario, complete=False, needed=needed)
         return self._measured[key]

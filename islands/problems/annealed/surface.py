@@ -8,7 +8,7 @@ import numpy as np
 from af_input.errors import InputError
 from af_kernels import surfaces
 from af_kernels import walks as k
-from af_scenarios.design import Design
+from af_scenarios.design import Design, phase_deg_of
 from af_scenarios.feeds.steering import unfed
 from af_scenarios.objectives import terms_of
 from af_scenarios.placements.base import in_own_order
@@ -102,7 +102,7 @@ class SurfaceProblem(AnnealedProblem):
 
     def design_of(self, genome: np.ndarray) -> Design:
         turns = self._settings(genome) / self._levels
-        return Design(self.scenario.positions, np.ones(len(turns)), 360 * (turns - np.rint(turns)))
+        return Design(self.scenario.positions, np.ones(len(turns)), phase_deg_of(turns))
 
     def genes_of(self, design: Design) -> np.ndarray:
         return in_own_order(design, self.scenario).phase_deg / 360 % 1

@@ -192,7 +192,7 @@ class Convex(Refiner):
             encoding.design(genome),
             encoding.scenario,
             complete=False,
-            needed=self._problem.goal.figure,
+            needed=self._problem.goal.figures,
         )
         if np.isnan(figures.fnbw_deg) and encoding.scenario.spec.objective.kind == "directivity":
             figures = replace(

@@ -7,7 +7,7 @@ import numpy as np
 
 from af_input.errors import InputError, refuse_if
 from af_scenarios.beams import with_tiles
-from af_scenarios.design import Design, extras_of
+from af_scenarios.design import Design, extras_of, phase_deg_of
 from af_scenarios.scenario import Scenario
 from af_scenarios.schema import LIGHT_M_S
 
@@ -54,7 +54,7 @@ class Source:
                 found["added_delay_s"], paths = added, paths + np.array(added) * self.frequency_hz
             rest = self.design.phase_deg + 360 * scenario.frequency * paths
             found["delay_s"] = (paths / self.frequency_hz).tolist()
-            found["shifter_deg"] = ((rest + 180) % 360 - 180).round(9).tolist()
+            found["shifter_deg"] = phase_deg_of(rest.round(9) / 360).round(9).tolist()
         return found
 
     def names(self, default: str) -> list[str]:

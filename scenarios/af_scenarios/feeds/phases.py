@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from af_input.errors import refuse_if
 from af_kernels import coding as k
 from af_scenarios.design import Design
 from af_scenarios.genes import Genes
@@ -42,3 +43,18 @@ def encode(design: Design, c: k.Coding, genome: np.ndarray) -> None:
     steering = delays(design.positions, c) - c.base[k.PHASE, : c.size]
     turns = (design.phase_deg / 360 + steering)[free] - c.phase_low - c.phase_span / 2
     genome[c.phase_at + c.genes[k.PHASE_SLOT, free]] = (turns - np.rint(turns)) / c.phase_span + 0.5
+
+
+def check_states(scenario: Scenario) -> None:
+    """Refuse to search a range of phases that may hold none of the shifters' states."""
+    vary = scenario.spec.vary
+    if not (vary.phase_bits and vary.phase_deg):
+        return
+    step, (low, high) = 360 / 2**vary.phase_bits, vary.phase_deg
+    refuse_if(
+        high - low < step,
+        f"vary.phase_deg: [{low:g}, {high:g}] is narrower than the {step:g}° between the states of "
+        f"vary.phase_bits = {vary.phase_bits}. The range lies on top of steering, and the states "
+        "divide the whole turn evenly; give [-180, 180], or more bits. To judge a cell with other "
+        "states, put them in the design's file and `evaluate` it",
+    )

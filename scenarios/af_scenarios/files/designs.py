@@ -1,6 +1,7 @@
 """Designs from a user's file: weights, with or without positions."""
 
 import logging
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,8 +31,11 @@ _NAMES = {
 _LINEAR = ("", "v", "mv", "volt", "volts", "a", "ma", "lin", "linear", "norm", "%")
 _POWER = ("w", "mw", "kw", "watt", "watts")
 _DECIBELS = ("db", "dbm", "dbw", "dbv", "dbfs")
-_ROLES = dict.fromkeys([TRANSMIT, "transmit", "transmitter"], TRANSMIT)
-_ROLES |= dict.fromkeys([RECEIVE, "receive", "receiver"], RECEIVE)
+_ROLES = {
+    TRANSMIT: re.compile(r"(t|tx|transmit|transmitter)[ _#-]*\d*", re.IGNORECASE),
+    RECEIVE: re.compile(r"(r|rx|receive|receiver)[ _#-]*\d*", re.IGNORECASE),
+}
+_ROLE_COLUMNS = ("role", "type", "name", "label", "antenna", "element", "channel", "port", "id")
 _EXPORTED_DELAYS = ("added_delay_s", "shifter_deg")
 BEAMS = "beams"
 _MOST_DB = 600.0
@@ -129,6 +133,25 @@ def _parameter_columns(table: TextTable) -> dict[int, str]:
     return {at: name.removeprefix(PARAMETER) for at, name in names if name.startswith(PARAMETER)}
 
 
+def _role(cell: str) -> str:
+    return next((role for role, form in _ROLES.items() if form.fullmatch(cell.strip())), "")
+
+
+def _roles(table: TextTable) -> np.ndarray | None:
+    """Each row's role in a radar, from labels such as tx, TX1 or Receiver 2."""
+    for name in _ROLE_COLUMNS:
+        if (column := table.find([name])) is None:
+            continue
+        roles = [_role(cell) for cell in table.cells(column)]
+        refuse_if(
+            name == "role" and any(roles) and not all(roles),
+            f"{table.path}: column role should hold {TRANSMIT} or {RECEIVE} in every row",
+        )
+        if all(roles) and (name == "role" or len(set(roles)) == len(_ROLES)):
+            return np.array(roles)
+    return None
+
+
 def _extras(table: TextTable) -> dict[str, Any]:
     """Tiles are numbered from 0 in their order, whatever their names."""
     found: dict[str, Any] = {"parameters": {}}
@@ -143,14 +166,17 @@ def _extras(table: TextTable) -> dict[str, Any]:
         found["delay_s"] = table.numbers(column)
     others = ((key, table.find([key])) for key in SETTINGS if key not in EXTRAS)
     found["settings"] = {key: table.numbers(at) for key, at in others if at is not None}
-    if (column := table.find(["role"])) is not None:
-        roles = [_ROLES.get(cell.strip().lower(), "") for cell in table.cells(column)]
-        refuse_if(
-            any(roles) and not all(roles),
-            f"{table.path}: column role should hold {TRANSMIT} or {RECEIVE} in every row",
-        )
-        found |= {"role": np.array(roles)} if any(roles) else {}
+    if (roles := _roles(table)) is not None:
+        found["role"] = roles
     return found
+
+
+def _on_the_board(positions: np.ndarray) -> tuple[np.ndarray, str]:
+    """A radar's board lies in x–y here, and in x–z where y is the boresight. Also says which."""
+    _, across_y, across_z = np.ptp(positions, axis=0)
+    if across_z and not across_y:
+        return positions[:, [0, 2, 1]], ", with z as the board's y"
+    return positions, ""
 
 
 def read_design(
@@ -180,7 +206,8 @@ def read_design(
     weights, phases, how = _weights(table, roles)
     if found:
         positions, placed = positions_in(table, found, unit, wavelength_m, WAVELENGTHS)
-        how = f"{placed}, {how}"
+        positions, turned = _on_the_board(positions) if "role" in extras else (positions, "")
+        how = f"{placed}{turned}, {how}"
     elif positions is None or len(positions) != len(weights):
         raise InputError(
             f"{path}: has {len(weights)} weights and no x column; add positions, or give one "

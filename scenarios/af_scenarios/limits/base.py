@@ -22,6 +22,7 @@ class Verdict:
     value: float
     shortfall: float
     source: str = field(default="", repr=False)  # of the upper `LevelBound` that it judges, if any
+    without_errors: bool = False  # it is the design's own, and built copies may differ
 
     @property
     def met(self) -> bool:
@@ -43,6 +44,7 @@ class Limit:
 
     key: ClassVar[str]
     Value: ClassVar[Any] = None  # the type of its value in [limits]; None if it is stated elsewhere
+    on_pattern: ClassVar[bool] = False  # whether errors in a built array can break it
 
     scenario: Scenario
     value: Any

@@ -18,6 +18,7 @@ class CrossPolar(Limit):
     """A bound on the other component, over the whole region."""
 
     key, Value = "cross_polar_db", Level
+    on_pattern = True
 
     def check(self) -> None:
         element = self.scenario.element

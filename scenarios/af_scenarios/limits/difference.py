@@ -23,6 +23,7 @@ class NullDepth(Limit):
     """Every difference beam has it."""
 
     key, Value = "null_depth_db", Level
+    on_pattern = True
 
     @classmethod
     def stated(cls, scenario: Scenario) -> list[Limit]:

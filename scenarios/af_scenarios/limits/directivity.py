@@ -15,6 +15,7 @@ class Directivity(Limit):
     """The mean power over the sphere, times the limit, must not pass the beam's."""
 
     key, Value = "directivity_dbi", Gain
+    on_pattern = True
 
     def terms(self) -> Iterator[Term]:
         least = 10 ** (self.value / 10)

@@ -15,6 +15,7 @@ class RealisedGain(Limit):
     """The beam's power over the power sent toward the ports."""
 
     key, Value = "gain_dbi", Gain
+    on_pattern = True
 
     def check(self) -> None:
         refuse_if(

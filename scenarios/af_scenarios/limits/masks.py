@@ -53,6 +53,7 @@ class Masks(OverArea):
     """An upper bound, a lower one, or both."""
 
     key = "masks"
+    on_pattern = True
 
     def _check_slope(self) -> None:
         mask, place = self.keys, self.place
@@ -158,11 +159,14 @@ class Masks(OverArea):
         elif any(self._ends):
             yield self._bound()
 
+    def bound_on(self, pattern: Pattern) -> LevelBound:
+        peak = _peak_dbi(pattern) if self._in_dbi else 0.0
+        return self._bound(peak, peak)
+
     def excess_db(self, measured: Measured, lower: bool = False) -> float:
         if not self._in_dbi:
             return super().excess_db(measured, lower)
-        peaks = ((pattern, _peak_dbi(pattern)) for pattern in measured.patterns)
-        return max(excess_db(self._bound(peak, peak), own, lower) for own, peak in peaks)
+        return max(excess_db(self.bound_on(own), own, lower) for own in measured.patterns)
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:
         for side, ends, lower in (

@@ -31,6 +31,7 @@ class Nulls(OverArea):
     """An upper bound that must lie outside the main beam."""
 
     key = "nulls"
+    on_pattern = True
 
     def _main_beam_deg(self, view: View) -> tuple[float, float]:
         """The angles from the beam within which no null can lie."""

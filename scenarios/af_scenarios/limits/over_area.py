@@ -14,7 +14,7 @@ from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import Pattern, decibels
 from af_scenarios.measurement.scanning import swept_pairs, views_worst_for
 from af_scenarios.regions.areas import AboutBeam, Angles, Area
-from af_scenarios.regions.chart import cover_of, highest_of
+from af_scenarios.regions.chart import Peak, cover_of, highest_of
 from af_scenarios.regions.footprints import Polygon
 from af_scenarios.regions.stated import area_of
 from af_scenarios.scenario import Scenario
@@ -92,6 +92,10 @@ class OverArea(Limit):
     def terms(self) -> Iterator[LevelBound]:
         raise NotImplementedError
 
+    def bound_on(self, pattern: Pattern) -> LevelBound:
+        """The exact bound on one view's levels, against its own beam."""
+        return next(self.terms())
+
     def check_size(self) -> None:
         """Refuse an area that is too large to hold against every beam of a cone or a band."""
         if self.scenario.swept and (pairs := swept_pairs(self.area, self.scenario)) > _MOST_PAIRS:
@@ -128,12 +132,17 @@ class OverArea(Limit):
         return max(found)
 
 
-def excess_db(bound: LevelBound, pattern: Pattern, lower: bool) -> float:
-    """The same for one view."""
+def nearest_approach(bound: LevelBound, pattern: Pattern, lower: bool) -> Peak:
+    """The direction in which one view comes nearest to a bound, and its power over the bound's."""
 
     def ratio(directions: np.ndarray) -> np.ndarray:
         allowed = 10 ** (bound.levels_db(pattern.view, directions, lower) / 10)
         return ((pattern.power(directions) + 1e-40) / allowed) ** (-1 if lower else 1)
 
     charts = bound.area.charts(pattern.view, pattern.step_deg(_LOBE_PARTS))
-    return decibels(highest_of(charts, ratio)[0])
+    return highest_of(charts, ratio)
+
+
+def excess_db(bound: LevelBound, pattern: Pattern, lower: bool) -> float:
+    """How far one view's level passes the upper or the lower bound, at its worst."""
+    return decibels(nearest_approach(bound, pattern, lower).power)

@@ -13,6 +13,7 @@ class SidelobeLevel(Limit):
     """Objectives other than the level itself are pursued under it."""
 
     key, Value = "sll_db", Level
+    on_pattern = True
 
     def terms(self) -> Iterator[Term]:
         yield SidelobeBound(self.place, self.value)

@@ -31,6 +31,7 @@ class _WidthLimit(Limit):
 
     Value = Annotated[Any, PlainValidator(_one_or_two)]
     edge: ClassVar[Edge]
+    on_pattern = True
 
     def check(self) -> None:
         scenario = self.scenario

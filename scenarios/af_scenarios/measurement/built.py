@@ -45,7 +45,7 @@ class Built:
     extrapolated: bool
 
 
-def _draws(
+def draws(
     errors: Deviations, design: Design, trials: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Factors[copy, element] and shifts[copy, element, axis], alike for any design."""
@@ -133,7 +133,7 @@ class Copies:
     def batches(self, errors: Deviations, trials: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Power[copy, point] against each copy's own beam, and its gain over the design's."""
         count, drive = len(self._points), self._design.amplitude**2
-        for factors, shifts in _draws(errors, self._design, trials):
+        for factors, shifts in draws(errors, self._design, trials):
             if self._fields is None:
                 powers, gains = zip(*map(self._one, factors, shifts), strict=True)
                 yield np.array(powers), np.array(gains)
@@ -148,20 +148,24 @@ class Copies:
             )
 
 
-def _copies_over(design: Design, pattern: Pattern, nulls: list[Area]) -> tuple[Copies, np.ndarray]:
-    """At the sidelobes and in each null, and where each of those runs of points starts.
+def points_in(pattern: Pattern, area: Area | None) -> np.ndarray:
+    """Where copies are judged within an area, or with none at the sidelobes.
 
     Without a fixed beam, the main lobe is taken to end where the design's own does.
     """
     view, region = pattern.view, replace(sidelobes_of(pattern), widest_lobe_deg=WIDEST_LOBE_DEG)
-    runs = [
-        cover_of(region.charts(), _PER_LOBE_ON_A_CUT if view.is_cut else _PER_LOBE),
-        *(cover_of(area.charts(view, region.lobe_deg), _PER_LOBE_ON_A_CUT) for area in nulls),
-    ]
+    if area is None:
+        return cover_of(region.charts(), _PER_LOBE_ON_A_CUT if view.is_cut else _PER_LOBE)
+    return cover_of(area.charts(view, region.lobe_deg), _PER_LOBE_ON_A_CUT)
+
+
+def _copies_over(design: Design, pattern: Pattern, nulls: list[Area]) -> tuple[Copies, np.ndarray]:
+    """Copies at the sidelobes and in each null, and where each of those runs of points starts."""
+    runs = [points_in(pattern, area) for area in (None, *nulls)]
     return Copies(design, pattern, np.vstack(runs)), np.cumsum([0, *map(len, runs)])
 
 
-def _trials(copy_ns: float, share: float, complete: bool) -> int:
+def affordable_copies(copy_ns: float, share: float, complete: bool) -> int:
     """As many copies as the time allows. A report takes more, if the share asks for that."""
     fewest, most, budget_ns = _REPORT if complete else _SEARCH
     trials = max(min(budget_ns / copy_ns, most), fewest)
@@ -205,7 +209,9 @@ def as_built(design: Design, patterns: list[Pattern], nulls: list[Area], complet
     errors = patterns[0].scenario.spec.errors
     assert errors is not None
     views = [_copies_over(design, pattern, nulls) for pattern in patterns]
-    trials = _trials(sum(copies.nanoseconds for copies, _ in views), errors.share, complete)
+    trials = affordable_copies(
+        sum(copies.nanoseconds for copies, _ in views), errors.share, complete
+    )
     worst = np.zeros((trials, len(nulls) + 2))
     for copies, ends in views:
         rows = [

@@ -1,5 +1,6 @@
 """Everything that is reported about a design."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +14,9 @@ from af_scenarios.joining import of_beam, worst_beam
 from af_scenarios.limits import limits_of
 from af_scenarios.limits.base import Verdict
 from af_scenarios.limits.nulls import Nulls
+from af_scenarios.limits.sharing import sharing_verdicts
 from af_scenarios.measurement.built import as_built
+from af_scenarios.measurement.limits_yield import limits_yield
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.outside import below_horizon, outside_cut, outside_span
 from af_scenarios.measurement.pattern import decibels
@@ -21,7 +24,7 @@ from af_scenarios.measurement.reach import scan_reach_deg
 from af_scenarios.scenario import Scenario
 
 # Figures that take time, and are left out of a search's measurements unless something needs them.
-_DEAR = ("fnbw_deg", "hpbw_deg", "directivity_dbi", "cross_polar_db")
+DEAR = ("fnbw_deg", "hpbw_deg", "directivity_dbi", "cross_polar_db")
 _PLACE_DIGITS = 6
 
 
@@ -74,6 +77,9 @@ class Figures:
     eirp_db: float | None = None
     squint_loss_db: float | None = None
     parameters: dict[str, float] | None = None  # of a simulated element
+    built_limits_yield: float | None = None  # the share of copies within all limits on the pattern
+    aim: tuple[float, ...] | None = None  # of a named beam: its `steer_deg`, or its focus
+    frequency_ratio: float | None = None  # of a named beam
 
     @property
     def feasible(self) -> bool:
@@ -91,6 +97,9 @@ class Figures:
         """As `summary.json` and `evaluate --json` give them."""
         keys = ("name", "relation", "limit", "value", "met")
         limits = [{key: getattr(verdict, key) for key in keys} for verdict in self.limits]
+        for entry, verdict in zip(limits, self.limits, strict=True):
+            if verdict.without_errors:
+                entry["without_errors"] = True
         beams = self.beams and [{"name": name, **own.to_dict()} for name, own in self.beams.items()]
         return {"feasible": self.feasible, **vars(self), "limits": limits, "beams": beams}
 
@@ -149,23 +158,34 @@ def _joined(beams: dict[str, Figures]) -> Figures:
 
 
 def measure(
-    design: Design, scenario: Scenario, *, complete: bool = True, needed: str | None = None
+    design: Design, scenario: Scenario, *, complete: bool = True, needed: Collection[str] = ()
 ) -> Figures:
-    """Measure a design. If not `complete`, skip dear figures but a limit's and the `needed` one."""
-    beams = zip(scenario.beams, designs_of(design, scenario), strict=True)
-    found = {beam.beam_name: _measure_beam(own, beam, complete, needed) for beam, own in beams}
-    return _joined(found) if scenario.beam_name else found[""]
+    """Measure a design. If not `complete`, skip dear figures but the limits' and those `needed`."""
+    designs = designs_of(design, scenario)
+    beams = list(map(Measured, designs, scenario.beams))
+    found = {own.scenario.beam_name: _measure_beam(own, complete, needed) for own in beams}
+    figures = _joined(found) if scenario.beam_name else found[""]
+    return replace(
+        figures,
+        limits=(*figures.limits, *sharing_verdicts(designs, scenario)),
+        built_limits_yield=limits_yield(beams) if complete else None,
+    )
 
 
-def _measure_beam(
-    design: Design, scenario: Scenario, complete: bool, needed: str | None
-) -> Figures:
-    measured, is_cut = Measured(design, scenario), scenario.views[0].is_cut
-    verdicts = tuple(v for limit in limits_of(scenario) for v in limit.verdicts(measured))
-    wanted = {needed, *(key for key, value in scenario.spec.limits.items() if np.ndim(value) == 0)}
+def _verdicts(measured: Measured) -> Iterator[Verdict]:
+    has_errors = measured.scenario.spec.errors is not None
+    for limit in limits_of(measured.scenario):
+        for found in limit.verdicts(measured):
+            yield replace(found, without_errors=True) if has_errors and limit.on_pattern else found
+
+
+def _measure_beam(measured: Measured, complete: bool, needed: Collection[str]) -> Figures:
+    design, scenario = measured.design, measured.scenario
+    verdicts, is_cut = tuple(_verdicts(measured)), scenario.views[0].is_cut
+    wanted = {*needed, *(key for key, value in scenario.spec.limits.items() if np.ndim(value) == 0)}
     if wanted & {"fnbw_deg", "hpbw_deg"} or is_cut:
         wanted |= {"fnbw_deg", "hpbw_deg"}  # they come together, and along a cut they are cheap
-    dear = {name: getattr(measured, name) for name in _DEAR if complete or name in wanted}
+    dear = {name: getattr(measured, name) for name in DEAR if complete or name in wanted}
     (peak, view), several = measured.worst, len(scenario.views) > 1 or scenario.swept
     # A solve covers the region alone.
     beyond = complete and not (scenario.element.is_solved or scenario.is_mimo)
@@ -199,6 +219,9 @@ def _measure_beam(
         eirp_db=measured.eirp_db,
         squint_loss_db=measured.squint_loss_db,
     )
+    if scenario.beam_name:
+        aim = view.focus or scenario.views[0].steer_deg
+        figures = replace(figures, aim=aim, frequency_ratio=scenario.frequency)
     if complete and scenario.region == "hemisphere" and not scenario.is_difference:
         fnbw, hpbw = measured.plane_widths
         figures = replace(figures, fnbw_planes_deg=fnbw, hpbw_planes_deg=hpbw)

@@ -40,6 +40,11 @@ def _spot_width(pattern: Pattern) -> float:
     return float(np.reshape(reaches, (2, -1)).sum(axis=0).max())
 
 
+def highest_sidelobe(pattern: Pattern) -> Peak:
+    """The highest sidelobe of one view; for a MIMO radar, that in its field of view."""
+    return two_way_sidelobe(pattern) if pattern.scenario.is_mimo else sidelobe(pattern)
+
+
 class Measured:
     """Each figure is the worst over the views."""
 
@@ -54,8 +59,7 @@ class Measured:
     @cached_property
     def worst(self) -> tuple[Peak, View]:
         """The highest sidelobe, and the view that has it."""
-        highest = two_way_sidelobe if self.scenario.is_mimo else sidelobe
-        found = [(highest(pattern), pattern.view) for pattern in self.patterns]
+        found = [(highest_sidelobe(pattern), pattern.view) for pattern in self.patterns]
         if self.scenario.swept:
             for view in worst_views(self.design, self.scenario, found[0][0].power):
                 found.append((sidelobe(pattern_of(self.design, self.scenario, view)), view))

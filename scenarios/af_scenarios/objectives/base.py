@@ -44,7 +44,7 @@ class Objective:
     name: ClassVar[str]
     needs: ClassVar[set[str]] = set()
     default_weights: ClassVar[dict[str, float]] = {}
-    figure: ClassVar[str | None] = None  # the exact figure that `rank` reads
+    figures: ClassVar[tuple[str, ...]] = ()  # the dear ones that `rank` reads
     samples_per_lobe: ClassVar[float] = 4.0
     prices_dynamic_range: ClassVar[bool] = False  # if so, the genome may break that limit
 

@@ -11,7 +11,7 @@ from af_scenarios.objectives.base import Batch, Goal
 class NarrowestBeam(Goal):
     """Its rank is the first-null width in degrees."""
 
-    name, figure, resolution = "beamwidth", "fnbw_deg", 0.0005
+    name, figures, resolution = "beamwidth", ("fnbw_deg",), 0.0005
 
     def costs(self, batch: Batch) -> np.ndarray:
         return 40 * np.log10(batch.fnbw_deg + 1e-9) + batch._violation

@@ -15,7 +15,7 @@ _MOST_GAIN_DB, _MOST_LOSS_DB = 4.0, 6.0  # against equal weights
 class HighestDirectivity(Goal):
     """Its rank is minus the directivity in dBi."""
 
-    name, figure, resolution = "directivity", "directivity_dbi", 0.002
+    name, figures, resolution = "directivity", ("directivity_dbi",), 0.002
 
     def terms(self) -> Iterator[Term]:
         yield QuadraticForm("objective", Power.RADIATED, lambda view: 1.0, price=0.0)

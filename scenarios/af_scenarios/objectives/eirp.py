@@ -17,7 +17,7 @@ _MOST_LOSS_DB = 15.0
 class HighestEirp(Goal):
     """Its rank is minus `eirp_db`. Masks or nulls may stand in the place of `limits.sll_db`."""
 
-    name, figure, resolution = "eirp", "eirp_db", 0.002
+    name, figures, resolution = "eirp", ("eirp_db",), 0.002
 
     def check(self) -> None:
         Objective.check(self)
