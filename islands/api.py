@@ -200,11 +200,12 @@ def resume(
         _stored_problem(stored, objective, simulator, constraints),
         load_plugins(sources),
     )
-    for spec in stored.islands:
+    budgets = {"evaluations": evaluations, "time": time, "target": target}
+    settings = stored.settings.overridden(budgets)
+    job = problem.refitted(Job(problem, settings, stored.islands, sources))
+    for spec in job.islands:
         try:
             problem.parameters(spec.algorithm, spec.params, classes)
         except InputError as error:
             raise InputError(f"{folder}/run.json: {error}") from None
-    budgets = {"evaluations": evaluations, "time": time, "target": target}
-    job = Job(problem, stored.settings.overridden(budgets), stored.islands, sources)
     return runs.carry_on(job, folder, runs.Hosting(backend, address, progress, on_result))

@@ -22,6 +22,7 @@ class Progress:
     islands: tuple[tuple[str, float | None, bool], ...]
     unit: str = "evaluations"  # or solves
     objective: float | None = None  # what the best design is ranked by
+    goal: str = ""  # what that is, as `goal` in `summary.json`
 
 
 @dataclass(frozen=True, eq=False)

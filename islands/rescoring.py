@@ -1,23 +1,23 @@
 """Keeps a resumed run from ranking old costs with new, when its objective has changed."""
 
 import contextlib
-import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from af_input.errors import InputError, refuse_if
+from af_input.errors import InputError
 from islands import algorithms
 from islands.engine.job import Job
+from islands.engine.messages import Report, Verified
 from islands.engine.planner import Planner
 from islands.engine.retrying import describe
+from islands.problems.base import StoredProblem
 
 # How far a cost may differ on another processor, if the code looks the same; and if it does not.
 _ROUNDING, _EXACTLY = 1e-4, 1e-9
 _OF_A_USUAL_COST = 1e-12  # what cancellation leaves of a cost near 0
 _PENALTY = 1e9  # costs from here on are those of missed limits, or of failures
-log = logging.getLogger("islands")
 
 
 def _scored(job: Job, planner: Planner, members: bool) -> Iterator[tuple[np.ndarray, float]]:
@@ -46,17 +46,27 @@ def objective_has_changed(job: Job, planner: Planner, looks_the_same: bool) -> b
     return not np.allclose(new, old, rtol=_ROUNDING if looks_the_same else _EXACTLY, atol=floor)
 
 
-def score_anew(job: Job, planner: Planner, folder: Path, what: str) -> None:
-    """Begin again from the designs found so far."""
-    refuse_if(
-        job.problem.slow,
-        f"the run's {what} has changed, so its solves no longer hold; restore it, or start a new "
-        "run from this one's design with --start-from",
-    )
+def _genomes_in(problem: StoredProblem, files: Sequence[Path]) -> Iterator[np.ndarray]:
+    for file in files:
+        with contextlib.suppress(InputError, OSError):  # an edit may have left it no meaning
+            yield problem.stored_genome(file)
+
+
+def _verified(problem: StoredProblem, genomes: Iterable[np.ndarray]) -> list[Verified]:
+    return [found for genome in genomes if (found := problem.verdict_on(genome))]
+
+
+def take_up(problem: StoredProblem, files: Sequence[Path]) -> list[Verified]:
+    """The designs in these files of a run folder, measured as the problem now stands."""
+    return _verified(problem, _genomes_in(problem, files))
+
+
+def score_anew(job: Job, planner: Planner, files: Sequence[Path]) -> None:
+    """Begin again from the designs found so far: the islands' own, and those in these files."""
     ledgers = (state["ledger"] for state in planner.states if "searcher" in state)
-    starts = {own[key].tobytes(): own[key] for own in ledgers for key in ("best", "leader")}
-    fitting = [genome for genome in starts.values() if len(genome) == job.problem.space.dimension]
-    with contextlib.suppress(InputError, OSError):  # it may be newer than the checkpoint
-        fitting.append(job.problem.genome_of(job.problem.stored_design(folder)))
-    planner.score_anew(fitting)
-    log.warning("the run's %s has changed, so its designs are scored anew", what)
+    held = {own[key].tobytes(): own[key] for own in ledgers for key in ("best", "leader")}
+    fitting = [genome for genome in held.values() if job.problem.can_start_from(genome)]
+    found = sorted(take_up(job.problem, files), key=lambda own: own.rank)
+    planner.score_anew([*fitting, *(own.genome for own in found)])
+    if found:
+        planner.archive.take(planner.epoch, {0: Report(improved=found[0], found=tuple(found))})

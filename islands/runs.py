@@ -54,6 +54,7 @@ def _progress(job: Job, planner: Planner, seconds: float) -> Progress:
         tuple((spec.algorithm, own.sll_db, own.rank[0] == 0) for spec, own in islands),
         job.problem.unit,
         best.rank[1] if best else None,
+        job.problem.goal,
     )
 
 
@@ -105,8 +106,7 @@ def _conduct(
             ended = scheduler.seconds, scheduler.stopped_by or ""
             result, figures = job.problem.result(Ending(job, planner, *ended, folder, verifier))
         if recorder:
-            recorder.write_archive()
-            recorder.write_design(figures)
+            recorder.write_result(figures)
         if hosting.on_result:
             hosting.on_result(result)
         if recorder:

@@ -1,7 +1,6 @@
 """The `islands` command. It parses, calls the Python API and prints; heavy imports are lazy."""
 
 import logging
-import shlex
 import sys
 from typing import Any
 
@@ -22,10 +21,8 @@ class _Messages(logging.Handler):
 def _leave(code: int, message: str, error: BaseException) -> None:
     click.echo(message, err=True)
     if (folder := getattr(error, "folder", None)) and (folder / "run.json").is_file():
-        click.echo(
-            f"The run is saved. Continue it with: islands resume {shlex.quote(str(folder))}",
-            err=True,
-        )
+        command = runs.resume_command(folder, click.get_current_context().meta.get(runs.FLAGS, ()))
+        click.echo(f"The run is saved. Continue it with: {command}", err=True)
     sys.exit(code)
 
 

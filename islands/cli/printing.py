@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from islands.results.wording import figure_rows, island_level, limit_rows, notes, progress_line
+from islands.results.wording import (
+    beam_rows,
+    figure_rows,
+    island_level,
+    limit_rows,
+    notes,
+    progress_line,
+)
 
 if TYPE_CHECKING:
     from rich.live import Live
@@ -22,7 +29,7 @@ def table(rows: Iterable[Sequence[object]]) -> None:
     """Print aligned columns."""
     cells = [[str(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    colours = {"met": "green", "MISSED": "red"}
+    colours = {"met": "green", "met without errors": "yellow", "MISSED": "red"}
     for row in cells:
         parts = (
             click.style(text.ljust(width), fg=colours[text])
@@ -36,6 +43,9 @@ def table(rows: Iterable[Sequence[object]]) -> None:
 def figures(data: Mapping[str, Any]) -> None:
     """Print a design's figures, and each limit met or missed."""
     table(figure_rows(data))
+    if beams := beam_rows(data):
+        click.echo()
+        table(beams)
     if data.get("limits"):
         click.echo("Limits")
         table(limit_rows(data))

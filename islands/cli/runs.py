@@ -2,10 +2,11 @@
 
 import contextlib
 import os
+import shlex
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,14 +15,41 @@ import click
 import islands as api
 from islands.cli import options, printing
 from islands.results import painter
+from islands.results.summary import read_manifest
 from islands.results.wording import front_rows, island_best, stopped_words
 
 if TYPE_CHECKING:
     from islands.outcomes import Result
 
 LIMITS_NOT_MET = 3
+FLAGS = "islands.flags"  # the key under which a command leaves the flags that `resume` needs
 _LOW_PRIORITY = 10
 _WAITING_SECONDS, _FILLING_WAITS = 0.2, 50
+
+
+def resume_command(folder: Path, flags: Sequence[object]) -> str:
+    """The whole command that continues a run."""
+    return shlex.join(["islands", "resume", *map(str, [folder, *flags])])
+
+
+def _flags_to_repeat(given: Mapping[str, Any]) -> list[object]:
+    """The flags that a folder does not remember: the user's code, and where to run."""
+    flags = [part for path in given["plugins"] for part in ("--plugin", path)]
+    for name in ("simulator", "backend", "address"):
+        if given[name] not in (None, "auto") or (name == "address" and given[name]):
+            flags += [f"--{name}", given[name]]
+    return flags
+
+
+def _how_to_continue(folder: Path, summary: Mapping[str, Any]) -> str:
+    """A folder names the user's code, but not where its files lie."""
+    manifest = read_manifest(folder)
+    if manifest.get("objective"):
+        return f"Continue it from Python, with islands.resume and '{manifest['objective']}'"
+    flags = [part for name in manifest.get("plugins", ()) for part in ("--plugin", name)]
+    if summary.get("failed_solves") is not None and not (folder / "element.nec").exists():
+        flags += ["--simulator", "FILE"]
+    return f"Continue it with: {resume_command(folder, flags)}"
 
 
 def _announce(result: "Result") -> None:
@@ -30,10 +58,10 @@ def _announce(result: "Result") -> None:
     effort = f"evaluations in {seconds:.1f} s ({result.evaluations / max(seconds, 1e-9):,.0f}/s)"
     if summary.get("failed_solves") is not None:
         effort = f"solves in {seconds:.1f} s"
-    ending = f"The search ended since {stopped_words(result.stopped_by)}"
+    ending = f"The search ended since {stopped_words(summary | {'stopped_by': result.stopped_by})}"
     click.echo(f"{ending}: {result.evaluations:,} {effort}, seed {result.seed}")
     if result._points:
-        printing.table(front_rows(result._points))
+        printing.table(front_rows(result._points, summary["goal"]))
         click.echo("front.csv lists the designs that no other dominates. The lowest of them has:")
     printing.figures(summary | result.figures.to_dict())
     if (listed := result.folder / "alternatives.csv").exists():
@@ -49,6 +77,8 @@ def _conduct(search: Callable[..., "Result"]) -> None:
         display.stop()
         _announce(result)
 
+    context = click.get_current_context()
+    context.meta[FLAGS] = _flags_to_repeat(context.params)
     # On one core, a second process would take its time from the search.
     painting = painter.warmed_up() if usable_cpus() > 1 else contextlib.nullcontext()
     with painting, printing.ProgressDisplay() as display:
@@ -123,12 +153,12 @@ def status(folder: Path, as_json: bool) -> None:
         printing.figures(summary)
     click.echo("Islands")
     printing.table(
-        (i, island["algorithm"], island_best(island),
+        (i, island["algorithm"], island_best(island, summary.get("goal")),
          f"{island['evaluations']:,} evaluations")
         for i, island in enumerate(summary["islands"])
     )  # fmt: skip
     if summary["status"] not in ("running", "finished"):
-        click.echo(f"Continue it with: islands resume {folder}")
+        click.echo(_how_to_continue(folder, summary))
 
 
 def _await_run(folder: Path) -> None:

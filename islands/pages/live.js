@@ -22,6 +22,7 @@
       else if (!same) discard(olds[i], node);
       else if (node.nodeType === Node.TEXT_NODE) { if (olds[i].data !== node.data) olds[i].data = node.data; }
       else if (!node.matches(DRAWN)) {
+        for (const { name } of [...olds[i].attributes]) if (name.startsWith("data-") && !node.hasAttribute(name)) olds[i].removeAttribute(name);
         for (const { name, value } of node.attributes) if (!CHOSEN.includes(name)) olds[i].setAttribute(name, value);
         morph(olds[i], node);
       }

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from islands.errors import RunError
-from islands.results.wording import figure_rows, limit_rows, notes
+from islands.results.wording import beam_rows, figure_rows, in_words, limit_rows, notes
 
 _ALLOWED = "default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:; base-uri 'none'"
+_VERDICTS = {"met": "met", "met without errors": "nominal", "MISSED": "MISSED"}  # their styles
 
 
 def tag(name: str, text: object, style: str = "") -> str:
@@ -25,26 +26,32 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Verdicts are coloured. With no rows, there is no table."""
 
     def cells(row: Sequence[object]) -> str:
-        return "".join(tag("td", v, str(v) if v in ("met", "MISSED") else "") for v in row)
+        return "".join(tag("td", v, _VERDICTS.get(str(v), "")) for v in row)
 
     heading = "".join(tag("th", name) for name in head)
     body = "".join(f"<tr>{cells(row)}</tr>" for row in rows)
     return body and f"<div class='table'><table><tr>{heading}</tr>{body}</table></div>"
 
 
-def figure_tables(data: Mapping[str, Any], brief: bool = False) -> str:
+def figure_tables(data: Mapping[str, Any]) -> str:
     """A design's figures, limits and notes, from `Figures.to_dict()` or a run's summary."""
-    figures = table(["Figure", "Measured"], figure_rows(data, brief))
-    limits = table(["Limit", "Required", "Measured", "Verdict"], limit_rows(data))
+    figures = table(["Figure", "Measured"], figure_rows(data))
+    named = ((in_words(name), *rest) for name, *rest in limit_rows(data))
+    limits = table(["Limit", "Required", "Measured", "Verdict"], named)
+    beams = table(rows[0], rows[1:]) if (rows := beam_rows(data, brief=True)) else ""
     remarks = "".join(tag("p", note, "note") for note in notes(data))
-    return f"<div class='beside'>{figures}{limits}</div>{remarks}"
+    return f"<div class='beside'>{figures}{limits}</div>{beams}{remarks}"
 
 
-def verdict(feasible: bool) -> str:
-    """Whether the design meets its limits."""
-    if feasible:
-        return tag("span", "The design meets every limit.", "met")
-    return tag("span", "The design misses a limit.", "MISSED")
+def verdict(data: Mapping[str, Any]) -> str:
+    """Whether a design meets its limits, or a point of `minimize` its constraints."""
+    subject, limit = ("point", "constraint") if "fun" in data else ("design", "limit")
+    if not data["feasible"]:
+        return tag("span", f"The {subject} misses a {limit}.", "MISSED")
+    if (share := data.get("built_limits_yield")) is not None:
+        text = f"The design meets every limit without errors, and {share:.0%} of built copies do."
+        return tag("span", text, "nominal")
+    return tag("span", f"The {subject} meets every {limit}.", "met")
 
 
 def picture(png: bytes, name: str) -> str:

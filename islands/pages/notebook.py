@@ -19,9 +19,8 @@ _SHOWN_AFTER_SECONDS, _EVERY_SECONDS = 1.0, 0.5
 def result_html(result: Result) -> str:
     """The figures and the pattern. A still picture is kept wherever the notebook is shown."""
     scenario, design, figures = result._scenario, result.design, result.figures
-    tables = markup.verdict(figures.feasible) + markup.figure_tables(
-        {**vars(result), **figures.to_dict()}
-    )
+    data = {**vars(result), **figures.to_dict()}
+    tables = markup.verdict(data) + markup.figure_tables(data)
     if scenario is None:
         return tables
     (png,) = painter.pictures([pattern_chart(scenario, design, figures)])

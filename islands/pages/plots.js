@@ -4,14 +4,16 @@
 const Plots = (() => {
   const CONFIG = {
     responsive: true, displaylogo: false, showSendToCloud: false, doubleClick: false,
-    modeBarButtonsToRemove: ["select2d", "lasso2d", "autoScale2d"],
+    modeBarButtonsToRemove: ["select2d", "lasso2d", "autoScale2d", "resetScale2d"],
+    // Plotly's own reset fixes the ranges, and a live chart would then stop following its run.
+    modeBarButtonsToAdd: [{ name: "reset", title: "Reset axes", icon: Plotly.Icons.home, click: resetZoom }],
   };
   const SLICE_MS = 12, MOST_SOLID_SIDE = 160;
-  const PAN = 0.1, ZOOM = 1.25, TURN = Math.PI / 18, NARROW_PIXELS = 480;
+  const PAN = 0.1, ZOOM = 1.25, TURN = Math.PI / 18, NARROW_PIXELS = 480, LABEL_PIXELS = 15;
   const AXES = ["xaxis", "yaxis"], TOUCH = matchMedia("(pointer: coarse)").matches;
-  const DESIGNED = "#b8b8b8", STEERED = "#d55e00";
+  const DESIGNED = "#b8b8b8", STEERED = "#d55e00", LIMIT = "#c1272d", OUTLINE = "#56e9d5";
   // What the reader chose outlasts each update of a live page.
-  const chosen = { beam: 0, point: 0, sliders: new Map() };
+  const chosen = { beam: 0, point: null, sliders: new Map() };
 
   const pause = () => new Promise((resolve) => setTimeout(resolve));
   const dataOf = (element) => JSON.parse(element.querySelector(":scope > script").textContent);
@@ -55,12 +57,38 @@ const Plots = (() => {
     "+": [0, 0, 1], "=": [0, 0, 1], "-": [0, 0, -1],
   };
 
-  // A click on the front chooses the point that is nearest.
+  // A click chooses the nearest point at that x; of two in one place, that of the front.
   function choosePoint({ points: [{ x, y }] }) {
-    const select = document.querySelector("#point");
-    const apart = [...select.options].map(({ value }) => Math.hypot(...value.split(",").map((own, i) => own - [x, y][i])));
-    select.selectedIndex = apart.indexOf(Math.min(...apart));
+    const select = document.querySelector("#point"), TIE = 1e-3;
+    const apart = ({ dataset }) => Math.abs(dataset.y - y) + ("dominated" in dataset ? TIE : 0);
+    const there = [...select?.options ?? []].filter(({ dataset }) => +dataset.x === x);
+    if (!there.length) return;
+    select.value = there.reduce((nearest, option) => apart(option) < apart(nearest) ? option : nearest).value;
     select.onchange();
+  }
+
+  function chosenPointMark() {
+    const place = document.querySelector("#point")?.selectedOptions[0]?.dataset;
+    return place ? [ring(+place.x, +place.y, "chosen", "#000000")] : [];
+  }
+
+  function ring(x, y, name, color) {
+    const marker = { symbol: "circle-open", size: 16, color, line: { width: 2 } };
+    return { x: [x], y: [y], mode: "markers", marker, name, showlegend: true, hoverinfo: "skip" };
+  }
+
+  // Leaves out each element's number that would be printed over an earlier one, until a zoom parts them.
+  function spaceLabels(place) {
+    const at = place.data.findIndex((trace) => trace.mode === "text");
+    if (at < 0) return undefined;
+    const { x, y } = place._fullData[at], { xaxis, yaxis } = place._fullLayout, taken = [];
+    const text = Array.from(x, (_, n) => {
+      const spot = [xaxis.l2p(x[n]), yaxis.l2p(y[n])];
+      if (taken.some((other) => other.every((pixel, axis) => Math.abs(pixel - spot[axis]) < LABEL_PIXELS))) return "";
+      taken.push(spot);
+      return `${n + 1}<br> `;
+    });
+    return Plotly.restyle(place, { text: [text] }, at);
   }
 
   function listen(place) {
@@ -70,6 +98,7 @@ const Plots = (() => {
       for (const axis of AXES.filter((name) => Object.keys(change).some((key) => key.startsWith(name)))) {
         shown.get(place).zoom[axis] = [...place.layout[axis].range];
       }
+      spaceLabels(place);
     });
     place.addEventListener("keydown", (event) => {
       if (event.ctrlKey || event.metaKey || event.altKey || !(event.key in MOVES || event.key === "0")) return;
@@ -82,7 +111,8 @@ const Plots = (() => {
   async function paint(place, plot) {
     const first = !shown.has(place), zoom = shown.get(place)?.zoom ?? {};
     shown.set(place, { plot, zoom });
-    const { data } = plot, layout = structuredClone(plot.layout), narrow = place.clientWidth < NARROW_PIXELS;
+    const data = place.id.startsWith("front-") ? [...plot.data, ...chosenPointMark()] : plot.data;
+    const layout = structuredClone(plot.layout), narrow = place.clientWidth < NARROW_PIXELS;
     for (const axis of AXES.filter((name) => layout[name])) {
       if (zoom[axis]) layout[axis].range = [...zoom[axis]];
       if (narrow) Object.assign(layout[axis], { nticks: 5, minorloglabels: "none" });
@@ -98,7 +128,8 @@ const Plots = (() => {
       ...TOUCH || narrow ? { dragmode: false } : {},  // a swipe scrolls; the toolbar still zooms
       ...layout,
       title: { text: title, font: { size: narrow ? 12 : 14 }, yref: "paper", y: 1, yanchor: "bottom", pad: { b: 6 } },
-    }, CONFIG);
+    }, layout.scene ? { ...CONFIG, modeBarButtonsToAdd: [] } : CONFIG);
+    await spaceLabels(place);
     if (first) listen(place);
   }
 
@@ -114,19 +145,50 @@ const Plots = (() => {
     }
   }
 
-  // The design's own plot with the steered pattern in it. Limits that do not follow a beam go.
-  function steeredPlot(plot, model, levels, angle) {
+  // The masks that follow a beam, round the one that is steered to these angles.
+  function followingMasks(model, [first, second]) {
+    return model.masks.filter((mask) => !mask.points).flatMap((mask, n) => {
+      const shared = { mode: "lines", name: "mask", legendgroup: "mask", showlegend: !n, meta: "following" };
+      if (model.cut) {
+        const y = Array.from(model.angles, (angle) => Steering.levelAt(mask, Math.abs((angle - first + 540) % 360 - 180)) ?? NaN);
+        return [{ ...shared, x: model.angles, y, line: { color: LIMIT, width: 2.5 } }];
+      }
+      return [mask.from, mask.to].map((offset, i) => {
+        const [x, y] = Steering.ringAbout(first, second, offset);
+        return { ...shared, x, y, showlegend: !n && !i, line: { color: OUTLINE, width: 1.3 } };
+      });
+    });
+  }
+
+  function marginMark(model, indices, levels) {
+    const least = Steering.leastMargin(model, indices, levels);
+    if (!least) return [];
+    const named = (place) => `least margin ${least.margin.toFixed(2)} dB, at ${place}`;
+    if (model.cut) {
+      const angle = model.angles[least.point];
+      return [ring(angle, levels[least.point], named(`${angle.toFixed(1)}°`), LIMIT)];
+    }
+    const [u, v, w] = model.directions.subarray(3 * least.point, 3 * least.point + 3);
+    const [theta, phi] = [Math.acos(w), Math.atan2(v, u)].map((angle) => ((angle * 180 / Math.PI + 360) % 360).toFixed(1));
+    return [ring(u, v, named(`θ = ${theta}°, φ = ${phi}°`), LIMIT)];
+  }
+
+  // The design's own plot with the steered pattern in it, and the limits as they hold for that.
+  function steeredPlot(plot, model, levels, indices) {
     const top = levels.reduce((highest, level) => level > highest ? level : highest, 0);
+    const angles = indices.map((index, i) => model.choices[i][index]), [angle] = angles;
+    const fixed = plot.data.filter((trace) => trace.meta === "fixed_bound");
+    const limits = [...fixed, ...followingMasks(model, angles), ...marginMark(model, indices, levels)];
     if (!model.cut) {
       const step = 2 / (model.side - 1);
-      plot.data = [{ ...plot.data[0], z: rowsOf(levels, model.side), dx: step, dy: step, zmax: top }];
+      plot.data = [{ ...plot.data[0], z: rowsOf(levels, model.side), dx: step, dy: step, zmax: top }, ...limits];
       return plot;
     }
     plot.layout.yaxis.range[1] = Math.max(plot.layout.yaxis.range[1], top + 1);
-    const own = plot.data.filter((trace) => trace.mode === "lines" && trace.name !== "uniform" && trace.line.color);
+    const own = plot.data.find((trace) => trace.meta === "pattern");
     const grey = { name: "as designed", legendgroup: "", line: { color: DESIGNED, width: 1 } };
     const line = { color: STEERED, width: 1.6 };
-    plot.data = [{ ...own[0], ...grey },
+    plot.data = [{ ...own, ...grey }, ...limits,
       { x: model.angles, y: levels, mode: "lines", name: "steered", line, showlegend: true }];
     const edges = (model.edges ?? []).map((edge) => ({
       type: "line", yref: "paper", y0: 0, y1: 1, x0: angle + edge, x1: angle + edge,
@@ -239,6 +301,7 @@ const Plots = (() => {
       this.back.disabled = !indices;
       this.section.classList.toggle("steered", Boolean(indices));
       this.remark.textContent = !indices ? "" : "Re-steered as the scenario steers. The figures are still the design's own."
+        + (this.steering.masksInDbi ? " Masks in dBi are drawn for the design's own gain." : "")
         + (this.steering.coarse ? " Samples are few, so narrow lobes may show lower than they are." : "");
     }
 
@@ -255,7 +318,7 @@ const Plots = (() => {
         if (!levels) this.remark.textContent = "Nothing radiates that way, so the design's own beam is shown.";
       }
       this.plot = () => levels
-        ? steeredPlot(dataOf(this.figure), this.model, levels, this.sliders[0].values[indices[0]])
+        ? steeredPlot(dataOf(this.figure), this.model, levels, indices)
         : dataOf(this.figure);
       await paint(this.figure.querySelector(".plot"), this.plot());
       await this.paintSolid();
@@ -267,10 +330,9 @@ const Plots = (() => {
       const request = this.request, indices = this.steering && chosen.sliders.get(this.section.id);
       const place = this.details.querySelector(".solid");
       // Ports' own patterns are in the page only along the cut, so their solid cannot be steered.
-      place.hidden = Boolean(indices && this.sphere && !this.sphere.gains);
-      if (place.hidden) return;
+      place.classList.toggle("unsteered", Boolean(indices && this.sphere && !this.sphere.gains));
       let steered;
-      if (indices && this.sphere) {
+      if (indices && this.sphere?.gains) {
         steered = await finished(Steering.sphereLevels(this.model, indices, this.sphere), () => request === this.request);
         if (request !== this.request) return;
       }
@@ -280,16 +342,21 @@ const Plots = (() => {
 
   const beams = new WeakMap();
 
+  // Sets the menus to what the reader chose, and hides the other beams and points. Until the
+  // reader chooses a point, or if that one has gone, the run's best is shown.
+  function showChosen(root) {
+    for (const select of root.querySelectorAll("select[data-choice]")) {
+      const kind = select.dataset.choice, offered = [...select.options];
+      const option = offered.find(({ value }) => value === String(chosen[kind])) ?? offered.find(({ dataset }) => "best" in dataset) ?? offered[0];
+      if (select.value !== option.value) select.value = option.value;
+      select.onchange = () => { chosen[kind] = select.value; draw(root); };
+      for (const own of root.querySelectorAll(`[data-${kind}]`)) own.hidden = own.dataset[kind] !== option.value;
+    }
+  }
+
   // Draws what is not hidden, one plot at a time.
   async function draw(root) {
-    for (const kind of ["beam", "point"]) {
-      const select = root.querySelector(`#${kind}`);
-      if (select) {
-        if (select !== document.activeElement) select.selectedIndex = chosen[kind];
-        select.onchange = () => { chosen[kind] = select.selectedIndex; draw(root); };
-      }
-      for (const own of root.querySelectorAll(`[data-${kind}]`)) own.hidden = +own.dataset[kind] !== chosen[kind];
-    }
+    showChosen(root);
     root.setAttribute("aria-busy", "true");
     for (const figure of root.querySelectorAll("figure")) {
       if (!figure.isConnected || figure.closest("[hidden]")) continue;
@@ -304,5 +371,5 @@ const Plots = (() => {
   }
 
   draw(document.querySelector("main"));
-  return { draw, forget: () => { chosen.beam = chosen.point = 0; chosen.sliders.clear(); } };
+  return { draw, forget: () => { Object.assign(chosen, { beam: 0, point: null }); chosen.sliders.clear(); } };
 })();

@@ -4,17 +4,30 @@ import base64
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from html import escape
+from math import ceil
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from islands.pages import markup
-from islands.results.charts import COLOURS, PALE, Chart, Image, Mark, Panel, Series
+from islands.results.charts import (
+    COLOURS,
+    PALE,
+    PHASE_COLOURS,
+    Chart,
+    Image,
+    Mark,
+    Panel,
+    Scale,
+    Series,
+    phase_ticks,
+)
 
 Json = dict[str, Any]
 _PIXELS_A_POINT = 4 / 3
 _MOST_DOTS, _MOST_CELLS, _COARSE_SIDE = 3000, 450_000, 500  # more dots are drawn as cells
+_LEAST_LINE, _LEAST_SIDE = 500, 80  # samples of a pattern in a page of many designs
 _MAGMA = ["#000004", "#2c115f", "#721f81", "#b73779", "#f1605d", "#feb078", "#fcfdbf"]
 _LOGARITHMIC = {"type": "log", "minorloglabels": "complete", "nticks": 9}
 KEYBOARD = "tabindex='0' role='img' aria-label='A plot. Arrows move it, + and - zoom, 0 resets.'"
@@ -33,11 +46,14 @@ def _text(text: str) -> str:
     return escape(text, quote=False)
 
 
+def _even_scale(colours: Sequence[str]) -> list[list[Any]]:
+    return [[i / (len(colours) - 1), colour] for i, colour in enumerate(colours)]
+
+
 def level_colours(floor_db: float) -> Json:
     """The scale of every picture of levels."""
-    scale = [[i / (len(_MAGMA) - 1), colour] for i, colour in enumerate(_MAGMA)]
     bar = _BAR | {"title": {"text": "dB"}}
-    return {"colorscale": scale, "zmin": floor_db, "zmax": 0, "colorbar": bar}
+    return {"colorscale": _even_scale(_MAGMA), "zmin": floor_db, "zmax": 0, "colorbar": bar}
 
 
 def _image_trace(image: Image) -> Json:
@@ -55,10 +71,19 @@ def _image_trace(image: Image) -> Json:
     }
 
 
+def _phase_colours(s: Series) -> Json:
+    bar = _BAR | {"title": {"text": s.scale}, "tickvals": phase_ticks(s.values)}
+    return {"colorscale": _even_scale(PHASE_COLOURS), "colorbar": bar, "showscale": True}
+
+
 def _marker(s: Series) -> Json:
     size = s.size * _PIXELS_A_POINT
     marker: Json = {"color": s.colour, "size": size, "line": {"width": 0}}
-    if s.values is not None:
+    if s.mark is Mark.RINGS:
+        return marker | {"symbol": "circle-open", "line": {"width": 2}}
+    if s.values is not None and s.scale is Scale.PHASE:
+        marker |= {"color": packed(s.values), "cmin": -180, "cmax": 180} | _phase_colours(s)
+    elif s.values is not None:
         bar = _BAR | {"title": {"text": "amplitude"}}
         top = float(np.max(s.values))
         marker |= {"color": packed(s.values), "colorscale": "Viridis", "colorbar": bar}
@@ -74,6 +99,7 @@ def _traces(s: Series) -> Iterator[Json]:
     line |= {"shape": "hv"} if s.mark is Mark.STEPS else {}
     trace: Json = {"type": "scatter", "mode": "lines", "line": line, "name": _text(s.label)}
     trace |= {"x": packed(s.x, "f8"), "y": packed(s.y), "hoverinfo": "x+y+name"}
+    trace |= {"meta": s.role} if s.role else {}
     if s.mark is Mark.BARS:
         yield trace | {"type": "bar", "width": s.size, "marker": {"color": s.colour}}
     elif s.mark is Mark.BAND:
@@ -84,7 +110,7 @@ def _traces(s: Series) -> Iterator[Json]:
         numbers = [str(n + 1) for n in range(len(s.x))]
         words = {"textposition": "top center", "textfont": {"size": 10}, "hoverinfo": "skip"}
         yield trace | words | {"mode": "text", "text": [f"{n}<br> " for n in numbers]}
-    elif s.mark in (Mark.DOTS, Mark.TICKS):
+    elif s.mark in (Mark.DOTS, Mark.TICKS, Mark.RINGS):
         yield trace | {"mode": "markers", "marker": _marker(s)}
     else:
         yield trace
@@ -134,6 +160,11 @@ def _cells(dots: Sequence[Series]) -> tuple[Json, bool]:
         "hoverongaps": False,
         "hovertemplate": "%{x:.2f}, %{y:.2f}: amplitude %{z:.3g}<extra></extra>",
     }
+    if dots[0].scale is Scale.PHASE:  # a mean of phases means nothing, so one stands for its cell
+        sums[:] = np.nan
+        sums[row, column] = dots[0].values
+        trace |= {"z": packed(sums), "zmin": -180, "zmax": 180} | _phase_colours(dots[0])
+        trace["hovertemplate"] = "%{x:.2f}, %{y:.2f}: %{z:.1f}°<extra></extra>"
     return trace, exact
 
 
@@ -165,6 +196,26 @@ def _axes(panel: Panel) -> tuple[Json, Json]:
     return x, y
 
 
+def _highest_of_each(values: np.ndarray, group: int, axis: int = 0) -> np.ndarray:
+    return np.fmax.reduceat(values, np.arange(0, values.shape[axis], group), axis=axis)
+
+
+def _lighter(panel: Panel, share: float) -> Panel:
+    """The panel with about this share of the samples of its patterns. Each keeps its peaks."""
+    series, image = list(panel.series), panel.image
+    for n, s in enumerate(series):
+        if s.mark is Mark.LINE and len(s.x) > _LEAST_LINE and not panel.to_scale and not image:
+            group = min(ceil(1 / share), len(s.x) // _LEAST_LINE)
+            series[n] = replace(s, x=s.x[::group], y=_highest_of_each(s.y, group))
+    if image:
+        side = max(_COARSE_SIDE * share**0.5, _LEAST_SIDE)
+        levels = image.levels_db
+        for axis in (0, 1):
+            levels = _highest_of_each(levels, ceil(levels.shape[axis] / side), axis)
+        image = replace(image, levels_db=levels)
+    return replace(panel, series=series, image=image)
+
+
 def plot_of(panel: Panel) -> Json:
     """`data` and `layout`, and a `note` if the picture is coarser than the panel."""
     data, shapes, note = [_image_trace(panel.image)] if panel.image else [], list[Json](), ""
@@ -191,11 +242,15 @@ def plot_html(name: str, plot: Json, style: str = "") -> str:
     return f"<figure class='{style}'>{place}{markup.data(plot)}{note}</figure>"
 
 
-def chart_html(name: str, chart: Chart) -> str:
-    """Columns stand side by side where there is room."""
+def chart_html(name: str, chart: Chart, share: float = 1.0) -> str:
+    """Columns stand side by side where there is room. `share` is of the usual detail."""
     columns = (
         "".join(
-            plot_html(f"{name}-{i}-{j}", plot_of(panel), "low" * (len(column) > 1))
+            plot_html(
+                f"{name}-{i}-{j}",
+                plot_of(_lighter(panel, share) if share < 1 else panel),
+                "low" * (len(column) > 1),
+            )
             for j, panel in enumerate(column)
         )
         for i, column in enumerate(chart.columns)

@@ -13,7 +13,7 @@ from af_scenarios.problem import Problem
 from af_scenarios.scenario import Scenario
 from islands.classical import classical_designs
 from islands.pages import markup, sections
-from islands.pages.front import front_section
+from islands.pages.front import front_section, shows_designs
 from islands.pages.markup import table, tag
 from islands.pages.plots import chart_html
 from islands.problems.simulated.solves import as_logged
@@ -25,6 +25,7 @@ from islands.results.layout_chart import layout_chart
 from islands.results.pattern_chart import beam_charts, side_by_side, worst_view
 from islands.results.storage import explained, write_atomically, write_new
 from islands.results.summary import status
+from islands.results.wording import goal_named, run_notes
 
 _RUN_KEYS = (
     "bound_db",
@@ -84,14 +85,14 @@ def _classical(scenario: Scenario, figures: Figures) -> str:
         or scenario.is_tiled
         or scenario.is_mimo
         or any(mask.has_floor for mask in scenario.spec.masks)
-        or not (found := classical_designs(problem := Problem(scenario)))
+        or not (found := classical_designs(problem := Problem(scenario), thorough=True))
     ):
         return ""
     named = {"This design": figures}
     complete = bool(scenario.spec.errors)  # for the Monte Carlo
     for taper in found:
         design = problem.encoding.design(taper.genome)
-        named[taper.name] = measure(design, scenario, complete=complete, needed="directivity_dbi")
+        named[taper.name] = measure(design, scenario, complete=complete, needed=["directivity_dbi"])
     columns = {
         "sll_db": "Sidelobes (dB)",
         "built_sll_db": "As built (dB)",
@@ -142,12 +143,11 @@ def _still_pictures(charts: dict[str, Chart], folder: Path | None) -> str:
 
 def _about_function(run: StoredRun, summary: dict[str, Any], logs: LogReader) -> list[str]:
     refuse_if("fun" not in summary, f"{run.folder}: has no point yet; let it run, or resume it")
-    found = sections.search(summary, logs)
     return [
         tag("h1", run.name),
-        tag("p", sections.effort(summary)),
+        f"<p>{markup.verdict(summary)} {tag('span', sections.effort(summary))}</p>",
         markup.figure_tables(summary),
-        found,
+        sections.search(summary, logs, "value"),
     ]
 
 
@@ -158,7 +158,9 @@ def _about_array(
     scenario = as_logged(run.scenario, design := run.design(), folder)
     figures, gains, migrants = measure(design, scenario), logs.gains(), logs.migrants()
     beams, names = beam_charts(scenario, design, figures), [s.algorithm for s in run.islands]
-    work = "total_evaluations", summary["evaluations"]
+    goal = sections.goal_of_run(run)
+    work = "total_evaluations", summary["evaluations"], goal_named(goal)
+    gains = gains[gains["epoch"] >= summary.get("scored_since", 0)]
     charts = {
         "pattern": side_by_side(scenario, beams, figures),
         "layout": layout_chart(design, scenario),
@@ -171,20 +173,27 @@ def _about_array(
         errors = sections.by_beam("Amplitude and phase errors", scenario, texts)
         charts["errors"] = replace(spreads[0], title=scenario.beam_name)
     facts = f" {summary['status'].capitalize()}: {sections.effort(summary)}"
+    data = figures.to_dict() | {key: summary.get(key) for key in _RUN_KEYS}
+    closer_look = _classical(scenario, figures) + _ports(scenario, figures) + errors
+    if shows_designs(run):
+        remarks = "".join(tag("p", note, "note") for note in run_notes(data))
+        verdict, designs = "", [front_section(run, remarks + closer_look)]
+    else:
+        verdict = markup.verdict(data)
+        designs = [
+            markup.figure_tables(data),
+            front_section(run) if run.design_file.parent == folder else "",
+            sections.pattern(scenario, design, figures, beams),
+            sections.layout(scenario, design),
+            closer_look,
+        ]
     return [
         sections.heading(scenario),
-        f"<p>{markup.verdict(figures.feasible)}{tag('span', facts)}</p>",
-        markup.figure_tables(
-            figures.to_dict() | {key: summary.get(key) for key in _RUN_KEYS}, brief=True
-        ),
+        f"<p>{verdict}{tag('span', facts)}</p>",
+        sections.statement(run),
+        *designs,
         _still_pictures(charts, pictures),
-        front_section(folder) if run.design_file.parent == folder else "",
-        sections.pattern(scenario, design, figures, beams),
-        sections.layout(scenario, design),
-        _classical(scenario, figures),
-        _ports(scenario, figures),
-        errors,
-        sections.search(summary, logs),
+        sections.search(summary, logs, goal),
     ]
 
 

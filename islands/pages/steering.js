@@ -150,14 +150,33 @@ const Steering = (() => {
     for (const [key, value] of Object.entries(description)) {
       if (value?.bdata !== undefined) model[key] = unpacked(value);
     }
+    model.masks = description.masks.map((mask) => (
+      { ...mask, levels: unpacked(mask.levels), points: mask.points && unpacked(mask.points) }));
     return Object.assign(model, model.cut ? cutPoints(model.cut) : skyPoints(model.side));
+  }
+
+  // The weights at a frequency where shifters squint, or where a feed or a delay turns them.
+  function fedWeights({ weights, own, lags, undelayed }, steer, frequency) {
+    if (!lags) return weights;
+    const turned = new Float64Array(weights.length);
+    lags.forEach((lag, n) => {
+      const path = steer.reduce((sum, part, axis) => sum + part * undelayed[3 * n + axis], lag);
+      const phase = TURN * (frequency - own) * path, cos = Math.cos(phase), sin = Math.sin(phase);
+      turned[2 * n] = weights[2 * n] * cos - weights[2 * n + 1] * sin;
+      turned[2 * n + 1] = weights[2 * n] * sin + weights[2 * n + 1] * cos;
+    });
+    return turned;
+  }
+
+  function steerOf(model, indices) {
+    const [first, second] = indices.map((index, i) => model.choices[i][index]);
+    return model.cut ? onCut(model.cut, first) : onSphere(first, second);
   }
 
   // The power at the model's points for the sliders at `indices`, and the power that is 0 dB.
   function* steeredPower(model, indices) {
-    const [first, second] = indices.map((index, i) => model.choices[i][index]);
-    const which = indices.at(-1), frequency = model.frequencies[which];
-    const steer = model.cut ? onCut(model.cut, first) : onSphere(first, second);
+    const which = indices.at(-1), frequency = model.frequencies[which], steer = steerOf(model, indices);
+    model = { ...model, weights: fedWeights(model, steer, frequency) };
     const steerIndex = model.cut ? indices[0] : indices[0] * model.choices[1].length + indices[1];
     const sum = model.fields ? portSum : model.planar && !model.cut ? sumByColumns : plainSum;
     const power = yield* sum(model, steer, frequency, which);
@@ -185,5 +204,39 @@ const Steering = (() => {
     return found;
   }
 
-  return { unpacked, onSphere, modelOf, levels, sphereLevels };
+  // A mask's level at an angle from the beam, if it follows the beam and reaches there.
+  function levelAt({ from, to, levels }, offset) {
+    if (!(from <= offset && offset <= to)) return undefined;
+    const at = (offset - from) / (to - from) * (levels.length - 1), before = Math.min(Math.floor(at), levels.length - 2);
+    return levels[before] + (at - before) * (levels[before + 1] - levels[before]);
+  }
+
+  // Where steered `levels` come nearest to a mask: the margin in dB, and the point's number.
+  function leastMargin(model, indices, levels) {
+    const steer = steerOf(model, indices), d = model.directions;
+    let least = null;
+    const weigh = (mask, point, allowed) => {
+      const margin = (allowed - levels[model.cells[point]]) * (mask.lower ? -1 : 1);
+      if (margin < (least?.margin ?? Infinity)) least = { margin, point };
+    };
+    for (const mask of model.masks) {
+      mask.points?.forEach((point, i) => weigh(mask, point, mask.levels[i]));
+      for (let p = 0; !mask.points && p < model.cells.length; p++) {
+        const cosine = d[3 * p] * steer[0] + d[3 * p + 1] * steer[1] + d[3 * p + 2] * steer[2];
+        weigh(mask, p, levelAt(mask, Math.acos(Math.min(cosine, 1)) / DEGREE));
+      }
+    }
+    return least;
+  }
+
+  // The u and v of the directions at one angle from a beam; NaN below the horizon.
+  function ringAbout(theta, phi, offset) {
+    const [steer, first, second] = [onSphere(theta, phi), onSphere(theta + 90, phi), onSphere(90, phi + 90)];
+    const cos = Math.cos(offset * DEGREE), sin = Math.sin(offset * DEGREE);
+    const ring = Array.from({ length: 361 }, (_, turn) => steer.map((part, axis) =>
+      cos * part + sin * (Math.cos(turn * DEGREE) * first[axis] + Math.sin(turn * DEGREE) * second[axis])));
+    return [0, 1].map((axis) => ring.map((direction) => direction[2] < -1e-12 ? NaN : direction[axis]));
+  }
+
+  return { unpacked, onSphere, modelOf, levels, sphereLevels, levelAt, leastMargin, ringAbout };
 })();

@@ -10,12 +10,17 @@ from math import ceil
 import numpy as np
 
 from af_scenarios.aperture import Aperture
+from af_scenarios.beams import with_tiles
 from af_scenarios.design import Design, complex_weights
 from af_scenarios.directions import View, from_chart, on_sphere
 from af_scenarios.elements.fed import Fed
-from af_scenarios.measurement.pattern import pattern_of
+from af_scenarios.feeds.steering import unfed
+from af_scenarios.measurement.pattern import Pattern, pattern_of
+from af_scenarios.regions.areas import AboutBeam
 from af_scenarios.scenario import Scenario
+from af_scenarios.variables import log_factors
 from islands.pages.plots import Json, packed
+from islands.results.bound_marks import bounds_on, is_mask, sides_of
 from islands.results.pattern_chart import cut_range
 
 _CUT_STEP_DEG, _SKY_STEP_DEG, _FREQUENCY_STEP = 0.5, 1.0, 0.01
@@ -25,7 +30,7 @@ _LEAST_CUT, _MOST_CUT, _LEAST_SIDE, _MOST_SIDE = 1801, 40_001, 241, 601
 # About a second's work in a browser; a product takes a tenth of the time of a sine and cosine.
 _MOST_WAVES, _MOST_PRODUCTS = 4e7, 4e8
 _MOST_PORT_FIELDS = 8e5  # complex numbers in a page, of all beams together
-_STEERS_AT_ONCE = 2000
+_STEERS_AT_ONCE, _MASK_LEVELS = 2000, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,11 @@ class _Points:
     drawn: np.ndarray
     steers: np.ndarray
     description: Json
+
+
+def has_alike_elements(beam: Scenario) -> bool:
+    """Whether one element pattern serves all, whatever the feed does to their weights."""
+    return unfed(beam).element.shared
 
 
 def _objection(beam: Scenario) -> str | None:
@@ -54,7 +64,7 @@ def _objection(beam: Scenario) -> str | None:
 def _frequencies(beam: Scenario) -> np.ndarray:
     """Ports' patterns are known only at the frequencies that were read."""
     listed = [view.frequency for view in beam.views]
-    if not beam.element.shared or beam.spec.pattern.steering not in (None, "delay"):
+    if not has_alike_elements(beam):
         return np.unique(listed)
     known = [*listed, *beam.band, *(beam.frequency * part for part in _FREQUENCIES)]
     ladder = np.arange(round(min(known) / _FREQUENCY_STEP), max(known) / _FREQUENCY_STEP + 0.5)
@@ -83,7 +93,7 @@ def _sky_points(side: int) -> _Points:
 def _affordable(beam: Scenario, aperture: Aperture, share: float) -> float:
     """How many points a browser can compute promptly, and a page can hold."""
     count = len(aperture.points)
-    if not beam.element.shared:
+    if not has_alike_elements(beam):
         return share * _MOST_PORT_FIELDS / (2 * count * len(_frequencies(beam)))
     if beam.views[0].is_cut or not aperture.planar:
         return _MOST_WAVES / count
@@ -103,15 +113,50 @@ def _points(beam: Scenario, aperture: Aperture, share: float) -> tuple[_Points, 
     return _sky_points(side), side / lobes
 
 
+def _feed(beam: Scenario, design: Design) -> Json:
+    """How weights turn off the beam's own frequency: by `lags` and `undelayed` · steering."""
+    beam, on = with_tiles(beam, design), design.amplitude > 0
+    own, steering = beam.frequency, beam.spec.pattern.steering or "delay"
+    settings = log_factors(design, beam, own + 1) - log_factors(design, beam, own)
+    lags = settings.imag / (2 * np.pi)
+    if beam.lighting and steering != "delay":
+        lags -= beam.lighting.paths
+    undelayed = np.zeros_like(design.positions)
+    if steering != "delay":
+        undelayed = design.positions - (beam.delayed_places if steering == "subarray" else 0)
+    if not (lags.any() or undelayed.any()):
+        return {}
+    return {"own": own, "lags": packed(lags[on], "f8"), "undelayed": packed(undelayed[on], "f8")}
+
+
 def _alike_elements(beam: Scenario, design: Design, points: _Points) -> Json:
-    on = design.amplitude > 0
-    turns = beam.views[0].delays(design.positions[on])
-    weights = complex_weights(design)[on] * np.exp(2j * np.pi * turns)
-    found = {"weights": packed((weights / np.abs(weights).max()).view(float), "f8")}
-    if not beam.isotropic:
-        found["gains"] = packed(beam.element.field(points.drawn) ** 2)
-        found["steerGains"] = packed(beam.element.field(points.steers) ** 2)
-    return found
+    on, element = design.amplitude > 0, unfed(beam).element
+    weights = complex_weights(design) * np.exp(2j * np.pi * beam.views[0].delays(design.positions))
+    if beam.lighting:
+        weights *= beam.lighting.factors(beam.frequency)
+    found = {"weights": packed((weights[on] / np.abs(weights).max()).view(float), "f8")}
+    if not unfed(beam).isotropic:
+        found["gains"] = packed(element.field(points.drawn) ** 2)
+        found["steerGains"] = packed(element.field(points.steers) ** 2)
+    return found | _feed(beam, design)
+
+
+def _masks(shown: Pattern, points: _Points) -> list[Json]:
+    """Each side of each mask: its levels by the angle from the beam, or at the points drawn."""
+    masks, view = [], shown.view
+    for bound in filter(is_mask, bounds_on(shown)):
+        for lower in sides_of(bound):
+            mask: Json = {"lower": lower}
+            if isinstance(area := bound.area, AboutBeam):
+                offsets = np.linspace(area.start_deg, area.stop_deg, _MASK_LEVELS)
+                levels = bound.levels_db(view, view.ray(offsets), lower)
+                mask |= {"from": area.start_deg, "to": area.stop_deg}
+            else:
+                held = np.flatnonzero(area.holds(view, points.drawn))
+                levels = bound.levels_db(view, points.drawn[held], lower)
+                mask["points"] = packed(held)
+            masks.append(mask | {"levels": packed(levels)})
+    return masks
 
 
 def _own_patterns(beam: Scenario, design: Design, points: _Points) -> Json:
@@ -141,7 +186,7 @@ def steering_of(beam: Scenario, design: Design, shown: View, share: float) -> Js
     """Or the reason why there can be none. The sliders start at `shown`."""
     if reason := _objection(beam):
         return reason
-    shared = beam.element.shared
+    shared = has_alike_elements(beam)
     aperture = Aperture(design.positions[design.amplitude > 0] if shared else design.positions)
     points, per_lobe = _points(beam, aperture, share)
     if per_lobe < _COARSEST:
@@ -156,6 +201,8 @@ def steering_of(beam: Scenario, design: Design, shown: View, share: float) -> Js
         "hertz": beam.spec.array.frequency_hz,
         "start": [*shown.steer_deg, shown.frequency],
         "edges": edges and [float(edge) for edge in edges],
+        "masks": _masks(pattern_of(design, beam, shown), points),
+        "masksInDbi": any(mask.upper_dbi or mask.lower_dbi for mask in beam.spec.masks),
         "difference": beam.is_difference,
         "coarse": bool(per_lobe < _FAIR),
     }

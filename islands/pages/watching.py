@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from af_input.errors import InputError
-from af_scenarios.measurement.figures import measure
+from af_scenarios.measurement.figures import DEAR, measure
 from islands.errors import RunError
 from islands.pages import markup, sections
-from islands.pages.front import front_section
+from islands.pages.front import front_section, shows_designs
 from islands.pages.markup import tag
 from islands.problems.simulated.solves import as_logged
 from islands.results.convergence import LogReader
@@ -23,7 +23,9 @@ from islands.results.storage import is_locked, read_json
 from islands.results.summary import FORMAT_VERSION
 from islands.results.wording import stopped_words
 
-_REST_PER_WORK = 20  # so that watching takes about a twentieth of a core
+# Watching takes about a twentieth of a core, but never rests so long that the page goes stale.
+_REST_PER_WORK, _LONGEST_REST_SECONDS = 20, 10.0
+_WORTH_SAYING_SECONDS = 5.0  # of the age of what is shown
 _LEAST_SILENCE_SECONDS, _SILENT_AFTER_SAVES = 60.0, 6
 # Without the lock a run is dead, unless it runs on another node of a file system that shares none.
 _UNLOCKED_SILENCE_SECONDS = 10.0
@@ -44,6 +46,7 @@ log = logging.getLogger("islands")
 
 _PARTS = ("heading", "state", "front", "figures", "design", "search")
 _SAME_DB = 1e-6
+_NO_DESIGN = tag("p", "There is no design yet.")
 
 
 def _stamp(*paths: Path) -> object:
@@ -63,6 +66,8 @@ class Snapshot:
     def __init__(self, folder: Path) -> None:
         self._folder, self._busy, self._rested_at = folder, threading.Lock(), 0.0
         self._stamps: dict[str, object] = {}
+        self._read_at, self._shows_front = time.monotonic(), False
+        self._shown_stamp: object = None
         self._complaints: dict[str, str] = {}
         self._logs, self._design_html = LogReader(folder), ""
         self._figures: dict[str, Any] = {}
@@ -94,15 +99,23 @@ class Snapshot:
             self._stamps.pop("design", None)
             self._logs, self.run = LogReader(self._folder), StoredRun.read(self._folder)
         run = self.run
-        return tag("h1", run.name) if run.is_function else sections.heading(run.scenario)
+        if run.is_function:
+            return tag("h1", run.name)
+        return sections.heading(run.stated) + sections.statement(run)
+
+    def _front(self) -> str:
+        self._shows_front = shows_designs(self.run)
+        return front_section(self.run)
 
     def _design(self) -> str:
+        if self._shows_front:
+            return ""
         if self._is_new("design", "design.csv", "beams") or "design" in self._complaints:
             self._design_html, self._figures = "", {}
             self.refuse_links()
             if (self._folder / "design.csv").exists() and not self.run.is_function:
                 scenario = as_logged(self.run.scenario, design := self.run.design(), self._folder)
-                figures = measure(design, scenario, complete=False)
+                figures = measure(design, scenario, complete=False, needed=DEAR)
                 charts = beam_charts(scenario, design, figures)
                 pattern = sections.pattern(scenario, design, figures, charts)
                 self._design_html = pattern + sections.layout(scenario, design)
@@ -110,14 +123,16 @@ class Snapshot:
         return self._design_html
 
     def _table(self, summary: Mapping[str, Any]) -> str:
+        if self._shows_front:
+            return ""
         if not (self._figures or "fun" in summary):
-            return tag("p", "There is no design yet.")
+            return _NO_DESIGN
         shown = dict(summary)
         if abs((shown.get("sll_db") or 0) - (self._figures.get("sll_db") or 0)) > _SAME_DB:
             shown = self._figures  # the run has moved on since its summary was read
         elif shown["status"] == "running":  # the notes about a run's end are not yet due
             del shown["seed"]
-        return f"<p>{markup.verdict(shown['feasible'])}</p>{markup.figure_tables(shown, True)}"
+        return f"<p>{markup.verdict(shown)}</p>{markup.figure_tables(shown)}"
 
     def _piece(self, name: str, make: Callable[[], str]) -> str:
         """If the files cannot be read, the page says so, and the terminal says why."""
@@ -133,18 +148,22 @@ class Snapshot:
 
     def remake(self) -> None:
         """Read the folder, and replace all parts at once."""
-        started, pieces = time.monotonic(), dict.fromkeys(_PARTS, "")
+        started, cpu_before, pieces = (
+            time.monotonic(),
+            time.thread_time(),
+            dict.fromkeys(_PARTS, ""),
+        )
         self._is_new("all", "run.json", *_READ)
         pieces["heading"] = self._piece("heading", self._heading)
         if "heading" not in self._complaints:
             summary = functools.cache(self.summary)
             self._piece("summary", lambda: summary()["status"])  # before the design, as it is quick
-            pieces["front"] = self._piece("front", lambda: front_section(self._folder))
+            pieces["front"] = self._piece("front", self._front)
             pieces["design"] = self._piece("design", self._design)
             pieces["figures"] = self._piece("figures", lambda: self._table(summary()))
             pieces["search"] = self._piece(
                 "search",
-                lambda: sections.search(summary(), self._logs),
+                lambda: sections.search(summary(), self._logs, sections.goal_of_run(self.run)),
             )
         old, version = self.current, str(time.time_ns())
         self.current = {
@@ -152,7 +171,17 @@ class Snapshot:
             for name, html in pieces.items()
             if name != "state"
         }
-        self._rested_at = time.monotonic() + _REST_PER_WORK * (time.monotonic() - started)
+        self._read_at, self._shown_stamp = started, self._stamps["all"]
+        rest = min(_REST_PER_WORK * (time.thread_time() - cpu_before), _LONGEST_REST_SECONDS)
+        self._rested_at = time.monotonic() + (0.0 if pieces["figures"] == _NO_DESIGN else rest)
+
+    def _folder_stamp(self) -> object:
+        return _stamp(*map(self._folder.joinpath, ["run.json", *_READ]))
+
+    def age_seconds(self) -> float:
+        """How long ago the parts were read; 0 if the folder has not changed since."""
+        is_current = self._folder_stamp() == self._shown_stamp
+        return 0.0 if is_current else time.monotonic() - self._read_at
 
     def _remake_and_release(self) -> None:
         try:
@@ -164,7 +193,7 @@ class Snapshot:
         """Start on the next one if that is due. `hurry` skips the rest between two."""
         folder = self._folder
         replaced = _stamp(folder / "run.json", folder / "scenario.toml") != self._stamps["run"]
-        changed = _stamp(*map(folder.joinpath, ["run.json", *_READ])) != self._stamps["all"]
+        changed = self._folder_stamp() != self._stamps["all"]
         rested = hurry or replaced or time.monotonic() >= self._rested_at
         if changed and rested and self._busy.acquire(blocking=False):
             threading.Thread(target=self._remake_and_release, daemon=True).start()
@@ -196,11 +225,7 @@ class Watched:
     def _condition(self, summary: Mapping[str, Any]) -> tuple[str, str]:
         """`live`, `silent` or `ended`, and that in words."""
         if (status := summary["status"]) != "running":
-            why = (
-                f", since {stopped_words(summary['stopped_by'])}"
-                if summary.get("stopped_by")
-                else ""
-            )
+            why = f", since {stopped_words(summary)}" if summary.get("stopped_by") else ""
             return "ended", f"{_ENDS.get(status, 'The run was interrupted')}{why}"
         quiet, every = self._quiet_seconds(), self._snapshot.run.settings.checkpoint_every
         silence = f"The run has gone silent: nothing was saved for {timedelta(seconds=int(quiet))}"
@@ -217,6 +242,8 @@ class Watched:
             facts = tag("strong", f"{words}.") + tag("span", f" {sections.effort(summary)}")
         except (InputError, OSError, KeyError, TypeError, ValueError):
             return "silent", tag("p", "The run's folder cannot be read just now.", "state silent")
+        if (age := self._snapshot.age_seconds()) > _WORTH_SAYING_SECONDS:
+            facts += tag("span", f" What is shown below is {age:.0f} s old.")
         bar = f"<progress{f' value={share:.3f}' if share is not None else ''}></progress>"
         return condition, f"<p class='state {condition}'>{facts}{bar * (condition == 'live')}</p>"
 

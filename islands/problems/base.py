@@ -9,6 +9,7 @@ import numpy as np
 
 from islands.engine.archive import Best
 from islands.engine.job import Job
+from islands.engine.messages import Rank, Verified
 from islands.engine.planner import Planner
 from islands.engine.problem import Problem
 from islands.engine.turns import SlowVerifier
@@ -42,6 +43,7 @@ class StoredProblem(Problem):
     stated_search: Mapping[str, Any] = {}  # the `[search]` table that came with it
     objective: Any = None  # the user's own function, which a folder only names
     unit = "evaluations"
+    goal = "value"  # what designs are ranked by, as `wording.GOALS` names it
 
     def files(self) -> Files:
         """The files from which it is read again."""
@@ -69,9 +71,26 @@ class StoredProblem(Problem):
             )
         return files | {"alternatives.csv": "\n".join([*lines, ""])}
 
-    def stored_design(self, folder: Path) -> Any:
-        """The design in a run folder."""
+    def ranks_by_file(self, archive: Any) -> dict[str, Rank]:
+        """The ranks of an archive's best designs, by the files that they are written to."""
+        return {"design.csv": archive.rank}
+
+    def stored_genome(self, file: Path) -> np.ndarray:
+        """The genome nearest to the design in one of a run folder's files."""
         raise NotImplementedError
+
+    def can_start_from(self, genome: np.ndarray) -> bool:
+        """Whether a genome of a checkpoint still means a design, after the problem's edit."""
+        return len(genome) == self.space.dimension
+
+    def verdict_on(self, genome: np.ndarray) -> Verified | None:
+        """The exact verdict on a genome that no island has estimated."""
+        (cost,), (violation,) = self.estimate(genome[None])
+        return self.verify(genome, (float(violation), float(cost))) if np.isfinite(cost) else None
+
+    def refitted(self, job: Job) -> Job:
+        """A stored job with the islands that the problem needs, after it may have been edited."""
+        return job
 
     def genome_of(self, design: Any) -> np.ndarray:
         """The genome nearest to a design that the user gave as a start."""

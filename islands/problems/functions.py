@@ -123,8 +123,8 @@ class FunctionProblem(StoredProblem):
         points = self._low + genome * (self._high - self._low + self._whole)
         return np.minimum(np.where(self._whole, np.floor(points), points), self._high)
 
-    def stored_design(self, folder: Path) -> np.ndarray:
-        return read_table(folder / "design.csv").numbers(0)
+    def stored_genome(self, file: Path) -> np.ndarray:
+        return self.genome_of(read_table(file).numbers(0))
 
     def genome_of(self, point: Any) -> np.ndarray:
         """The genome of a point within the bounds."""

@@ -7,6 +7,8 @@ from typing import Any
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#b8a900"]
 PALE, GREY, LIMIT, OUTLINE = "#dddddd", "#a0a0a0", "#c1272d", "#56e9d5"
+PHASE_COLOURS = ["#d55e00", "#cc79a7", "#0072b2", "#009e73", "#d55e00"]  # from -180° to 180°
+_MOST_STATES = 8
 
 
 class Mark(StrEnum):
@@ -21,6 +23,21 @@ class Mark(StrEnum):
     UPRIGHT = auto()  # lines across the panel at each x
     LEVEL = auto()  # lines across the panel at each y
     SPAN = auto()  # shading between two x
+    RINGS = auto()  # hollow dots, which point something out
+
+
+class Scale(StrEnum):
+    """What the colours of dots stand for."""
+
+    AMPLITUDE = "amplitude"
+    PHASE = "phase (°)"
+
+
+class Role(StrEnum):
+    """The series that a page must tell apart when its sliders steer a beam."""
+
+    PATTERN = auto()
+    FIXED_BOUND = auto()  # it stays where it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +53,8 @@ class Series:
     dashed: bool = False
     values: Any = None
     numbered: bool = False
+    scale: Scale = Scale.AMPLITUDE  # of its `values`
+    role: Role | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,3 +94,9 @@ class Chart:
 
     columns: list[list[Panel]]
     title: str = ""
+
+
+def phase_ticks(phases_deg: Any) -> list[float]:
+    """The marks on a scale of phases: a shifter's own states, if there are few."""
+    states = sorted({round(float(phase), 1) for phase in phases_deg})
+    return states if 1 < len(states) <= _MOST_STATES else [-180.0, -90.0, 0.0, 90.0, 180.0]

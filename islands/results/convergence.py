@@ -12,9 +12,10 @@ import pyarrow.parquet as pq
 
 from af_input.errors import InputError
 from islands.results.charts import COLOURS, Chart, Mark, Panel, Series
+from islands.results.wording import GOALS, Goal
 
 _MOST_LINES, _MOST_POINTS = 32, 12_000  # of islands; of all lines together
-_MOST_MARKS = 400
+_MOST_MARKS, _DOT_SIZE = 400, 5
 _GAIN = np.dtype(
     [
         *((name, "i8") for name in ("epoch", "island", "total_evaluations")),
@@ -124,10 +125,14 @@ def _records(gains: np.ndarray) -> np.ndarray:
     return met[met["objective"] <= np.fmin.accumulate(met["objective"])]
 
 
-def _steps(rows: np.ndarray, along: str, end: float, *style: Any) -> Iterator[Series]:
-    """Dashed until the limits are met."""
+def _steps(rows: np.ndarray, along: str, end: float, sign: int, *style: Any) -> Iterator[Series]:
+    """An island's best, dashed until the limits are met. One with no length is a dot."""
     x = np.append(rows[along], max(end, rows[along][-1]))
-    y = np.append(rows["objective"], rows["objective"][-1])
+    y = sign * np.append(rows["objective"], rows["objective"][-1])
+    if x[0] == x[-1]:
+        label, colour, width = style
+        yield Series(Mark.DOTS, x[-1:], y[-1:], label, colour, width + _DOT_SIZE)
+        return
     first = int(rows["feasible"].argmax()) if rows["feasible"].any() else len(rows)
     if first:
         yield Series(Mark.STEPS, x[: first + 1], y[: first + 1], *style, dashed=True)  # type: ignore[misc]
@@ -136,7 +141,12 @@ def _steps(rows: np.ndarray, along: str, end: float, *style: Any) -> Iterator[Se
 
 
 def convergence_chart(
-    gains: np.ndarray, migrants: Migrants, names: Sequence[str], along: str, end: float
+    gains: np.ndarray,
+    migrants: Migrants,
+    names: Sequence[str],
+    along: str,
+    end: float,
+    goal: Goal = GOALS["value"],
 ) -> tuple[Chart, bool]:
     """Levels along a column of the history, and whether rows were left out to keep it light."""
     few, shown = len(names) <= len(COLOURS), min(len(names), _MOST_LINES)
@@ -147,15 +157,18 @@ def convergence_chart(
         lines.append((gains[gains["island"] == island], label, colour, 1.4))
     most, series = _MOST_POINTS // len(lines), list[Series]()
     for rows, *style in lines:
-        series += _steps(_thinned(rows, most), along, end, *style) if len(rows) else ()
+        series += _steps(_thinned(rows, most), along, end, goal.sign, *style) if len(rows) else ()
     helped = gains[np.isin(_moment(gains["epoch"], gains["island"]), migrants.helpful)]
     if len(marks := _thinned(helped[helped["island"] < shown], _MOST_MARKS)):
         label = "after a migrant"
-        series.append(Series(Mark.DOTS, marks[along], marks["objective"], label, "#333333", 3))
+        series.append(
+            Series(Mark.DOTS, marks[along], goal.sign * marks["objective"], label, "#333333", 3)
+        )
     is_level = not np.any(np.abs(gains["objective"] - gains["sll_db"]) > 1e-6)
     is_level &= not len(gains) or not np.isnan(gains["sll_db"]).all()
-    label = "sidelobe level (dB)" if is_level else "objective, by which designs are ranked"
-    spans_decades = len(gains) and 0 < 1e3 * gains["objective"].min() < gains["objective"].max()
+    label = "sidelobe level (dB)" if is_level else goal.label
+    values = goal.sign * gains["objective"]
+    spans_decades = len(gains) and 0 < 1e3 * values.min() < values.max()
     panel = Panel(_AXES[along], label, series, log_x=bool(series), log_y=bool(spans_decades))
     longest = max(len(line[0]) for line in lines)
     return Chart([[panel]]), shown < len(names) or longest > most or len(helped) > len(marks)

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from islands.results.charts import Chart, Mark, Panel, Series
+from islands.results.charts import PHASE_COLOURS, Chart, Mark, Panel, Scale, Series, phase_ticks
 
 _MOST_VECTOR_DOTS = 3000
+_LEGEND_LETTERS_AN_INCH = 15
 _MAP_TICKS = 6  # more would touch
 _LEGEND_COLUMNS, _LEGEND_ROW = 4, 0.045  # the height of a row, as a part of the figure's
 
@@ -32,8 +34,8 @@ def plain(text: str) -> str:
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def _colour_bar(axes: Axes, coloured: Any, title: str) -> None:
-    bar = axes.figure.colorbar(coloured, cax=axes.inset_axes((1.02, 0.1, 0.035, 0.8)))
+def _colour_bar(axes: Axes, coloured: Any, title: str, ticks: Any = None) -> None:
+    bar = axes.figure.colorbar(coloured, cax=axes.inset_axes((1.02, 0.1, 0.035, 0.8)), ticks=ticks)
     bar.ax.set_title(title, size=9, loc="left", y=1.0)
 
 
@@ -43,9 +45,14 @@ def _draw_dots(axes: Axes, s: Series, style: dict[str, Any]) -> None:
     style |= {"linewidths": s.size * ticks, "rasterized": len(s.x) > _MOST_VECTOR_DOTS}
     if s.values is None:
         axes.scatter(s.x, s.y, **style)
+    elif s.scale is Scale.PHASE:
+        colours = LinearSegmentedColormap.from_list("phases", PHASE_COLOURS)
+        style |= {"color": None, "cmap": colours, "vmin": -180, "vmax": 180}
+        dots = axes.scatter(s.x, s.y, c=s.values, **style)
+        _colour_bar(axes, dots, s.scale, phase_ticks(s.values))
     else:
         del style["color"]
-        _colour_bar(axes, axes.scatter(s.x, s.y, c=s.values, vmin=0, **style), "amplitude")
+        _colour_bar(axes, axes.scatter(s.x, s.y, c=s.values, vmin=0, **style), s.scale)
     for n, place in enumerate(zip(s.x, s.y, strict=True) if s.numbered else (), 1):
         axes.annotate(str(n), place, xytext=(5, 5), textcoords="offset points", size=8)
 
@@ -62,6 +69,8 @@ def _draw_series(axes: Axes, s: Series) -> None:
         axes.stairs(np.outer(s.y, [1, 0]).ravel()[:-1], edges, fill=True, **style)
     elif s.mark is Mark.BAND:
         axes.fill_between(s.x, s.y, s.values, alpha=0.25, lw=0, **style)
+    elif s.mark is Mark.RINGS:
+        axes.plot(s.x, s.y, "o", ms=s.size, mfc="none", mew=1.5, **style)
     elif s.mark is Mark.SPAN:
         axes.axvspan(*s.x, zorder=0, **style)
     elif s.mark in (Mark.UPRIGHT, Mark.LEVEL):
@@ -97,18 +106,28 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     axes.set_title(plain(panel.title), size=11, y=1.0)
 
 
+def _has_colour_bar(panel: Panel) -> bool:
+    return bool(panel.image) or any(
+        s.mark is Mark.DOTS and s.values is not None for s in panel.series
+    )
+
+
 def _figure(chart: Chart) -> Figure:
     """With fixed margins, since a solved layout would draw everything twice."""
     wide = len(chart.columns) > 1
     figure = Figure(figsize=(4.5 * len(chart.columns) + 2, 5) if wide else (9, 4.8))
     labels = {s.label for column in chart.columns for p in column for s in p.series if s.label}
-    bottom = 0.13 + _LEGEND_ROW * -(-len(labels) // _LEGEND_COLUMNS)
+    fitting = (
+        _LEGEND_LETTERS_AN_INCH * figure.get_figwidth() // (max(map(len, labels), default=0) + 6)
+    )
+    columns = int(np.clip(fitting, 1, _LEGEND_COLUMNS))
+    bottom = 0.13 + _LEGEND_ROW * -(-len(labels) // columns)
     top = 0.87 if chart.title and wide else 0.92
     grid = figure.add_gridspec(
         1,
         len(chart.columns),
         left=0.075,
-        right=0.94 if chart.columns[-1][0].image else 0.98,
+        right=0.92 if _has_colour_bar(chart.columns[-1][0]) else 0.98,
         top=top,
         bottom=min(bottom, 0.5),
         wspace=0.4,
@@ -120,7 +139,7 @@ def _figure(chart: Chart) -> Figure:
             _draw_panel(axes := figure.add_subplot(rows[j]), panel)
             handles |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     if handles:
-        style: dict[str, Any] = {"loc": "lower center", "ncols": _LEGEND_COLUMNS, "frameon": False}
+        style: dict[str, Any] = {"loc": "lower center", "ncols": columns, "frameon": False}
         figure.legend(handles.values(), handles, **style)
     figure.suptitle(plain(chart.title))
     return figure

@@ -1,6 +1,6 @@
 """A front's files: a row for each point, the rows that no other dominates, and their chart."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from islands.results import tables as files
 from islands.results.charts import COLOURS, GREY, LIMIT, Chart, Mark, Panel, Series
 from islands.results.columns import table_of
 from islands.results.storage import read_json, to_json
+from islands.results.wording import Goal, in_words
 
 POINT_FILE, FORMAT_VERSION = "point.json", 1
 _FIGURES = ("sll_db", "built_sll_db", *AXES)
@@ -111,36 +112,47 @@ def read_points(folder: Path) -> list[Row]:
         raise InputError(f"{path}: is damaged; resume the run to write it again") from None
 
 
-def front_chart(rows: Sequence[Row]) -> Chart:
-    """The objective against the first axis, with a line for each value of a second."""
-    (axis, *second), series = axes_in(rows[0]), []
-    kept, limit = {row["point"] for row in undominated(rows)}, axis + _LIMIT
+def _lines(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    """The rows for each value of a second axis, by its label."""
+    second, lines = axes_in(rows[0])[1:], dict[str, list[Row]]()
+    for row in rows:
+        labels = (f"{in_words(key)}: {row[key + _LIMIT]:g}" for key in second)
+        lines.setdefault(next(labels, "front"), []).append(row)
+    return lines
 
-    def dots(own: list[Row], key: str = "objective") -> tuple[list[float], list[float]]:
-        return [row[limit] for row in own], [row[key] for row in own]
 
-    for n, value in enumerate(
-        dict.fromkeys(row[key + _LIMIT] for key in second for row in rows) or [0]
-    ):
-        line = [row for row in rows if not second or row[second[0] + _LIMIT] == value]
-        label, colour = f"{second[0]} = {value:g}" if second else "front", COLOURS[n % len(COLOURS)]
-        best = dots([row for row in line if row["point"] in kept])
+def place_on_chart(row: Row, goal: Goal) -> tuple[float, float]:
+    """Where a point that meets its limits is drawn."""
+    return row[axes_in(row)[0] + _LIMIT], goal.sign * row["objective"]
+
+
+def front_chart(rows: Sequence[Row], goal: Goal) -> Chart:
+    """The goal against the first axis, with a line for each value of a second."""
+    axis, kept = axes_in(rows[0])[0], {row["point"] for row in undominated(rows)}
+    met = [row for row in rows if row["feasible"]]
+
+    def dots(own: Iterable[Row]) -> tuple[np.ndarray, np.ndarray]:
+        x, y = np.reshape([place_on_chart(row, goal) for row in own], (-1, 2)).T
+        return x, y
+
+    beaten = dots(row for row in met if row["point"] not in kept)
+    series = [Series(Mark.DOTS, *beaten, "dominated", GREY, 5)]  # first, so that they lie beneath
+    for n, (label, line) in enumerate(_lines(rows).items()):
+        best, colour = dots(row for row in line if row["point"] in kept), COLOURS[n % len(COLOURS)]
         series += [
             Series(Mark.LINE, *best, label, colour),
             Series(Mark.DOTS, *best, label, colour, 7),
         ]
-    beaten = [row for row in rows if row["feasible"] and row["point"] not in kept]
-    bounded = [row for row in rows if row["feasible"] and row["bound_db"] is not None]
-    series.append(Series(Mark.DOTS, *dots(beaten), "dominated", GREY, 7))
-    series.append(Series(Mark.DOTS, *dots(bounded, "bound_db"), "proved bound", "#000000", 3))
+    bounded = [row for row in met if row["bound_db"] is not None and goal.sign > 0]
+    bounds = [row["bound_db"] for row in bounded]
+    series.append(Series(Mark.DOTS, dots(bounded)[0], bounds, "proved bound", "#000000", 3))
     for status, label, colour in (
         ("impossible", "proved impossible", LIMIT),
         ("not found", "nothing found", GREY),
     ):
-        places = [row[limit] for row in rows if row["status"] == status]
+        places = [row[axis + _LIMIT] for row in rows if row["status"] == status]
         series.append(
             Series(Mark.UPRIGHT, places, (), label, colour, dashed=status != "impossible")
         )
-    is_level = all(row["objective"] == row["sll_db"] for row in rows if row["feasible"])
-    name = "sidelobe level (dB)" if is_level else "objective"
-    return Chart([[Panel(f"limit on {axis}", name, [own for own in series if len(own.x)])]])
+    drawn = [own for own in series if len(own.x)]
+    return Chart([[Panel(f"{in_words(axis)}, limit", goal.label, drawn)]])

@@ -3,13 +3,14 @@
 import numpy as np
 
 from af_scenarios.arrays.mimo import Mimo
-from af_scenarios.design import RECEIVE, TRANSMIT, Design, virtual_array
+from af_scenarios.design import RECEIVE, TRANSMIT, Design, phase_deg_of, virtual_array
 from af_scenarios.geometry import numbered
 from af_scenarios.scenario import Scenario
 from af_scenarios.tiles.shapes import grid_of
-from islands.results.charts import COLOURS, GREY, PALE, Chart, Mark, Panel, Series
+from islands.results.charts import COLOURS, GREY, PALE, Chart, Mark, Panel, Scale, Series
 
 _MOST_BARS, _MOST_NUMBERED = 300, 24
+_SAME_DEG = 1e-6
 _RADIUS = "distance from the centre (λ)"
 
 
@@ -63,26 +64,50 @@ def _tile_borders(design: Design) -> Series:
     return Series(Mark.LINE, x, y, "", "#333333", min(30 / cells.max(), 1.2))
 
 
-def _radar_chart(design: Design, scenario: Scenario) -> Chart:
-    """Both arrays with their footprints, beside the virtual one."""
-    corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1], [np.nan] * 2]) / 2
-    footprint, series = corners * Mimo(scenario.spec).footprint, []
-    for role, label, colour, size in (
+def _phase_map(design: Design, size: float) -> Panel:
+    """The phase of each element that is on; for a surface, the state of each cell."""
+    on = design.amplitude > 0
+    (x, y, _), phases = design.positions[on].T, phase_deg_of(design.phase_deg[on].round(6) / 360)
+    if np.ptp(y) < 1e-9:
+        dots = Series(Mark.DOTS, x, phases, colour=COLOURS[1], size=2)
+        return Panel("x (λ)", "phase (°)", [dots], ylim=(-195, 195))
+    dots = Series(Mark.DOTS, x, y, size=size, values=phases, scale=Scale.PHASE)
+    return Panel("x (λ)", "y (λ)", [dots], "phases", to_scale=True)
+
+
+def _board(design: Design, scenario: Scenario) -> Panel:
+    """A radar's antennas with their footprints, in millimetres if the frequency is known."""
+    board, wavelength_m = Mimo(scenario.spec), scenario.wavelength_m
+    unit, scale = ("mm", 1000 * wavelength_m) if wavelength_m else ("λ", 1.0)
+    corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0, 0], [np.nan] * 2])
+    size = np.array(scenario.spec.array.size or board.room + board.footprint)
+    outline = scale * (corners * size - board.footprint / 2)
+    series = [
+        Series(Mark.LINE, outline[:, 0], outline[:, 1], "board", GREY, 1.5),
+        Series(Mark.RINGS, [0.0], [0.0], "origin", "#000000", 13),
+    ]
+    for role, label, colour, dot in (
         (TRANSMIT, "transmit", COLOURS[5], 9),
         (RECEIVE, "receive", COLOURS[0], 5),
     ):
-        places = design.positions[design.role == role, :2]
-        x, y = (places[:, None] + footprint).reshape(-1, 2).T
+        places = scale * design.positions[design.role == role, :2]
+        x, y = (places[:, None] + scale * (corners - 0.5) * board.footprint).reshape(-1, 2).T
         series += [
             Series(Mark.LINE, x, y, "", colour, 0.8),
-            Series(Mark.DOTS, places[:, 0], places[:, 1], label, colour, size),
+            Series(Mark.DOTS, places[:, 0], places[:, 1], label, colour, dot),
         ]
+    title = f"board of {' × '.join(f'{side:.4g}' for side in scale * size if side)} {unit}"
+    return Panel(f"x ({unit})", f"y ({unit})", series, title, to_scale=True)
+
+
+def _radar_chart(design: Design, scenario: Scenario) -> Chart:
+    """The board, beside the virtual array."""
     places = virtual_array(design).positions.round(6)
     distinct = np.unique(places + 0.0, axis=0)
     dots = Series(Mark.DOTS, distinct[:, 0], distinct[:, 1], "virtual", COLOURS[2], 4)
     title = f"virtual array: {len(distinct):,} distinct elements of {len(places):,}"
-    board = Panel("x (λ)", "y (λ)", series, "transmitters and receivers", to_scale=True)
-    return Chart([[board], [Panel("x (λ)", "y (λ)", [dots], title, to_scale=True)]])
+    virtual = Panel("x (λ)", "y (λ)", [dots], title, to_scale=True)
+    return Chart([[_board(design, scenario)], [virtual]])
 
 
 def layout_chart(design: Design, scenario: Scenario) -> Chart:
@@ -107,4 +132,11 @@ def layout_chart(design: Design, scenario: Scenario) -> Chart:
     radius = np.hypot(x - x.mean(), y - y.mean())
     if scenario.outline and scenario.real_weights and np.ptp(design.amplitude) == 0:
         return Chart([[places], [_density(radius, 1 if line else 2)]])
-    return Chart([[places], _excitation(design, radius)])
+    columns = [[places], _excitation(design, radius)]
+    has_phases = np.ptp(design.phase_deg[on]) > _SAME_DEG or scenario.others
+    has_states = (scenario.lighting or scenario.spec.vary.phase_bits) and not line
+    if has_states and np.ptp(design.amplitude) == 0:
+        columns.pop()  # the map says all
+    if has_states or (has_phases and count > _MOST_BARS):
+        columns.append([_phase_map(design, size)])
+    return Chart(columns, f"beam {scenario.beam_name}" if scenario.beam_name else "")

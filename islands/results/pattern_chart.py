@@ -16,8 +16,20 @@ from af_scenarios.measurement.pattern import Pattern, pattern_of
 from af_scenarios.measurement.two_way import power_at_offsets
 from af_scenarios.objectives import terms_of
 from af_scenarios.scenario import Scenario
-from af_scenarios.terms import Edge, LevelBound
-from islands.results.charts import COLOURS, GREY, LIMIT, OUTLINE, Chart, Image, Mark, Panel, Series
+from af_scenarios.terms import Edge
+from islands.results.bound_marks import cut_marks, envelope_marks, least_margin, sky_marks
+from islands.results.charts import (
+    COLOURS,
+    GREY,
+    LIMIT,
+    OUTLINE,
+    Chart,
+    Image,
+    Mark,
+    Panel,
+    Role,
+    Series,
+)
 from islands.results.wording import level, spelt_view
 
 _MOST_PIXELS, _MOST_SKY_SIDE, _CUT_POINTS = 500, 1500, 3000
@@ -46,7 +58,9 @@ def cut_range(scenario: Scenario) -> tuple[float, float]:
     return min(low, -90.0), max(high, 90.0)
 
 
-def _cut(pattern: Pattern, label: str, colour: str, size: float) -> Series:
+def _cut(
+    pattern: Pattern, label: str, colour: str, size: float, role: Role | None = None
+) -> Series:
     """Where there are too many lobes to draw, their peaks."""
     low, high = cut_range(pattern.scenario)
     group = int((high - low) / pattern.step_deg(8) / _CUT_POINTS) + 1
@@ -57,7 +71,8 @@ def _cut(pattern: Pattern, label: str, colour: str, size: float) -> Series:
     nulls = (np.array(marked) - low) % 360 + low
     levels = np.append(levels, _decibels(pattern.power(pattern.view.on_cut(nulls))))
     angles, first = np.unique(np.append(nulls, angles[::group]), return_index=True)
-    return Series(Mark.LINE, angles, np.roll(levels, len(nulls))[first], label, colour, size)
+    levels = np.roll(levels, len(nulls))[first]
+    return Series(Mark.LINE, angles, levels, label, colour, size, role=role)
 
 
 def _built_band(design: Design, pattern: Pattern) -> list[Series]:
@@ -106,11 +121,6 @@ def _width_limits(scenario: Scenario, steer_deg: float) -> Iterator[Series]:
         yield Series(Mark.LINE, ends, [_HALF_POWER_DB] * 2, "half-power limit", LIMIT, 2)
 
 
-def _drawn_bounds(scenario: Scenario) -> list[LevelBound]:
-    bounds = terms_of(scenario).of(LevelBound)
-    return [bound for bound in bounds if not (bound.cross_polar or bound.source.endswith("_deg"))]
-
-
 def _cut_limits(scenario: Scenario) -> Iterator[Series]:
     view, (low, high) = scenario.views[0], cut_range(scenario)
 
@@ -121,28 +131,6 @@ def _cut_limits(scenario: Scenario) -> Iterator[Series]:
         if side[1] > side[0]:
             yield Series(Mark.SPAN, side, (), "outside the span", "#eeeeee")
     yield from _width_limits(scenario, float(shown(view.steer_deg[0])))
-    for bound in _drawn_bounds(scenario):
-        directions = bound.area.outline(view)
-        along = np.degrees(np.arctan2(*(view.cut_axes[::-1] @ directions.T)))
-        angles, size = shown(along.round(9)), 6 if len(directions) == 1 else 2
-        yield from _bound_marks(bound, view, directions, angles, size)
-
-
-def _bound_marks(
-    bound: LevelBound, view: View, directions: np.ndarray, angles: np.ndarray, size: float
-) -> Iterator[Series]:
-    label = "null depth" if bound.source.startswith("nulls") else "mask"
-    for lower in (side for side, given in enumerate((bound.upper_db, bound.lower_db)) if given):
-        levels = bound.levels_db(view, directions, bool(lower))
-        yield Series(Mark.DOTS, angles, levels, label, LIMIT, size)
-
-
-def _envelope_limits(scenario: Scenario, view: View) -> Iterator[Series]:
-    """The level of each bound along its border, against the angle from the beam."""
-    for bound in _drawn_bounds(scenario):
-        border = bound.area.outline(view)
-        size = 6 if len(border) == 1 else 2
-        yield from _bound_marks(bound, view, border, view.about_beam(border)[0], size)
 
 
 def _levels_panel(
@@ -174,7 +162,8 @@ def overlay_chart(scenario: Scenario, designs: Mapping[str, Design], lowest_db: 
         _cut(pattern, label, COLOURS[i % len(COLOURS)], 1.0 if i else 1.6)
         for i, (label, pattern) in enumerate(patterns.items())
     ]
-    return _cut_chart(scenario, cuts[::-1], lowest_db, mark=False)
+    marks = cut_marks([*patterns.values()][:1], [LIMIT], cut_range(scenario)[0])
+    return _cut_chart(scenario, [*cuts[::-1], *marks], lowest_db, mark=False)
 
 
 def _sky(
@@ -209,13 +198,6 @@ def _envelope(
     )
 
 
-def _sky_limits(scenario: Scenario) -> Iterator[Series]:
-    for bound in _drawn_bounds(scenario):
-        u, v, _ = bound.area.outline(scenario.views[0]).T
-        mark, size = (Mark.LINE, 1) if len(u) > 1 else (Mark.DOTS, 5)
-        yield Series(mark, u, v, "area of a null or mask", OUTLINE, size)
-
-
 def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: View) -> Chart:
     pattern = pattern_of(design, scenario, view)
     wanted = int(8 * pattern.aperture.diameter * view.frequency)
@@ -226,7 +208,11 @@ def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: V
     sky, floor = _sky(pattern, group * side), max(sll_db or -20, -150) - 15
     pixels = sky[0].reshape(side, group, -1, group).max(axis=(1, 3)).astype(np.float32)
     image = Image(pixels, (-1, 1, -1, 1), floor)
-    chart = Panel("u = sin θ cos φ", "v = sin θ sin φ", [*_sky_limits(scenario)], image=image)
+    margin = least_margin([pattern])
+    marks = list(sky_marks(pattern, margin))
+    chart = Panel(
+        "u = sin θ cos φ", "v = sin θ sin φ", marks, image=image, xlim=(-1, 1), ylim=(-1, 1)
+    )
     series = [
         *(
             _envelope(own, _sky(own, group * side), "uniform", GREY)
@@ -235,7 +221,7 @@ def _sky_chart(scenario: Scenario, design: Design, sll_db: float | None, view: V
         *_built_envelope(design, pattern),
         _envelope(pattern, sky, "design", COLOURS[0]),
         *_width_limits(scenario, 0.0),
-        *_envelope_limits(scenario, view),
+        *envelope_marks(pattern, margin),
     ]
     envelope = replace(
         _levels_panel(series, floor, sll_db, "angle from the beam (°)"),
@@ -327,9 +313,8 @@ def side_by_side(scenario: Scenario, charts: Mapping[str, Chart], figures: Figur
     panels = []
     for name, chart in list(charts.items())[:_MOST_BEAMS_SHOWN]:
         own, panel = (figures.beams or {})[name], chart.columns[0][0]
-        series = [
-            replace(s, label="sidelobes") if s.mark is Mark.LEVEL else s for s in panel.series
-        ]
+        alike = {Mark.LEVEL: "sidelobes", Mark.RINGS: "least margin"}  # all share one legend
+        series = [replace(s, label=alike.get(s.mark, s.label)) for s in panel.series]
         panels.append(replace(panel, series=series, title=f"{name}: {level(own.sll_db)}"))
     return Chart([panels[i::3] for i in range(min(len(panels), 3))], scenario.name)
 
@@ -345,10 +330,11 @@ def _beam_chart(scenario: Scenario, design: Design, figures: Figures) -> Chart:
     views = list(dict.fromkeys([*scenario.views, worst]))
     cuts = [_cut(own, "uniform", GREY, 0.8) for own in _uniform(scenario, views[0])]
     cuts += _built_band(design, pattern_of(design, scenario, worst))
-    for i, view in enumerate(views):
+    patterns = [pattern_of(design, scenario, view) for view in views]
+    colours = [COLOURS[i % len(COLOURS)] for i in range(len(views))]
+    for pattern, colour in zip(patterns, colours, strict=True):
+        view, size = pattern.view, 1.4 if pattern is patterns[0] else 0.9
         label = f"{view.steer_deg[0]:g}°, frequency × {view.frequency:.3g}"
-        style = COLOURS[i % len(COLOURS)], 0.9 if i else 1.4
-        cuts.append(
-            _cut(pattern_of(design, scenario, view), label if views[1:] else "design", *style)
-        )
+        cuts.append(_cut(pattern, label if views[1:] else "design", colour, size, Role.PATTERN))
+    cuts += cut_marks(patterns, colours, cut_range(scenario)[0])
     return _cut_chart(scenario, cuts, figures.sll_db, mark=True)

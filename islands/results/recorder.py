@@ -1,5 +1,6 @@
 """Writes a run folder: made whole or not at all, and kept up to date."""
 
+import contextlib
 import logging
 import os
 import shutil
@@ -11,17 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from af_input.errors import InputError
+from af_input.errors import InputError, refuse_if
 from af_scenarios.measurement.figures import Figures
+from islands.engine.archive import Best
 from islands.engine.job import Job
 from islands.engine.planner import Planner
 from islands.engine.scheduler import Epoch
 from islands.engine.settings import BUDGETS
 from islands.problems.digests import folder_digest
-from islands.rescoring import objective_has_changed, score_anew
+from islands.rescoring import objective_has_changed, score_anew, take_up
 from islands.results import checkpoint
 from islands.results.doubling import Doubling
 from islands.results.history import Cursor, Logs
+from islands.results.shelf import BEST, Shelf, alternative_files
 from islands.results.storage import (
     FileInUse,
     explained,
@@ -32,11 +35,12 @@ from islands.results.storage import (
 )
 from islands.results.summary import FORMAT_VERSION
 from islands.results.upgrades import replay_solves
-from islands.results.wording import level
 
 _FIGURE_KEYS = ("feasible", "fun", "x", *(part.name for part in fields(Figures)))
 _FIGURES = ("sll_db", "fnbw_deg", "hpbw_deg", "drr")
 _MOST_SAVING_SHARE = 0.05
+_PICTURES = ("pattern.png", "layout.png", "front.png")
+_NO_DESIGN: tuple[dict[str, Any], tuple[float, ...]] = ({}, (float("inf"),))  # figures and rank
 log = logging.getLogger("islands")
 
 
@@ -62,6 +66,13 @@ def _digests(folder: Path, job: Job) -> dict[str, str]:
     return {"scenario": folder_digest(folder), "code": job.problem.code_digest()}
 
 
+def _earlier_summary(folder: Path) -> dict[str, Any]:
+    try:
+        return read_json(folder / "summary.json", FORMAT_VERSION)
+    except InputError:
+        return {}
+
+
 class Recorder:
     """Writes a live run. The logs go first and the checkpoint names their ends, so a resumed run
     drops exactly the rows that it will write again."""
@@ -84,23 +95,15 @@ class Recorder:
             self._doubling.read(folder, planner.scored_since or 0)
         self._due, self._digests = 0.0, _digests(folder, job)
         self._extendable, self._blocked = True, set[str]()
-        self._kept: list[dict[str, Any]] = []  # designs of shorter budgets that were better
-        self._earlier_evaluations, self._archived = 0, dict[str, int]()
-
+        self._archived = dict[str, int]()
+        self._design_names: list[str] = []
+        summary = _earlier_summary(folder) if cursors else {}
+        self.shelf = Shelf(folder, summary)
         # The design on disk may be newer than the checkpoint, and is kept until it is matched.
-        self._written: tuple[dict[str, Any], tuple[float, ...]] = ({}, (float("inf"),))
-        if cursors and (folder / "design.csv").exists():
-            try:
-                summary = read_json(folder / "summary.json", FORMAT_VERSION)
-                self._kept = summary.get("kept_designs", [])
-                self._earlier_evaluations = int(summary["evaluations"])
-                keys = [key for key in _FIGURE_KEYS if key in summary]
-                self._written = (
-                    {key: summary[key] for key in keys},
-                    tuple(map(float, summary["rank"])),
-                )
-            except (InputError, KeyError, TypeError):
-                pass
+        self._written = _NO_DESIGN
+        if "rank" in summary and None not in summary["rank"] and (folder / BEST).exists():
+            figures = {key: summary[key] for key in _FIGURE_KEYS if key in summary}
+            self._written = figures, tuple(summary["rank"])
         write_atomically(folder / "run.json", _manifest(job))
 
     @classmethod
@@ -145,17 +148,43 @@ class Recorder:
             changed = "simulator"
         if not changed and objective_has_changed(job, planner, same["code"]):
             changed = "objective"
-        if changed:
-            score_anew(job, planner, folder, changed)
+        refuse_if(
+            changed and job.problem.slow,
+            f"the run's {changed} has changed, so its solves no longer hold; restore it, or start "
+            "a new run from this one's design with --start-from",
+        )
         recorder = cls(folder, job, planner, seconds, cursors)
         if changed:
-            recorder.forget_design()
+            score_anew(job, planner, [folder / name for name in recorder.shelf.designs()])
+            log.warning("the run's %s has changed, so its designs are scored anew", changed)
+            recorder._replace_designs()
+        else:
+            recorder._keep_designs()
         return recorder
 
-    def forget_design(self) -> None:
-        """The design on disk was ranked by another objective, so any new one replaces it."""
-        self._written, self._kept = ({}, (float("inf"),)), []
+    def _replace_designs(self) -> None:
+        """The designs on disk were ranked by another objective, so the archive's replace them."""
+        self._written, self._doubling = _NO_DESIGN, Doubling()
         self.save()
+        self.shelf.drop_kept()
+        self._remove_pictures()
+        self.write_design()
+        self.save()
+
+    def _keep_designs(self) -> None:
+        """Before any is written, see to it that the designs on disk outlast worse ones."""
+        problem, archive = self._job.problem, self._planner.archive
+        self.shelf.keep_better_than(problem.ranks_by_file(archive))
+        if not problem.slow:
+            paths = [self._folder / name for name in alternative_files(self._folder)]
+            for found in take_up(problem, paths):
+                archive.offer(Best(found.genome, found.rank, found.figures, 0, self._planner.epoch))
+        self.write_summary("running")
+
+    def _remove_pictures(self) -> None:
+        for name in _PICTURES:
+            with contextlib.suppress(OSError):  # a viewer may hold it, and it is drawn anew anyway
+                (self._folder / name).unlink(missing_ok=True)
 
     def write_summary(self, status: str, **more: Any) -> None:
         """`summary.json`, with the figures of the design on disk."""
@@ -165,6 +194,7 @@ class Recorder:
             "format_version": FORMAT_VERSION,
             "scenario": self._job.problem.name,
             "status": status,
+            "goal": self._job.problem.goal,
             "feasible": False,
             **dict.fromkeys(_FIGURES),
             "classical_design": None,
@@ -193,7 +223,7 @@ class Recorder:
             **planner.archive.proved(),
             "incidents": planner.archive.incidents,
             "failed_solves": len(planner.turns.failed) if planner.turns else None,
-            "kept_designs": self._kept,
+            "kept_designs": self.shelf.kept,
         }
         self.publish("summary.json", to_json(summary | more))
 
@@ -210,45 +240,46 @@ class Recorder:
                 log.warning("%s; the search goes on, and writes it once it is closed", error)
             self._blocked.add(name)
             return last
+        if last:
+            with contextlib.suppress(OSError):  # an earlier result, written while it was held
+                path.with_stem(f"{path.stem}-new").unlink(missing_ok=True)
         return True
-
-    def _keep_earlier_design(self) -> None:
-        """A shorter budget cut its last epoch short, and that led to a better design."""
-        figures, name = self._written[0], f"design-at-{self._earlier_evaluations}.csv"
-        with explained(self._folder / name):
-            write_atomically(self._folder / name, (self._folder / "design.csv").read_bytes())
-        self._kept.append(
-            {"file": name, "sll_db": figures.get("sll_db"), "feasible": figures.get("feasible")}
-        )
-        log.warning(
-            "the design found earlier (%s) was better, and is kept as %s",
-            level(figures.get("sll_db")),
-            name,
-        )
 
     def write_design(self, figures: dict[str, Any] | None = None) -> None:
         """Put the best design on disk if it is better than the one there, or is the final one."""
         best = self._planner.archive.best
         if not best or not (figures or best.rank < self._written[1]):
             return
-        if best.rank > self._written[1]:
-            self._keep_earlier_design()
-        written = False
-        for name, content in self._job.problem.design_files(best.genome).items():
+        if not self._design_names:  # they show the design that is about to go
+            self._remove_pictures()
+        files, written = self._job.problem.design_files(best.genome), False
+        for name, content in files.items():
             with explained(self._folder):
                 (self._folder / name).parent.mkdir(exist_ok=True)
             written = self.publish(name, content, last=bool(figures))
+        self._design_names = list(files)
         if written:
             self._written = figures or best.figures, best.rank
             self.write_summary("running")
 
     def write_archive(self) -> None:
         """Write those files of a front or of alternatives that have changed."""
-        for name, content in self._job.problem.archive_files(self._planner.archive).items():
+        files = self._job.problem.archive_files(self._planner.archive)
+        for name, content in files.items():
             if self._archived.get(name) != hash(content):
                 with explained(self._folder):
                     (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
-                self._archived[name] = hash(content) * self.publish(name, content)
+                if self.publish(name, content):
+                    self._archived[name] = hash(content)
+        self.shelf.sweep([*files, *(self._design_names or self.shelf.files_of(BEST))])
+
+    def write_result(self, figures: dict[str, Any]) -> None:
+        """Write the designs that the run ends with, and keep only those copies that beat them."""
+        self.write_design(figures)
+        self.write_archive()
+        self.shelf.drop_matched(self._job.problem.ranks_by_file(self._planner.archive))
+        self.shelf.warn_of_kept()
+        self.write_summary("running")
 
     def warm_up(self) -> None:
         """Load the decoding kernel now, or every island would wait for that in the first epoch.

@@ -43,7 +43,7 @@ def watching(folder: Path) -> Iterator[str]:
 
 def drawn(page: Page) -> None:
     """Wait until every plot that is shown has been drawn."""
-    page.locator(".beam:not([hidden]) .plot .main-svg").first.wait_for(state="attached")
+    page.locator(".beam:visible .plot .main-svg").first.wait_for(state="attached")
     page.locator("#search-0-0 .main-svg").first.wait_for(state="attached")
     page.locator("[aria-busy]").first.wait_for(state="detached")
 

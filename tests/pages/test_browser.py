@@ -1,5 +1,6 @@
 """The report and the live page, in a real browser."""
 
+import csv
 import json
 import re
 import shutil
@@ -14,6 +15,8 @@ from scipy.ndimage import maximum_filter
 import islands
 import reference
 import solvers
+from af_scenarios.directions import from_chart
+from af_scenarios.measurement.pattern import pattern_of
 from browser import CHROMIUM, chromium, drawn, slide, watching
 from support import AMPLITUDE, COMMAND, GRID, INPUTS, LINE, quick
 
@@ -136,10 +139,13 @@ def test_keys_move_a_plot_and_a_beam_that_is_steered_by_phase_squints(page, tmp_
     page.locator("#beam-0-0-0 .nsewdrag").dblclick(force=True)
     page.wait_for_timeout(500)
     assert page.evaluate(ranges) == home
-    slide(page, "Frequency", 1)
-    levels = steer(page, [40])
+    page.get_by_text("3-D pattern").click()
+    levels = steer(page, [40], 1.3)
+    expect(page.locator(".solid canvas").first).to_be_visible(timeout=30_000)
+    solid = page.evaluate("document.querySelector('.solid').data[0].surfacecolor")
+    assert 2 * np.argmax([row[0] for row in solid[:45]]) == 30
     peak_deg = np.linspace(-90, 90, len(levels))[levels.argmax()]
-    assert peak_deg == pytest.approx(np.degrees(np.arcsin(np.sin(np.radians(40)) / 1.2)), abs=0.3)
+    assert peak_deg == pytest.approx(np.degrees(np.arcsin(np.sin(np.radians(40)) / 1.3)), abs=0.3)
 
 
 def test_steered_ports_in_a_hemisphere_agree_with_their_cut(page, tmp_path):
@@ -294,3 +300,131 @@ def test_updates_keep_focus_and_zoom_and_another_run_is_shown_whole(page, tmp_pa
         )
         assert page.locator("#beam").count() == 0
         page.goto("about:blank")
+
+
+def test_a_lit_surface_that_squints_agrees_with_evaluate(page, tmp_path):
+    case = PANEL | COSINE | {"illumination": {"position": [1, 0, 3]}}
+    pattern = {"steering": "phase", "steer_deg": [10, 0]}
+    design = open_report(page, case | {"pattern": pattern}, tmp_path / "run", 20).design
+    both = case | {"pattern": pattern | {"frequency_ratios": [1.1]}}
+    exact = pattern_of(design, scenario := islands.load_scenario(both), scenario.views[1])
+    levels = steer(page, [10, 0], 1.1)
+    row = levels[len(levels) // 2]
+    expected = 10 * np.log10(
+        1e-30 + exact.power(from_chart(np.linspace(-1, 1, len(row)), 0 * row, True))
+    )
+    assert row[expected > -30] == pytest.approx(expected[expected > -30], abs=0.01)
+
+
+def traces(page, name, plot=SHOWN):
+    code = f"{plot}._fullData.filter(t => t.name.startsWith('{name}'))"
+    found = page.evaluate(f"{code}.map(t => [t.name, [...t.x], [...t.y]])")
+    return [(label, np.array(x, float), np.array(y, float)) for label, x, y in found]
+
+
+@pytest.mark.parametrize(("case", "angles_deg"), [({"array": LINE}, [25]), (PANEL, [25, 140])])
+def test_a_mask_follows_the_sliders_with_its_margin(page, tmp_path, case, angles_deg):
+    mask = {"relative_to": "beam", "from_deg": 30, "to_deg": 55, "upper_db": [-8, -14]}
+    case = case | {"vary": AMPLITUDE, "masks": [mask], "limits": {}}
+    design = open_report(page, case | {"search": {"islands": "de"}}, tmp_path / "run", 2).design
+    steer(page, angles_deg)
+    for _, x, y in traces(page, "mask"):
+        x, y = x[np.isfinite(x + y)], y[np.isfinite(x + y)]
+        if angles_deg[1:]:
+            offsets = np.degrees(np.arccos(from_chart(x, y, True) @ unit(*angles_deg)))
+            assert set(offsets.round(3)) in ({30}, {55})
+        else:
+            assert y == pytest.approx(np.interp(abs(x - 25), [30, 55], [-8, -14]), abs=1e-3)
+    aimed = case | {"pattern": {"steer_deg": angles_deg}}
+    exact = islands.evaluate(resteered(design, unit(0), unit(*angles_deg), 1), aimed).limits[0]
+    ((label, _, _),) = traces(page, "least margin")
+    assert traces(page, "mask") and float(label.split()[2]) == pytest.approx(-exact.value, abs=0.2)
+
+
+def front_rows(folder, name="front.csv"):
+    return list(csv.DictReader((folder / name).read_text().splitlines()))
+
+
+def shown_level(page):
+    text = page.locator("[data-point]:not([hidden]) .beam .legend").first.text_content()
+    return float(re.search(r"sidelobes (\S+) dB", text)[1])
+
+
+def test_every_point_of_a_large_front_is_chosen_by_menu_or_click(page, tmp_path):
+    front = {"main_beam_deg": {"from": 16, "to": 34, "points": 10}, "drr": [1.5, 2, 3, 50, 60]}
+    quick({"array": LINE, "vary": AMPLITUDE, "front": front}, tmp_path, 5000, islands="de", cores=1)
+    page.goto(islands.report(tmp_path).as_uri())
+    drawn(page)
+    rows, plot = front_rows(tmp_path), "document.querySelector('#front-0-0')"
+    offered = [label.split(".")[0] for label in page.locator("#point option").all_inner_texts()]
+    assert {row["point"] for row in rows} <= set(offered) and len(offered) == 50
+    assert shown_level(page) == pytest.approx(islands.status(tmp_path)["sll_db"], abs=0.006)
+    assert page.evaluate(f"{plot}.data[0].name") == "dominated"  # beneath all others
+    for row in rows[1], rows[-2]:
+        place = {"x": float(row["main_beam_deg_limit"]), "y": float(row["objective"])}
+        page.evaluate(f"place => {plot}.emit('plotly_click', {{points: [place]}})", place)
+        drawn(page)
+        ((_, x, y),) = traces(page, "chosen", plot)
+        assert (*x, *y) == pytest.approx(tuple(place.values()))
+        assert shown_level(page) == pytest.approx(place["y"], abs=0.006)
+        assert page.locator("h2:visible", has_text=re.compile("Pattern|Layout")).count() == 2
+
+
+def test_a_live_front_keeps_the_chosen_point_and_a_reset_chart_follows(page, tmp_path):
+    case = {"array": LINE, "vary": AMPLITUDE, "limits": {"sll_db": -20}}
+    case["front"] = {"main_beam_deg": [16, 30, 40]}
+    quick(case, tmp_path, 2000, islands="de", cores=1)
+    assert [row["status"] for row in front_rows(tmp_path, "points.csv")][:2] == ["not found", "met"]
+    with watching(tmp_path) as address:
+        page.goto(address)
+        drawn(page)
+        page.select_option("#point", index=0)
+        page.locator("#search-0-0").press("+")
+        page.locator("#search-0-0 [data-title='Reset axes']").dispatch_event("click")
+        drawn(page)
+        end = page.evaluate(reach := "document.querySelector('#search-0-0').layout.xaxis.range[1]")
+        islands.resume(tmp_path, evaluations=400_000, backend="local")
+        expect(page.locator("#point option")).to_have_count(3, timeout=30_000)
+        summary = islands.status(tmp_path)
+        seconds, work = summary["search_seconds"], f"{summary['evaluations']:,}"
+        expect(page.locator("[data-part=search]")).to_contain_text(work, timeout=30_000)
+        drawn(page)
+        assert end < np.log10(seconds) <= page.evaluate(reach)
+        assert page.input_value("#point") == "30.0"
+        assert page.locator("[data-point]:not([hidden])").get_attribute("id") == "point-2"
+        page.goto("about:blank")
+
+
+def test_each_beam_of_a_large_array_has_its_phases_and_figures_while_watched(page, tmp_path):
+    beams = [{"name": "sum"}, {"name": "diff", "pattern": {"shape": "difference"}}]
+    case = {"array": GRID | {"shape": [18, 18]}, "vary": {"on": 200}, "beams": beams}
+    figures = quick(case | {"limits": {"main_beam_deg": 24}}, tmp_path, 2, islands="de").figures
+    with watching(tmp_path) as address:
+        page.goto(address)
+        drawn(page)
+        assert f"{figures.beams['sum'].hpbw_deg:.3f}°" in page.inner_text("#beam-0")
+        page.select_option("#beam", index=1)
+        drawn(page)
+        assert f"{figures.beams['diff'].directivity_dbi:.2f} dBi" in page.inner_text("#beam-1")
+        colours = "[...document.querySelector('#layout-of-1-2-0')._fullData[0].marker.color]"
+        assert set(page.evaluate(colours)) == {0, 180}
+        page.goto("about:blank")
+
+
+def test_labels_do_not_overprint_on_a_phone(page, tmp_path):
+    page.set_viewport_size({"width": 360, "height": 700})
+    open_report(page, {"array": LINE | {"count": 24}} | TAPERED, tmp_path / "run", 50)
+    boxes = page.locator("#layout-0-0 .textpoint text").evaluate_all(
+        "all => all.map(t => t.getBoundingClientRect())"
+        ".filter(b => b.width).map(b => [b.left, b.right])"
+    )
+    assert len(boxes) > 5 and (np.diff(np.ravel(sorted(boxes))) > 0).all()
+
+
+def test_a_function_that_misses_its_constraints_has_its_verdict_first(page, tmp_path):
+    never = {"type": "ineq", "fun": lambda x: -1.0}
+    islands.minimize(
+        sum, [(0, 1)] * 2, tmp_path, constraints=never, evaluations=60, backend="local"
+    )
+    page.goto(islands.report(tmp_path).as_uri())
+    assert page.locator("main p").first.inner_text().startswith("The point misses a constraint.")

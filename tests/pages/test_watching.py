@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import re
 import shutil
 import sys
 import threading
@@ -151,3 +152,20 @@ def test_a_notebook_shows_a_bar_and_then_the_result(monkeypatch):
     assert shown[0].startswith("<progress value=") and shown[-1] == ""
     html = result._repr_html_()
     assert f"{result.figures.sll_db:.2f} dB" in html and "data:image/png" in html
+
+
+def test_a_page_that_lags_behind_its_run_says_how_far(finished, tmp_path, monkeypatch):
+    watched = Watched(folder := shutil.copytree(finished, tmp_path / "run"))
+    monkeypatch.setattr("islands.pages.watching.Snapshot.refresh", lambda *_, **__: None)
+    watched._snapshot._read_at -= 90
+    assert " old" not in watched.news({})["state"][1]
+    os.utime(folder / "summary.json", (1e9, 1e9))
+    assert re.search(r"shown below is 9\d s old", watched.news({})["state"][1])
+
+
+def test_waiting_for_a_busy_processor_is_no_reason_to_rest(finished, monkeypatch):
+    snapshot = Watched(finished)._snapshot
+    monkeypatch.setattr(snapshot, "_table", lambda summary: time.sleep(0.2) or "")
+    monkeypatch.setattr("time.thread_time", lambda: 0.0)
+    snapshot.remake()
+    assert snapshot._rested_at <= time.monotonic()

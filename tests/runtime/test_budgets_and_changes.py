@@ -7,6 +7,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import islands
+from islands.engine.job import plan_job
+from islands.engine.settings import Settings
+from islands.problems.choosing import problem_to_run
+from islands.searches import search_alone
 from random_scenarios import valid_scenario
 from support import AMPLITUDE, INPUTS, LINE, quick
 
@@ -21,7 +25,7 @@ def test_a_budget_that_ends_on_an_epoch():
 
 @pytest.mark.parametrize("name", ["large-with-beams", "focus-with-errors"])
 def test_the_shortest_time_gives_a_design(name, monkeypatch):
-    monkeypatch.setattr("af_scenarios.measurement.built._trials", lambda *_: 50)
+    monkeypatch.setattr("af_scenarios.measurement.built.affordable_copies", lambda *_: 50)
     monkeypatch.setattr("af_scenarios.measurement.figures.scan_reach_deg", lambda *_: None)
     assert quick(INPUTS / "runs" / f"{name}.toml", evaluations=None, time=1e-3).figures.sll_db < 0
 
@@ -38,6 +42,37 @@ def test_there_is_always_a_design_and_more_budget_is_no_worse(number):
         (not own.feasible, own.rank[1] * (own.feasible and goal == "sidelobe")) for own in ranks
     ]
     assert ranks == sorted(ranks, reverse=True)
+
+
+GOALS = {
+    "sidelobe": {"limits": {"main_beam_deg": 30}},
+    "directivity": {"limits": {"sll_db": -25}},
+    "beamwidth": {"limits": {"sll_db": -25}},
+    "eirp": {"limits": {"sll_db": -25}},
+    "elements": {"limits": {"sll_db": -15}},
+    "bbo": {},
+    "firefly": {},
+}
+FRONT = {"front": {"drr": [3, 9]}}
+
+
+@pytest.mark.parametrize("front", [{}, FRONT], ids=["alone", "front"])
+@pytest.mark.parametrize("goal", GOALS)
+def test_every_goal_and_front_ends_within_any_budget(goal, front):
+    case = {"array": LINE | {"count": 12}, "vary": AMPLITUDE, "objective": {"kind": goal}}
+    problem = problem_to_run(islands.load_scenario(case | GOALS[goal] | front), None, None)
+    rng = np.random.default_rng(len(goal))
+    for budget in np.geomspace(1, 60_000, 6) * rng.uniform(0.7, 1.3, 6) + 1:
+        job = plan_job(problem, Settings(evaluations=int(budget)))
+        outcome = search_alone(job)
+        assert outcome.evaluations <= budget and np.isfinite(outcome.rank).all()
+
+
+def test_a_budget_that_falls_just_after_an_island_has_finished():
+    result = quick(INPUTS / "runs" / "directivity-12.toml", evaluations=50_000)
+    assert result.figures.feasible and result.figures.directivity_dbi == pytest.approx(
+        10.39, abs=0.01
+    )
 
 
 def test_another_objective_of_the_same_name_is_scored_anew(tmp_path, caplog):

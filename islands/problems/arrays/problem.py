@@ -46,6 +46,7 @@ from islands.problems.base import Ending, Files, StoredProblem
 from islands.refiners.starts import starting_genomes
 from islands.results.layout_chart import layout_chart
 from islands.results.pattern_chart import pattern_chart
+from islands.results.statement import goal_of
 
 _LEAST_GAIN_DB = 1e-3
 _ESTIMATE_ERROR_DB = 0.02  # by which an estimate may read too high
@@ -78,10 +79,10 @@ class ArrayProblem(StoredProblem):
     """An array whose pattern the kernels compute."""
 
     def __init__(self, scenario: Scenario, objective: BatchObjective | None = None) -> None:
-
         self.scenario, self.objective = scenario, objective
         self.name, self.stated_search = scenario.name, scenario.spec.search
         self.least_gain = 0.0 if objective else _LEAST_GAIN_DB
+        self.goal = "own" if objective else goal_of(scenario)
         self.check_size()
 
     def check_size(self) -> None:
@@ -148,8 +149,8 @@ class ArrayProblem(StoredProblem):
             genomes[row, c.count_at] = count_gene(c, int(keys[row] @ sizes))
         return genomes
 
-    def stored_design(self, folder: Path) -> Design:
-        return with_beams(read_design(path := folder / "design.csv"), path, self.scenario)
+    def stored_genome(self, file: Path) -> np.ndarray:
+        return self.genome_of(with_beams(read_design(file), file, self.scenario))
 
     def genome_of(self, design: Design) -> np.ndarray:
         try:

@@ -11,7 +11,7 @@ import numpy as np
 
 from af_input.errors import refuse_if
 from af_scenarios.design import Design
-from af_scenarios.front import axes_of, points_of
+from af_scenarios.front import Point, axes_of, points_of
 from af_scenarios.loading import at_point, scenario_files
 from af_scenarios.measurement.figures import measure
 from af_scenarios.objectives.base import BatchObjective
@@ -19,6 +19,7 @@ from af_scenarios.scenario import Scenario
 from islands.engine.archive import Best
 from islands.engine.job import USUAL_CORES, IslandSpec, Job, resolve_islands
 from islands.engine.ledger import Ledger
+from islands.engine.messages import Rank, Verified
 from islands.engine.plugins import Plugins
 from islands.engine.problem import Traits
 from islands.engine.searcher import Searcher
@@ -30,6 +31,7 @@ from islands.problems.base import Ending, Files, StoredProblem
 from islands.problems.fronts.archive import FrontArchive
 from islands.problems.fronts.stretch import Stretch
 from islands.results import fronts
+from islands.results.wording import goal_named
 
 STRETCH = "front"  # the algorithm of every island
 _HOST_SHARE = 0.25  # of a point's work, for its neighbours' designs
@@ -59,7 +61,7 @@ class FrontProblem(StoredProblem):
         self._parts = [problem_at(at_point(scenario, point)) for point in self.points]
         last = self._parts[-1]
         self.objective: BatchObjective | None = last.objective
-        self.least_gain = last.least_gain
+        self.least_gain, self.goal = last.least_gain, last.goal
 
     @cached_property
     def parts(self) -> list[ArrayProblem]:
@@ -174,8 +176,37 @@ class FrontProblem(StoredProblem):
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return np.insert(self.parts[-1].starts(rng, count), 0, len(self.points) - 1, axis=1)
 
-    def stored_design(self, folder: Path) -> Design:
-        return self.parts[-1].stored_design(folder)
+    def stored_genome(self, file: Path) -> np.ndarray:
+        """The design's genome at its own point, or at the nearest one that the front still has."""
+        own = fronts.point_beside(file) or {}
+
+        def distance(point: Point) -> float:
+            return sum(abs(value - own.get(key, value)) for key, value in point.items())
+
+        number = self.points.index(min(reversed(self.points), key=distance))
+        return np.append(number, self.parts[number].stored_genome(file))
+
+    def can_start_from(self, genome: np.ndarray) -> bool:
+        """An edit may have renumbered the points, so only the designs' files can be trusted."""
+        return False
+
+    def verdict_on(self, genome: np.ndarray) -> Verified | None:
+        found = self.parts[int(genome[0])].verdict_on(genome[1:])
+        return found and replace(found, genome=genome)
+
+    def refitted(self, job: Job) -> Job:
+        """The stretches are dealt anew if points have been added or removed."""
+        owned = {number for spec in job.islands for number in spec.params.get("points", ())}
+        if owned == set(range(len(self.points))) or not owned or self.slow:
+            return job
+        if job.settings.topology != "none":
+            job = job.with_settings(topology="leaders")
+        job = replace(job, islands=self.islands(job.settings, job.loaded_plugins(), job.cores))
+        return job.with_settings(**self.fixed_search(job))
+
+    def ranks_by_file(self, archive: FrontArchive) -> dict[str, Rank]:
+        points = enumerate(archive.points)
+        return {f"{fronts.folder_of(n)}/design.csv": best.rank for n, best in points if best}
 
     def genome_of(self, design: Design) -> np.ndarray:
         """A start is for every point, which -1 says."""
@@ -243,4 +274,5 @@ class FrontProblem(StoredProblem):
         return result, result.figures.to_dict()
 
     def charts(self, result: Result) -> dict[str, Any]:
-        return self.parts[-1].charts(result) | {"front.png": fronts.front_chart(result._points)}
+        curve = fronts.front_chart(result._points, goal_named(self.goal))
+        return self.parts[-1].charts(result) | {"front.png": curve}
