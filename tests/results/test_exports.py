@@ -112,7 +112,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(finished, tmp_path)
     assert "&lt;script&gt;" in page and "<script" not in page and "<b>" not in page
     assert page.count('src="data:image/png') == page.count("src=") == 4
     assert all(
-        word in page for word in ("fnbw_deg", "meets every limit", "Helped", "90th percentile")
+        word in page for word in ("First-null", "meets every limit", "Helped", "90th percentile")
     )
     assert (
         len(list((folder / "figures").glob("*.svg")))

@@ -10,7 +10,7 @@ import islands
 from af_scenarios.files.layouts import read_layout
 from af_scenarios.files.touchstone import read_scattering
 from af_scenarios.measurement import built
-from islands.results.wording import figure_rows, notes
+from islands.results.wording import beam_rows, figure_rows, notes
 from support import AMPLITUDE, GRID, INPUTS, LINE, quick, steered
 
 FILES, RUNS, TYPED = INPUTS / "files", INPUTS / "runs", INPUTS / "files" / "5-typed"
@@ -99,8 +99,10 @@ def test_warnings_and_refusals_come_in_our_words(caplog):
 
 
 def test_each_figure_names_its_beam_and_a_bound_its_limits():
-    rows = dict(figure_rows(quick(RUNS / "three-beams.toml", evaluations=50).figures.to_dict()))
-    assert "Directivity" not in rows and {"sum: Directivity", "high: Directivity"} <= rows.keys()
+    figures = quick(RUNS / "three-beams.toml", evaluations=50).figures.to_dict()
+    assert "Directivity" not in dict(figure_rows(figures))
+    heading, *rows = beam_rows(figures)
+    assert {"sum", "high"} <= set(heading) and "Directivity" in [row[0] for row in rows]
     missed = quick(RUNS / "bound-of-a-miss.toml", evaluations=50).figures.to_dict()
     assert "within the limits" in dict(figure_rows(missed | {"bound_db": -1}))["Proved bound"]
 
@@ -120,7 +122,7 @@ def test_small_shifts_give_the_level_of_a_pattern_for_each_copy(how, monkeypatch
     scenario = islands.load_scenario(RUNS / "focus-with-errors.toml" if how == "focus" else case)
     phases = -360 * scenario.views[0].delays(scenario.positions)
     design = islands.Design(scenario.positions, np.ones(len(phases)), phases)
-    monkeypatch.setattr(built, "_trials", lambda *_: 50 if how == "focus" else 200)
+    monkeypatch.setattr(built, "affordable_copies", lambda *_: 50 if how == "focus" else 200)
     monkeypatch.setattr(built, "_MOST_WAVES", 0 if how == "transform" else np.inf)
     linear = islands.evaluate(design, scenario)
     monkeypatch.setattr(built, "_MOST_LINEAR_RADIANS", 0)
@@ -134,7 +136,7 @@ def test_a_fitted_tail_agrees_with_counted_copies(monkeypatch):
     case |= {"errors": {"phase_deg": 5, "yield": 0.999}}
     design = steered(islands.load_scenario(case).positions, np.hamming(16), np.zeros(3))
     counted = islands.evaluate(design, case)
-    monkeypatch.setattr(built, "_trials", lambda *_: 200)
+    monkeypatch.setattr(built, "affordable_copies", lambda *_: 200)
     fitted = islands.evaluate(design, case)
     assert fitted.built_extrapolated and not counted.built_extrapolated
     assert fitted.built_sll_db == pytest.approx(

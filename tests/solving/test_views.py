@@ -73,5 +73,5 @@ def test_sums_of_symbols_are_arithmetic_and_nothing_else():
     symbols.define("a=1, B=a^2+sin(30)", "here")
     assert symbols.number("-b/2") == pytest.approx(-4.75)
     assert all(
-        np.isnan(symbols.number(text)) for text in ("c", "a.real", "1/0", "9^9^9", "print(a)")
+        np.isnan(symbols.number(text)) for text in ("c", "a.real", "1/0", "9^(9^9)", "print(a)")
     )
