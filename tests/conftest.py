@@ -21,9 +21,16 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
-def pytest_collection_modifyitems(items):
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="run the tests marked slow instead")
+
+
+def pytest_collection_modifyitems(config, items):
     """The slowest files go first, so that no worker is left alone with one at the end."""
+    wanted = config.getoption("--slow")
+    items[:] = [item for item in items if bool(item.get_closest_marker("slow")) == wanted]
     slowest = (
+        "test_gate.py",
         "test_ray.py",
         "test_docs.py",
         "test_browser.py",

@@ -88,7 +88,9 @@ def test_it_takes_a_good_migrant_once_and_keeps_its_elite(name, params, replacem
     cost = float(bowl(migrant[None])[0])
     assert not algorithm.take(np.ones(6), 1e9, replacement)
     # It is worse than the elite and better than all others, and stands beside the elite.
-    assert algorithm.take(migrant, cost, replacement) or replacement == "nearest" or name == "cmaes"
+    # So "nearest" would replace the elite itself, and CMA-ES takes only what beats its own best.
+    refused = replacement == "nearest" or name == "cmaes"
+    assert algorithm.take(migrant, cost, replacement) != refused
     assert not algorithm.take(migrant, cost, replacement)
     assert (algorithm.x == elite).all(axis=1).any()
     assert algorithm.take(np.full(6, 0.3), 0.0, replacement)

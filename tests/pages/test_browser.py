@@ -20,7 +20,10 @@ from af_scenarios.measurement.pattern import pattern_of
 from browser import CHROMIUM, chromium, drawn, slide, watching
 from support import AMPLITUDE, COMMAND, GRID, INPUTS, LINE, quick
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the pages' tests need chromium on the PATH")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM, reason="the pages' tests need chromium on the PATH"),
+]
 COSINE = {"element": {"pattern": "cosine"}}
 TAPERED = {"vary": AMPLITUDE, "limits": {"fnbw_deg": 24}}
 PANEL = {"array": GRID | {"shape": [8, 6]}, "vary": AMPLITUDE, "limits": {"fnbw_deg": 60}}

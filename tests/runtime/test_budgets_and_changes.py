@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import islands
-from islands.engine.job import plan_job
+from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_to_run
 from islands.searches import search_alone
@@ -27,7 +27,9 @@ def test_a_budget_that_ends_on_an_epoch():
 def test_the_shortest_time_gives_a_design(name, monkeypatch):
     monkeypatch.setattr("af_scenarios.measurement.built.affordable_copies", lambda *_: 50)
     monkeypatch.setattr("af_scenarios.measurement.figures.scan_reach_deg", lambda *_: None)
-    assert quick(INPUTS / "runs" / f"{name}.toml", evaluations=None, time=1e-3).figures.sll_db < 0
+    result = quick(path := INPUTS / "runs" / f"{name}.toml", evaluations=None, time=1e-3)
+    assert result.stopped_by == "time" and result.evaluations > 0
+    assert islands.evaluate(result.design, path).sll_db == pytest.approx(result.figures.sll_db)
 
 
 @pytest.mark.parametrize("number", range(100, 106))

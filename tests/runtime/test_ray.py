@@ -43,6 +43,7 @@ def same_run(first, second):
 
 
 @pytest.mark.skipif(not CAN_GO_OFFLINE, reason="needs network namespaces")
+@pytest.mark.slow
 def test_a_cluster_that_starts_empty_grows_and_shrinks():
     done = subprocess.run(
         [sys.executable, "-P", ROOT / "scripts" / "checks" / "cluster.py", "--short"],
@@ -55,6 +56,7 @@ def test_a_cluster_that_starts_empty_grows_and_shrinks():
     assert "identical" in done.stdout
 
 
+@pytest.mark.slow
 def test_an_unreachable_address(tmp_path):
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # bound but not listening
@@ -63,6 +65,7 @@ def test_an_unreachable_address(tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_signals_and_kills_leave_no_process_and_change_nothing(tmp_path):
     folder, evaluations = tmp_path / "run", 0
     flags = ["--islands", SEARCH["islands"], "--seed", SEARCH["seed"], "--evaluations", 10**9]
@@ -129,6 +132,7 @@ def test_auto_moves_to_a_ray_on_loopback_with_the_same_result(tmp_path):
         assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
+@pytest.mark.slow
 class TestOnOneRay:
     @pytest.fixture(scope="class", autouse=True)
     @classmethod

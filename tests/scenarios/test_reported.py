@@ -80,8 +80,11 @@ def test_a_lobe_below_the_horizon_is_reported():
     assert quick({"array": GRID, "vary": AMPLITUDE}, evaluations=9).figures.below_horizon_db is None
 
 
-def test_a_long_irregular_line_runs():
-    assert quick(RUNS / "long-line/s.toml", evaluations=30, islands="polish").figures.sll_db < 0
+def test_a_long_irregular_line_is_tapered_below_its_uniform_level():
+    scenario = islands.load_scenario(RUNS / "long-line/s.toml")
+    uniform = steered(scenario.positions, np.ones(len(scenario.positions)), np.zeros(3))
+    found = quick(scenario, evaluations=300, islands="polish").figures
+    assert found.sll_db < islands.evaluate(uniform, scenario).sll_db - 1
 
 
 def test_warnings_and_refusals_come_in_our_words(caplog):
