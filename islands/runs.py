@@ -4,24 +4,27 @@ import contextlib
 import functools
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from islands.engine import signals
+from islands.engine.ending import Ending
 from islands.engine.executor import Executor
-from islands.engine.job import USUAL_CORES, Job, plan_job
+from islands.engine.job import USUAL_CORES, Job
+from islands.engine.mix import plan_job
 from islands.engine.planner import Planner
 from islands.engine.scheduler import Scheduler
 from islands.engine.settings import Settings
 from islands.errors import Interrupted, RunError
 from islands.executors.machine import available_bytes, check_memory, needed_bytes, usable_cpus
 from islands.executors.opening import on_cluster, open_backend
-from islands.outcomes import Progress
+from islands.outcomes import Progress, Result
 from islands.pages import notebook
-from islands.problems.base import Ending, StoredProblem
+from islands.pages.notebook import result_html
+from islands.problems.base import StoredProblem
 from islands.results import painter
 from islands.results.recorder import Recorder
 from islands.results.storage import locked, require_unused
@@ -51,7 +54,7 @@ def _progress(job: Job, planner: Planner, seconds: float) -> Progress:
         seconds,
         best.figures.get("sll_db") if best else None,
         planner.archive.rank[0] == 0,
-        tuple((spec.algorithm, own.sll_db, own.rank[0] == 0) for spec, own in islands),
+        tuple((spec.algorithm, own.headline, own.rank[0] == 0) for spec, own in islands),
         job.problem.unit,
         best.rank[1] if best else None,
         job.problem.goal,
@@ -105,6 +108,8 @@ def _conduct(
             stack.close()
             ended = scheduler.seconds, scheduler.stopped_by or ""
             result, figures = job.problem.result(Ending(job, planner, *ended, folder, verifier))
+            if isinstance(result, Result):
+                result = replace(result, _html=result_html)
         if recorder:
             recorder.write_result(figures)
         if hosting.on_result:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from islands.engine.ending import Ending
 from islands.engine.executor import Executor
 from islands.engine.job import Job
 from islands.engine.messages import NO_RANK, OUTSIDE, Rank
@@ -18,7 +19,6 @@ from islands.engine.settings import BUDGETS
 from islands.engine.turns import SlowVerifier
 from islands.executors.local import LocalExecutor
 from islands.executors.opening import one_thread
-from islands.problems.base import Ending
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import pytest
 
 import islands
 from af_scenarios import arrays, elements, limits, objectives, schema, variables
-from islands import algorithms, refiners
+from islands import algorithms, searchers
 from islands.engine.settings import Settings
 from islands.problems.arrays.kinds import Kind
 from solvers import solve_folder
@@ -15,6 +15,7 @@ from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SEARCHING, EVALUATIONS = ("run", "resume", "sweep", "compare", "codebook"), 2000
+SECONDS = 1.5
 RUN = re.compile(r"^```sh\n(.*?)^```", re.MULTILINE | re.DOTALL)
 BLOCK = re.compile(r"^```(sh|python|toml|csv|nec) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
@@ -26,13 +27,13 @@ def short_searches(monkeypatch):
 
     def shortened(settings, given):
         full = overridden(settings, given)
-        most = {"evaluations": min(full.evaluations or EVALUATIONS, EVALUATIONS), "time": 0.3}
+        most = {"evaluations": min(full.evaluations or EVALUATIONS, EVALUATIONS), "time": SECONDS}
         return full.model_copy(update=most)
 
     monkeypatch.setattr(Settings, "overridden", shortened)
-    monkeypatch.setattr("islands.cli.runs.LIMITS_NOT_MET", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_searches")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
@@ -99,7 +100,7 @@ def test_the_references_are_complete():
     assert set(Settings.model_fields) - quoted("searching.md") == set()
     assert set(islands.__all__) - quoted("python-api.md") == set()
     assert all(getattr(islands, name) for name in islands.__all__)
-    for name in (*algorithms.NAMES, *refiners.NAMES):
+    for name in (*algorithms.NAMES, *searchers.NAMES):
         row = re.search(rf"^\| `{name}` \|.*", page("searching.md"), re.MULTILINE)[0]
         kind = Kind.named(name, {})
         assert [

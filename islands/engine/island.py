@@ -142,7 +142,7 @@ class Island:
         return Report(
             evaluations=int(ledger.evaluations),
             rank=rank,
-            sll_db=ledger.best_figures.get("sll_db"),
+            headline=ledger.best_figures.get(self._problem.headline),
             improved=None if ledger.best is before else best,
             current_cost=float(costs.min(initial=np.inf)),
             emigrants=emigrants(genomes, costs, self._job.settings, self._rng, self._policy),

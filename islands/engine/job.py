@@ -1,21 +1,41 @@
-"""A job is everything that decides a run's result, checked before any process starts."""
+"""A job is everything that decides a run's result: a problem, its settings and its islands."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from af_input.errors import InputError, refuse_both, refuse_if
-from islands.engine.migration import TOPOLOGIES, Migration, check_topology
-from islands.engine.plugins import Plugins, load_plugins
-from islands.engine.problem import Problem, Traits
+import numpy as np
+
+from af_input.errors import validated
+from islands.algorithms.base import USUAL_SIZE
+from islands.engine.archive import Archive
+from islands.engine.ledger import Ledger
+from islands.engine.migration import TOPOLOGIES, Migration
+from islands.engine.plugins import Plugins, algorithm_named, load_plugins
+from islands.engine.problem import Problem
+from islands.engine.searcher import Population, Searcher
 from islands.engine.settings import Settings
 
 USUAL_CORES = 2  # planned for where the design must not depend on the machine
 MOST_ISLANDS = 4096
 
-P = TypeVar("P", bound=Problem)
+_MANY_GENES, _FEW_MEMBERS = 2000, 12  # past so many genes, populations shrink to fit in memory
+_REALLY_APART, _OFFERS_A_PLACE = 0.05, 4  # in the unit cube; for each design that is kept
+
+Mix = list[tuple[str, float]]  # entries of `[search] islands`, each with its share of the work
+
+
+class Traits(NamedTuple):
+    """What the planner must know of a kind of searcher."""
+
+    family: str  # searchers of one family report costs that compare
+    restartable: bool  # whether the planner restarts it when it stagnates
+    cores: int = 1  # the threads of one node that it owns
+    plans_ahead: bool = False  # whether it does better if it knows when the time will be up
+    generation: int = 0  # the evaluations of one generation, if it is a population
+    keeps_step: bool = False  # whether a migrant is worthless unless it is of the last epoch
 
 
 @dataclass(frozen=True)
@@ -25,6 +45,66 @@ class IslandSpec:
     algorithm: str
     params: dict[str, Any]
     share: float = 1.0
+
+
+class HostedProblem(Problem):
+    """A problem with what running it on islands needs: its searchers and its archive."""
+
+    def default_mix(self, cores: int) -> Mix:
+        """The islands that `auto` stands for."""
+        raise NotImplementedError
+
+    def parameters(self, name: str, given: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
+        """Check an island's name and parameters, and spell out the defaults."""
+        kind = algorithm_named(name, plugins)
+        crowded = self.space.dimension > _MANY_GENES and "population" in kind.Params.model_fields
+        sized = {"population": _FEW_MEMBERS} if crowded else {}
+        return validated(kind.Params, {**sized, **given}, f"search.islands.{name}").model_dump()
+
+    def traits(self, name: str, params: Mapping[str, Any]) -> Traits:
+        """Those of a population, which restarts itself if it has the parameter `restarts`."""
+        return Traits(
+            name, not params.get("restarts"), generation=params.get("population", USUAL_SIZE)
+        )
+
+    def islands(self, settings: Settings, plugins: Plugins, cores: int) -> tuple[IslandSpec, ...]:
+        """Its own islands, if the list in `[search] islands` does not name them itself."""
+        return ()
+
+    def searcher(
+        self, job: "Job", index: int, ledger: Ledger, rng: np.random.Generator
+    ) -> Searcher:
+        """An island's searcher at its start."""
+        spec = job.islands[index]
+        kind = algorithm_named(spec.algorithm, job.loaded_plugins())
+        return Population(kind, spec.params, ledger, rng)
+
+    def really_differ(self, first: np.ndarray, second: np.ndarray) -> bool:
+        """Whether two genomes are more than near copies of each other."""
+        return bool(np.abs(first - second).max() > _REALLY_APART)
+
+    def most_found(self, settings: Settings) -> int:
+        """How many designs an island reports in an epoch, besides its best."""
+        return _OFFERS_A_PLACE * settings.keep * (settings.keep > 1)
+
+    def archive(self, settings: Settings) -> Archive:
+        """An empty archive of the kind that suits the problem."""
+        return Archive(self.least_gain, settings.keep, self.really_differ)
+
+    def warm_up(self, exercise: Callable[[], None]) -> None:
+        """Call `exercise`, which compiles or loads all that an island uses."""
+        exercise()
+
+    def table_bytes(self) -> float:
+        """The memory that its tables take in each process."""
+        return 0.0
+
+    def users_code(self) -> list[Any]:
+        """The user's functions, whose modules must travel to a cluster with the problem."""
+        return []
+
+
+P = TypeVar("P", bound=HostedProblem)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,96 +151,3 @@ class Job(Generic[P]):
     def with_settings(self, **keys: Any) -> "Job[P]":
         """The job with some of its settings replaced, unchecked."""
         return replace(self, settings=self.settings.model_copy(update=keys))
-
-
-def parse_island(entry: str | Mapping[str, Any]) -> dict[str, Any]:
-    """`bsa:population=50*4` means {algorithm = "bsa", population = 50, copies = 4}."""
-    if isinstance(entry, Mapping):
-        return dict(entry)
-    text, star, copies = entry.partition("*")
-    name, *pairs = text.split(":")
-    table: dict[str, Any] = {"algorithm": name.strip(), "copies": copies if star else 1}
-    for pair in pairs:
-        key, equals, value = pair.partition("=")
-        refuse_if(not equals, f"search.islands: '{entry}' should look like bsa:population=50*4")
-        table[key.strip()] = value.strip()
-    return table
-
-
-def _positive(table: dict[str, Any], key: str, kind: type) -> Any:
-    value = table.pop(key, 1)
-    try:
-        if 0 < kind(value) == float(value) < 1e9:
-            return kind(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"search.islands: {key} should be a positive number, not {value!r}")
-
-
-def resolve_islands(
-    entries: Sequence[Any], problem: Problem, plugins: Plugins, cores: int
-) -> tuple[IslandSpec, ...]:
-    """Check a list of islands, and spell out `auto`, `per-cpu`, copies and defaults."""
-    specs: list[IslandSpec] = []
-
-    def spec_of(table: dict[str, Any], share: float, plugins: Plugins) -> IslandSpec:
-        name = str(table.pop("algorithm", ""))
-        table.pop("copies", None)
-        params = problem.parameters(name, table, plugins)
-        return IslandSpec(name, params, share * problem.traits(name, params).cores)
-
-    for table in map(parse_island, entries):
-        if table.get("copies") == "cpu":
-            table["copies"] = cores
-        copies, share = _positive(table, "copies", int), _positive(table, "share", float)
-        if (name := table.get("algorithm")) in ("auto", "per-cpu"):
-            refuse_if(
-                len(table) > 1, f"search.islands: '{name}' takes no parameters; list the islands"
-            )
-            mix = problem.default_mix(min(cores, MOST_ISLANDS - 1))
-            group = [spec_of(parse_island(entry), share * weight, {}) for entry, weight in mix]
-        else:
-            group = [spec_of(table, share, plugins)]
-        refuse_if(
-            len(specs) + len(group) * copies > MOST_ISLANDS,
-            f"search.islands: the limit is {MOST_ISLANDS} islands; ask for fewer",
-        )
-        specs += group * copies
-    return tuple(specs)
-
-
-def _planned_cores(problem: Problem, settings: Settings, cpus: int) -> int:
-    """A budget of cheap evaluations plans for two cores, unless more are asked for."""
-    if isinstance(settings.cores, int):
-        return settings.cores
-    if problem.slow:
-        return min(cpus, settings.max_solvers or cpus)
-    tables = list(map(parse_island, settings.islands))
-    for_each = any("cpu" in str([table.get("algorithm"), table.get("copies")]) for table in tables)
-    return USUAL_CORES if settings.evaluations and not (settings.cores or for_each) else cpus
-
-
-def plan_job(
-    problem: P,
-    settings: Settings,
-    plugins: Mapping[str, str] | None = None,
-    cpus: int = USUAL_CORES,
-) -> Job[P]:
-    """Check a search against its problem. `cpus` is what the machine or the cluster has."""
-    cores = _planned_cores(problem, settings, cpus)
-    classes = load_plugins(plugins or {})
-    islands = problem.islands(settings, classes, cores)
-    islands = islands or resolve_islands(settings.islands, problem, classes, cores)
-    job = Job(problem, settings, islands, plugins or {}).with_settings(cores=cores)
-    check_topology(settings.topology, len(islands), job.policies())
-    refuse_both(
-        settings.migrate_every and settings.interval > 1, "search.migrate_every", "search.interval"
-    )
-    for spec, traits in (
-        zip(islands, job.traits, strict=True) if settings.generations_between else ()
-    ):
-        refuse_if(
-            not traits.generation or problem.slow,
-            f"search.migrate_every: '{spec.algorithm}' has no generations here; give evaluations",
-        )
-    return job

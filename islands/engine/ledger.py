@@ -77,9 +77,13 @@ class Ledger(Stateful):
         """Drop the design that awaits verification, which may be what broke a search."""
         self.leader_rank, self.measured_rank = np.full(2, np.inf), np.full(2, np.inf)
 
+    def left_ns(self) -> float:
+        """The work that fits under the ceiling."""
+        return (self._ceiling - self.evaluations) * self.problem.estimate_ns
+
     def affordable(self, nanoseconds: float, wanted: int) -> int:
         """How many steps of this cost, up to `wanted`, fit under the ceiling."""
-        steps = (self._ceiling - self.evaluations) * self.problem.estimate_ns / nanoseconds
+        steps = self.left_ns() / nanoseconds
         return int(max(min(steps + 1e-6, wanted), 0))
 
     def charge(self, nanoseconds: float) -> None:
@@ -149,8 +153,9 @@ class Ledger(Stateful):
         elif found and estimate[0] == 0:  # it only seemed to meet the limits
             self._gains = [gain for gain in self._gains if gain[2]]
         self._verified += [found] if found and found.rank[0] == 0 else []
-        if found and not np.array_equal(genome, self.adopted) and self.keep(found):
-            self._gains += [(at or self.evaluations, found.rank[1], True)] * (found.rank[0] == 0)
+        is_best = found and not np.array_equal(genome, self.adopted) and self.keep(found)
+        if found and is_best and found.rank[0] == 0:
+            self._gains.append((at or self.evaluations, found.rank[1], True))
         return found
 
     def submit(self, genome: np.ndarray) -> Verified | None:

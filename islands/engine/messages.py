@@ -42,7 +42,7 @@ class Report:
 
     evaluations: int = 0
     rank: Rank = NO_RANK  # of the island's best design
-    sll_db: float | None = None  # the figure of that design which the logs show
+    headline: float | None = None  # the figure of that design which the logs show
     improved: Verified | None = None  # that design, if it is new
     current_cost: float = np.inf  # of the best member; it stops falling when the island stagnates
     emigrants: tuple[np.ndarray, ...] = ()

@@ -219,7 +219,7 @@ class Planner:
         return {
             **{name: getattr(self, name) for name in _KEPT},
             **self.archive.state(),
-            "levels": [(report.sll_db, report.rank) for report in self.reports],
+            "levels": [(report.headline, report.rank) for report in self.reports],
             "orders": [[(i, vars(order)) for i, order in own.items()] for own in self.orders],
             "effort": self._effort.state(),
             "turns": self.turns and self.turns.state(),

@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from islands.algorithms.base import Algorithm, Stateful
+from islands.engine.ledger import Ledger
 from islands.engine.messages import OUTSIDE, Order, State, Verified
-
-if TYPE_CHECKING:
-    from islands.engine.ledger import Ledger
 
 
 def spread(genomes: np.ndarray) -> float:
@@ -23,7 +21,7 @@ class Searcher(Stateful):
 
     _checks_state = True  # whether a saved state must have the shapes of a fresh one
 
-    def __init__(self, ledger: "Ledger", rng: np.random.Generator) -> None:
+    def __init__(self, ledger: Ledger, rng: np.random.Generator) -> None:
         self._ledger, self.rng = ledger, rng
 
     def warm_up(self) -> None:
@@ -88,7 +86,7 @@ class Population(Searcher):
         self,
         kind: type[Algorithm],
         params: Mapping[str, Any],
-        ledger: "Ledger",
+        ledger: Ledger,
         rng: np.random.Generator,
     ) -> None:
         super().__init__(ledger, rng)

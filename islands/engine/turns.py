@@ -109,6 +109,6 @@ class Turns(Stateful):
         else:
             self.failed.append(proposal["key"])
         if found and found.rank < report.rank:
-            level = found.figures.get("sll_db")
-            report = replace(report, rank=found.rank, sll_db=level, improved=found)
+            level = found.figures.get(self._job.problem.headline)
+            report = replace(report, rank=found.rank, headline=level, improved=found)
         return self.offering(island, replace(report, evaluations=last.evaluations + 1))

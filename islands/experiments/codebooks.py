@@ -16,7 +16,8 @@ from af_scenarios.loading import changed, from_dict, load, read_toml
 from af_scenarios.measurement.figures import measure
 from af_scenarios.scenario import Scenario
 from islands.api import ScenarioSource, say_what_was_read
-from islands.engine.job import Job, plan_job
+from islands.engine.job import Job
+from islands.engine.mix import plan_job
 from islands.engine.settings import BUDGETS, settings_for
 from islands.executors.machine import available_bytes, check_memory
 from islands.executors.opening import check_backend, open_backend

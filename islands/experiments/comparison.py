@@ -12,7 +12,8 @@ import pyarrow.parquet as pq
 from af_input.errors import InputError, refuse_if
 from af_scenarios.loading import load
 from islands.api import ScenarioSource
-from islands.engine.job import Job, plan_job
+from islands.engine.job import Job
+from islands.engine.mix import plan_job
 from islands.engine.plugins import read_plugins
 from islands.engine.settings import BUDGETS, settings_for
 from islands.executors.machine import available_bytes, check_memory

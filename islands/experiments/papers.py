@@ -6,7 +6,8 @@ from typing import Any
 from af_scenarios import catalogue
 from af_scenarios.loading import changed
 from af_scenarios.scenario import Scenario
-from islands.engine.job import Job, plan_job
+from islands.engine.job import Job
+from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from af_input.errors import InputError, refuse_if, validated
 from af_input.values import Count, Number, Table
 from af_scenarios.loading import read_toml
-from islands.engine.job import parse_island
+from islands.engine.mix import parse_island
 from islands.engine.settings import Duration, Evaluations, Settings
 from islands.results.storage import check_version
 from islands.results.tables import FORMAT_VERSION

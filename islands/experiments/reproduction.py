@@ -15,7 +15,8 @@ from af_scenarios.loading import load
 from af_scenarios.measurement.figures import measure
 from af_scenarios.scenario import Scenario
 from islands.engine.executor import Executor
-from islands.engine.job import USUAL_CORES, plan_job
+from islands.engine.job import USUAL_CORES
+from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.executors.opening import check_backend, open_backend
 from islands.experiments import charts

@@ -9,7 +9,7 @@ import pyarrow as pa
 from af_input.errors import InputError, suggest
 from af_scenarios.loading import changed, load
 from islands.api import ScenarioSource
-from islands.engine.job import plan_job
+from islands.engine.mix import plan_job
 from islands.engine.scheduler import Epoch
 from islands.engine.settings import settings_for
 from islands.executors.machine import available_bytes, check_memory, usable_cpus

@@ -1,42 +1,22 @@
 """What a problem adds to the engine's view of it, so that its runs can be stored and shown."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from islands.engine.archive import Best
-from islands.engine.job import Job
+from islands.engine.ending import Ending
+from islands.engine.job import HostedProblem, Job
 from islands.engine.messages import Rank, Verified
-from islands.engine.planner import Planner
-from islands.engine.problem import Problem
 from islands.engine.turns import SlowVerifier
-from islands.problems.digests import code_digest
+from islands.results.digests import code_digest
 
 Files = Mapping[str, str | bytes]  # contents by their names in a run folder
 
 
-@dataclass(frozen=True, eq=False)
-class Ending:
-    """A search that has ended."""
-
-    job: Job
-    planner: Planner
-    seconds: float
-    stopped_by: str
-    folder: Path | None = None
-    verifier: Any = None  # the problem's own `SlowVerifier`
-
-    @property
-    def effort(self) -> tuple[int, float, int, str, Path | None]:
-        """The fields that every kind of result has, in their order."""
-        done = sum(self.planner.evaluations)
-        return done, self.seconds, self.job.settings.seed, self.stopped_by, self.folder
-
-
-class StoredProblem(Problem):
+class StoredProblem(HostedProblem):
     """A problem with its files, its default budget and its kind of result."""
 
     name: str

@@ -13,14 +13,15 @@ import numpy as np
 from af_input.errors import InputError, refuse_if, users_code
 from af_scenarios.files.tables import read_table
 from islands.engine.archive import Best
-from islands.engine.job import Job
+from islands.engine.ending import Ending
+from islands.engine.job import Job, Mix
 from islands.engine.messages import Rank, Verified
 from islands.engine.plugins import Plugins
-from islands.engine.problem import MISSED, Mix
+from islands.engine.problem import MISSED
 from islands.engine.retrying import describe
 from islands.engine.space import Choice, Real, Space
 from islands.errors import RunError
-from islands.problems.base import Ending, Files, StoredProblem
+from islands.problems.base import Files, StoredProblem
 from islands.problems.constraints import Constraint
 from islands.results.storage import read_json, to_json
 

@@ -118,7 +118,7 @@ class Logs:
                 "effort": (report.evaluations - evaluations_before[island]) / work,
                 "restarted": order.restart,
                 "feasible": report.rank[0] == 0,
-                "sll_db": report.sll_db,
+                "sll_db": report.headline,
                 "objective": report.rank[1] if report.rank[1] < np.inf else None,
                 "improved": report.improved is not None,
             }

@@ -19,11 +19,11 @@ from islands.engine.job import Job
 from islands.engine.planner import Planner
 from islands.engine.scheduler import Epoch
 from islands.engine.settings import BUDGETS
-from islands.problems.digests import folder_digest
-from islands.rescoring import objective_has_changed, score_anew, take_up
 from islands.results import checkpoint
+from islands.results.digests import folder_digest
 from islands.results.doubling import Doubling
 from islands.results.history import Cursor, Logs
+from islands.results.rescoring import objective_has_changed, score_anew, take_up
 from islands.results.shelf import BEST, Shelf, alternative_files
 from islands.results.storage import (
     FileInUse,
@@ -210,7 +210,7 @@ class Recorder:
             "islands": [
                 {
                     "algorithm": spec.algorithm,
-                    "sll_db": report.sll_db,
+                    "sll_db": report.headline,
                     "objective": report.rank[1],
                     "feasible": report.rank[0] == 0,
                     "evaluations": report.evaluations,

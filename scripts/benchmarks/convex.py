@@ -18,12 +18,11 @@ from af_scenarios.loading import load
 from harness import job, show
 from islands.engine.ledger import Ledger
 from islands.executors.opening import open_backend
-from islands.problems.arrays.refining import RefinersLedger
 from islands.problems.choosing import problem_of
-from islands.refiners.convex.cones import Norms
-from islands.refiners.convex.island import Convex
-from islands.refiners.convex.regions import first_points
-from islands.refiners.convex.task import Task
+from islands.searchers.convex.cones import Norms
+from islands.searchers.convex.island import Convex
+from islands.searchers.convex.regions import first_points
+from islands.searchers.convex.task import Task
 from islands.searches import search
 
 CASES = sorted(Path(__file__).with_name("convex").glob("*.toml"))
@@ -38,9 +37,7 @@ LARGE = {
 
 def solved(path: Path) -> Convex:
     """Our island, as soon as it has the level."""
-    ours = Convex(
-        RefinersLedger(Ledger(problem_of(load(path)))), Convex.Params(), np.random.default_rng(0)
-    )
+    ours = Convex(Ledger(problem_of(load(path))), Convex.Params(), np.random.default_rng(0))
     while not ours.finished() and not ours._task.without:
         ours.step()
     return ours

@@ -1,11 +1,9 @@
-"""A step of `ift` beside an earlier commit's and beside FFT libraries, on one core and on two."""
+"""A step of `ift` beside FFT libraries, on one core and on two."""
 
-import argparse
 import subprocess
 import sys
 import timeit
 from math import prod
-from pathlib import Path
 
 import ducc0
 import numpy as np
@@ -13,49 +11,39 @@ import pyfftw
 
 import islands
 from af_scenarios.aperture import short_transforms
-from harness import ROOT, checked_out, importing, show
-from islands.refiners.thinning.clipper import PER_LOBE_IN_TURNS
+from harness import show
+from islands.searchers.thinning.clipper import PER_LOBE_IN_TURNS
 from peak import peak_flops
 
 # Elements along a side, and the lattice. The first two are the catalogue's discs.
 SHAPES = ((50, "square"), (200, "square"), (90, "triangular"), (140, "square"), (564, "square"))
 # A shared machine slows for seconds at a time, so each timing is the best of many.
-# It runs under either commit, and prints seconds a step on one and two threads, and peak MB.
+# It prints seconds a step on one and two threads, and peak MB.
 TIMER = """
 import resource, sys, timeit, numpy, islands
-from af_scenarios.problem import Problem
-from islands.refiners.thinning import ift
-try:
-    from islands.runtime.ledger import Ledger
-    from contextlib import nullcontext as allowing
-except ImportError:
-    from af_kernels.threads import allowing
-    from islands.engine import ledger
-    from islands.problems.arrays import problem as arrays, refining
-    def Ledger(scoring):
-        own = arrays.ArrayProblem(scoring.scenario)
-        own.scoring, own.encoding = scoring, scoring.encoding
-        return refining.RefinersLedger(ledger.Ledger(own))
+from af_kernels.threads import allowing
+from islands.engine.ledger import Ledger
+from islands.problems.arrays.problem import ArrayProblem
+from islands.searchers.thinning import ift
 side = int(sys.argv[1])
 array = {"kind": "grid", "shape": [side, side], "diameter": side / 2, "lattice": sys.argv[2]}
 case = {"array": array, "vary": {"on": 0.4}, "limits": {"main_beam_deg": 367 / side}}
-problem = Problem(islands.load_scenario(case))
-problem.most_threads, steps = 2, max(2_000_000 // side**2, 6)
-for cores in [{}, {"cores": 2}][: 1 + hasattr(ift, "Chain")]:
-    params = ift.IftParams(first_steps=50_000, **cores)
+problem = ArrayProblem(islands.load_scenario(case))
+problem.scoring.most_threads, steps = 2, max(2_000_000 // side**2, 6)
+for cores in (1, 2):
+    params = ift.IftParams(first_steps=50_000, cores=cores)
     island = ift.IterativeFourier(Ledger(problem), params, numpy.random.default_rng(0))
-    island.warm_up()
-    advance = getattr(island, "_advance", None) or island._glide
-    with allowing(cores.get("cores", 1)):
-        print(min(timeit.repeat(lambda: advance(steps), number=1, repeat=200)) / steps)
+    island.rehearse()
+    with allowing(cores):
+        print(min(timeit.repeat(lambda: island._advance(steps), number=1, repeat=200)) / steps)
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, problem.encoding.size)
 """
 
 
-def timed(tree: Path, side: int, lattice: str) -> list[float]:
-    """What TIMER prints under one tree's code."""
+def timed(side: int, lattice: str) -> list[float]:
+    """What TIMER prints, in a process of its own."""
     line = [sys.executable, "-P", "-c", TIMER, str(side), lattice]
-    return [*map(float, subprocess.check_output(line, env=importing(tree), text=True).split())]
+    return [*map(float, subprocess.check_output(line, text=True).split())]
 
 
 def library_seconds(side: int) -> float:
@@ -105,21 +93,16 @@ def whole_search() -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit")
-    commit, rows = parser.parse_args().commit, []
-    with checked_out(commit) as earlier:
-        for side, lattice in SHAPES:
-            before, *_, before_mb, _ = timed(earlier, side, lattice)
-            one, two, mb, elements = timed(ROOT, side, lattice)
-            print(f"A step of {elements:,.0f}:", projected(one / two))
-            library = library_seconds(side) if lattice == "square" else np.nan
-            times = [f"{1e6 * seconds:,.0f}" for seconds in (before, library, one)]
-            ratios = f"{before / one:.1f}", f"{one / two:.2f}", f"{before_mb:.0f}, {mb:.0f}"
-            share = f"{nominal_flops(side) / one / peak_flops():.0%}" * (lattice == "square")
-            rows.append([f"{elements:,.0f}, {lattice}", *times, *ratios, share])
-    head = ["Elements", "Earlier (µs)", "Library (µs)", "Fused (µs)", "Gain", "Two cores", "MB"]
-    show([*head, "Of the peak"], *rows)
+    rows = []
+    for side, lattice in SHAPES:
+        one, two, mb, elements = timed(side, lattice)
+        print(f"A step of {elements:,.0f}:", projected(one / two))
+        is_square = lattice == "square"
+        library = library_seconds(side) if is_square else np.nan
+        times = [f"{1e6 * seconds:,.0f}" for seconds in (library, one)]
+        share = f"{nominal_flops(side) / one / peak_flops():.0%}" if is_square else ""
+        rows.append([f"{elements:,.0f}, {lattice}", *times, f"{one / two:.2f}", f"{mb:.0f}", share])
+    show(["Elements", "Library (µs)", "Fused (µs)", "Two cores", "MB", "Of the peak"], *rows)
     whole_search()
 
 

@@ -14,8 +14,8 @@ import islands
 from af_kernels import walks
 from af_scenarios.loading import load
 from harness import show
-from islands.engine.annealing import AnnealerParams, Stretch
 from islands.problems.choosing import problem_of
+from islands.searchers.annealer import AnnealerParams, Stretch
 
 STRETCHES, CORES = 20, 16
 

@@ -15,7 +15,7 @@ from af_scenarios.problem import Problem
 from harness import job, show
 from islands.engine.island import Island
 from islands.engine.messages import Order
-from islands.refiners.descent import Descent, Stage
+from islands.searchers.descent import Descent, Stage
 
 SIZES = [
     ("disc", 10_000),

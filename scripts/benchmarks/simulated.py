@@ -22,7 +22,7 @@ from af_scenarios.loading import load
 from af_scenarios.measurement.figures import measure
 from af_scenarios.solution import Grid
 from harness import show
-from islands.engine.job import plan_job
+from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of
 from islands.problems.simulated.problem import uncoupled_optimum

@@ -12,7 +12,8 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from af_scenarios.loading import load
-from islands.engine.job import Job, plan_job
+from islands.engine.job import Job
+from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of
 from islands.results.tables import markdown

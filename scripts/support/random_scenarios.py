@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import islands
-from islands.engine.job import plan_job
+from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of
 

@@ -9,11 +9,11 @@ import pytest
 
 from islands import algorithms
 from islands.engine import migration
-from islands.engine.job import plan_job
+from islands.engine.job import HostedProblem
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Failure, Report, Verified
+from islands.engine.mix import plan_job
 from islands.engine.planner import Planner
-from islands.engine.problem import Problem
 from islands.engine.scheduler import Scheduler
 from islands.engine.searcher import Searcher
 from islands.engine.settings import Settings
@@ -24,7 +24,7 @@ from islands.executors.placement import Placement
 from islands.results import checkpoint
 
 
-class Bowl(Problem):
+class Bowl(HostedProblem):
     def __init__(self, scale=1.0):
         self.scale = scale
 

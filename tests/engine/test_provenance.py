@@ -7,7 +7,7 @@ from scipy.optimize import differential_evolution
 
 import islands
 import solvers
-from islands.engine.job import plan_job
+from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of
 from islands.searches import search_alone

@@ -6,16 +6,16 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from islands.engine.job import plan_job
+from islands.engine.job import HostedProblem
 from islands.engine.messages import Report, Verified
+from islands.engine.mix import plan_job
 from islands.engine.planner import Planner
-from islands.engine.problem import Problem
 from islands.engine.scheduler import Scheduler
 from islands.engine.settings import Settings
 from islands.engine.space import Real, Space
 
 
-class Empty(Problem):
+class Empty(HostedProblem):
     space = Space([Real("x", 1)])
 
 

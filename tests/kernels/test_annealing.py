@@ -17,12 +17,12 @@ from af_scenarios.encoding import Encoding
 from af_scenarios.operators.transforms import FftTransform
 from af_scenarios.sampling.tables import sample
 from af_scenarios.terms import LevelBound
-from islands.engine.job import plan_job
+from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of
-from islands.refiners.thinning.chain import Chain, Run
-from islands.refiners.thinning.states import Thinning
 from islands.results import checkpoint
+from islands.searchers.thinning.chain import Chain, Run
+from islands.searchers.thinning.states import Thinning
 from support import COMMAND, GRID, LINE, quick
 
 LEVEL_DB = -20.0  # for which wide masks are weighed
@@ -192,7 +192,7 @@ def test_a_mask_on_the_grid_is_nowhere_looser_than_it_was_stated():
 
 @pytest.mark.parametrize(("beam_deg", "finely"), [(11.0, True), (22.0, False)])
 def test_only_a_narrow_beam_is_sampled_finely(beam_deg, finely, tmp_path, monkeypatch):
-    monkeypatch.setattr("islands.refiners.thinning.states._FINE_SIZES", range(1000))
+    monkeypatch.setattr("islands.searchers.thinning.states._FINE_SIZES", range(1000))
     case = {"array": GRID | {"shape": [24, 24]}, "vary": {"on": 0.5}}
     quick(case := case | {"limits": {"main_beam_deg": beam_deg}}, tmp_path, 2500, islands="ift")
     searcher = checkpoint.load(tmp_path / "checkpoints")["planner"]["states"][0]["searcher"]
@@ -237,7 +237,7 @@ def test_a_spacing_that_cannot_be_kept_is_refused():
 
 
 def test_a_long_thinning_tells_what_densities_would_reach(monkeypatch, tmp_path):
-    monkeypatch.setattr("islands.refiners.thinning.ift._WORTH_A_CONTINUOUS_LEVEL", 600)
+    monkeypatch.setattr("islands.searchers.thinning.ift._WORTH_A_CONTINUOUS_LEVEL", 600)
     line = {"array": LINE | {"count": 200}, "vary": {"on": 120}, "limits": {"main_beam_deg": 1.8}}
     found = quick(line, tmp_path, 10_000, islands="ift")
     chebyshev = -20 * np.log10(

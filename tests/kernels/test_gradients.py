@@ -8,9 +8,9 @@ from af_kernels.minimax import constraint_rows
 from af_scenarios import cost_model
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.gridded import GriddedTransform
-from islands.refiners.descent import Descent, Stage
-from islands.refiners.polish.side_limits import SideLimits
-from islands.refiners.polish.view_rows import rows_for
+from islands.searchers.descent import Descent, Stage
+from islands.searchers.polish.side_limits import SideLimits
+from islands.searchers.polish.view_rows import rows_for
 from solvers import coupled_case
 from support import ENCODINGS, scenario
 

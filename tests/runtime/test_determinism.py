@@ -8,8 +8,8 @@ import islands
 from islands import algorithms
 from islands.engine import migration
 from islands.engine.island import Island
-from islands.engine.job import plan_job
 from islands.engine.messages import Failure, Order
+from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.executors.local import LocalExecutor
 from islands.executors.opening import one_thread

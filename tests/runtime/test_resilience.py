@@ -31,7 +31,7 @@ def test_random_scenarios_never_crash(number, caplog):
 def test_the_minimax_solver_outlives_a_design_without_a_beam():
     import numpy as np
 
-    from islands.refiners.polish.minimax import Minimax
+    from islands.searchers.polish.minimax import Minimax
 
     silent, bounds = (
         np.append(np.zeros(12), np.full(12, 0.5)),

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 import islands
 import reference
 from af_scenarios.encoding import Encoding
-from islands.refiners.descent import Descent, Stage
+from islands.searchers.descent import Descent, Stage
 from support import AMPLITUDE, GRID, LINE, quick, steered
 
 COMPLEX = AMPLITUDE | {"phase_deg": [-180, 180]}

@@ -7,7 +7,7 @@ import pytest
 
 import islands
 import solvers
-from islands.problems.simulated import nec
+from islands.nec import solver as nec
 from support import INPUTS
 
 WIRE = "GW 1 7 0 -0.235 0.25 0 0.235 0.25 0.002"

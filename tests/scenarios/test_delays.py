@@ -6,7 +6,7 @@ import pytest
 import islands
 from af_kernels.coding import AS_CODED
 from af_scenarios.encoding import Encoding
-from islands.refiners.descent import Descent, Stage
+from islands.searchers.descent import Descent, Stage
 
 HERTZ, RATIOS = 1e10, (1, 0.9, 1.1)
 LINE = {

@@ -8,8 +8,8 @@ import pytest
 
 import islands
 from af_scenarios.design import complex_weights
+from islands.nec import solver as nec
 from islands.problems.choosing import problem_of
-from islands.problems.simulated import nec
 
 DECK = (
     "SY length=0.47\nGW 1 7 0 -length/2 0.25 0 length/2 0.25 0.005\nGE 1\nGN 1\n{load}"

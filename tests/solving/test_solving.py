@@ -14,7 +14,7 @@ import islands
 import solvers
 from af_scenarios.encoding import Encoding
 from af_scenarios.solution import Grid
-from islands.problems.simulated import nec
+from islands.nec import solver as nec
 from islands.problems.simulated.solvers import solver_for
 from support import COMMAND, ROOT
 

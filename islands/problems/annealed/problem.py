@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from af_input.errors import InputError, refuse_if, validated
+from af_input.errors import InputError, refuse_if
 from af_kernels import walks as k
 from af_scenarios import cost_model
 from af_scenarios.aperture import Aperture
@@ -15,18 +15,17 @@ from af_scenarios.measurement.figures import measure
 from af_scenarios.measurement.pattern import NoBeamError
 from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.scenario import Scenario
-from islands import refiners
-from islands.engine.annealing import NAME, Annealer, AnnealerParams, Stretch
-from islands.engine.job import Job
+from islands import searchers
+from islands.engine.ending import Ending
+from islands.engine.job import Job, Mix
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Rank, Verified
-from islands.engine.plugins import Plugins
-from islands.engine.problem import Mix, Problem, Traits
 from islands.engine.searcher import Searcher
 from islands.problems.annealed.samples import fresh_copy
+from islands.problems.arrays.kinds import Kind
 from islands.problems.arrays.problem import ArrayProblem
 from islands.problems.arrays.size import check_size
-from islands.problems.base import Ending
+from islands.searchers.annealer import NAME, Annealer, AnnealerParams, Stretch
 
 _EPOCH_NS, _STRETCHES_AN_EPOCH = 1e8, 30  # the latter in estimates
 _DEFAULT_SECONDS, _SECONDS_AN_ESTIMATE_NS = (4.0, 180.0), 1e-5  # of each core
@@ -37,7 +36,6 @@ class AnnealedProblem(ArrayProblem):
     """A subclass gives the samples, the field of a genome, and the kernel that walks."""
 
     squarings = (3, 5)  # of the power, at the start of a run and at its end
-    usual_params: Mapping[str, float] = {}  # of its annealers
 
     def __init__(self, scenario: Scenario, objective: BatchObjective | None = None) -> None:
         refuse_if(
@@ -156,25 +154,14 @@ class AnnealedProblem(ArrayProblem):
     def default_mix(self, cores: int) -> Mix:
         return [(NAME, 1.0)] * cores
 
-    def parameters(self, name: str, given: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
-        if name == NAME:
-            return validated(
-                AnnealerParams, {**self.usual_params, **given}, f"search.islands.{name}"
-            ).model_dump()
-        refuse_if(
-            name.rpartition("+")[2] in refiners.NAMES,
-            f"search.islands: '{name}' cannot search this layout; use {NAME} or a population",
-        )
-        return Problem.parameters(self, name, given, plugins)
+    def objection(self, name: str) -> str | None:
+        is_annealer = searchers.SEARCHERS[name].moves == "layouts"
+        return None if is_annealer else f"cannot search this layout, as {NAME} and populations can"
 
-    def traits(self, name: str, params: Mapping[str, Any]) -> Traits:
-        own = Traits(NAME, restartable=False, plans_ahead=True, keeps_step=True)
-        return own if name == NAME else Problem.traits(self, name, params)
-
-    def searcher(self, job: Job, index: int, ledger: Ledger, rng: np.random.Generator) -> Searcher:
-        if job.islands[index].algorithm != NAME:
-            return Problem.searcher(self, job, index, ledger, rng)
-        return Annealer(self, AnnealerParams(**job.islands[index].params), ledger, rng)
+    def built(
+        self, kind: Kind, params: Mapping[str, Any], ledger: Ledger, rng: np.random.Generator
+    ) -> Searcher:
+        return Annealer(self, AnnealerParams(**params), ledger, rng)
 
     def table_bytes(self) -> float:
         return (_BYTES_A_SAMPLE + 12 * len(self.blank.table)) * self.blank.table.shape[1]

@@ -12,20 +12,26 @@ from af_scenarios.encoding import Encoding
 from af_scenarios.objectives import objective_of
 from af_scenarios.objectives.base import Goal
 from af_scenarios.objectives.sidelobe import LowestSidelobe
-from islands import refiners
+from islands import searchers
 from islands.algorithms.base import Algorithm
+from islands.engine.ledger import Ledger
 from islands.engine.plugins import Plugins, algorithm_named
-from islands.problems.arrays.refining import RefinersLedger
-from islands.refiners.base import Ledger, Refiner
-from islands.refiners.hybrid.island import Hybrid
-from islands.refiners.starts import starting_genomes
-from islands.refiners.tightening import Tightening, typical_encoding
+from islands.searchers.base import ArraySearcher, lowered
+from islands.searchers.hybrid.island import Hybrid
+from islands.searchers.starts import starting_genomes
+from islands.searchers.tightening import Tightening, typical_encoding
 
 _HYBRID_MEMBERS = 6  # each costs a whole descent
 
 
-def objection(refiner: type[Refiner], encoding: Encoding, own_objective: bool) -> str | None:
-    """Why a refiner cannot serve a problem, if it cannot."""
+def objection(name: str, encoding: Encoding, own_objective: bool) -> str | None:
+    """Why a listed searcher cannot serve an array's weights, positions or switches."""
+    listed = searchers.SEARCHERS[name]
+    if listed.moves == "layouts":
+        return "needs tiles, a MIMO board or a lit surface of up to three bits"
+    if listed.moves == "switches" and encoding.coding.keys_at < 0:  # and so it is not imported
+        return "needs vary.on"
+    refiner = searchers.searcher_class(name)
     if encoding.scenario.element.is_solved:
         return "needs gradients, which a field solver does not give"
     goal = objective_of(encoding.scenario)
@@ -44,27 +50,23 @@ class Kind:
 
     name: str
     population: type[Algorithm] | None
-    refiner: type[Refiner] | None
+    refiner: type[ArraySearcher] | None
 
     @classmethod
     def named(cls, name: str, plugins: Plugins) -> "Kind":
         """`bsa`, `polish` or `bsa+polish`."""
         parts: list[Any] = [
-            refiners.refiner_class(part)
-            if part in refiners.NAMES and part not in plugins
-            else algorithm_named(part, plugins, refiners.NAMES)
+            searchers.searcher_class(part)
+            if part in searchers.NAMES and part not in plugins
+            else algorithm_named(part, plugins, searchers.NAMES)
             for part in ([name] if name in plugins else name.split("+"))
         ]
         if len(parts) == 1:
-            return (
-                cls(name, None, parts[0])
-                if issubclass(parts[0], Refiner)
-                else cls(name, parts[0], None)
-            )
+            is_population = issubclass(parts[0], Algorithm)
+            return cls(name, parts[0], None) if is_population else cls(name, None, parts[0])
+        listed = searchers.SEARCHERS.get(name.rpartition("+")[2])
         refuse_if(
-            len(parts) > 2
-            or not issubclass(parts[0], Algorithm)
-            or not getattr(parts[1], "breeds", False),
+            len(parts) > 2 or not issubclass(parts[0], Algorithm) or not (listed and listed.breeds),
             f"search.islands: '{name}' should be a population and then polish, layout, "
             "swap or ift, as in bsa+polish",
         )
@@ -87,23 +89,24 @@ class Kind:
         return result | validated(self.refiner.Params, theirs, place).model_dump()
 
     def build(
-        self, params: Mapping[str, Any], ledger: RefinersLedger, rng: np.random.Generator
-    ) -> Refiner:
+        self, params: Mapping[str, Any], ledger: Ledger, rng: np.random.Generator
+    ) -> ArraySearcher:
         """A refiner or a hybrid at its start."""
         assert self.refiner
         mine, theirs = self._split(params)
 
         def population(on: Ledger) -> Algorithm:
             assert self.population
-            encoding = on.problem.encoding
+            encoding = lowered(on).scoring.encoding
             starts = partial(starting_genomes, encoding, rng)
             arguments = encoding.dimension, self.population.Params(**mine), rng, starts
             return self.population.on_island(ledger.context, *arguments)
 
-        def refiner(on: Ledger) -> Refiner:
+        def refiner(on: Ledger) -> ArraySearcher:
             assert self.refiner
             alone = self.refiner(on, self.refiner.Params(**theirs), rng)
             return Hybrid(population(on), alone) if self.population else alone
 
-        direct = ledger.problem.plain or self.refiner.serves_objective(ledger.problem.encoding)
+        scoring = lowered(ledger).scoring
+        direct = scoring.plain or self.refiner.serves_objective(scoring.encoding)
         return refiner(ledger) if direct else Tightening(ledger, refiner, rng)

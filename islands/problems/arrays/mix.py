@@ -2,9 +2,9 @@
 
 from af_scenarios.aperture import Aperture
 from af_scenarios.encoding import Encoding
-from islands import refiners
-from islands.engine.problem import Mix
+from islands.engine.job import Mix
 from islands.problems.arrays.kinds import objection
+from islands.searchers import NAMES
 
 _PAPERS = ("bsa", "bbo", "fpa", "firefly")
 _FEW_SLOTS, _MANY_SLOTS = 400, 5000  # the more switches, the better the Fourier technique does
@@ -53,7 +53,7 @@ def _apportioned(kinds: Mix, cores: int) -> list[str]:
 
 def _wide_chain(encoding: Encoding, cores: int) -> int:
     """The cores for one chain of `ift` on a large lattice, where nothing else does as well."""
-    from islands.refiners.thinning.states import has_real_weights
+    from islands.searchers.thinning.states import has_real_weights
 
     scenario = encoding.scenario
     lattice = Aperture(encoding.envelope).lattice_for(scenario)
@@ -66,17 +66,7 @@ def _wide_chain(encoding: Encoding, cores: int) -> int:
 
 def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Mix:
     """Entries and shares: one island for each core, and `convex` besides where it applies."""
-    # Importing the thinning refiners would add a tenth of a second to every other search.
-    names = (
-        name
-        for name in refiners.NAMES
-        if encoding.coding.keys_at >= 0 or name not in refiners.THINNING
-    )
-    usable = {
-        name
-        for name in names
-        if not objection(refiners.refiner_class(name), encoding, own_objective)
-    }
+    usable = {name for name in NAMES if not objection(name, encoding, own_objective)}
     kinds = _weighted_kinds(encoding, usable)
     searchers = usable - {"convex"}
     # Populations differ more than refiners do, so even two cores get several.
@@ -87,7 +77,7 @@ def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Mix:
     mix = [(entry, 1.0) for entry in entries]
     if "convex" not in usable:
         return mix
-    from islands.refiners.convex.model import has_own_weights, is_shaped
+    from islands.searchers.convex.model import has_own_weights, is_shaped
 
     if has_own_weights(encoding) and is_shaped(encoding) and cores > 2:  # each has its own starts
         return [("convex", 1.0)] * (cores // 2) + mix[: cores - cores // 2]

@@ -22,31 +22,29 @@ from af_scenarios.measurement.pattern import NoBeamError
 from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.problem import Problem as Scoring
 from af_scenarios.scenario import Scenario
-from islands import refiners
+from islands import searchers
 from islands.classical import classical_designs
 from islands.engine.archive import Best
-from islands.engine.job import Job
+from islands.engine.ending import Ending
+from islands.engine.job import Job, Mix, Traits
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Rank, Verified
 from islands.engine.plugins import Plugins
-from islands.engine.problem import Mix, Traits
 from islands.engine.searcher import Searcher
 from islands.engine.settings import Settings
 from islands.engine.space import Choice, Periodic, Real, Space, Subset
 from islands.errors import RunError
 from islands.outcomes import Result
-from islands.pages.notebook import result_html
 from islands.problems.arrays.kinds import Kind, objection
 from islands.problems.arrays.likeness import really_differ
 from islands.problems.arrays.mix import default_mix
 from islands.problems.arrays.proofs import ProvingArchive
-from islands.problems.arrays.refining import RefinersLedger, Refining
 from islands.problems.arrays.size import check_size, table_bytes
-from islands.problems.base import Ending, Files, StoredProblem
-from islands.refiners.starts import starting_genomes
+from islands.problems.base import Files, StoredProblem
 from islands.results.layout_chart import layout_chart
 from islands.results.pattern_chart import pattern_chart
 from islands.results.statement import goal_of
+from islands.searchers.starts import starting_genomes
 
 _LEAST_GAIN_DB = 1e-3
 _ESTIMATE_ERROR_DB = 0.02  # by which an estimate may read too high
@@ -77,6 +75,9 @@ def space_of(encoding: Encoding) -> Space:
 
 class ArrayProblem(StoredProblem):
     """An array whose pattern the kernels compute."""
+
+    headline = "sll_db"
+    usual_params: Mapping[str, float] = {}  # of its listed searchers
 
     def __init__(self, scenario: Scenario, objective: BatchObjective | None = None) -> None:
         self.scenario, self.objective = scenario, objective
@@ -114,7 +115,7 @@ class ArrayProblem(StoredProblem):
         return self.scoring.measure_nanoseconds
 
     @cached_property
-    def _objections(self) -> dict[Any, str | None]:
+    def _objections(self) -> dict[str, str | None]:
         return {}
 
     def estimate(
@@ -165,28 +166,47 @@ class ArrayProblem(StoredProblem):
     def default_mix(self, cores: int) -> Mix:
         return default_mix(self.encoding, self.objective is not None, cores)
 
+    def objection(self, name: str) -> str | None:
+        """Why one of the listed searchers cannot serve this problem, if it cannot."""
+        if name not in self._objections:
+            self._objections[name] = objection(name, self.encoding, bool(self.objective))
+        return self._objections[name]
+
     def parameters(self, name: str, given: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
-        if not (refiner := (kind := Kind.named(name, plugins)).refiner):
+        if not (kind := Kind.named(name, plugins)).refiner:
             return super().parameters(name, given, plugins)
-        if refiner not in self._objections:
-            self._objections[refiner] = objection(refiner, self.encoding, bool(self.objective))
-        reason = self._objections[refiner]
+        reason = self.objection(name.rpartition("+")[2])
         refuse_if(reason, f"search.islands: '{name}' {reason}; remove it")
-        return kind.checked(given, f"search.islands.{name}")
+        return kind.checked({**self.usual_params, **given}, f"search.islands.{name}")
 
     def traits(self, name: str, params: Mapping[str, Any]) -> Traits:
-        if (refiner := name.rpartition("+")[2]) not in refiners.NAMES:
+        population, _, family = name.rpartition("+")
+        if (listed := searchers.SEARCHERS.get(family)) is None:
             return super().traits(name, params)
-        cores = int(params.get("cores", 1)) if refiner == "ift" else 1
-        return Traits(refiner, False, cores, plans_ahead=name in ("ift", "slide"))
+        return Traits(
+            family,
+            restartable=False,
+            cores=int(params.get("cores", 1)),
+            plans_ahead=listed.plans_ahead and not population,
+            keeps_step=listed.moves == "layouts",
+        )
 
     def searcher(self, job: Job, index: int, ledger: Ledger, rng: np.random.Generator) -> Searcher:
         name, params = job.islands[index].algorithm, job.islands[index].params
         if not (kind := Kind.named(name, job.loaded_plugins())).refiner:
             return super().searcher(job, index, ledger, rng)
+        return self.built(kind, params, ledger, rng)
+
+    def built(
+        self, kind: Kind, params: Mapping[str, Any], ledger: Ledger, rng: np.random.Generator
+    ) -> Searcher:
+        """One of the listed searchers, or its hybrid with a population, at its start."""
         self.scoring.most_threads = self.most_threads
-        own = RefinersLedger(ledger, sees_deadline=not kind.population)  # hybrids make short runs
-        return Refining(lambda: kind.build(params, own, rng), ledger, rng)
+        return kind.build(params, ledger, rng)
+
+    def restated(self, scenario: Scenario) -> "ArrayProblem":
+        """The problem of the same array under other limits."""
+        return ArrayProblem(scenario)
 
     def really_differ(self, first: np.ndarray, second: np.ndarray) -> bool:
         return really_differ(self.design_of(first), self.design_of(second), self.scenario)
@@ -277,9 +297,7 @@ class ArrayProblem(StoredProblem):
         for key in ("conflict", "proof_assumes", "incidents"):
             proved[key] = tuple(proved.get(key) or ())
         figures = measure(design, scenario)
-        return Result(
-            design, figures, *ending.effort, **proved, _scenario=scenario, _html=result_html
-        )
+        return Result(design, figures, *ending.effort, **proved, _scenario=scenario)
 
     def charts(self, result: Result) -> dict[str, Any]:
         scenario = result._scenario or self.scenario

@@ -17,17 +17,18 @@ from af_scenarios.measurement.figures import measure
 from af_scenarios.objectives.base import BatchObjective
 from af_scenarios.scenario import Scenario
 from islands.engine.archive import Best
-from islands.engine.job import USUAL_CORES, IslandSpec, Job, resolve_islands
+from islands.engine.ending import Ending
+from islands.engine.job import USUAL_CORES, IslandSpec, Job, Traits
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Rank, Verified
+from islands.engine.mix import resolve_islands
 from islands.engine.plugins import Plugins
-from islands.engine.problem import Traits
 from islands.engine.searcher import Searcher
 from islands.engine.settings import Settings
 from islands.engine.space import Choice, Space
 from islands.outcomes import Result
 from islands.problems.arrays.problem import ArrayProblem
-from islands.problems.base import Ending, Files, StoredProblem
+from islands.problems.base import Files, StoredProblem
 from islands.problems.fronts.archive import FrontArchive
 from islands.problems.fronts.stretch import Stretch
 from islands.results import fronts
@@ -62,6 +63,7 @@ class FrontProblem(StoredProblem):
         last = self._parts[-1]
         self.objective: BatchObjective | None = last.objective
         self.least_gain, self.goal = last.least_gain, last.goal
+        self.headline = last.headline
 
     @cached_property
     def parts(self) -> list[ArrayProblem]:

@@ -15,11 +15,11 @@ from islands.engine.plugins import Plugins
 from islands.engine.searcher import Searcher
 from islands.engine.settings import Settings
 from islands.engine.turns import Verdict
-from islands.problems.arrays.refining import refiners_cost
 from islands.problems.fronts.archive import FrontArchive
 from islands.problems.fronts.problem import STRETCH, FrontProblem
 from islands.problems.simulated.problem import SimulatedProblem
 from islands.problems.simulated.solves import Solves
+from islands.searchers.base import measured_cost
 
 
 class SolvedFront(FrontProblem):
@@ -83,7 +83,7 @@ class FrontSolves(Solves):
         costs = np.full(len(points), np.nan)
         for found in (verdict.found, *also):
             assert found
-            costs[int(found.genome[0])] = refiners_cost(found.rank)
+            costs[int(found.genome[0])] = measured_cost(found.rank)
         return replace(verdict, news=verdict.news | {"costs": costs}, also=also)
 
 

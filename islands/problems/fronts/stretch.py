@@ -16,6 +16,7 @@ from islands.engine.job import Job
 from islands.engine.ledger import Ledger
 from islands.engine.messages import NO_RANK, OUTSIDE, Order, Report, State, Verified
 from islands.engine.searcher import Searcher
+from islands.searchers import SEARCHERS
 
 if TYPE_CHECKING:
     from islands.problems.fronts.problem import FrontProblem
@@ -60,7 +61,8 @@ class _Point(Stateful):
     def run(self, search: int, work: int, final: bool) -> Report:
         """Advance one search. The last takes the neighbours' designs, which would trap others."""
         names = [spec.algorithm for spec in self._job.islands]
-        host = max((n for n, name in enumerate(names) if name != "convex"), default=None)
+        deaf = [name for name, listed in SEARCHERS.items() if not listed.takes_migrants]
+        host = max((n for n, name in enumerate(names) if name not in deaf), default=None)
         wanted = self.inbox and work and not final and search == host
         migrants = ((OUTSIDE, self.inbox.pop(0)),) if wanted else ()
         order = Order(0, self.done[search] + work, migrants, final=final)

@@ -11,7 +11,7 @@ from islands.engine.ledger import Ledger
 from islands.engine.messages import Order, State
 from islands.engine.searcher import Searcher, spread
 from islands.problems.simulated.model import Model, key_of
-from islands.refiners.starts import shaken
+from islands.searchers.starts import shaken
 
 _BROOD = 24
 _STEPS = np.log([1e-3, 0.3])  # of a change, in each gene's own scale

@@ -14,22 +14,22 @@ from af_scenarios.scenario import Scenario
 from af_scenarios.schema import Element
 from af_scenarios.solution import Grid
 from islands.engine.archive import Best
-from islands.engine.job import Job, plan_job
+from islands.engine.ending import Ending
+from islands.engine.job import Job, Mix
 from islands.engine.ledger import Ledger
+from islands.engine.mix import plan_job
 from islands.engine.plugins import algorithm_named
-from islands.engine.problem import Mix
 from islands.engine.searcher import Searcher
 from islands.engine.settings import Settings
 from islands.errors import RunError
+from islands.nec.solver import engine_name
 from islands.outcomes import Result
 from islands.problems.arrays.problem import ArrayProblem
-from islands.problems.base import Ending
-from islands.problems.digests import code_digest
 from islands.problems.simulated.breeder import Breeder
 from islands.problems.simulated.model import Model
-from islands.problems.simulated.nec import engine_name
 from islands.problems.simulated.solvers import SimulatorFile, Solver
 from islands.problems.simulated.solves import Solves
+from islands.results.digests import code_digest
 from islands.searches import search_alone
 
 _SOLVES = 500  # the default budget

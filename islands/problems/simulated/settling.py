@@ -13,11 +13,11 @@ from af_scenarios.encoding import Encoding
 from af_scenarios.measurement.figures import measure
 from af_scenarios.scenario import MOVES, Scenario
 from af_scenarios.solution import Grid, Solution, design_key, joined
-from islands.engine.job import plan_job
+from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.executors.local import LocalExecutor
+from islands.nec.ports import LEAST_DRIVE, Ports, SolvedPorts
 from islands.problems.arrays.problem import ArrayProblem
-from islands.problems.simulated.ports import LEAST_DRIVE, Ports, SolvedPorts
 from islands.problems.simulated.solvers import DeckSolver, Solver
 from islands.searches import search
 

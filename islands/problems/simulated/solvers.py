@@ -19,7 +19,7 @@ from af_scenarios.solution import Grid, Solution, as_seen, joined
 if TYPE_CHECKING:  # a worker that runs a user's simulator starts without the kernels
     from af_scenarios.elements.simulated import DeckText
     from af_scenarios.scenario import Scenario
-    from islands.problems.simulated.nec import NecSolver
+    from islands.nec.solver import NecSolver
 
 Simulate = Callable[[Design, float, np.ndarray, np.ndarray], Any]
 SimulatorSource = str | Path | Simulate
@@ -85,7 +85,7 @@ class DeckSolver(OverViews):
 
     def nec(self, design: Design, hertz: float) -> "NecSolver":
         """For one design at one frequency."""
-        from islands.problems.simulated.nec import NecSolver
+        from islands.nec.solver import NecSolver
 
         deck, ohms = self.written.at(design.parameters, hertz)
         return NecSolver(deck, hertz, self.loaded, ohms)
@@ -118,7 +118,7 @@ class UsersSolver(OverViews):
 def solver_for(scenario: "Scenario", simulator: SimulatorSource | None) -> Solver | None:
     """None if the scenario needs none."""
     from af_scenarios.elements.simulated import Simulated
-    from islands.problems.simulated.nec import engine_name
+    from islands.nec.solver import engine_name
 
     element, hertz = scenario.element, scenario.spec.array.frequency_hz or 0.0
     if not isinstance(element, Simulated) or element.deck:

@@ -22,12 +22,12 @@ from islands.engine.job import Job
 from islands.engine.messages import NO_RANK, Verified
 from islands.engine.turns import Verdict
 from islands.errors import RunError
-from islands.problems.arrays.refining import refiners_cost
 from islands.problems.simulated.log import SolveLog
 from islands.problems.simulated.model import key_of
 from islands.problems.simulated.settling import settling
 from islands.problems.simulated.solvers import Solver
 from islands.problems.simulated.worker import Answer, Task, Worker, close_workers, solve_here
+from islands.searchers.base import measured_cost
 
 _MOST_FAILURES, _MOST_WARNINGS = 24, 3  # in a row; in all
 _PATIENCE, _LEAST_TIMEOUT = 30, 60.0  # times the slowest solve so far, and seconds
@@ -111,7 +111,7 @@ class Solves:
         if found.rank <= self._best:
             self._best, self._leading[design_key(self._design(genome))] = found.rank, solution
         news = {"field": solution.field, "genome": genome, "key": self.key(genome)}
-        return Verdict(found, refiners_cost(found.rank), news)
+        return Verdict(found, measured_cost(found.rank), news)
 
     def _measured(self, genome: np.ndarray, answer: Answer) -> tuple[Verdict, Answer]:
         """The verdict, and the answer with any error that measuring it gave."""

@@ -11,7 +11,7 @@ from af_scenarios.elements.embedded import Embedded
 from af_scenarios.elements.simulated import Simulated
 from af_scenarios.scenario import Scenario
 from af_scenarios.solution import Grid
-from islands.problems.simulated.nec import NecSolver
+from islands.nec.solver import NecSolver
 from islands.results.exports.source import Source
 
 CARD_COLUMNS = 80  # Fortran NEC-2 reads no further

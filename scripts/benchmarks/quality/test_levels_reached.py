@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 import coupled
 import islands
 import reference
-from islands.refiners.polish import levels
+from islands.searchers.polish import levels
 from support import AMPLITUDE, GRID, INPUTS, LINE, quick
 
 OWN = {

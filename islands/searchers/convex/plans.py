@@ -1,0 +1,98 @@
+"""Chooses the plan for a beam, and holds those that prove nothing."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from af_scenarios import cost_model
+from af_scenarios.limits.built import noise_field
+from islands.searchers.convex import goals
+from islands.searchers.convex.even_line import exact_weights
+from islands.searchers.convex.model import Model
+from islands.searchers.convex.proving import Findings, limits_can_be_met, lowest_level
+from islands.searchers.convex.task import Plan, Solved, Task
+from islands.searchers.starts import defocusing_turns
+
+_STARTS, _TRIAL_ROUNDS = 6, 8  # of a shaped beam, of which the best goes on
+_SLOWEST_FREE_ITERATION_NS, _ROWS_AN_UNKNOWN = 1.5e8, 12
+_NOISE_FACTORS = (1.0, 0.7, 1.4, 0.5, 2.0)  # the model of errors is rough, so its weight is varied
+
+_GOALS = {
+    "beamwidth": goals.narrowest_beam,
+    "directivity": goals.most_directive,
+    "eirp": goals.most_eirp,
+}
+
+Models = Callable[[bool], Model]  # by whether weights share the problem's symmetries
+
+
+def _rank(found: Solved) -> list[float]:
+    return found.figures["rank"]
+
+
+def _as_built(model: Model, findings: Findings, task: Task) -> Plan:
+    """The level plus the field of the errors, which grows with ‖weights‖."""
+    noise, found = noise_field(model.scenario), []
+    for factor in _NOISE_FACTORS if model.is_own else _NOISE_FACTORS[:1]:
+        found.append((yield replace(task, noise=factor * noise)))
+        task = replace(task, start=found[-1].x, level=found[-1].level)
+    findings.solved = model.is_own and any(one.figures["feasible"] for one in found)
+
+
+def _difference(model: Model, findings: Findings) -> Plan:
+    """The level is not convex, as the peaks may lie anywhere. They settle in a few rounds."""
+    found = yield Task(start=model.plain(), local=True, offered=True)
+    findings.solved = model.is_own and found.figures["feasible"]
+
+
+def _shaped(models: Models, findings: Findings, rng: np.random.Generator) -> Plan:
+    """An even line exactly. Others from a field of one phase, and then from defocused beams."""
+    free, local = models(False), Task(local=True, offered=True, symmetric=False)
+    if (weights := exact_weights(free, rng)) is not None:
+        exact = yield replace(local, start=free.nearest(weights), solves=False)
+        level = 10 ** ((exact.figures["sll_db"] or -20) / 20)
+        polished = yield replace(local, start=exact.x, level=level)
+        findings.solved = free.is_own and polished.figures["feasible"]
+        if findings.solved:
+            return
+    yield replace(local, start=models(True).lone(), symmetric=True)
+    each = cost_model.cone_iteration(free.unknowns, _ROWS_AN_UNKNOWN * free.unknowns)
+    if free.real or each > _SLOWEST_FREE_ITERATION_NS:
+        return
+    trials = []
+    for _ in range(_STARTS):
+        weights = np.exp(2j * np.pi * defocusing_turns(free.encoding, rng))
+        trials.append(
+            (
+                yield replace(
+                    local,
+                    start=free.nearest(weights / np.abs(weights.sum())),
+                    most_rounds=_TRIAL_ROUNDS,
+                )
+            )
+        )
+    best = min(trials, key=lambda found: (_rank(found)[0] > 1, found.level))
+    yield replace(local, start=best.x, level=best.level)
+
+
+def plan_for(models: Models, findings: Findings, rng: np.random.Generator) -> Plan:
+    """It keeps `findings` up to date."""
+    model = models(True)
+    scenario, kind = model.scenario, model.scenario.spec.objective.kind
+    if not scenario.is_difference and not (yield from limits_can_be_met(model, findings)):
+        return
+    if kind in _GOALS:
+        yield from _GOALS[kind](model, findings)
+    elif model.is_shaped:
+        yield from _shaped(models, findings, rng)
+    elif scenario.spec.errors:
+        task = Task(
+            edges=model.main_lobes[0],
+            start=model.plain(),
+            local=scenario.is_difference,
+            offered=True,
+        )
+        yield from _as_built(model, findings, task)
+    else:
+        yield from (_difference if scenario.is_difference else lowest_level)(model, findings)

@@ -1,0 +1,80 @@
+"""The points at which a programme bounds levels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from af_scenarios.aperture import Aperture
+from af_scenarios.directions import View
+from af_scenarios.regions.chart import Chart, Counts, cover_of
+from af_scenarios.regions.sidelobes import NO_MAIN_BEAM, WIDEST_LOBE_DEG, Edges, Sidelobes
+from af_scenarios.terms import LevelBound
+from islands.searchers.convex.model import Model
+from islands.searchers.convex.symmetry import keeps_region
+
+SIDELOBES = "sidelobes"
+_FINER = 3  # so much thinner may lobes be beside a null
+_WIDEST_PORTS_LOBE_DEG = 14.0  # coupling ripples each port's own pattern
+_HALF_TURN = np.diag([-1.0, -1, 1])
+_PAST_A_MIRROR_LOBES = 0.02  # so that a peak on a mirror stays a peak
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The sidelobes of one view, or one side of one of its level bounds."""
+
+    view: View
+    charts: list[Chart]
+    bound: LevelBound | None = None
+    lower: bool = False
+
+    @property
+    def source(self) -> str:
+        """The limit's name."""
+        return self.bound.source if self.bound else SIDELOBES
+
+    def allowed(self, points: np.ndarray) -> np.ndarray:
+        """The field that a bound allows; 1 for sidelobes."""
+        if not self.bound:
+            return np.ones(len(points))
+        return 10 ** (self.bound.levels_db(self.view, points, self.lower) / 20)
+
+
+def _unmirrored(model: Model, aperture: Aperture, view: View) -> Counts:
+    """Whether directions lie on the one side of each mirror that is looked at."""
+    normals = [np.linalg.eigh(mirror)[1][:, 0] for mirror in model.mirrors]
+    normals = [normal * np.sign(normal @ [2.0, 1, 0]) for normal in normals]
+    even = model.scenario.real_weights and model.scenario.is_plain and aperture.planar
+    if even and not (normals or view.is_cut) and keeps_region(model.encoding, _HALF_TURN, False):
+        normals = [np.array([0.0, 1, 0])]  # real weights give -q the level of q
+    margin = _PAST_A_MIRROR_LOBES / (aperture.width(view) + 1)
+    return lambda directions: np.asarray(
+        (directions @ np.reshape(normals, (-1, 3)).T >= -margin).all(axis=-1)
+    )
+
+
+def regions_of(model: Model, edges: Edges | None, lower: bool = False) -> list[Region]:
+    """`edges` bound the main lobe; None stands for the scenario's fixed beam."""
+    regions, scenario = [], model.scenario
+    aperture = Aperture(model.encoding.envelope + model.encoding.origin)
+    widest_deg = WIDEST_LOBE_DEG if scenario.element.shared else _WIDEST_PORTS_LOBE_DEG
+    for view in scenario.views:
+        own = edges or scenario.beam_edges_deg(view) or NO_MAIN_BEAM
+        kept = _unmirrored(model, aperture, view)
+        sidelobes = Sidelobes(view, aperture, own, kept, widest_deg)
+        regions.append(Region(view, sidelobes.charts()))
+        lobe = sidelobes.lobe_deg
+        for bound in model.encoding.terms.of(LevelBound):
+            charts = bound.area.charts(view, lobe if bound.cross_polar else lobe / _FINER, kept)
+            regions += [Region(view, charts, bound)] * bool(bound.upper_db)
+            regions += [Region(view, charts, bound, True)] * bool(bound.lower_db and lower)
+    return regions
+
+
+def first_points(regions: list[Region], per_lobe: float) -> np.ndarray:
+    """Rows of a region's number and a point, on a coarse mesh."""
+    covers = (
+        cover_of(own.charts, per_lobe / (_FINER if own.bound and not own.view.is_cut else 1))
+        for own in regions
+    )
+    return np.vstack([np.insert(cover, 0, number, axis=1) for number, cover in enumerate(covers)])

@@ -1,0 +1,113 @@
+"""Minimax constraints that are no rows of the pattern: the layout's, forms and any others."""
+
+from collections.abc import Iterator
+from math import pi
+
+import numpy as np
+
+from af_kernels import coding
+from af_kernels.decoding import pull_back
+from af_kernels.layout import confinement
+from af_scenarios import cost_model, geometry
+from af_scenarios.aperture import quadrature_shape, sphere_quadrature
+from af_scenarios.directions import View
+from af_scenarios.encoding import Encoding
+from af_scenarios.terms import Constraint, Power, QuadraticForm
+from islands.searchers.polish.rows import MARGIN
+
+_NEAR = 1.4  # pairs within this many times the least spacing are watched
+_FORM_MARGIN = 5e-4
+_REACH = 1.0  # wavelengths; an element this near the outline is watched
+Slack = tuple[float, np.ndarray]  # and its gradient by the genes
+
+
+class SideLimits:
+    """In float64."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        self._encoding, scenario = encoding, encoding.scenario
+        self._d_el = encoding.blank_elements()
+        self._forms = [form for form in encoding.terms.of(QuadraticForm) if form.price]
+        self._points = encoding.envelope * max(view.frequency for view in scenario.views)
+        self._sphere: tuple[np.ndarray, np.ndarray] | None = None
+        _, along, around = quadrature_shape(self._points, scenario.isotropic)
+        radiated = sum(form.power is Power.RADIATED for form in self._forms) * len(scenario.views)
+        self.nanoseconds = cost_model.sqp_form(encoding.size, 2 * along * around) * radiated
+
+    def close_pairs(self, genome: np.ndarray, on_count: int) -> np.ndarray:
+        """The pairs of elements that a solve might bring too close."""
+        c, el = self._encoding.coding, self._encoding.elements(genome, on_count)
+        if not c.min_spacing:
+            return np.zeros((0, 2), dtype=int)
+        pairs = geometry.close_pairs(el[:3].T, _NEAR * c.min_spacing)
+        return pairs[(el[coding.AMPLITUDE, pairs] > 0).all(axis=1)] if c.off_is_absent else pairs
+
+    def _distance(self, el: np.ndarray, i: int, j: int) -> float:
+        apart = el[:3, i] - el[:3, j]
+        distance = float(np.sqrt(apart @ apart)) + 1e-12
+        self._d_el[:3, i], self._d_el[:3, j] = apart / distance, -apart / distance
+        return distance - self._encoding.coding.min_spacing * (1 + MARGIN)
+
+    def _clearance(self, el: np.ndarray, outline: np.ndarray, n: int) -> float:
+        """How far an element lies inside the outline, up to `_REACH`."""
+        one, gradient = el[:, n : n + 1].copy(), np.zeros((5, 1))
+        depth = confinement(
+            self._encoding.coding._replace(size=1), outline, one, _REACH, 0.5, gradient
+        )[0]
+        self._d_el[:, n] = -gradient[:, 0] / max(depth, 1e-12)
+        return _REACH - depth - MARGIN
+
+    def _form(self, el: np.ndarray, form: QuadraticForm, view: View) -> float:
+        """ln(beam power / the form's sum)."""
+        scenario, size = self._encoding.scenario, self._encoding.size
+        el, amplitude = el[:, :size], el[coding.AMPLITUDE, :size]
+        q, shares, driven = np.zeros((1, 3)), np.zeros(0), float(amplitude @ amplitude)
+        if form.power is Power.PEAK:  # a search may scale the weights up to their limit
+            driven = (scenario.spec.vary.amplitude or (1.0,))[-1] ** 2
+        if form.power is Power.RADIATED:
+            self._sphere = self._sphere or sphere_quadrature(self._points, scenario.isotropic)
+            q, driven = np.vstack([q, view.q(self._sphere[0])]), 0.0
+            fields = (
+                scenario.relative_field(self._sphere[0], view, cross)
+                for cross in scenario.polarisations
+            )
+            shares = self._sphere[1] * sum(field**2 for field in fields)
+        waves = np.exp(2j * pi * (q @ el[:3] + el[coding.PHASE]))
+        field = waves @ amplitude
+        power = np.abs(field) ** 2
+        total = float(shares @ power[1:]) + driven + 1e-300
+        pull = 2 * field.conj() * np.append(1 / power[0], -shares / total)
+        self._d_el[coding.AMPLITUDE, :size] = (pull @ waves).real - 2 * amplitude * (
+            form.power is Power.DRIVEN
+        ) / total
+        turn = -2 * pi * amplitude * (pull[:, None] * waves).imag
+        self._d_el[:3, :size], self._d_el[coding.PHASE, :size] = q.T @ turn, turn.sum(axis=0)
+        return float(np.log(power[0] / (total * form.factor(view)))) - _FORM_MARGIN
+
+    def slacks(
+        self, genome: np.ndarray, el: np.ndarray, length: float, pairs: np.ndarray
+    ) -> Iterator[Slack]:
+        """Each constraint in a fixed order."""
+        encoding, c = self._encoding, self._encoding.coding
+
+        def with_gradient(slack: float, by_length: float = 0.0) -> Slack:
+            gradient = np.empty(len(genome))
+            pull_back(genome, c, el, length, self._d_el, by_length, gradient)
+            self._d_el[:] = 0
+            return slack, gradient
+
+        if c.circumference and c.placement == coding.CIRCLE_GAPS:
+            yield with_gradient(c.circumference * (1 - MARGIN) - length, by_length=-1.0)
+        for i, j in pairs:
+            yield with_gradient(self._distance(el, i, j))
+        if encoding.outline is not None:
+            for n in np.flatnonzero(c.genes[coding.X_GENE] >= 0).tolist():
+                yield with_gradient(self._clearance(el, encoding.outline, n))
+        for form in self._forms:
+            for view in encoding.scenario.views:
+                yield with_gradient(self._form(el, form, view))
+        for term in encoding.terms.of(Constraint):
+            excesses = term.excesses(own := el[:, : c.size])
+            for excess, factors in zip(excesses, -np.eye(len(excesses)), strict=True):
+                term.add_gradient(own, factors, self._d_el[:, : c.size])
+                yield with_gradient(-excess - MARGIN)
