@@ -9,7 +9,6 @@ from af_input.errors import refuse_if
 from af_scenarios.design import Design, complex_weights
 from af_scenarios.directions import on_sphere
 from af_scenarios.elements.embedded import Embedded
-from af_scenarios.feeds.steering import unfed
 from af_scenarios.measurement.pattern import pattern_of
 from islands.api import ScenarioSource, design_from, load_scenario
 from islands.engine.ledger import WORST_COST
@@ -63,7 +62,7 @@ def pattern(
     Where ports have patterns of their own in two polarisations, a first axis holds Eθ and Eφ.
     """
     scenario = load_scenario(scenario)
-    design, element = design_from(design, scenario), unfed(scenario).element
+    design, element = design_from(design, scenario), scenario.element
     refuse_if(element.is_solved, "element.pattern: 'simulated' has no field without a solve")
     rays = on_sphere(*np.broadcast_arrays(theta_deg, phi_deg))
     flat, view, weights = rays.reshape(-1, 3), scenario.views[0], complex_weights(design)

@@ -8,7 +8,6 @@ import numpy as np
 from af_scenarios.directions import View
 from af_scenarios.elements.base import ElementPattern
 from af_scenarios.elements.embedded import Embedded
-from af_scenarios.elements.fed import plain_waves
 from af_scenarios.elements.polarisation import TOTAL
 from af_scenarios.solution import Grid, Solution
 
@@ -103,7 +102,7 @@ class SolvedPorts(Embedded):
         weights: np.ndarray | None = None,
         cross_polar: bool = False,
     ) -> np.ndarray:
-        paths = plain_waves(view.q(directions), positions, None)
+        paths = np.exp(2j * np.pi * view.q(directions) @ positions.T)
         found = self._patterns[view.frequency](directions).swapaxes(0, 1) * paths
         return (found if weights is None else found @ weights[:, None]).astype(np.complex64)
 

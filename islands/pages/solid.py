@@ -4,7 +4,6 @@ import numpy as np
 
 from af_scenarios.design import Design
 from af_scenarios.directions import on_sphere
-from af_scenarios.feeds.steering import unfed
 from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.scenario import Scenario
 from islands.pages.plots import Json, level_colours, packed
@@ -27,6 +26,6 @@ def sphere_levels(beam: Scenario, design: Design, floor_db: float) -> Json | Non
     power = pattern.power(directions).reshape(len(theta), finer, len(phi), finer).max(axis=(1, 3))
     levels = 10 * np.log10(power + 1e-30)
     found = {"levels": packed(levels), "step": _STEP_DEG, "colours": level_colours(floor_db)}
-    if (element := unfed(beam).element).shared:  # for a beam that the sliders steer
+    if (element := beam.element).shared:  # for a beam that the sliders steer
         found["gains"] = packed(element.field(on_sphere(theta.mean(1)[:, None], phi.mean(1))) ** 2)
     return found

@@ -10,14 +10,12 @@ from math import ceil
 import numpy as np
 
 from af_scenarios.aperture import Aperture
-from af_scenarios.beams import with_tiles
 from af_scenarios.design import Design, complex_weights
 from af_scenarios.directions import View, from_chart, on_sphere
-from af_scenarios.elements.fed import Fed
-from af_scenarios.feeds.steering import unfed
 from af_scenarios.measurement.pattern import Pattern, pattern_of
 from af_scenarios.regions.areas import AboutBeam
 from af_scenarios.scenario import Scenario
+from af_scenarios.steering import with_tiles
 from af_scenarios.variables import log_factors
 from islands.pages.plots import Json, packed
 from islands.results.bound_marks import bounds_on, is_mask, sides_of
@@ -42,11 +40,6 @@ class _Points:
     description: Json
 
 
-def has_alike_elements(beam: Scenario) -> bool:
-    """Whether one element pattern serves all, whatever the feed does to their weights."""
-    return unfed(beam).element.shared
-
-
 def _objection(beam: Scenario) -> str | None:
     if beam.element.is_solved:
         return "another beam would need another solve"
@@ -64,7 +57,7 @@ def _objection(beam: Scenario) -> str | None:
 def _frequencies(beam: Scenario) -> np.ndarray:
     """Ports' patterns are known only at the frequencies that were read."""
     listed = [view.frequency for view in beam.views]
-    if not has_alike_elements(beam):
+    if not beam.element.shared:
         return np.unique(listed)
     known = [*listed, *beam.band, *(beam.frequency * part for part in _FREQUENCIES)]
     ladder = np.arange(round(min(known) / _FREQUENCY_STEP), max(known) / _FREQUENCY_STEP + 0.5)
@@ -93,7 +86,7 @@ def _sky_points(side: int) -> _Points:
 def _affordable(beam: Scenario, aperture: Aperture, share: float) -> float:
     """How many points a browser can compute promptly, and a page can hold."""
     count = len(aperture.points)
-    if not has_alike_elements(beam):
+    if not beam.element.shared:
         return share * _MOST_PORT_FIELDS / (2 * count * len(_frequencies(beam)))
     if beam.views[0].is_cut or not aperture.planar:
         return _MOST_WAVES / count
@@ -130,12 +123,12 @@ def _feed(beam: Scenario, design: Design) -> Json:
 
 
 def _alike_elements(beam: Scenario, design: Design, points: _Points) -> Json:
-    on, element = design.amplitude > 0, unfed(beam).element
+    on, element = design.amplitude > 0, beam.element
     weights = complex_weights(design) * np.exp(2j * np.pi * beam.views[0].delays(design.positions))
     if beam.lighting:
         weights *= beam.lighting.factors(beam.frequency)
     found = {"weights": packed((weights[on] / np.abs(weights).max()).view(float), "f8")}
-    if not unfed(beam).isotropic:
+    if not beam.isotropic:
         found["gains"] = packed(element.field(points.drawn) ** 2)
         found["steerGains"] = packed(element.field(points.steers) ** 2)
     return found | _feed(beam, design)
@@ -166,8 +159,8 @@ def _own_patterns(beam: Scenario, design: Design, points: _Points) -> Json:
         pattern = pattern_of(design, beam, view := replace(beam.views[0], frequency=frequency))
         fields.append(pattern.waves(points.drawn))
         places.append(frequency * pattern.aperture.points)
-        if isinstance(beam.element, Fed):
-            places[-1] = beam.element.network.for_tiles(design.tile).electrical_places(frequency)
+        if beam.feed:
+            places[-1] = beam.feed.electrical_places(frequency, beam.positions)
         for steers in np.array_split(points.steers, len(points.steers) // _STEERS_AT_ONCE + 1):
             delays = np.exp(-2j * np.pi * (steers - view.steer) @ places[-1].T)
             beams.append((np.abs((pattern.waves(steers) * delays).sum(axis=2)) ** 2).sum(axis=0))
@@ -186,7 +179,7 @@ def steering_of(beam: Scenario, design: Design, shown: View, share: float) -> Js
     """Or the reason why there can be none. The sliders start at `shown`."""
     if reason := _objection(beam):
         return reason
-    shared = has_alike_elements(beam)
+    shared = beam.element.shared
     aperture = Aperture(design.positions[design.amplitude > 0] if shared else design.positions)
     points, per_lobe = _points(beam, aperture, share)
     if per_lobe < _COARSEST:

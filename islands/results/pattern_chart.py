@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from af_scenarios import geometry
-from af_scenarios.beams import designs_of
 from af_scenarios.design import Design
 from af_scenarios.directions import DOWNWARD, View, from_chart
 from af_scenarios.encoding import uniform_design
@@ -16,6 +15,7 @@ from af_scenarios.measurement.pattern import Pattern, pattern_of
 from af_scenarios.measurement.two_way import power_at_offsets
 from af_scenarios.objectives import terms_of
 from af_scenarios.scenario import Scenario
+from af_scenarios.steering import designs_of
 from af_scenarios.terms import Edge
 from islands.results.bound_marks import cut_marks, envelope_marks, least_margin, sky_marks
 from islands.results.charts import (

@@ -4,7 +4,7 @@ import contextlib
 import difflib
 import reprlib
 import typing
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
@@ -50,6 +50,17 @@ def refuse_if(condition: object, message: str) -> None:
     """Raise InputError with this message if the condition holds."""
     if condition:
         raise InputError(message)
+
+
+def refuse_all(checks: Iterable[Callable[[], None]]) -> None:
+    """Run independent checks, and raise one InputError with the faults of them all."""
+    faults = []
+    for check in checks:
+        try:
+            check()
+        except InputError as error:
+            faults.append(str(error))
+    refuse_if(faults, "\n".join(list(dict.fromkeys(faults))[:_MOST_FAULTS]))
 
 
 def refuse_both(condition: object, first: str, second: str) -> None:

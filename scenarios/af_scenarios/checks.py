@@ -6,6 +6,7 @@ from af_input.errors import InputError, refuse_both, refuse_if
 from af_scenarios.arrays.free import check_moving
 from af_scenarios.directions import on_sphere
 from af_scenarios.scenario import MOVES, Scenario
+from af_scenarios.variables import settings_of
 
 _OF_THE_FAR_FIELD = ("main_beam_deg", "fnbw_deg", "hpbw_deg", "directivity_dbi", "gain_dbi")
 _NEAREST_PLANE = 0.1
@@ -72,6 +73,13 @@ def check_weights(scenario: Scenario) -> None:
         array.shared_phase and scenario.subarrays is None,
         "array.shared_phase: needs array.subarrays or vary.tiles",
     )
+    refuse_if(
+        scenario.spec.pattern.steering == "subarray"
+        and (scenario.subarrays is None or array.shared_phase),
+        "pattern.steering: 'subarray' needs array.subarrays or vary.tiles, without shared_phase",
+    )
+    for setting in settings_of(scenario):
+        setting.check()
     held_over_band = scenario.spec.pattern.steering in ("phase", "subarray") and not scenario.swept
     for key, given in (
         ("vary.phase_bits", vary.phase_bits),
@@ -129,11 +137,16 @@ def check_annealed(scenario: Scenario, name: str, taken: dict[str, set[str]]) ->
     """Refuse what the search of a discrete layout would ignore: all keys but those `taken`."""
     spec, anywhere = scenario.spec, {"kind", "lattice", "frequency_hz", "wave_speed_m_s"}
     given = spec.model_dump(exclude_defaults=True)
-    for table, keys in taken.items():
-        for key in sorted(given.get(table, {}).keys() - keys - anywhere):
-            refuse_both(True, name, f"{table}.{key}")
-    refuse_both(spec.errors, name, "[errors]")
-    refuse_both(spec.objective.kind != "sidelobe", name, f"objective '{spec.objective.kind}'")
+    stated = [
+        f"{table}.{key}"
+        for table, keys in taken.items()
+        for key in sorted(given.get(table, {}).keys() - keys - anywhere)
+    ]
+    if spec.errors:
+        stated.append("[errors]")
+    if spec.objective.kind != "sidelobe":
+        stated.append(f"objective '{spec.objective.kind}'")
+    refuse_if(stated, f"{name} takes no {', '.join(stated)}: its search would ignore that")
 
 
 def _check_sweep(scenario: Scenario) -> None:
@@ -180,8 +193,6 @@ def _refuse_limits(scenario: Scenario, keys: tuple[str, ...], what: str) -> None
         refuse_if(
             scenario.limit(key) is not None, f"limits.{key}: has no meaning for {what}; remove it"
         )
-    kind = scenario.spec.objective.kind
-    refuse_both(kind not in ("sidelobe", "elements"), f"objective.kind = '{kind}'", what)
 
 
 def _check_difference(scenario: Scenario) -> None:
@@ -197,9 +208,6 @@ def _check_difference(scenario: Scenario) -> None:
             "pattern.shape: a difference beam needs limits.main_beam_deg, which holds both lobes",
         )
         _refuse_limits(scenario, ("fnbw_deg", "hpbw_deg"), "a difference beam")
-        refuse_both(
-            any(m.has_floor for m in scenario.spec.masks), "a lower mask", "a difference beam"
-        )
         refuse_if(
             not scenario.antiphase.any(),
             "pattern.shape: the array has no width in the plane of the two lobes; turn that plane",

@@ -11,13 +11,13 @@ from af_input.errors import refuse_if
 from af_kernels import coding as k
 from af_kernels.decoding import decode
 from af_kernels.simd import padded
-from af_scenarios.beams import designs_of
 from af_scenarios.design import Design, phase_deg_of
 from af_scenarios.feeds import amplitudes, groups, phases, spacing, switches
 from af_scenarios.genes import Genes
 from af_scenarios.objectives import terms_of
 from af_scenarios.placements import placement_of
 from af_scenarios.scenario import Scenario
+from af_scenarios.steering import designs_of
 from af_scenarios.terms import Length, PairDistance
 from af_scenarios.variables import settings_of
 from af_scenarios.variables.parameters import Parameters

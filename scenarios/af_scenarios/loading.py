@@ -4,15 +4,16 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomli_w
 
-from af_input.errors import InputError, refuse_if, suggest, validated
+from af_input.errors import InputError, refuse_all, refuse_if, suggest, validated
 from af_input.text import read_text
-from af_scenarios import catalogue, checks, front, geometry
+from af_scenarios import catalogue, checks, combinations, front, geometry
 from af_scenarios.arrays import array_of
 from af_scenarios.beams import at_every_frequency, lowered, naming
 from af_scenarios.elements import load_element
@@ -20,7 +21,6 @@ from af_scenarios.elements.base import Files
 from af_scenarios.feeds import illumination
 from af_scenarios.feeds.groups import subarrays_of
 from af_scenarios.feeds.illumination import lighting_of
-from af_scenarios.feeds.steering import unfed
 from af_scenarios.files.layouts import layout_csv
 from af_scenarios.files.units import METRES, WAVELENGTHS, length_unit
 from af_scenarios.limits import checked_values, limits_of
@@ -125,22 +125,28 @@ def at_point(scenario: Scenario, point: front.Point) -> Scenario:
         raise InputError(f"front: at {front.in_words(point)}: {error}") from None
 
 
+def _check_combinations(beam: Scenario) -> None:
+    with naming(beam.beam_name):
+        lines = list(combinations.refusals(beam))
+        refuse_if(lines, "\n".join(lines))
+
+
 def _checked(stated: Scenario) -> Scenario:
     if stated.spec.front is not None:  # it is held as its loosest point
         return replace(at_point(stated, front.points_of(stated.spec)[-1]), stated=stated.spec)
     checks.check_positions(stated)
     placement_of(stated).check()
     scenario, notes = lowered(stated), list[str]()
+    refuse_all(partial(_check_combinations, beam) for beam in scenario.beams)
     for beam in scenario.beams:
         with naming(beam.beam_name):
-            checks.check_weights(beam)
-            checks.check_views(beam)
-            for limit in limits_of(beam):
-                limit.check()
+            refuse_all(partial(check, beam) for check in (checks.check_weights, checks.check_views))
+            limits = limits_of(beam)
+            refuse_all([*(limit.check for limit in limits), objective_of(beam).check])
+            for limit in limits:
                 if isinstance(limit, OverArea):
                     limit.check_size()
                     notes += limit.notes()
-            objective_of(beam).check()
             notes += checks.notes_on_states(beam)
     return replace(scenario, notes=tuple(dict.fromkeys([*scenario.notes, *notes])))
 
@@ -183,8 +189,7 @@ def changed(scenario: Scenario, **tables: Any) -> Scenario:
         data[table] = keys
     spec = _spec(data)
     positions = array_of(spec).positions() if "array" in tables else scenario.positions
-    element = unfed(scenario).element
-    parts = scenario.name, spec, positions, element, scenario.subarrays, scenario.notes
+    parts = scenario.name, spec, positions, scenario.element, scenario.subarrays, scenario.notes
     return _checked(Scenario(*parts, lighting=scenario.lighting))
 
 

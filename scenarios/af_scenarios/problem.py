@@ -57,7 +57,7 @@ def _measure_ns(encoding: Encoding, sampling: Sampling) -> float:
     total += cost_model.monte_carlo(size, count) if scenario.spec.errors else 0
     for bound in encoding.terms.of(LevelBound) if scenario.swept else ():
         total += cost_model.SWEPT_PAIR_NS * swept_pairs(bound.area, scenario)
-    return total + (0 if scenario.element.shared else cost_model.port_measurement(size, count))
+    return total + (0 if scenario.has_one_factor else cost_model.port_measurement(size, count))
 
 
 class _FusedCost:

@@ -10,6 +10,7 @@ from af_scenarios import geometry
 from af_scenarios.arrays import array_of
 from af_scenarios.directions import View, on_sphere
 from af_scenarios.elements.base import ElementPattern
+from af_scenarios.feed import Feed
 from af_scenarios.feeds.illumination import Lighting
 from af_scenarios.outline import Outline
 from af_scenarios.regions.stated import area_of
@@ -74,10 +75,30 @@ class Scenario:
         """Whether the beam has a null between two lobes, whose peak is 0 dB."""
         return self.spec.pattern.shape == "difference"
 
+    @cached_property
+    def feed(self) -> Feed | None:
+        """None where true delays steer unlit elements, or nothing could tell otherwise."""
+        steering = self.spec.pattern.steering or "delay"
+        frequencies = {*self.band, *(view.frequency for view in self.views)}
+        squints = steering != "delay" and frequencies != {self.frequency}
+        if not (squints or self.lighting or self.spec.vary.settings):
+            return None
+        return Feed(steering, self.frequency, self.lighting, self.subarrays)
+
+    @property
+    def has_one_factor(self) -> bool:
+        """Whether one array factor and one element pattern give the field in every view."""
+        return self.element.shared and self.feed is None
+
+    @property
+    def has_gain(self) -> bool:
+        """Whether the realised gain is known. That of a lit surface depends on its horn's."""
+        return self.element.is_gain and self.lighting is None
+
     @property
     def is_plain(self) -> bool:
         """Whether the field is one array factor, and 0 dB is the sum of the weights."""
-        return self.element.shared and not self.is_difference and self.region != "plane"
+        return self.has_one_factor and not self.is_difference and self.region != "plane"
 
     @cached_property
     def antiphase(self) -> np.ndarray:
@@ -98,9 +119,8 @@ class Scenario:
     @property
     def delayed_places(self) -> np.ndarray:
         """For each element, the place whose true delay steering gives it."""
-        if (steering := self.spec.pattern.steering) == "subarray":
-            return np.column_stack([self.subarray_means(axis) for axis in self.positions.T])
-        return 0 * self.positions if steering == "phase" else self.positions
+        feed = Feed(self.spec.pattern.steering or "delay", self.frequency, None, self.subarrays)
+        return feed.delayed_places(self.positions)
 
     def subarray_means(self, values: np.ndarray) -> np.ndarray:
         """For each element, the mean over its subarray."""

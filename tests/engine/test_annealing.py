@@ -7,11 +7,12 @@ import pytest
 
 import islands
 from af_kernels import walks
-from af_scenarios.beams import designs_of
 from af_scenarios.design import complex_weights, virtual_array
 from af_scenarios.directions import on_sphere
 from af_scenarios.loading import load
+from af_scenarios.steering import designs_of
 from islands.problems.choosing import problem_of
+from support import quick
 
 SCANNED = {"steer_deg": [30, 10], "scan_deg": [[25, 100]]}
 
@@ -190,3 +191,13 @@ def test_tiles_over_a_band_have_the_level_of_their_exported_settings(
     ended, _ = problem.field_of(problem.walk(walked, genome, 2e6)[0])
     assert abs(walked.beams[0]) == pytest.approx(abs(ended.beams[0]), rel=1e-4)
     assert walks.settle(walked, 0.0) == pytest.approx(walks.smooth_db(ended), abs=0.01)
+
+
+def test_a_beams_own_sidelobe_limit_steers_the_tiles():
+    case = {"array": {"kind": "grid", "shape": [8, 8], "shared_phase": True}}
+    case |= {"vary": {"tiles": "domino", "amplitude": [0.1, 1]}}
+    wide = {"name": "wide", "pattern": {"steer_deg": [25, 0]}, "limits": {"main_beam_deg": 40}}
+    ahead = {"name": "ahead", "limits": {"main_beam_deg": 40}}
+    free = quick(case | {"beams": [wide, ahead]}, evaluations=1500).figures.beams["ahead"].sll_db
+    ahead["limits"]["sll_db"] = round(free - 1.5, 1)
+    assert quick(case | {"beams": [wide, ahead]}, evaluations=1500).figures.feasible

@@ -69,3 +69,12 @@ def test_bad_input_is_refused_before_ray_starts(tables, message, tmp_path, monke
     with pytest.raises(islands.InputError, match=message):
         islands.run({"array": LINE, "vary": AMPLITUDE} | tables, tmp_path / "run")
     assert not list(tmp_path.iterdir())
+
+
+def test_every_refusal_comes_at_once_with_its_remedy():
+    case = {"array": {"kind": "linear", "count": 8}, "vary": {"amplitude": [0, 1]}}
+    clashing = {"pattern": {"shape": "difference"}, "objective": {"kind": "directivity"}}
+    with pytest.raises(islands.InputError, match=r"objective other.* or EIRP.*\[\[beams\]\]"):
+        islands.load_scenario(case | clashing | {"limits": {"eirp_db": -3}})
+    with pytest.raises(islands.InputError, match=r"(?s)limits\.gain_dbi.*limits\.active_vswr"):
+        islands.load_scenario(case | {"limits": {"gain_dbi": 9, "active_vswr": 2}})

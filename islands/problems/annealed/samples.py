@@ -1,7 +1,7 @@
 """Where a walk samples the pattern, and the kernels' table of those samples."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,13 +9,12 @@ from af_kernels import walks as k
 from af_kernels.simd import LANES, padded
 from af_scenarios.aperture import Aperture
 from af_scenarios.directions import View
-from af_scenarios.feeds.steering import unfed
 from af_scenarios.objectives import terms_of
 from af_scenarios.regions.chart import cover_of
 from af_scenarios.regions.sidelobes import Sidelobes
 from af_scenarios.sampling.tables import aligned_zeros
 from af_scenarios.scenario import Scenario
-from af_scenarios.terms import HALF_POWER_DB, Edge, LevelBound
+from af_scenarios.terms import HALF_POWER_DB, Edge, LevelBound, SidelobeBound
 
 _WIDTH_TURNS, _WIDTH_MARGIN_DB, _AREA_MARGIN_DB = 48, 0.01, 2.0  # the last, over the samples a lobe
 # Where the main lobe is taken to end, if it is not fixed.
@@ -64,7 +63,7 @@ def limit_samples(
         found.append((points, np.full(len(points), HALF_POWER_DB - _WIDTH_MARGIN_DB)))
     if found:
         points, levels = map(np.concatenate, zip(*found, strict=True))
-        weights = unfed(beam).relative_field(points, view) / 10 ** (levels / 20)
+        weights = beam.relative_field(points, view) / 10 ** (levels / 20)
         yield Samples(number, view.q(points)[:, :2], weights, is_limit=True)
 
 
@@ -83,9 +82,12 @@ def pattern_samples(views: list[tuple[Scenario, View]], per_lobe: float) -> list
             points = points[
                 offset * np.hypot(np.cos(turn) / reach[0], np.sin(turn) / reach[1]) >= 1
             ]
-        found.append(
-            Samples(number, view.q(points)[:, :2], unfed(beam).relative_field(points, view))
-        )
+        sidelobes = Samples(number, view.q(points)[:, :2], beam.relative_field(points, view))
+        found.append(sidelobes)
+        for bound in terms_of(beam).of(SidelobeBound) if beam.beam_name else ():
+            level_db = bound.level_db - _AREA_MARGIN_DB / per_lobe**2
+            weights = sidelobes.weights / 10 ** (level_db / 20)
+            found.append(replace(sidelobes, weights=weights, is_limit=True))
         found += limit_samples(beam, view, number, aperture, per_lobe)
     return found
 

@@ -9,7 +9,6 @@ from af_input.errors import InputError
 from af_kernels import surfaces
 from af_kernels import walks as k
 from af_scenarios.design import Design, phase_deg_of
-from af_scenarios.feeds.steering import unfed
 from af_scenarios.objectives import terms_of
 from af_scenarios.placements.base import in_own_order
 from af_scenarios.scenario import Scenario
@@ -25,10 +24,11 @@ _MOST_BITS, _PER_LOBE = 3, 5.0
 
 def is_coarse_surface(scenario: Scenario) -> bool:
     """Whether only such phases vary, on a grid, for one beam under limits that a walk can hold."""
-    spec, beam = scenario.spec, unfed(scenario)
+    spec = scenario.spec
     varied = spec.vary.model_dump(exclude_defaults=True).keys() == {"phase_deg", "phase_bits"}
     held = spec.array.fixed or spec.array.failed or spec.array.subarrays
-    if not varied or held or scenario.others or len(scenario.views) > 1 or not beam.is_plain:
+    is_pencil = scenario.element.shared and not scenario.is_difference
+    if not varied or held or scenario.others or len(scenario.views) > 1 or not is_pencil:
         return False
     try:
         grid_of(scenario.positions)

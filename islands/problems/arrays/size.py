@@ -29,7 +29,7 @@ def _sample_estimate(scenario: Scenario, aperture: Aperture) -> int:
 def table_bytes(scenario: Scenario, aperture: Aperture) -> float:
     each = (
         260.0
-        if scenario.element.shared and scenario.region != "plane"
+        if scenario.has_one_factor and scenario.region != "plane"
         else 260.0 + 48 * len(scenario.positions)
     )
     return each * _sample_estimate(scenario, aperture) + 400.0 * len(scenario.positions)

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from af_input.errors import refuse_if, suggest
-from af_scenarios.beams import designs_of
-from af_scenarios.feeds.steering import unfed
+from af_scenarios.steering import designs_of
 from islands.results.exports import nec, tables
 from islands.results.exports.source import Source
 from islands.results.folder import StoredRun
@@ -60,7 +59,7 @@ def export(
         scenario.lighting and format not in ("csv", "mat"),
         f"format: {format} drives ports, and a surface is lit; export its settings as csv or mat",
     )
-    pairs = zip(map(unfed, scenario.beams), designs_of(run.design(), scenario), strict=True)
+    pairs = zip(scenario.beams, designs_of(run.design(), scenario), strict=True)
     beams = {own.beam_name: (own, design) for own, design in pairs}
     refuse_if(
         beam and beam not in beams, f"beam: the run has no '{beam}'; {suggest(beam or '', beams)}"

@@ -11,9 +11,8 @@ import numpy as np
 from af_kernels import coding as k
 from af_scenarios.directions import View
 from af_scenarios.encoding import Encoding
-from af_scenarios.near_field import focal_field, near_waves
-from af_scenarios.operators.ports import port_waves
 from af_scenarios.terms import Constraint, Edge, LevelBound, Power, QuadraticForm, Width
+from af_scenarios.waves import waves
 from islands.searchers.convex import symmetry
 
 MOST_WEIGHT = 1e3  # the largest ‖weights‖ that a bound speaks for, over the beam
@@ -89,7 +88,7 @@ class Model:
         self.main_lobes, self.is_own = main_lobes(encoding), has_own_weights(encoding)
         self.is_shaped = is_shaped(encoding)
         # With ports' own patterns each view has its own beam, and any may be the strongest.
-        self.own_beams = not self.scenario.element.shared and len(self.scenario.views) > 1
+        self.own_beams = not self.scenario.has_one_factor and len(self.scenario.views) > 1
         self.main_lobes *= len(self.scenario.views) if self.own_beams else 1
         # `drr` counts only elements that are on, so with it the set is convex only if all are.
         ranged = self.real and self.scenario.limit("drr") and not self.scenario.spec.array.fixed
@@ -181,14 +180,10 @@ class Model:
 
     def _fields(self, view: View, directions: np.ndarray, cross_polar: bool) -> np.ndarray:
         """[direction, part, unknown], complex."""
-        if view.focus:
-            waves = near_waves(self.scenario, view, directions, self.scenario.positions)
-            return (
-                waves @ self._basis / focal_field(self.scenario, view, self.scenario.positions)
-            )[:, None]
-        if not self.scenario.element.shared:
-            waves = port_waves(self.encoding, view, directions, cross_polar).astype(complex)
-            return np.stack([part @ self._basis for part in waves], axis=1)
+        if view.focus or not self.scenario.has_one_factor:
+            places = self.scenario.positions - self.encoding.origin
+            found = waves(self.scenario, view, directions, places, cross_polar).astype(complex)
+            return np.stack([part @ self._basis for part in found], axis=1)
         rows, basis = np.arange(self.encoding.size), self._basis
         if self._opposites is not None:  # half of the elements give the whole real field
             rows = np.flatnonzero(self._opposites >= rows)
@@ -215,7 +210,7 @@ class Model:
 
     @cached_property
     def _beam_fields(self) -> list[np.ndarray]:
-        views = self.scenario.views[: 1 if self.scenario.element.shared else None]
+        views = self.scenario.views[: 1 if self.scenario.has_one_factor else None]
         return [self._fields(view, view.aim[None], False)[0] for view in views]
 
     @staticmethod
@@ -227,7 +222,7 @@ class Model:
     @cached_property
     def beams(self) -> np.ndarray:
         """Rows that must each give at least 1. None of them ever passes its beam's field."""
-        if self.scenario.element.shared or self.scenario.region == "plane":
+        if self.scenario.has_one_factor or self.scenario.region == "plane":
             return self._beam_fields[0].real
         return np.array(
             [(self._heading(fields).conj() @ fields).real for fields in self._beam_fields]
@@ -236,7 +231,7 @@ class Model:
     def least_beam(self, view: int) -> float:
         """What a row of `beams` gives at least, for any design whose beam is 1 in that view."""
         fields, c = self._beam_fields[view], self.encoding.coding
-        scalar = self.scenario.element.shared or self.scenario.region == "plane"
+        scalar = self.scenario.has_one_factor or self.scenario.region == "plane"
         if scalar and (not self.real or not c.base[k.PHASE].any()):
             return 1.0
         if self.real:  # a sum of vectors within some angle of a heading keeps within that angle

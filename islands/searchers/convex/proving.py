@@ -136,7 +136,7 @@ def lowest_level(model: Model, findings: Findings) -> Plan:
             )
         yield from _costs(model, findings, lowest)
         findings.solved = (
-            not model.own_beams and bool(findings.all_on_bound) and model.scenario.element.shared
+            not model.own_beams and bool(findings.all_on_bound) and model.scenario.has_one_factor
         )
     else:
         yield Task(start=lowest.x, level=lowest.level, offered=True, solves=False)

@@ -57,7 +57,7 @@ def regions_of(model: Model, edges: Edges | None, lower: bool = False) -> list[R
     """`edges` bound the main lobe; None stands for the scenario's fixed beam."""
     regions, scenario = [], model.scenario
     aperture = Aperture(model.encoding.envelope + model.encoding.origin)
-    widest_deg = WIDEST_LOBE_DEG if scenario.element.shared else _WIDEST_PORTS_LOBE_DEG
+    widest_deg = WIDEST_LOBE_DEG if scenario.has_one_factor else _WIDEST_PORTS_LOBE_DEG
     for view in scenario.views:
         own = edges or scenario.beam_edges_deg(view) or NO_MAIN_BEAM
         kept = _unmirrored(model, aperture, view)

@@ -35,7 +35,7 @@ def thinning_objection(encoding: Encoding, any_beams: bool = False) -> str | Non
         return "only switches elements, and here more varies; use polish"
     if c.slots <= (c.centre_slot >= 0):
         return "has nothing to switch"
-    if not encoding.scenario.element.shared:
+    if not encoding.scenario.has_one_factor:
         return "needs one element pattern"
     if not any_beams and (encoding.scenario.others or not is_array_factor(encoding)):
         return "needs one sum beam in the far field, with no phases but those of steering; use ift"
@@ -45,7 +45,7 @@ def thinning_objection(encoding: Encoding, any_beams: bool = False) -> str | Non
 def has_real_weights(encoding: Encoding) -> bool:
     """Whether the beam's field is one array factor, whose weights differ at most in sign."""
     scenario = encoding.scenario
-    return scenario.element.shared and scenario.region != "plane" and scenario.real_weights
+    return scenario.has_one_factor and scenario.region != "plane" and scenario.real_weights
 
 
 def is_array_factor(encoding: Encoding) -> bool:

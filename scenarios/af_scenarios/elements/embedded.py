@@ -124,14 +124,6 @@ class Embedded(ElementPattern):
         power = np.abs(self.waves(directions.reshape(-1, 3), view, places)) ** 2
         return np.sqrt(power.sum(axis=0).mean(axis=1), dtype=float).reshape(directions.shape[:-1])
 
-    def in_phase(self, view: View, positions: np.ndarray) -> float:
-        """The sum of the sizes of the ports' fields toward the beam."""
-        return float(np.linalg.norm(self.waves(view.steer[None], view, positions), axis=0).sum())
-
-    def drive(self, view: View) -> np.ndarray | float:
-        """What a feed multiplies each port's weight by."""
-        return 1.0
-
     def scattering(self, frequency: float) -> np.ndarray | None:
         """The S-matrix in a view, if a Touchstone file was given."""
         matrices = self.ports.scattering

@@ -33,7 +33,9 @@ class Reflection(Constraint):
         element, matrices = self.scenario.element, []
         assert isinstance(element, Embedded)
         for view in self.scenario.views:
-            drive = element.drive(view) * np.exp(-2j * np.pi * view.delays(self.scenario.positions))
+            drive = np.exp(-2j * np.pi * view.delays(self.scenario.positions))
+            if self.scenario.feed:
+                drive *= self.scenario.feed.factors(view, self.scenario.positions)
             matrices.append(element.scattering(view.frequency) * drive / drive[:, None])
         return np.array(matrices) / (self.most * _MARGIN)
 
@@ -65,7 +67,7 @@ class ActiveVswr(Limit):
 
     def check(self) -> None:
         refuse_if(
-            not self.scenario.element.has_reflections,
+            not self.scenario.element.has_reflections or self.scenario.lighting,
             f"{self.place}: needs embedded patterns and element.touchstone, or a NEC deck",
         )
 

@@ -35,7 +35,7 @@ class Board(Limit):
     def check(self) -> None:
         scenario, spec, name = self.scenario, self.scenario.spec, "array.kind = 'mimo'"
         check_annealed(scenario, name, _TAKEN)
-        refuse_both(spec.nulls or spec.masks or scenario.beam_name, name, "nulls, masks or beams")
+        refuse_both(spec.nulls or spec.masks, name, "nulls or masks")
         refuse_both(scenario.region != self.value.region, name, "pattern.region")
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:

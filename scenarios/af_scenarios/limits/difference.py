@@ -31,7 +31,7 @@ class NullDepth(Limit):
         fine = (
             vary.amplitude
             and not (vary.amplitude_bits or vary.phase_bits)
-            and scenario.element.shared
+            and scenario.has_one_factor
         )
         default = [cls(scenario, _FINE_DB if fine else _COARSE_DB)] * scenario.is_difference
         return super().stated(scenario) or [*default]

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from af_input.errors import refuse_both
 from af_kernels.objective import PER_FORM_DB
 from af_scenarios.limits.base import Limit, Verdict, verdict
 from af_scenarios.measurement.measured import Measured
@@ -17,9 +16,6 @@ class Efficiency(Limit):
     """N counts every element, so a thinned array's efficiency is at most its fill."""
 
     key, Value = "efficiency", Annotated[Number, Field(gt=0, le=1)]
-
-    def check(self) -> None:
-        refuse_both(self.scenario.off_is_absent, self.place, "a number of elements that varies")
 
     def terms(self) -> Iterator[Term]:
         least = self.value * len(self.scenario.positions)

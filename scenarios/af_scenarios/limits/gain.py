@@ -19,7 +19,7 @@ class RealisedGain(Limit):
 
     def check(self) -> None:
         refuse_if(
-            not self.scenario.element.is_gain,
+            not self.scenario.has_gain,
             f"{self.place}: needs the elements' own gain, from embedded patterns or a table of "
             "gains; otherwise use limits.directivity_dbi",
         )

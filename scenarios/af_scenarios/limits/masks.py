@@ -42,9 +42,7 @@ def _levels(mask: Mask, ends_db: tuple[float, ...], angle_deg: np.ndarray) -> np
 
 def _peak_dbi(pattern: Pattern) -> float:
     """Realised gain if the elements' own is known, and else directivity."""
-    found = (
-        decibels(pattern.gain) if pattern.scenario.element.is_gain else pattern.directivity_dbi()
-    )
+    found = decibels(pattern.gain) if pattern.scenario.has_gain else pattern.directivity_dbi()
     refuse_if(found is None, "masks: a level in dBi needs the directivity, which is not known here")
     return found or 0.0
 
@@ -86,9 +84,6 @@ class Masks(OverArea):
             "one in dB",
         )
         refuse_both(
-            self._in_dbi and scenario.is_difference, f"{place}: a level in dBi", "a difference beam"
-        )
-        refuse_both(
             scenario.swept and (self._in_dbi or mask.main or mask.relative_to == "beam"),
             f"{place}: dBi, main or relative_to",
             "a cone or a band, whose beams must be listed",
@@ -106,17 +101,12 @@ class Masks(OverArea):
 
     @property
     def _least_dbi(self) -> float | None:
-        return self.scenario.limit(
-            "gain_dbi" if self.scenario.element.is_gain else "directivity_dbi"
-        )
+        return self.scenario.limit("gain_dbi" if self.scenario.has_gain else "directivity_dbi")
 
     @cached_property
     def _usual_dbi(self) -> float:
         """The highest peak of equal weights, which few designs pass."""
         scenario, positions = self.scenario, self.scenario.positions
-        refuse_both(
-            scenario.element.is_solved, f"{self.place}: a level in dBi", "a solver in the loop"
-        )
         turns = scenario.feed_turns - scenario.views[0].delays(positions)
         design = Design(positions, np.ones(len(positions)), 360 * turns)
         return max(_peak_dbi(pattern_of(design, scenario, view)) for view in scenario.views)

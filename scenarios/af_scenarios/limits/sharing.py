@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from af_kernels.objective import PER_RELATIVE
-from af_scenarios.beams import resteered
 from af_scenarios.design import Design
 from af_scenarios.geometry import numbered
 from af_scenarios.limits.base import Verdict, verdict
 from af_scenarios.scenario import Scenario
+from af_scenarios.steering import resteered
 
 _SAME_AMPLITUDE, _SAME_DEG = 1e-3, 0.2  # what rounding in a user's file may leave
 

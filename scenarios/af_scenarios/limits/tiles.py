@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from af_input.errors import refuse_both, refuse_if
+from af_input.errors import refuse_if
 from af_input.values import Count
 from af_kernels.objective import PER_RELATIVE
 from af_scenarios.checks import check_annealed
-from af_scenarios.feeds.steering import unfed
 from af_scenarios.limits.base import Limit, Verdict, verdict
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.scenario import Scenario
@@ -46,12 +45,6 @@ class Tiles(Limit):
     def check(self) -> None:
         scenario, spec = self.scenario, self.scenario.spec
         check_annealed(scenario, "vary.tiles", _TAKEN)
-        refuse_both(
-            not unfed(scenario).is_plain or scenario.swept,
-            "vary.tiles",
-            "anything but listed sum beams of alike elements",
-        )
-        refuse_both(any(mask.has_floor for mask in spec.masks), "vary.tiles", "a lower mask")
         refuse_if(
             scenario.beam_name and spec.vary.shared not in ((), ("amplitude",)),
             "vary.shared: all beams of a tiled panel share its amplitudes, and no more",

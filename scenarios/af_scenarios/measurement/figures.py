@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from af_kernels.objective import NO_SIDELOBE_DB
-from af_scenarios.beams import designs_of
 from af_scenarios.design import Design, virtual_array
 from af_scenarios.directions import polar_deg
 from af_scenarios.joining import of_beam, worst_beam
@@ -22,6 +21,7 @@ from af_scenarios.measurement.outside import below_horizon, outside_cut, outside
 from af_scenarios.measurement.pattern import decibels
 from af_scenarios.measurement.reach import scan_reach_deg
 from af_scenarios.scenario import Scenario
+from af_scenarios.steering import designs_of
 
 # Figures that take time, and are left out of a search's measurements unless something needs them.
 DEAR = ("fnbw_deg", "hpbw_deg", "directivity_dbi", "cross_polar_db")

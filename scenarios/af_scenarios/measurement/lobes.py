@@ -109,7 +109,7 @@ def outside_main_lobe(pattern: Pattern, directions: np.ndarray) -> np.ndarray:
 
 def slowness(scenario: Scenario) -> int:
     """Tracing a main lobe, and a pattern for each element, each take about ten times as long."""
-    return 10 ** ((not scenario.beam_edges_deg(scenario.views[0])) + (not scenario.element.shared))
+    return 10 ** ((not scenario.beam_edges_deg(scenario.views[0])) + (not scenario.has_one_factor))
 
 
 def sidelobes_of(pattern: Pattern) -> Sidelobes:

@@ -160,7 +160,7 @@ class Measured:
     @property
     def gain_dbi(self) -> float | None:
         """Realised gain; None unless the elements' own is known."""
-        known = self.scenario.element.is_gain
+        known = self.scenario.has_gain
         return decibels(min(beam.gain for beam in self._beams)) if known else None
 
     @cached_property

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from af_scenarios.directions import DOWNWARD, View, on_sphere, polar_deg
-from af_scenarios.feeds.steering import unfed
 from af_scenarios.measurement.lobes import (
     highest_in,
     highest_past_first_minima,
@@ -64,7 +63,7 @@ def outside_cut(pattern: Pattern) -> Peak:
     view, axis = pattern.view, _axis_of_line(pattern)
     sky = _sky_of(view)
     # A line of alike elements in the cut's plane shows all its lobes in that plane.
-    shows_all = axis is not None and unfed(pattern.scenario).element.shared
+    shows_all = axis is not None and pattern.scenario.element.shared
     if shows_all or pattern.aperture.sample_count(sky, 4) > _MOST_OUTSIDE_SAMPLES:
         return NO_PEAK
 

@@ -18,12 +18,12 @@ from af_scenarios.aperture import Aperture, quadrature_shape, sphere_quadrature
 from af_scenarios.design import Design, virtual_array
 from af_scenarios.directions import View
 from af_scenarios.elements.embedded import Embedded
-from af_scenarios.elements.fed import Fed
 from af_scenarios.elements.simulated import Simulated
 from af_scenarios.near_field import focal_field, near_waves
 from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
 from af_scenarios.regions.chart import Chart
 from af_scenarios.scenario import Scenario
+from af_scenarios.steering import with_tiles
 from af_scenarios.variables import log_factors
 
 _DIGITS, _COPY_DIGITS = 9, 4
@@ -41,6 +41,26 @@ class NoBeamError(InputError):
 def decibels(power: float) -> float:
     """Relative power in dB."""
     return float(10 * np.log10(max(power, 1e-40)))
+
+
+def _check_order(design: Design, positions: np.ndarray, reason: str) -> None:
+    wanted = Aperture(positions).points
+    refuse_if(
+        design.positions.shape != wanted.shape
+        or np.abs(Aperture(design.positions).points - wanted).max() > _MOST_PORT_SHIFT,
+        f"the design needs one row for each of the {len(wanted)} ports, at its position and in "
+        f"its order, since each has {reason} of its own",
+    )
+
+
+def _feed_factors(design: Design, scenario: Scenario, view: View) -> np.ndarray:
+    """What the feed multiplies each of a design's weights by."""
+    feed = (scenario if design.tile is None else with_tiles(scenario, design)).feed
+    if feed is None:
+        return np.ones(len(design.amplitude))
+    if feed.lighting or (feed.steering == "subarray" and not scenario.is_tiled):
+        _check_order(design, scenario.positions, "a feed")
+    return feed.factors(view, design.positions)
 
 
 class Pattern:
@@ -66,12 +86,20 @@ class Pattern:
         self._log_factors = log_factors(design, scenario, view.frequency)[on]
         self._el[PHASE, :size] += self._log_factors.imag / (2 * pi)
         self._el[AMPLITUDE, :size] *= np.exp(self._log_factors.real)
-        self._weights = self._el[AMPLITUDE, :size] * np.exp(2j * pi * self._el[PHASE, :size])
+        self._set = self._el[AMPLITUDE, :size] * np.exp(2j * pi * self._el[PHASE, :size])
+        self._fed = _feed_factors(design, scenario, view)
+        self._drive(self._set * self._fed[on])
         self._beam = 1.0
         self._beam = float(self.lobes[1].max() if scenario.is_difference else self.power(view.aim))
         self._element_power = self._one_element() ** 2
         if not self._beam > max(1e-20, self.noise**2) * self._element_power:
             raise NoBeamError("the design has a null in the steered direction; check steer_deg")
+
+    def _drive(self, weights: np.ndarray) -> None:
+        """Give the elements these weights, which hold no steering."""
+        self._weights, self._el = weights, self._el.copy()
+        self._el[AMPLITUDE, : self._size] = np.abs(weights)
+        self._el[PHASE, : self._size] = np.angle(weights) / (2 * pi)
 
     def _radiating(self, design: Design) -> np.ndarray:
         return design.amplitude > 0 if self.scenario.element.shared else design.amplitude >= 0
@@ -105,15 +133,15 @@ class Pattern:
     @property
     def gain(self) -> float:
         """In the steered direction, if the element's field squared is its own gain."""
-        return self._beam / float(np.vdot(self._weights, self._weights).real)
+        return self._beam / float(np.vdot(self._set, self._set).real)
 
     @property
     def gain_over_element(self) -> float:
         """|Σw|² / Σ|w|², toward the beam."""
-        return self.gain / self._element_power
+        return self.gain / self._element_power / float(np.mean(np.abs(self._fed) ** 2))
 
     def _in_phase(self) -> float:
-        return len(self._all) * self._one_element()
+        return float(np.abs(self._fed).sum()) * self._one_element()
 
     @property
     def eirp(self) -> float:
@@ -122,8 +150,13 @@ class Pattern:
 
     @property
     def squint_loss(self) -> float:
-        """The beam's power if it were steered by true delay, over what it is."""
-        return 1.0
+        """Squint loss, as a ratio of powers."""
+        if (feed := self.scenario.feed) is None:
+            return 1.0
+        lit = np.broadcast_to(feed.lit(feed.frequency), self._all.shape)[self._all]
+        delayed = copy.copy(self)
+        delayed._drive(self._set * lit * np.exp(-1j * self._log_factors.imag))
+        return float(delayed.power(self.view.steer))
 
     def seen_as(self, view: View) -> "Pattern":
         """The same beam, judged over another region."""
@@ -241,15 +274,8 @@ class PortPattern(Pattern):
         self.element, ports = scenario.element, Aperture(scenario.positions).points
         if self.element.can_move and design.positions.shape == ports.shape:
             ports = Aperture(design.positions).points
-        refuse_if(
-            design.positions.shape != ports.shape
-            or np.abs(Aperture(design.positions).points - ports).max() > _MOST_PORT_SHIFT,
-            f"the design needs one row for each of the {len(ports)} ports, at its position and in "
-            "its order, since each has a pattern of its own",
-        )
+        _check_order(design, ports, "a pattern")
         self._ports = ports
-        if isinstance(self.element, Fed):
-            self.element = Fed(self.element.inner, self.element.network.for_tiles(design.tile))
         super().__init__(replace(design, positions=ports), scenario, view)
 
     def _absolute_power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
@@ -260,19 +286,8 @@ class PortPattern(Pattern):
         return self.element.waves(points, self.view, self._ports)
 
     def _in_phase(self) -> float:
-        return self.element.in_phase(self.view, self._ports)
-
-    @property
-    def squint_loss(self) -> float:
-        if not isinstance(self.element, Fed):
-            return 1.0
-        ideal = replace(
-            self.element.network, delayed=self.element.network.positions, delays_feed=True
-        )
-        twin = copy.copy(self)
-        twin.element = Fed(self.element.inner, ideal)
-        twin._weights = self._weights * np.exp(-1j * self._log_factors.imag)
-        return float(twin.power(self.view.steer))
+        toward_beam = np.linalg.norm(self._unweighted(self.view.steer[None]), axis=0)
+        return float((toward_beam * np.abs(self._fed)).sum())
 
     def cross_power(self, directions: np.ndarray) -> np.ndarray:
         """The cross-polar power, relative to the co-polar beam."""
@@ -280,13 +295,12 @@ class PortPattern(Pattern):
 
     def reflections(self) -> np.ndarray | None:
         """Each port's active reflection coefficient, 0 if it is off. None without an S-matrix."""
-        if (matrix := self.element.scattering(self.view.frequency)) is None:
+        if (
+            self.scenario.lighting
+            or (matrix := self.element.scattering(self.view.frequency)) is None
+        ):
             return None
-        drive = (
-            self._weights
-            * self.element.drive(self.view)
-            * np.exp(-2j * pi * self.view.frequency * self._ports @ self.view.steer)
-        )
+        drive = self._weights * np.exp(-2j * pi * self.view.delays(self._ports))
         return np.abs(matrix @ drive) / np.where(drive != 0, np.abs(drive), np.inf)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import refuse_if
-from af_scenarios.limits.eirp import check_eirp, peak_form
+from af_scenarios.limits.eirp import peak_form
 from af_scenarios.measurement.figures import Figures
 from af_scenarios.objectives.base import Batch, Goal, Objective
 from af_scenarios.terms import Term
@@ -21,7 +21,7 @@ class HighestEirp(Goal):
 
     def check(self) -> None:
         Objective.check(self)
-        check_eirp(scenario := self.scenario, "objective 'eirp'")
+        scenario = self.scenario
         refuse_if(
             not (scenario.limit("sll_db") or scenario.spec.masks or scenario.spec.nulls),
             "objective.kind: 'eirp' needs limits.sll_db, a mask or a null; else equal weights win",

@@ -22,7 +22,7 @@ def operator_for(encoding: Encoding, sampling: Sampling) -> Operator:
         return NearOperator(encoding, sampling)
     shared = MovingOperator if scenario.moving else FixedOperator
     ports = SettingsOperator if encoding.settings else PortOperator
-    operator = (shared if scenario.element.shared else ports)(encoding, sampling)
+    operator = (shared if scenario.has_one_factor else ports)(encoding, sampling)
     return OwnPeakOperator(operator) if scenario.is_difference else operator
 
 

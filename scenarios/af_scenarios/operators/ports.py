@@ -6,22 +6,10 @@ import numpy as np
 
 from af_kernels.samples import IM, RE
 from af_scenarios import cost_model
-from af_scenarios.directions import View
-from af_scenarios.elements.embedded import Embedded
 from af_scenarios.encoding import Encoding
 from af_scenarios.operators.base import Operator, weights_of
 from af_scenarios.sampling.tables import Sampling
-
-
-def port_waves(
-    encoding: Encoding, view: View, directions: np.ndarray, cross_polar: bool = False
-) -> np.ndarray:
-    """[part, direction, port], scaled so that ports which are all alike give 1 in the beam."""
-    element = encoding.scenario.element
-    assert isinstance(element, Embedded)
-    positions = encoding.scenario.positions - encoding.origin
-    waves = element.waves(directions, view, positions, cross_polar=cross_polar)
-    return waves / np.float32(element.field(view.steer, view.frequency))
+from af_scenarios.waves import waves
 
 
 class PortOperator(Operator):
@@ -34,15 +22,15 @@ class PortOperator(Operator):
     def __init__(self, encoding: Encoding, sampling: Sampling) -> None:
         super().__init__(encoding.size, sampling)
         views, q = encoding.scenario.views, sampling.samples.points[:3].T
-        beams = np.concatenate(
-            [port_waves(encoding, view, view.steer[None]) for view in views], axis=1
-        )
+        beam, places = encoding.scenario, encoding.scenario.positions - encoding.origin
+        beams = np.concatenate([waves(beam, view, view.steer[None], places) for view in views], 1)
         order = np.argsort(-np.abs(beams[:, 0].sum(axis=1)))
-        self._beams, self._view_of = beams[order], np.zeros(sampling.count, dtype=int)
+        self._beams = beams[order].astype(np.complex64)
+        self._view_of = np.zeros(sampling.count, dtype=int)
         self._table = np.zeros((len(order), sampling.count, self.size), dtype=np.complex64)
         for run, view, cross_polar in sampling.runs:
             directions = q[run] / view.frequency + view.steer
-            self._table[:, run] = port_waves(encoding, view, directions, cross_polar)[order]
+            self._table[:, run] = waves(beam, view, directions, places, cross_polar)[order]
             self._view_of[run] = views.index(view)
         self._table[:, sampling.samples.drives] = 0
         self.nanoseconds = cost_model.large_table_transform(2 * self._table.size)

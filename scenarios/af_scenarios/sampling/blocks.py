@@ -76,11 +76,13 @@ class Plan:
         self, role: Role, view: View, directions: np.ndarray, q: np.ndarray | None = None
     ) -> Block:
         """Samples at these directions. A flat array's `q` may be given without its third part."""
-        q = view.q(directions) if q is None or not self.scenario.element.shared else q
+        q = view.q(directions) if q is None or not self.scenario.has_one_factor else q
         gain, radius = (
             self.scenario.relative_field(directions, view),
             view.about_beam(directions)[0],
         )
+        if not self.scenario.has_one_factor:  # its waves hold the elements' patterns
+            gain = np.ones(len(directions))
         if role in (Role.CUT, Role.FAR) and view.mains:
             gain = gain * ~view.in_mains(directions)
         return Block(role, view, q.astype("f4"), gain.astype("f4"), radius.astype("f4"))

@@ -109,6 +109,7 @@ def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
     weights = np.pad(weights, (0, spare)) * form.factor(view) * (_FORM_MARGIN if form.price else 1)
     if both:
         block.cross_from = count
+    if both and plan.scenario.has_one_factor:
         block.gain[count : 2 * count] = plan.scenario.relative_field(nodes[count:], view, True)
     yield replace(
         block, weight=weights, price=form.price, is_drive=is_drive, is_peak=form.power is Power.PEAK

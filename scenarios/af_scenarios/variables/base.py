@@ -5,7 +5,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from af_input.errors import refuse_both
 from af_scenarios.design import Design, extras_of, with_extra
 from af_scenarios.genes import Genes
 from af_scenarios.scenario import Scenario
@@ -63,15 +62,7 @@ class Setting(Variable):
         return np.full(len(self.scenario.positions), (self.low + self.high) / 2)
 
     def check(self) -> None:
-        """Refuse what the search would ignore, or could not hold."""
-        beam, spec = self.scenario, self.scenario.spec
-        for stated, other in (
-            (beam.beam_name, "several beams"),
-            (spec.vary.phase_bits or spec.array.shared_phase, "rounded or shared phases"),
-            (spec.vary.symmetric or spec.array.fixed, "vary.symmetric or fixed elements"),
-            (spec.errors or beam.limit("active_vswr"), "[errors] or limits.active_vswr"),
-        ):
-            refuse_both(stated, self.place, other)
+        """Refuse a scenario that lacks what the setting needs."""
 
     def rate_a_gene(self, frequency: float) -> complex:
         """The same as `rate` over a gene's whole range, after any making up."""

@@ -36,4 +36,3 @@ class Delays(Setting):
             max(-self.low, self.high) * self._hertz > _MOST_PERIODS,
             f"{self.place}: reaches past {_MOST_PERIODS:,} periods; give seconds, as in [0, 2e-9]",
         )
-        super().check()
