@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from af_input.errors import InputError
     from af_scenarios.design import Design
-    from af_scenarios.measurement.figures import Figures
-    from af_scenarios.objectives.base import Batch
+    from af_scenarios.judging.figures import Figures
+    from af_scenarios.stated.objectives.base import Batch
     from islands import algorithms
     from islands.algorithms.base import Algorithm, Params
     from islands.api import evaluate, load_scenario, minimize, resume, run
@@ -43,10 +43,10 @@ _HOMES = {
     "islands.results.exports": ("export",),
     "islands.pages.report": ("report",),
     "islands.results.summary": ("status",),
-    "af_scenarios.objectives.base": ("Batch",),
+    "af_scenarios.stated.objectives.base": ("Batch",),
     "af_scenarios.design": ("Design",),
     "af_input.errors": ("InputError",),
-    "af_scenarios.measurement.figures": ("Figures",),
+    "af_scenarios.judging.figures": ("Figures",),
 }
 __all__ = [
     "Algorithm", "Batch", "Design", "Figures", "InputError", "Interrupted", "Migration", "Minimum",

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.files.binary import WHOLE, Part
 from af_scenarios.files.designs import read_design, with_beams
-from af_scenarios.front import in_words, points_of
+from af_scenarios.judging.figures import Figures, measure
 from af_scenarios.loading import at_point, load
-from af_scenarios.measurement.figures import Figures, measure
-from af_scenarios.objectives.base import BatchObjective
-from af_scenarios.scenario import Scenario
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.stated.front import in_words, points_of
+from af_scenarios.stated.objectives.base import BatchObjective
+from af_scenarios.stated.scenario import Scenario
 from islands import runs
 from islands.engine.job import Job
 from islands.engine.plugins import load_plugins, read_plugins

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from af_scenarios.design import Design
-from af_scenarios.measurement.figures import Figures
-from af_scenarios.scenario import Scenario
+from af_scenarios.judging.figures import Figures
+from af_scenarios.stated.scenario import Scenario
 
 
 @dataclass(frozen=True)

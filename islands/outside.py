@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from af_input.errors import refuse_if
 from af_scenarios.design import Design, complex_weights
 from af_scenarios.directions import on_sphere
-from af_scenarios.elements.embedded import Embedded
 from af_scenarios.measurement.pattern import pattern_of
+from af_scenarios.stated.elements.embedded import Embedded
 from islands.api import ScenarioSource, design_from, load_scenario
 from islands.engine.ledger import WORST_COST
 from islands.problems.arrays.problem import ArrayProblem

@@ -76,8 +76,8 @@ def short_cuts(request, monkeypatch):
         return
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, to, **__: to.write(b"-"))
     monkeypatch.setattr("islands.results.drawing.render", _render_each_kind_once)
-    monkeypatch.setattr("islands.classical._EXACT_STEPS_DB", ())
-    monkeypatch.setattr("islands.classical._ZOOMS", 1)
+    monkeypatch.setattr("islands.problems.arrays.classical._EXACT_STEPS_DB", ())
+    monkeypatch.setattr("islands.problems.arrays.classical._ZOOMS", 1)
     monkeypatch.setattr("islands.results.painter.warmed_up", contextlib.nullcontext)
     monkeypatch.setattr("islands.results.tolerance.affordable_trials", lambda *_: 2)
     monkeypatch.setattr("af_scenarios.measurement.reach._LADDER_DEG", (1,))

@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 import islands
-from af_scenarios import arrays, elements, limits, objectives, schema, variables
+from af_scenarios.stated import arrays, elements, limits, objectives, schema, variables
 from islands import algorithms, searchers
 from islands.engine.settings import Settings
 from islands.problems.arrays.kinds import Kind

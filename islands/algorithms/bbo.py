@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from af_kernels.jit import kernel
+from af_kernels.runtime.jit import kernel
 from islands.algorithms.base import Algorithm, Params, Probability, Size
 
 Rate = Annotated[float, Field(gt=0, le=1)]

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from af_kernels.jit import kernel
+from af_kernels.runtime.jit import kernel
 from islands.algorithms.base import Algorithm, Params, Positive, Size
 
 FULL_UP_TO = 200

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from af_kernels.jit import kernel
+from af_kernels.runtime.jit import kernel
 from islands.algorithms.base import Algorithm, Params, Positive, Probability, Size
 
 _SAME_PLACE = 1e-11  # in the unit cube; where the cost has no scale, members agree by their places

@@ -4,7 +4,7 @@ from math import gamma, pi, sin
 
 import numpy as np
 
-from af_kernels.jit import kernel
+from af_kernels.runtime.jit import kernel
 from islands.algorithms.base import Algorithm, Params, Positive, Probability, Size
 
 # Mantegna's scale for Lévy flights of exponent 3/2.

@@ -72,7 +72,7 @@ def new(source: str, out: Path | None, **given: Any) -> None:
     'ports/*.ffe'.
     """
     from islands.results.storage import write_new
-    from islands.templates import new_scenario
+    from islands.templates.arrays import new_scenario
 
     named = (
         Path(source).absolute().parent if re.search(r"[*?]", source) else Path(source).absolute()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from af_kernels.jit import kernel
+from af_kernels.runtime.jit import kernel
 from islands.algorithms.base import Context, Stateful
 from islands.engine.messages import NO_RANK, Rank, Verified
 from islands.engine.problem import Problem

@@ -15,7 +15,7 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
-from af_kernels.jit import cache_root
+from af_kernels.runtime.jit import cache_root
 from islands.errors import RunError
 from islands.executors.environment import changed as _environment
 from islands.executors.machine import ONE_THREAD, usable_cpus

@@ -12,9 +12,9 @@ from af_input.errors import InputError, refuse_both, refuse_if
 from af_scenarios import catalogue
 from af_scenarios.design import Design
 from af_scenarios.files.designs import read_design
+from af_scenarios.judging.figures import measure
 from af_scenarios.loading import changed, from_dict, load, read_toml
-from af_scenarios.measurement.figures import measure
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 from islands.api import ScenarioSource, say_what_was_read
 from islands.engine.job import Job
 from islands.engine.mix import plan_job

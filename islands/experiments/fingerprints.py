@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from af_input.errors import refuse_if
-from af_scenarios.elements.embedded import Embedded
+from af_scenarios.stated.elements.embedded import Embedded
 from islands.engine.job import Job
 from islands.results import storage
 

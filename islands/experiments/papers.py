@@ -5,7 +5,7 @@ from typing import Any
 
 from af_scenarios import catalogue
 from af_scenarios.loading import changed
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 from islands.engine.job import Job
 from islands.engine.mix import plan_job
 from islands.engine.settings import Settings

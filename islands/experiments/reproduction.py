@@ -11,9 +11,9 @@ from af_input.errors import InputError, suggest
 from af_scenarios.catalogue import literature
 from af_scenarios.design import Design
 from af_scenarios.files.designs import read_design
+from af_scenarios.judging.figures import measure
 from af_scenarios.loading import load
-from af_scenarios.measurement.figures import measure
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 from islands.engine.executor import Executor
 from islands.engine.job import USUAL_CORES
 from islands.engine.mix import plan_job

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from af_scenarios.directions import View
-from af_scenarios.elements.base import ElementPattern
-from af_scenarios.elements.embedded import Embedded
-from af_scenarios.elements.polarisation import TOTAL
 from af_scenarios.solution import Grid, Solution
+from af_scenarios.stated.elements.base import ElementPattern
+from af_scenarios.stated.elements.embedded import Embedded
+from af_scenarios.stated.elements.polarisation import TOTAL
 
 LEAST_DRIVE = 1e-12  # NEC takes 0 V for 1 V
 _FREE_SPACE_OHMS, _USUAL_OHMS = 376.730313, 50.0

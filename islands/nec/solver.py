@@ -15,8 +15,8 @@ import numpy as np
 from af_input.errors import InputError, refuse_if
 from af_scenarios.design import Design, complex_weights
 from af_scenarios.files.nec_deck import SOMMERFELD_GROUND, Card, NecDeck
-from af_scenarios.schema import LIGHT_M_S
 from af_scenarios.solution import Grid, Solution
+from af_scenarios.stated.schema import LIGHT_M_S
 from islands.nec.ports import LEAST_DRIVE, Generator, Ports
 
 _TAGS_AT = {"GW": (0,), "LD": (1,), "TL": (0, 2), "EX": (1,)}

@@ -5,8 +5,8 @@ from functools import lru_cache
 from html import escape
 from pathlib import Path
 
-from af_scenarios.front import MOST_POINTS
-from af_scenarios.measurement.figures import DEAR, measure
+from af_scenarios.judging.figures import DEAR, measure
+from af_scenarios.stated.front import MOST_POINTS
 from islands.pages import markup, sections
 from islands.pages.markup import table, tag
 from islands.pages.plots import chart_html

@@ -8,14 +8,14 @@ import numpy as np
 
 from af_input.errors import refuse_if
 from af_scenarios.design import Design
-from af_scenarios.measurement.figures import Figures, measure
-from af_scenarios.problem import Problem
-from af_scenarios.scenario import Scenario
-from islands.classical import classical_designs
+from af_scenarios.judging.figures import Figures, measure
+from af_scenarios.lowered.scoring import Scoring
+from af_scenarios.stated.scenario import Scenario
 from islands.pages import markup, sections
 from islands.pages.front import front_section, shows_designs
 from islands.pages.markup import table, tag
 from islands.pages.plots import chart_html
+from islands.problems.arrays.classical import classical_designs
 from islands.problems.simulated.solves import as_logged
 from islands.results import drawing, tolerance
 from islands.results.charts import GREY, Chart, Mark, Panel, Series
@@ -85,7 +85,7 @@ def _classical(scenario: Scenario, figures: Figures) -> str:
         or scenario.is_tiled
         or scenario.is_mimo
         or any(mask.has_floor for mask in scenario.spec.masks)
-        or not (found := classical_designs(problem := Problem(scenario), thorough=True))
+        or not (found := classical_designs(problem := Scoring(scenario), thorough=True))
     ):
         return ""
     named = {"This design": figures}

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from af_scenarios.design import Design
-from af_scenarios.measurement.figures import Figures
-from af_scenarios.scenario import Scenario
+from af_scenarios.judging.figures import Figures
+from af_scenarios.stated.scenario import Scenario
 from af_scenarios.steering import designs_of
 from islands.pages import markup
 from islands.pages.markup import table, tag

@@ -5,7 +5,7 @@ import numpy as np
 from af_scenarios.design import Design
 from af_scenarios.directions import on_sphere
 from af_scenarios.measurement.pattern import pattern_of
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 from islands.pages.plots import Json, level_colours, packed
 
 _STEP_DEG, _PER_LOBE = 2.0, 3

@@ -9,14 +9,14 @@ from math import ceil
 
 import numpy as np
 
-from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design, complex_weights
 from af_scenarios.directions import View, from_chart, on_sphere
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.regions.areas import AboutBeam
 from af_scenarios.measurement.pattern import Pattern, pattern_of
-from af_scenarios.regions.areas import AboutBeam
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
+from af_scenarios.stated.variables import log_factors
 from af_scenarios.steering import with_tiles
-from af_scenarios.variables import log_factors
 from islands.pages.plots import Json, packed
 from islands.results.bound_marks import bounds_on, is_mask, sides_of
 from islands.results.pattern_chart import cut_range

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from af_input.errors import InputError
-from af_scenarios.measurement.figures import DEAR, measure
+from af_scenarios.judging.figures import DEAR, measure
 from islands.errors import RunError
 from islands.pages import markup, sections
 from islands.pages.front import front_section, shows_designs

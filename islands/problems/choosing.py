@@ -1,9 +1,9 @@
 """From a scenario to the kind of problem that it states."""
 
 from af_input.errors import refuse_if
-from af_scenarios.feeds.phases import check_states
-from af_scenarios.objectives.base import BatchObjective
-from af_scenarios.scenario import Scenario
+from af_scenarios.lowered.feeds.phases import check_states
+from af_scenarios.stated.objectives.base import BatchObjective
+from af_scenarios.stated.scenario import Scenario
 from islands.problems.arrays.problem import ArrayProblem
 from islands.problems.base import StoredProblem
 from islands.problems.simulated.solvers import SimulatorSource, solver_for

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from af_scenarios.directions import View, polar_deg
-from af_scenarios.limits import limits_of
-from af_scenarios.limits.over_area import OverArea, nearest_approach
+from af_scenarios.lowered.regions.areas import AboutBeam
+from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.pattern import Pattern, decibels
-from af_scenarios.regions.areas import AboutBeam
-from af_scenarios.terms import LevelBound
+from af_scenarios.stated.limits import limits_of
+from af_scenarios.stated.limits.over_area import OverArea, nearest_approach
 from islands.results.charts import LIMIT, OUTLINE, Mark, Role, Series
 
 _RING_POINTS, _LEVEL_POINTS = 361, 200

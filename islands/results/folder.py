@@ -8,7 +8,7 @@ from af_input.errors import InputError, refuse_if, validated
 from af_scenarios.design import Design
 from af_scenarios.files.designs import read_design, with_beams
 from af_scenarios.loading import at_point, load
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 from islands.engine.job import IslandSpec
 from islands.engine.settings import Settings
 from islands.results.fronts import point_beside

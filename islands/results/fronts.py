@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from af_input.errors import InputError
-from af_scenarios.front import AXES, Point
+from af_scenarios.stated.front import AXES, Point
 from islands.engine.archive import Best
 from islands.results import tables as files
 from islands.results.charts import COLOURS, GREY, LIMIT, Chart, Mark, Panel, Series

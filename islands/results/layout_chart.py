@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from af_scenarios.arrays.mimo import Mimo
 from af_scenarios.design import RECEIVE, TRANSMIT, Design, phase_deg_of, virtual_array
 from af_scenarios.geometry import numbered
-from af_scenarios.scenario import Scenario
-from af_scenarios.tiles.shapes import grid_of
+from af_scenarios.stated.arrays.mimo import Mimo
+from af_scenarios.stated.scenario import Scenario
+from af_scenarios.stated.tiles.shapes import grid_of
 from islands.results.charts import COLOURS, GREY, PALE, Chart, Mark, Panel, Scale, Series
 
 _MOST_BARS, _MOST_NUMBERED = 300, 24

@@ -8,15 +8,15 @@ import numpy as np
 from af_scenarios import geometry
 from af_scenarios.design import Design
 from af_scenarios.directions import DOWNWARD, View, from_chart
-from af_scenarios.encoding import uniform_design
+from af_scenarios.judging.figures import Figures
+from af_scenarios.lowered.encoding import uniform_design
+from af_scenarios.lowered.terms import Edge
 from af_scenarios.measurement.built import Copies
-from af_scenarios.measurement.figures import Figures
 from af_scenarios.measurement.pattern import Pattern, pattern_of
 from af_scenarios.measurement.two_way import power_at_offsets
-from af_scenarios.objectives import terms_of
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.objectives import terms_of
+from af_scenarios.stated.scenario import Scenario
 from af_scenarios.steering import designs_of
-from af_scenarios.terms import Edge
 from islands.results.bound_marks import cut_marks, envelope_marks, least_margin, sky_marks
 from islands.results.charts import (
     COLOURS,

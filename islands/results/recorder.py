@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_scenarios.measurement.figures import Figures
+from af_scenarios.judging.figures import Figures
 from islands.engine.archive import Best
 from islands.engine.job import Job
 from islands.engine.planner import Planner

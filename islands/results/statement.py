@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from af_scenarios.front import axes_of
-from af_scenarios.objectives import objective_of
-from af_scenarios.objectives.base import PaperCost
-from af_scenarios.regions.stated import area_of
-from af_scenarios.scenario import Scenario
-from af_scenarios.schema import Mask
+from af_scenarios.lowered.regions.stated import area_of
+from af_scenarios.stated.front import axes_of
+from af_scenarios.stated.objectives import objective_of
+from af_scenarios.stated.objectives.base import PaperCost
+from af_scenarios.stated.scenario import Scenario
+from af_scenarios.stated.schema import Mask
 from islands.results.wording import in_words, spelt_aim
 
 Row = tuple[str, str]

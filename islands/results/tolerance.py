@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.directions import View
+from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.measurement.lobes import slowness
 from af_scenarios.measurement.measured import highest_sidelobe
 from af_scenarios.measurement.pattern import decibels, pattern_of
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 
 # Standard deviations in dB and degrees.
 ERRORS = ((0.1, 1.0), (0.25, 2.5), (0.5, 5.0), (1.0, 10.0))

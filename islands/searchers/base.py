@@ -4,10 +4,10 @@ from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
 
-from af_kernels.objective import NO_BEAM
-from af_scenarios.encoding import Encoding
-from af_scenarios.problem import Problem
-from af_scenarios.scenario import Scenario
+from af_kernels.cost.objective import NO_BEAM
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.scoring import Scoring
+from af_scenarios.stated.scenario import Scenario
 from islands.algorithms.base import Params, Stateful
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Order, Rank
@@ -21,7 +21,7 @@ class LoweredProblem(Protocol):
     """What these searchers need of the problem in their ledger."""
 
     @property
-    def scoring(self) -> Problem:
+    def scoring(self) -> Scoring:
         """The sampled pattern and its kernels."""
 
     def restated(self, scenario: Scenario) -> Any:

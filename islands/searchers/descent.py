@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from af_kernels import lbfgs
-from af_kernels.coding import CIRCLE_GAPS, Coding
-from af_kernels.descent import descend
-from af_kernels.fields import SINGLE_ROWS
-from af_kernels.simd import LANES, padded
-from af_scenarios import cost_model
-from af_scenarios.beam_cost import BeamCost, Smoothing
-from af_scenarios.encoding import Encoding
-from af_scenarios.joining import smooth_worst
-from af_scenarios.sampling.tables import aligned_zeros, sample
+from af_kernels.cost import lbfgs
+from af_kernels.cost.descent import descend
+from af_kernels.fields.sums import SINGLE_ROWS
+from af_kernels.genes.coding import CIRCLE_GAPS, Coding
+from af_kernels.runtime.simd import LANES, padded
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.beam_cost import BeamCost, Smoothing
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.joining import smooth_worst
+from af_scenarios.lowered.sampling.tables import aligned_zeros, sample
 
 _DB = 10 / log(10)
 _ROOMY_CIRCLE = 0.75  # of the samples: they are for a circle's largest size, which it seldom has

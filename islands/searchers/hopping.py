@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from af_scenarios import cost_model
+from af_scenarios.lowered import cost_model
 from islands.algorithms.base import Params, Positive, Stateful, Whole
 from islands.searchers.base import NONE, ArraySearcher, Scored
 from islands.searchers.descent import Descent, Stage

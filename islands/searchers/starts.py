@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from af_kernels import coding as k
-from af_scenarios.encoding import Encoding
-from af_scenarios.terms import LevelBound
+from af_kernels.genes import coding as k
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.terms import LevelBound
 
 _DEFOCUS, _RIPPLE_TURNS = (0.6, 1.6), 0.02  # relative to the spread wanted; noise on the phases
 

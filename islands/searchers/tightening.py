@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError
-from af_scenarios.encoding import Encoding, uniform_design
+from af_scenarios.judging.figures import measure
 from af_scenarios.loading import changed
-from af_scenarios.measurement.figures import measure
+from af_scenarios.lowered.encoding import Encoding, uniform_design
 from af_scenarios.measurement.pattern import NoBeamError
-from af_scenarios.objectives.base import Goal
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.objectives.base import Goal
+from af_scenarios.stated.scenario import Scenario
 from islands.engine.ledger import Ledger
 from islands.searchers.base import ArraySearcher, lowered
 

@@ -13,23 +13,24 @@ import tomli_w
 
 from af_input.errors import InputError, refuse_all, refuse_if, suggest, validated
 from af_input.text import read_text
-from af_scenarios import catalogue, checks, combinations, front, geometry
-from af_scenarios.arrays import array_of
-from af_scenarios.beams import at_every_frequency, lowered, naming
-from af_scenarios.elements import load_element
-from af_scenarios.elements.base import Files
-from af_scenarios.feeds import illumination
-from af_scenarios.feeds.groups import subarrays_of
-from af_scenarios.feeds.illumination import lighting_of
+from af_scenarios import catalogue, geometry
 from af_scenarios.files.layouts import layout_csv
 from af_scenarios.files.units import METRES, WAVELENGTHS, length_unit
-from af_scenarios.limits import checked_values, limits_of
-from af_scenarios.limits.over_area import OverArea
-from af_scenarios.objectives import objective_of
-from af_scenarios.placements import placement_of
-from af_scenarios.scenario import Scenario
-from af_scenarios.schema import FORMAT_VERSION, Array, Pattern, Spec
-from af_scenarios.variables import with_checked_settings
+from af_scenarios.lowered.feeds import illumination
+from af_scenarios.lowered.feeds.groups import subarrays_of
+from af_scenarios.lowered.feeds.illumination import lighting_of
+from af_scenarios.lowered.placements import placement_of
+from af_scenarios.stated import checks, combinations, front
+from af_scenarios.stated.arrays import array_of
+from af_scenarios.stated.beams import at_every_frequency, lowered, naming
+from af_scenarios.stated.elements import load_element
+from af_scenarios.stated.elements.base import Files
+from af_scenarios.stated.limits import checked_values, limits_of
+from af_scenarios.stated.limits.over_area import OverArea
+from af_scenarios.stated.objectives import objective_of
+from af_scenarios.stated.scenario import Scenario
+from af_scenarios.stated.schema import FORMAT_VERSION, Array, Pattern, Spec
+from af_scenarios.stated.variables import with_checked_settings
 
 # The keys that may be written with a unit, as in "1.5 m".
 _LENGTHS = {

@@ -7,7 +7,7 @@ import numpy as np
 from af_input.errors import refuse_if
 from af_scenarios.design import Design, phase_deg_of
 from af_scenarios.geometry import numbered
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 
 WEIGHT_KEYS = frozenset({"amplitude", "phase_deg"})
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 from af_scenarios.loading import load
-from af_scenarios.problem import Problem
+from af_scenarios.lowered.scoring import Scoring
 from harness import job, show
 from islands.executors.machine import usable_cpus
 from islands.searches import search_alone
@@ -37,7 +37,7 @@ def source(case: str) -> Any:
 
 def trial(case: str, seconds: float, cores: int, way: str, seed: int) -> dict[str, Any]:
     """One search: its gains against time, and each island kind's work and gains."""
-    each = Problem(load(source(case))).nanoseconds
+    each = Scoring(load(source(case))).nanoseconds
     search = {"seed": seed, "cores": cores, "evaluations": int(cores * seconds * 1e9 / each)}
     planned = job(source(case), **search, topology="none" if way == "isolated" else None)
     if way == "alone":

@@ -14,7 +14,7 @@ from af_scenarios.directions import from_chart, on_sphere
 from af_scenarios.geometry import GOLDEN_TURN
 from af_scenarios.loading import from_dict
 from af_scenarios.measurement.pattern import pattern_of
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 from harness import show
 from islands.results import drawing
 from islands.results.charts import COLOURS

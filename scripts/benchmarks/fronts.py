@@ -9,8 +9,8 @@ import numpy as np
 from scipy import stats
 
 import islands
-from af_scenarios.front import points_of
 from af_scenarios.loading import at_point, load
+from af_scenarios.stated.front import points_of
 from harness import show
 from islands.results.fronts import read_points
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyfftw
 
 import islands
-from af_scenarios.aperture import short_transforms
+from af_scenarios.lowered.aperture import short_transforms
 from harness import show
 from islands.searchers.thinning.clipper import PER_LOBE_IN_TURNS
 from peak import peak_flops
@@ -21,7 +21,7 @@ SHAPES = ((50, "square"), (200, "square"), (90, "triangular"), (140, "square"), 
 # It prints seconds a step on one and two threads, and peak MB.
 TIMER = """
 import resource, sys, timeit, numpy, islands
-from af_kernels.threads import allowing
+from af_kernels.runtime.threads import allowing
 from islands.engine.ledger import Ledger
 from islands.problems.arrays.problem import ArrayProblem
 from islands.searchers.thinning import ift

@@ -10,11 +10,13 @@ from collections.abc import Callable
 import numba
 import numpy as np
 
-from af_kernels import fields, jit, objective
+from af_kernels.cost import objective
+from af_kernels.fields import sums as fields
+from af_kernels.runtime import jit
+from af_scenarios.judging.figures import measure
 from af_scenarios.loading import load as load_scenario
-from af_scenarios.measurement.figures import measure
-from af_scenarios.problem import Problem
-from af_scenarios.sampling.tables import aligned_zeros
+from af_scenarios.lowered.sampling.tables import aligned_zeros
+from af_scenarios.lowered.scoring import Scoring
 from harness import ISLANDS, show
 from numpy_objective import NumpyObjective
 from peak import peak_flops
@@ -39,7 +41,7 @@ def fastest(*rivals: Callable[[], object], rounds: int = 15) -> np.ndarray:
 
 def race(name: str) -> list[str]:
     """NumPy gets the batch size that suits it best."""
-    problem = Problem(load_scenario(name))
+    problem = Scoring(load_scenario(name))
     genomes = np.random.default_rng(0).random((COUNT, problem.dimension))
     single, double = (NumpyObjective(problem, kind) for kind in (np.float32, np.float64))
     rivals = [lambda: problem.evaluate(genomes)]
@@ -66,7 +68,7 @@ def arithmetic() -> None:
         aligned_zeros((4, 4096)),
     )
     single[:], points[:] = 0.37, 0.61
-    problem = Problem(load_scenario(MOVING[2]))
+    problem = Scoring(load_scenario(MOVING[2]))
     genomes = np.random.default_rng(0).random((COUNT, problem.dimension))
     loop, whole = fastest(
         lambda: fields.direct_field(single, 32, points, field),

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 import islands
-from af_kernels import walks
+from af_kernels.moves import walks
 from af_scenarios.loading import load
 from harness import show
 from islands.problems.choosing import problem_of

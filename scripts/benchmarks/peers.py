@@ -18,11 +18,11 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from af_kernels.objective import COST
+from af_kernels.cost.objective import COST
 from af_scenarios.catalogue.literature import best_known_levels
+from af_scenarios.judging.figures import measure
 from af_scenarios.loading import load
-from af_scenarios.measurement.figures import measure
-from af_scenarios.problem import Problem
+from af_scenarios.lowered.scoring import Scoring
 from harness import ISLANDS, job, show
 from islands.executors.machine import usable_cpus
 from islands.searches import search_alone
@@ -42,7 +42,7 @@ WITHIN_DB = 0.1
 class Referee:
     """Wraps a peer's objective, and raises TimeoutError at the target or the time limit."""
 
-    def __init__(self, problem: Problem, costs: Callable, target: float, seconds: float) -> None:
+    def __init__(self, problem: Scoring, costs: Callable, target: float, seconds: float) -> None:
         self.problem, self.costs, self.target, self.limit = problem, costs, target, seconds
         self.evaluations, self.judged, self.reached = 0, np.inf, False
         costs(np.full((1, problem.dimension), 0.5))
@@ -177,7 +177,7 @@ def trial(
     if who not in PEERS:
         run = search_alone(job(case, islands=who, seed=seed, time=seconds, target=target))
         return min(run.seconds, seconds), run.rank <= (0, target), run.evaluations / run.seconds
-    problem = Problem(load(case))
+    problem = Scoring(load(case))
     costs = (
         (lambda x: problem.evaluate(x)[:, COST].copy())
         if "fcmaes" in who

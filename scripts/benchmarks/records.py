@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from af_scenarios.design import Design
 from af_scenarios.loading import load
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 from harness import job, show
 from islands.executors.machine import usable_cpus
 from islands.executors.opening import open_backend

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from af_scenarios.encoding import uniform_design
-from af_scenarios.measurement.figures import measure
-from af_scenarios.problem import Problem
+from af_scenarios.judging.figures import measure
+from af_scenarios.lowered.encoding import uniform_design
+from af_scenarios.lowered.scoring import Scoring
 from harness import job, show
 from islands.engine.island import Island
 from islands.engine.messages import Order
@@ -37,7 +37,7 @@ def free_size(count: int) -> list[str]:
         {"array": {"kind": "free", "count": count, "radius": radius}, "limits": limits},
         islands="layout",
     )
-    problem = Problem(planned.scenario)
+    problem = Scoring(planned.scenario)
     genome = problem.encoding.genome(uniform_design(planned.scenario))
     bounds, steps = np.array([0 * genome, 0 * genome + 1]), []
     for per_lobe in (2.5, 3.5, 6.0, 10.0):  # an island holds the tables of all its stages
@@ -77,7 +77,7 @@ def one_size(kind: str, count: int) -> list[str]:
             array = {"kind": "file", "path": str(path)}
         case = {"array": array, "vary": {"on": 0.4}, "limits": {"main_beam_deg": 183.4 / diameter}}
         planned = job(case, islands="ift,swap,bsa")
-    problem = Problem(planned.scenario)
+    problem = Scoring(planned.scenario)
     genomes = np.random.default_rng(0).random((9, problem.dimension))
     problem.evaluate(genomes[:1])
     marks = [time.perf_counter()]

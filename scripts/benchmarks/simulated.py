@@ -17,9 +17,9 @@ from scipy.stats import wilcoxon
 
 import coupled
 import islands
-from af_scenarios.encoding import Encoding
+from af_scenarios.judging.figures import measure
 from af_scenarios.loading import load
-from af_scenarios.measurement.figures import measure
+from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.solution import Grid
 from harness import show
 from islands.engine.mix import plan_job

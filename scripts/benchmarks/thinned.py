@@ -11,9 +11,9 @@ import numpy as np
 from scipy import fft
 
 from af_scenarios.design import Design
+from af_scenarios.judging.figures import measure
 from af_scenarios.loading import load
-from af_scenarios.measurement.figures import measure
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 from harness import job, show
 from islands.executors.opening import open_backend
 from islands.searches import search, search_alone

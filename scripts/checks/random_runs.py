@@ -5,9 +5,9 @@ import sys
 import traceback
 from concurrent.futures import ProcessPoolExecutor
 
+from af_scenarios.judging.figures import measure
 from af_scenarios.loading import load
-from af_scenarios.measurement.figures import measure
-from af_scenarios.problem import Problem
+from af_scenarios.lowered.scoring import Scoring
 from harness import job
 from islands.executors.machine import usable_cpus
 from islands.searches import search_alone
@@ -21,7 +21,7 @@ def fault(number: int) -> str:
     tables = {}
     try:
         scenario = load(tables := valid_scenario(number))
-        budget = max(int(SEARCH_NS / Problem(scenario).nanoseconds), 200)
+        budget = max(int(SEARCH_NS / Scoring(scenario).nanoseconds), 200)
         outcome = search_alone(
             job(scenario, seed=number, evaluations=budget, epoch_evaluations=20 * budget)
         )

@@ -5,10 +5,10 @@ It uses the kernels' own grid and seven-point interpolation, so both are equally
 
 import numpy as np
 
-from af_kernels import coding
-from af_kernels import samples as k
-from af_kernels.objective import PER_NULL_DB, PER_RELATIVE
-from af_scenarios.problem import Problem
+from af_kernels.cost import samples as k
+from af_kernels.cost.objective import PER_NULL_DB, PER_RELATIVE
+from af_kernels.genes import coding
+from af_scenarios.lowered.scoring import Scoring
 
 _TAPS = np.arange(-3, 4)
 _FIT = np.linalg.inv(np.vander(_TAPS, increasing=True)).T
@@ -18,7 +18,7 @@ _POWERS = np.arange(7)
 class NumpyObjective:
     """Genomes in rows to costs. Fixed elements use BLAS; moving ones the given precision."""
 
-    def __init__(self, problem: Problem, precision: type = np.float32) -> None:
+    def __init__(self, problem: Scoring, precision: type = np.float32) -> None:
         self.c, self.s = problem.encoding.coding, problem.sampling.samples
         self.precision, self.first_position = precision, problem.encoding.position_at
         cut = self.s.cuts[0]

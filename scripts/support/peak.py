@@ -6,7 +6,7 @@ from functools import partial
 import numba
 import numpy as np
 
-from af_kernels.simd import LANES, add, fma, load, store
+from af_kernels.runtime.simd import LANES, add, fma, load, store
 
 _ROUNDS = 100_000
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import islands
-from af_kernels import walks
+from af_kernels.moves import walks
 from af_scenarios.design import complex_weights, virtual_array
 from af_scenarios.directions import on_sphere
 from af_scenarios.loading import load

@@ -11,12 +11,12 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 import islands
-from af_kernels import clipping
-from af_kernels.cooling import Schedule
-from af_scenarios.encoding import Encoding
-from af_scenarios.operators.transforms import FftTransform
-from af_scenarios.sampling.tables import sample
-from af_scenarios.terms import LevelBound
+from af_kernels.fourier import clipping
+from af_kernels.fourier.cooling import Schedule
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.operators.transforms import FftTransform
+from af_scenarios.lowered.sampling.tables import sample
+from af_scenarios.lowered.terms import LevelBound
 from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.problems.choosing import problem_of

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import islands
-from af_kernels import lbfgs
-from af_kernels.decoding import decode
-from af_kernels.minimax import constraint_rows
-from af_scenarios import cost_model
-from af_scenarios.encoding import Encoding
-from af_scenarios.operators.gridded import GriddedTransform
+from af_kernels.cost import lbfgs
+from af_kernels.cost.minimax import constraint_rows
+from af_kernels.genes.decoding import decode
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.operators.gridded import GriddedTransform
 from islands.searchers.descent import Descent, Stage
 from islands.searchers.polish.side_limits import SideLimits
 from islands.searchers.polish.view_rows import rows_for

@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from af_kernels import fields, jit
-from af_kernels.decoding import kth_largest
-from af_kernels.simd import cis, load, store
+from af_kernels.fields import sums as fields
+from af_kernels.genes.decoding import kth_largest
+from af_kernels.runtime import jit
+from af_kernels.runtime.simd import cis, load, store
 
 
 @numba.njit

@@ -3,7 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from af_kernels import clipping, swaps
+from af_kernels.fourier import clipping
+from af_kernels.moves import swaps
 
 COUNT = 128
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import islands
-from af_kernels import threads
-from af_scenarios.measurement.figures import measure
+from af_kernels.runtime import threads
+from af_scenarios.judging.figures import measure
 from support import GRID
 
 

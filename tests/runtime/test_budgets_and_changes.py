@@ -26,7 +26,7 @@ def test_a_budget_that_ends_on_an_epoch():
 @pytest.mark.parametrize("name", ["large-with-beams", "focus-with-errors"])
 def test_the_shortest_time_gives_a_design(name, monkeypatch):
     monkeypatch.setattr("af_scenarios.measurement.built.affordable_copies", lambda *_: 50)
-    monkeypatch.setattr("af_scenarios.measurement.figures.scan_reach_deg", lambda *_: None)
+    monkeypatch.setattr("af_scenarios.judging.figures.scan_reach_deg", lambda *_: None)
     result = quick(path := INPUTS / "runs" / f"{name}.toml", evaluations=None, time=1e-3)
     assert result.stopped_by == "time" and result.evaluations > 0
     assert islands.evaluate(result.design, path).sll_db == pytest.approx(result.figures.sll_db)

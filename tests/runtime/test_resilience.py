@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import islands
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered.encoding import Encoding
 from islands.algorithms.bsa import BacktrackingSearch
 from islands.executors import machine
 from islands.results import checkpoint, storage

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import islands
 import reference
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered.encoding import Encoding
 from islands.searchers.descent import Descent, Stage
 from support import AMPLITUDE, GRID, LINE, quick, steered
 

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 import reference
-from af_kernels.objective import COST
+from af_kernels.cost.objective import COST
 from af_scenarios.loading import changed
-from af_scenarios.problem import Problem
+from af_scenarios.lowered.scoring import Scoring
 from support import scenario
 
 
 def _cost(name, objective, **limits):
     case = changed(scenario(name), objective=objective, limits=limits)
-    problem = Problem(case)
+    problem = Scoring(case)
     genome = np.random.default_rng(4).uniform(0.3, 0.9, problem.dimension)
     design, view = problem.encoding.design(genome), case.views[0]
     figures = reference.cut_figures(design, case.region, 0, view.span_deg, step=0.01)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import islands
-from af_kernels.coding import AS_CODED
-from af_scenarios.encoding import Encoding
+from af_kernels.genes.coding import AS_CODED
+from af_scenarios.lowered.encoding import Encoding
 from islands.searchers.descent import Descent, Stage
 
 HERTZ, RATIOS = 1e10, (1, 0.9, 1.1)

@@ -5,15 +5,15 @@ from hypothesis import strategies as st
 
 import islands
 from af_scenarios import catalogue
-from af_scenarios.encoding import Encoding
 from af_scenarios.loading import scenario_files
-from af_scenarios.operators.transforms import (
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.operators.transforms import (
     DirectTransform,
     FftTransform,
     NufftTransform,
     TableTransform,
 )
-from af_scenarios.sampling.tables import sample
+from af_scenarios.lowered.sampling.tables import sample
 from support import AMPLITUDE, ENCODINGS, GRID, LINE, RINGS, scenario
 
 

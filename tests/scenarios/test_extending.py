@@ -10,12 +10,12 @@ import pytest
 
 import islands
 import reference
-from af_kernels.coding import AMPLITUDE as AMPLITUDE_ROW
-from af_kernels.coding import X
-from af_scenarios import limits, variables
-from af_scenarios.limits.base import Limit, verdict
-from af_scenarios.terms import Constraint
-from af_scenarios.variables.base import Setting
+from af_kernels.genes.coding import AMPLITUDE as AMPLITUDE_ROW
+from af_kernels.genes.coding import X
+from af_scenarios.lowered.terms import Constraint
+from af_scenarios.stated import limits, variables
+from af_scenarios.stated.limits.base import Limit, verdict
+from af_scenarios.stated.variables.base import Setting
 from support import AMPLITUDE, LINE, quick
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import islands
 import reference
 from af_scenarios.catalogue import literature
-from af_scenarios.measurement.figures import measure
+from af_scenarios.judging.figures import measure
 from af_scenarios.measurement.lobes import highest_in, sidelobe, sidelobes_of
 from af_scenarios.measurement.pattern import Pattern
 from support import AMPLITUDE, GRID, LINE, quick, scenario, steered

@@ -9,7 +9,7 @@ import skrf
 
 import islands
 from af_scenarios.files.touchstone import read_scattering
-from af_scenarios.problem import Problem
+from af_scenarios.lowered.scoring import Scoring
 from solvers import HERTZ, PORTS, coupled_case, port_field
 from support import AMPLITUDE, ROOT
 
@@ -212,7 +212,7 @@ def test_directivity_counts_the_cross_polar_power(pattern, tmp_path):
     case["element"]["polarisation"] = "rhcp"  # the beam is linear, so this is half of it
     case |= {"limits": {"sll_db": -1}, "objective": {"kind": "directivity"}}
     assert islands.evaluate(design, case).directivity_dbi == pytest.approx(total - 3.01, abs=0.02)
-    cost = Problem(islands.load_scenario(case)).evaluate(np.ones((1, 6)))[0, 0]
+    cost = Scoring(islands.load_scenario(case)).evaluate(np.ones((1, 6)))[0, 0]
     assert -cost == pytest.approx(total - 3.01, abs=0.05)
     result = islands.run(case, tmp_path / "run", evaluations=50, backend="local", islands="de")
     stored = islands.evaluate(result.design, tmp_path / "run" / "scenario.toml")

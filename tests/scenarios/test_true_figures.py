@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import islands
-from af_scenarios.encoding import uniform_design
 from af_scenarios.files.msi import read_msi
 from af_scenarios.files.nec_deck import parse_deck
 from af_scenarios.files.nec_symbols import Symbols
-from af_scenarios.problem import Problem
-from islands.classical import chebyshev, classical_designs
+from af_scenarios.lowered.encoding import uniform_design
+from af_scenarios.lowered.scoring import Scoring
+from islands.problems.arrays.classical import chebyshev, classical_designs
 from islands.results import tolerance
 from islands.results.wording import limit_rows
 from support import AMPLITUDE, INPUTS, LINE, quick, steered
@@ -101,7 +101,7 @@ def test_a_radars_copies_are_judged_in_its_field_of_view():
 @pytest.mark.parametrize(("width_deg", "level_db"), [(18, -32.56), (22, -42.25), (26, -51.89)])
 def test_dolphs_taper_is_set_as_well_as_it_can_be(width_deg, level_db):
     case = {"array": LINE | {"count": 20}, "vary": AMPLITUDE, "limits": {"fnbw_deg": width_deg}}
-    found = {own.name: own.rank for own in classical_designs(Problem(islands.load_scenario(case)))}
+    found = {own.name: own.rank for own in classical_designs(Scoring(islands.load_scenario(case)))}
     assert found["Dolph–Chebyshev"] == pytest.approx((0, level_db), abs=0.05)
 
 

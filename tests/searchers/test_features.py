@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import islands
-from af_scenarios.problem import Problem
+from af_scenarios.lowered.scoring import Scoring
 from features import FEATURES
 from islands.searchers.descent import Descent, Stage
 from islands.searchers.polish.minimax import Minimax
@@ -24,7 +24,7 @@ def test_each_feature_reaches_its_level_within_its_limits(name):
 
 @pytest.mark.parametrize("name", BY_SQP)
 def test_sqp_finishes_a_descent(name):
-    problem = Problem(islands.load_scenario(FEATURES[name][1]))
+    problem = Scoring(islands.load_scenario(FEATURES[name][1]))
     encoding, rng = problem.encoding, np.random.default_rng(0)
     genome, bounds = rng.random(encoding.dimension), np.outer([0.0, 1], np.ones(encoding.dimension))
     near_plain_phases(encoding, genome, rng)

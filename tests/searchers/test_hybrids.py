@@ -3,7 +3,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import islands
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered.encoding import Encoding
 from islands import algorithms
 from islands.engine.island import Island
 from islands.engine.messages import Order

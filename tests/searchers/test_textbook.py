@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 from scipy.signal import windows
 
 import islands
-from islands import classical
+from islands.problems.arrays import classical
 
 COMPLEX = {"amplitude": [0, 1], "phase_deg": [-180, 180]}
 

@@ -12,7 +12,7 @@ import pytest
 import coupled
 import islands
 import solvers
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.solution import Grid
 from islands.nec import solver as nec
 from islands.problems.simulated.solvers import solver_for

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import refuse_if
-from af_kernels import boards
-from af_kernels import walks as k
-from af_scenarios.aperture import Aperture
-from af_scenarios.arrays.mimo import Mimo
+from af_kernels.moves import boards
+from af_kernels.moves import walks as k
 from af_scenarios.design import RECEIVE, TRANSMIT, Design, virtual_array
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.stated.arrays.mimo import Mimo
 from islands.engine.space import Real, Space
 from islands.problems.annealed.problem import AnnealedProblem
 from islands.problems.annealed.samples import Samples, blank_field, limit_samples, main_lobe_deg

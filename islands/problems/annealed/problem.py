@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_kernels import walks as k
-from af_scenarios import cost_model
-from af_scenarios.aperture import Aperture
+from af_kernels.moves import walks as k
 from af_scenarios.design import Design
-from af_scenarios.measurement.figures import measure
+from af_scenarios.judging.figures import measure
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.measurement.pattern import NoBeamError
-from af_scenarios.objectives.base import BatchObjective
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.objectives.base import BatchObjective
+from af_scenarios.stated.scenario import Scenario
 from islands import searchers
 from islands.engine.ending import Ending
 from islands.engine.job import Job, Mix

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from af_kernels import walks as k
-from af_kernels.simd import LANES, padded
-from af_scenarios.aperture import Aperture
+from af_kernels.moves import walks as k
+from af_kernels.runtime.simd import LANES, padded
 from af_scenarios.directions import View
-from af_scenarios.objectives import terms_of
-from af_scenarios.regions.chart import cover_of
-from af_scenarios.regions.sidelobes import Sidelobes
-from af_scenarios.sampling.tables import aligned_zeros
-from af_scenarios.scenario import Scenario
-from af_scenarios.terms import HALF_POWER_DB, Edge, LevelBound, SidelobeBound
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.regions.chart import cover_of
+from af_scenarios.lowered.regions.sidelobes import Sidelobes
+from af_scenarios.lowered.sampling.tables import aligned_zeros
+from af_scenarios.lowered.terms import HALF_POWER_DB, Edge, LevelBound, SidelobeBound
+from af_scenarios.stated.objectives import terms_of
+from af_scenarios.stated.scenario import Scenario
 
 _WIDTH_TURNS, _WIDTH_MARGIN_DB, _AREA_MARGIN_DB = 48, 0.01, 2.0  # the last, over the samples a lobe
 # Where the main lobe is taken to end, if it is not fixed.

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError
-from af_kernels import surfaces
-from af_kernels import walks as k
+from af_kernels.moves import surfaces
+from af_kernels.moves import walks as k
 from af_scenarios.design import Design, phase_deg_of
-from af_scenarios.objectives import terms_of
-from af_scenarios.placements.base import in_own_order
-from af_scenarios.scenario import Scenario
-from af_scenarios.terms import LevelBound, SidelobeBound, Width
-from af_scenarios.tiles.shapes import grid_of
+from af_scenarios.lowered.placements.base import in_own_order
+from af_scenarios.lowered.terms import LevelBound, SidelobeBound, Width
+from af_scenarios.stated.objectives import terms_of
+from af_scenarios.stated.scenario import Scenario
+from af_scenarios.stated.tiles.shapes import grid_of
 from islands.engine.space import Periodic, Space
 from islands.problems.annealed.problem import AnnealedProblem
 from islands.problems.annealed.samples import Samples, blank_field, pattern_samples, put_complex

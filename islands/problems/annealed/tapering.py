@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from af_scenarios.tiles.shapes import grid_of
+from af_scenarios.stated.tiles.shapes import grid_of
 from islands.problems.annealed.samples import Samples
 
 EXPONENTS = (32, 64, 64, 128, 128, 256, 256, 512)  # of the power, by stage

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import refuse_if
-from af_kernels import tiling
-from af_kernels import walks as k
+from af_kernels.moves import tiling
+from af_kernels.moves import walks as k
 from af_scenarios.design import Design
 from af_scenarios.directions import View
-from af_scenarios.feeds.amplitudes import amplitude_range
 from af_scenarios.geometry import centre_of, group_means
-from af_scenarios.placements.base import in_own_order
-from af_scenarios.scenario import Scenario
+from af_scenarios.lowered.feeds.amplitudes import amplitude_range
+from af_scenarios.lowered.placements.base import in_own_order
+from af_scenarios.stated.scenario import Scenario
+from af_scenarios.stated.tiles.shapes import grid_of, members_of, orientations_of, shape_of
 from af_scenarios.steering import steered_tiles
-from af_scenarios.tiles.shapes import grid_of, members_of, orientations_of, shape_of
 from islands.engine.space import Block, Real, Space
 from islands.problems.annealed.problem import AnnealedProblem
 from islands.problems.annealed.samples import (

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import refuse_if, validated
-from af_scenarios.encoding import Encoding
-from af_scenarios.objectives import objective_of
-from af_scenarios.objectives.base import Goal
-from af_scenarios.objectives.sidelobe import LowestSidelobe
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.stated.objectives import objective_of
+from af_scenarios.stated.objectives.base import Goal
+from af_scenarios.stated.objectives.sidelobe import LowestSidelobe
 from islands import searchers
 from islands.algorithms.base import Algorithm
 from islands.engine.ledger import Ledger

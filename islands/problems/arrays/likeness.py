@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from af_scenarios.design import Design, complex_weights
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 
 _FAR_WAVELENGTHS = 0.25  # an element that stands this far from any of the other design is new
 _LEAST_SHARE = 0.05  # of the elements, each counted by how far it has changed

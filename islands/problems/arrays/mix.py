@@ -1,7 +1,7 @@
 """The default islands for an array, which suit its variables and the cores."""
 
-from af_scenarios.aperture import Aperture
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.encoding import Encoding
 from islands.engine.job import Mix
 from islands.problems.arrays.kinds import objection
 from islands.searchers import NAMES

@@ -10,20 +10,19 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_kernels.objective import COST, VIOLATION
-from af_scenarios.aperture import Aperture
+from af_kernels.cost.objective import COST, VIOLATION
 from af_scenarios.design import Design
-from af_scenarios.encoding import Encoding
-from af_scenarios.feeds.switches import count_gene
 from af_scenarios.files.designs import BEAMS, read_design, with_beams
+from af_scenarios.judging.figures import measure
 from af_scenarios.loading import scenario_files
-from af_scenarios.measurement.figures import measure
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.feeds.switches import count_gene
+from af_scenarios.lowered.scoring import Scoring
 from af_scenarios.measurement.pattern import NoBeamError
-from af_scenarios.objectives.base import BatchObjective
-from af_scenarios.problem import Problem as Scoring
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.objectives.base import BatchObjective
+from af_scenarios.stated.scenario import Scenario
 from islands import searchers
-from islands.classical import classical_designs
 from islands.engine.archive import Best
 from islands.engine.ending import Ending
 from islands.engine.job import Job, Mix, Traits
@@ -35,6 +34,7 @@ from islands.engine.settings import Settings
 from islands.engine.space import Choice, Periodic, Real, Space, Subset
 from islands.errors import RunError
 from islands.outcomes import Result
+from islands.problems.arrays.classical import classical_designs
 from islands.problems.arrays.kinds import Kind, objection
 from islands.problems.arrays.likeness import really_differ
 from islands.problems.arrays.mix import default_mix

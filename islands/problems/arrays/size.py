@@ -3,12 +3,12 @@
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_scenarios.aperture import Aperture, quadrature_shape
-from af_scenarios.encoding import Encoding
-from af_scenarios.objectives import terms_of
-from af_scenarios.scenario import Scenario
-from af_scenarios.sweep import sweep_of
-from af_scenarios.terms import Power, QuadraticForm
+from af_scenarios.lowered.aperture import Aperture, quadrature_shape
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.scan_fold import sweep_of
+from af_scenarios.lowered.terms import Power, QuadraticForm
+from af_scenarios.stated.objectives import terms_of
+from af_scenarios.stated.scenario import Scenario
 
 MOST_SAMPLES = 12_000_000
 MOST_NEAR_WAVES = 5e7

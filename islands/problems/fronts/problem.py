@@ -11,11 +11,11 @@ import numpy as np
 
 from af_input.errors import refuse_if
 from af_scenarios.design import Design
-from af_scenarios.front import Point, axes_of, points_of
+from af_scenarios.judging.figures import measure
 from af_scenarios.loading import at_point, scenario_files
-from af_scenarios.measurement.figures import measure
-from af_scenarios.objectives.base import BatchObjective
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.front import Point, axes_of, points_of
+from af_scenarios.stated.objectives.base import BatchObjective
+from af_scenarios.stated.scenario import Scenario
 from islands.engine.archive import Best
 from islands.engine.ending import Ending
 from islands.engine.job import USUAL_CORES, IslandSpec, Job, Traits

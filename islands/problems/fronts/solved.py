@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.solution import Solution, design_key
 from islands.engine.job import IslandSpec, Job
 from islands.engine.ledger import Ledger

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from af_kernels import coupling as k
-from af_kernels.simd import LANES, padded
+from af_kernels.fields import coupling as k
+from af_kernels.runtime.simd import LANES, padded
 
 _NUDGE = 0.02  # of a coefficient, to find the field's slope by it
 _MOST_COUPLED = 160  # elements; past that, inverting Z would cost as much as many a solve

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from af_kernels.coding import AMPLITUDE, PHASE
-from af_kernels.objective import COST
+from af_kernels.cost.objective import COST
+from af_kernels.genes.coding import AMPLITUDE, PHASE
 from af_scenarios.directions import View
-from af_scenarios.elements.simulated import Simulated
-from af_scenarios.encoding import Encoding
-from af_scenarios.given_cost import GivenCost
-from af_scenarios.problem import Problem
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.given_cost import GivenCost
+from af_scenarios.lowered.scoring import Scoring
 from af_scenarios.solution import Grid, design_key
+from af_scenarios.stated.elements.simulated import Simulated
 from islands.algorithms.base import Stateful
 from islands.engine.messages import State
 from islands.problems.simulated.coupling import Arrays, Coupling, element_pattern
@@ -66,7 +66,7 @@ class _Known(NamedTuple):
 class _Sight:
     """The coupled array factor of one view, at its samples and last toward its beam."""
 
-    def __init__(self, problem: Problem, view: View, grid: Grid) -> None:
+    def __init__(self, problem: Scoring, view: View, grid: Grid) -> None:
         self._view, samples = view, np.arange(problem.sampling.count)
         others = (samples[run] for run, own, _ in problem.sampling.runs if own != view)
         self.rows = np.setdiff1d(samples, np.concatenate([samples[:0], *others]))
@@ -111,7 +111,7 @@ class _Sight:
 class Model(Stateful):
     """`problem` scores the fields that this predicts, with all limits that a field decides."""
 
-    def __init__(self, problem: Problem, grid: Grid) -> None:
+    def __init__(self, problem: Scoring, grid: Grid) -> None:
         assert isinstance(problem.first_cost, GivenCost)
         self._problem, self._given = problem, problem.first_cost
         self._sights = [_Sight(problem, view, grid) for view in problem.scenario.views]

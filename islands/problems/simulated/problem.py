@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from af_scenarios.design import Design
-from af_scenarios.elements.isotropic import Isotropic
-from af_scenarios.problem import Problem as Scoring
-from af_scenarios.scenario import Scenario
-from af_scenarios.schema import Element
+from af_scenarios.lowered.scoring import Scoring
 from af_scenarios.solution import Grid
+from af_scenarios.stated.elements.isotropic import Isotropic
+from af_scenarios.stated.scenario import Scenario
+from af_scenarios.stated.schema import Element
 from islands.engine.archive import Best
 from islands.engine.ending import Ending
 from islands.engine.job import Job, Mix

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from af_input.errors import InputError
-from af_scenarios.beams import LAYOUT_LIMITS
 from af_scenarios.design import Design, complex_weights
-from af_scenarios.elements.simulated import Simulated
-from af_scenarios.encoding import Encoding
-from af_scenarios.measurement.figures import measure
-from af_scenarios.scenario import MOVES, Scenario
+from af_scenarios.judging.figures import measure
+from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.solution import Grid, Solution, design_key, joined
+from af_scenarios.stated.beams import LAYOUT_LIMITS
+from af_scenarios.stated.elements.simulated import Simulated
+from af_scenarios.stated.scenario import MOVES, Scenario
 from islands.engine.mix import plan_job
 from islands.engine.settings import Settings
 from islands.executors.local import LocalExecutor

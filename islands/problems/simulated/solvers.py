@@ -17,8 +17,8 @@ from af_scenarios.directions import View, polar_angles
 from af_scenarios.solution import Grid, Solution, as_seen, joined
 
 if TYPE_CHECKING:  # a worker that runs a user's simulator starts without the kernels
-    from af_scenarios.elements.simulated import DeckText
-    from af_scenarios.scenario import Scenario
+    from af_scenarios.stated.elements.simulated import DeckText
+    from af_scenarios.stated.scenario import Scenario
     from islands.nec.solver import NecSolver
 
 Simulate = Callable[[Design, float, np.ndarray, np.ndarray], Any]
@@ -117,7 +117,7 @@ class UsersSolver(OverViews):
 
 def solver_for(scenario: "Scenario", simulator: SimulatorSource | None) -> Solver | None:
     """None if the scenario needs none."""
-    from af_scenarios.elements.simulated import Simulated
+    from af_scenarios.stated.elements.simulated import Simulated
     from islands.nec.solver import engine_name
 
     element, hertz = scenario.element, scenario.spec.array.frequency_hz or 0.0

@@ -11,11 +11,11 @@ import numpy as np
 
 from af_input.errors import InputError
 from af_scenarios.design import PARAMETER, Design
-from af_scenarios.elements.simulated import Simulated
-from af_scenarios.encoding import Encoding
-from af_scenarios.measurement.figures import measure
-from af_scenarios.scenario import Scenario
+from af_scenarios.judging.figures import measure
+from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.solution import Grid, Solution, design_key
+from af_scenarios.stated.elements.simulated import Simulated
+from af_scenarios.stated.scenario import Scenario
 from islands.engine import signals
 from islands.engine.archive import Best
 from islands.engine.job import Job

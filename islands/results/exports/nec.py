@@ -7,10 +7,10 @@ import numpy as np
 
 from af_input.errors import InputError, refuse_if
 from af_scenarios.design import complex_weights
-from af_scenarios.elements.embedded import Embedded
-from af_scenarios.elements.simulated import Simulated
-from af_scenarios.scenario import Scenario
 from af_scenarios.solution import Grid
+from af_scenarios.stated.elements.embedded import Embedded
+from af_scenarios.stated.elements.simulated import Simulated
+from af_scenarios.stated.scenario import Scenario
 from islands.nec.solver import NecSolver
 from islands.results.exports.source import Source
 

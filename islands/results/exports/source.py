@@ -7,8 +7,8 @@ import numpy as np
 
 from af_input.errors import InputError, refuse_if
 from af_scenarios.design import Design, extras_of, phase_deg_of
-from af_scenarios.scenario import Scenario
-from af_scenarios.schema import LIGHT_M_S
+from af_scenarios.stated.scenario import Scenario
+from af_scenarios.stated.schema import LIGHT_M_S
 from af_scenarios.steering import with_tiles
 
 

@@ -7,8 +7,8 @@ of that pattern's roots then offers two choices of weights.
 
 import numpy as np
 
-from af_scenarios.regions.chart import cover_of
-from af_scenarios.terms import Power, QuadraticForm
+from af_scenarios.lowered.regions.chart import cover_of
+from af_scenarios.lowered.terms import Power, QuadraticForm
 from islands.searchers.convex.model import Model
 from islands.searchers.convex.regions import regions_of
 

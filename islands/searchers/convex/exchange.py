@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from af_scenarios import cost_model
+from af_scenarios.lowered import cost_model
 from islands.algorithms.base import Stateful
 from islands.engine.ledger import Ledger
 from islands.searchers.convex.certificate import Certificate, certify

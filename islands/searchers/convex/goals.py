@@ -4,8 +4,8 @@ from collections.abc import Generator
 
 import numpy as np
 
-from af_scenarios.aperture import Aperture
-from af_scenarios.regions.sidelobes import Edges
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.regions.sidelobes import Edges
 from islands.searchers.convex.model import Model
 from islands.searchers.convex.proving import Findings
 from islands.searchers.convex.task import Aim, Plan, Solved, Task, decibels

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from af_scenarios import cost_model
-from af_scenarios.aperture import Aperture, quadrature_shape
-from af_scenarios.encoding import Encoding, uniform_design
-from af_scenarios.joining import of_beam, worst_beam
-from af_scenarios.measurement.figures import measure
+from af_scenarios.judging.figures import measure
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.aperture import Aperture, quadrature_shape
+from af_scenarios.lowered.encoding import Encoding, uniform_design
+from af_scenarios.lowered.joining import of_beam, worst_beam
+from af_scenarios.lowered.terms import Edge, LevelBound, Power, QuadraticForm
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import NoBeamError
-from af_scenarios.terms import Edge, LevelBound, Power, QuadraticForm
 from islands.algorithms.base import Params
 from islands.searchers.base import ArraySearcher
 from islands.searchers.convex.exchange import FIRST_PER_LOBE, Exchange

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from af_kernels import coding as k
+from af_kernels.genes import coding as k
 from af_scenarios.directions import View
-from af_scenarios.encoding import Encoding
-from af_scenarios.terms import Constraint, Edge, LevelBound, Power, QuadraticForm, Width
-from af_scenarios.waves import waves
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.terms import Constraint, Edge, LevelBound, Power, QuadraticForm, Width
+from af_scenarios.lowered.waves import waves
 from islands.searchers.convex import symmetry
 
 MOST_WEIGHT = 1e3  # the largest ‖weights‖ that a bound speaks for, over the beam

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from af_scenarios import cost_model
-from af_scenarios.limits.built import noise_field
+from af_scenarios.lowered import cost_model
+from af_scenarios.stated.limits.built import noise_field
 from islands.searchers.convex import goals
 from islands.searchers.convex.even_line import exact_weights
 from islands.searchers.convex.model import Model

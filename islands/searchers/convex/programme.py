@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from af_scenarios.aperture import sphere_quadrature
 from af_scenarios.design import Design
 from af_scenarios.directions import View
-from af_scenarios.feeds.phases import delays
+from af_scenarios.lowered.aperture import sphere_quadrature
+from af_scenarios.lowered.feeds.phases import delays
+from af_scenarios.lowered.terms import Power, QuadraticForm, SidelobeBound
 from af_scenarios.measurement.pattern import PortPattern, pattern_of
-from af_scenarios.terms import Power, QuadraticForm, SidelobeBound
 from islands.searchers.convex.cones import Block, Inequalities, Norms
 from islands.searchers.convex.model import MOST_WEIGHT, Model
 from islands.searchers.convex.regions import Region

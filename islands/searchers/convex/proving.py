@@ -3,7 +3,7 @@
 from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 
-from af_scenarios.terms import LevelBound, QuadraticForm, SidelobeBound
+from af_scenarios.lowered.terms import LevelBound, QuadraticForm, SidelobeBound
 from islands.searchers.convex.model import Model
 from islands.searchers.convex.programme import DRR, RANGES
 from islands.searchers.convex.task import LOWEST_LEVEL, Aim, Plan, Solved, Task, decibels

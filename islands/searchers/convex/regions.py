@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from af_scenarios.aperture import Aperture
 from af_scenarios.directions import View
-from af_scenarios.regions.chart import Chart, Counts, cover_of
-from af_scenarios.regions.sidelobes import NO_MAIN_BEAM, WIDEST_LOBE_DEG, Edges, Sidelobes
-from af_scenarios.terms import LevelBound
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.regions.chart import Chart, Counts, cover_of
+from af_scenarios.lowered.regions.sidelobes import NO_MAIN_BEAM, WIDEST_LOBE_DEG, Edges, Sidelobes
+from af_scenarios.lowered.terms import LevelBound
 from islands.searchers.convex.model import Model
 from islands.searchers.convex.symmetry import keeps_region
 

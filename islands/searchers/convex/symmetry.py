@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from af_kernels import coding as k
+from af_kernels.genes import coding as k
 from af_scenarios.directions import View, on_sphere
-from af_scenarios.encoding import Encoding
-from af_scenarios.regions.chart import cover_of
-from af_scenarios.terms import LevelBound
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.regions.chart import cover_of
+from af_scenarios.lowered.terms import LevelBound
 
 MIRRORS = (
     np.diag([-1.0, 1, 1]),

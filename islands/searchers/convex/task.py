@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from af_scenarios.regions.sidelobes import Edges
+from af_scenarios.lowered.regions.sidelobes import Edges
 
 LOWEST_LEVEL = 1e-6  # -120 dB; float64 resolves little more
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from af_kernels import coding as k
-from af_scenarios import cost_model
+from af_kernels.genes import coding as k
 from af_scenarios.design import selected
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.encoding import Encoding
 
 _MOST_MATCHED = 400  # elements; an exact matching of more would take longer than a descent
 _LEAST_PATCH, _MOST_PATCH = 0.02, 0.5  # parts of the array that a child takes from a proposal

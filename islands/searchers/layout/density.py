@@ -6,8 +6,8 @@ elements past many others to change that, so it is settled first, by a small lin
 
 import numpy as np
 
-from af_scenarios.encoding import Encoding
-from af_scenarios.terms import Edge
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.terms import Edge
 
 RADII = np.linspace(0, 1, 2001)
 _KNOTS = 25

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from af_kernels import coding as k
-from af_scenarios.encoding import Encoding
+from af_kernels.genes import coding as k
+from af_scenarios.lowered.encoding import Encoding
 from islands.algorithms.base import Positive, Whole
 from islands.searchers.base import Scored
 from islands.searchers.descent import Stage

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered.encoding import Encoding
 from islands.searchers.layout.starts import Room
 
 _TRIED_PER_ELEMENT = 12  # places that are looked at for a void

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from af_kernels.coding import AS_CODED
-from af_kernels.decoding import decode, pull_back
-from af_scenarios import cost_model
-from af_scenarios.encoding import Encoding
-from af_scenarios.operators.general import LayoutPenalty
+from af_kernels.genes.coding import AS_CODED
+from af_kernels.genes.decoding import decode, pull_back
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.operators.general import LayoutPenalty
 from islands.searchers.descent import Minimiser
 
 # Each try aims this far inside the limits, so that it becomes legal well before it converges.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from af_kernels import coding as k
+from af_kernels.genes import coding as k
 from af_scenarios import geometry
-from af_scenarios.encoding import Encoding
-from af_scenarios.placements.affine import encode_positions
-from af_scenarios.placements.free import FreePlaces
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.placements.affine import encode_positions
+from af_scenarios.lowered.placements.free import FreePlaces
 from islands.searchers.layout import density
 
 # The least that an element takes, in units of the least spacing: on a line, and in a sunflower.

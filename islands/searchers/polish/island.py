@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from af_scenarios import cost_model
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.encoding import Encoding
 from islands.searchers.descent import Stage
 from islands.searchers.hopping import STEP_NS, HoppingParams, Outcome, Phase
 from islands.searchers.polish.levels import LevelHopping

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from af_kernels.decoding import decode
-from af_kernels.minimax import EDGE, constraint_rows
-from af_scenarios import cost_model
-from af_scenarios.aperture import Aperture
+from af_kernels.cost.minimax import EDGE, constraint_rows
+from af_kernels.genes.decoding import decode
 from af_scenarios.directions import on_sphere
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.pattern import NoBeamError
-from af_scenarios.terms import LevelBound
 from islands.searchers.polish.rows import Rows, row_count
 from islands.searchers.polish.side_limits import SideLimits
 from islands.searchers.polish.view_rows import has_rows, rows_for

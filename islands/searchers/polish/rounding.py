@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from af_kernels import coding
-from af_scenarios.encoding import Encoding
+from af_kernels.genes import coding
+from af_scenarios.lowered.encoding import Encoding
 
 
 def level_steps(encoding: Encoding) -> np.ndarray:

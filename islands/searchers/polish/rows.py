@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from af_kernels import minimax as k
-from af_scenarios.aperture import Aperture
+from af_kernels.cost import minimax as k
 from af_scenarios.directions import View
-from af_scenarios.scenario import Scenario
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.stated.scenario import Scenario
 
 # Limits are tightened by this part, so that the solver's tolerance cannot break them.
 MARGIN = 2e-6

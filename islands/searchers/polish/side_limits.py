@@ -5,14 +5,15 @@ from math import pi
 
 import numpy as np
 
-from af_kernels import coding
-from af_kernels.decoding import pull_back
-from af_kernels.layout import confinement
-from af_scenarios import cost_model, geometry
-from af_scenarios.aperture import quadrature_shape, sphere_quadrature
+from af_kernels.cost.layout import confinement
+from af_kernels.genes import coding
+from af_kernels.genes.decoding import pull_back
+from af_scenarios import geometry
 from af_scenarios.directions import View
-from af_scenarios.encoding import Encoding
-from af_scenarios.terms import Constraint, Power, QuadraticForm
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.aperture import quadrature_shape, sphere_quadrature
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.terms import Constraint, Power, QuadraticForm
 from islands.searchers.polish.rows import MARGIN
 
 _NEAR = 1.4  # pairs within this many times the least spacing are watched

@@ -4,17 +4,17 @@ from math import ceil, radians
 
 import numpy as np
 
-from af_kernels import minimax as k
-from af_scenarios.aperture import Aperture
+from af_kernels.cost import minimax as k
 from af_scenarios.design import Design
 from af_scenarios.directions import Z_FRAME, View
-from af_scenarios.encoding import Encoding
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.regions.areas import AboutBeam, Angles
+from af_scenarios.lowered.terms import Edge, LevelBound, Levels
 from af_scenarios.measurement.lobes import trace_cut
 from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import trace
-from af_scenarios.regions.areas import AboutBeam, Angles
-from af_scenarios.scenario import Scenario
-from af_scenarios.terms import Edge, LevelBound, Levels
+from af_scenarios.stated.scenario import Scenario
 from islands.searchers.polish.rows import MARGIN, Cells, Rows, Values
 
 # The pattern must keep rising this far past a first null, so that any fine grid finds the dip.

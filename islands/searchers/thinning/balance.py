@@ -4,8 +4,8 @@ from math import log
 
 import numpy as np
 
-from af_scenarios.measurement.figures import Figures
-from af_scenarios.scenario import Scenario
+from af_scenarios.judging.figures import Figures
+from af_scenarios.stated.scenario import Scenario
 from islands.algorithms.base import Stateful
 
 _NEPERS_A_DB = log(10) / 20

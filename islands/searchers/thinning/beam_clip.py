@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from af_kernels import clipping as k
-from af_kernels.coding import AMPLITUDE
-from af_scenarios import cost_model
-from af_scenarios.operators.general import operator_for
+from af_kernels.fourier import clipping as k
+from af_kernels.genes.coding import AMPLITUDE
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.operators.general import operator_for
 from islands.searchers.thinning.states import Thinning
 
 

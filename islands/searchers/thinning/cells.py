@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from af_kernels import annealing as k
-from af_kernels import cooling
-from af_kernels.simd import LANES, padded
-from af_scenarios.feeds.spacing import grouped
-from af_scenarios.sampling.tables import aligned_zeros
+from af_kernels.fourier import cooling
+from af_kernels.fourier import steps as k
+from af_kernels.runtime.simd import LANES, padded
+from af_scenarios.lowered.feeds.spacing import grouped
+from af_scenarios.lowered.sampling.tables import aligned_zeros
 from islands.searchers.thinning.clipper import Clipper
 from islands.searchers.thinning.states import Thinning
 

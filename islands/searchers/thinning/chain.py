@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from af_kernels import annealing as k
-from af_kernels import cooling, threads
-from af_kernels.cooling import Schedule
-from af_kernels.jit import entry_point
-from af_kernels.tasks import APART
-from af_scenarios import cost_model
-from af_scenarios.sampling.tables import aligned_zeros
+from af_kernels.fourier import cooling
+from af_kernels.fourier import steps as k
+from af_kernels.fourier.cooling import Schedule
+from af_kernels.runtime import threads
+from af_kernels.runtime.jit import entry_point
+from af_kernels.runtime.tasks import APART
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.sampling.tables import aligned_zeros
 from islands.algorithms.base import Stateful
 from islands.searchers.base import Scored
 from islands.searchers.thinning.balance import Balance

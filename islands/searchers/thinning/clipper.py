@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from af_kernels import clipping as k
-from af_kernels.butterflies import ENTRY
-from af_kernels.loose import Loose
-from af_kernels.simd import WIDTH
-from af_scenarios import cost_model
-from af_scenarios.aperture import Lattice
-from af_scenarios.operators.lattice_grid import LatticeGrid
-from af_scenarios.sampling.tables import aligned_zeros
+from af_kernels.fourier import clipping as k
+from af_kernels.fourier.butterflies import ENTRY
+from af_kernels.fourier.loose import Loose
+from af_kernels.runtime.simd import WIDTH
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.aperture import Lattice
+from af_scenarios.lowered.operators.lattice_grid import LatticeGrid
+from af_scenarios.lowered.sampling.tables import aligned_zeros
 from islands.searchers.thinning.beam_clip import BeamClip
 from islands.searchers.thinning.fused_beam import FusedBeam
 from islands.searchers.thinning.shapes import deal, loose_tables

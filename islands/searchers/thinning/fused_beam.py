@@ -9,15 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from af_kernels import clipping as k
-from af_kernels.samples import GAIN
-from af_kernels.simd import LANES, padded
-from af_scenarios import cost_model
-from af_scenarios.aperture import Aperture
-from af_scenarios.operators.lattice_grid import LatticeGrid
-from af_scenarios.operators.transforms import Transform, off_grid_transform
-from af_scenarios.sampling.limits import LOBE_SAMPLES
-from af_scenarios.sampling.tables import aligned_zeros
+from af_kernels.cost.samples import GAIN
+from af_kernels.fourier import clipping as k
+from af_kernels.runtime.simd import LANES, padded
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.operators.lattice_grid import LatticeGrid
+from af_scenarios.lowered.operators.transforms import Transform, off_grid_transform
+from af_scenarios.lowered.sampling.limits import LOBE_SAMPLES
+from af_scenarios.lowered.sampling.tables import aligned_zeros
 from islands.searchers.thinning.shapes import padded_to
 from islands.searchers.thinning.states import Thinning
 

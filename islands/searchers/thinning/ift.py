@@ -13,11 +13,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from af_kernels import threads
-from af_kernels.cooling import CAUTION, DONE, Schedule
-from af_kernels.objective import COST, FNBW, HPBW
-from af_scenarios.encoding import Encoding, uniform_design
-from af_scenarios.measurement.figures import Figures, measure
+from af_kernels.cost.objective import COST, FNBW, HPBW
+from af_kernels.fourier.cooling import CAUTION, DONE, Schedule
+from af_kernels.runtime import threads
+from af_scenarios.judging.figures import Figures, measure
+from af_scenarios.lowered.encoding import Encoding, uniform_design
 from islands.algorithms.base import Params, Positive, Stateful, Whole
 from islands.searchers.base import ArraySearcher
 from islands.searchers.starts import density_taper

@@ -4,11 +4,11 @@ from math import log
 
 import numpy as np
 
-from af_kernels import samples as k
-from af_kernels.coding import AMPLITUDE
-from af_kernels.objective import PER_RELATIVE
-from af_scenarios.operators.transforms import wave_table
-from af_scenarios.terms import Constraint
+from af_kernels.cost import samples as k
+from af_kernels.cost.objective import PER_RELATIVE
+from af_kernels.genes.coding import AMPLITUDE
+from af_scenarios.lowered.operators.transforms import wave_table
+from af_scenarios.lowered.terms import Constraint
 from islands.searchers.thinning.states import Thinning, is_array_factor
 
 _LOG_POWER_PER_WIDTH = 2.8  # of a Gaussian beam, at its half-power points

@@ -5,10 +5,10 @@ from math import pi
 
 import numpy as np
 
-from af_kernels.loose import SHAPES_AT_ONCE, Loose
-from af_kernels.simd import LANES, padded
-from af_scenarios.operators.lattice_grid import LatticeGrid
-from af_scenarios.sampling.tables import aligned_zeros
+from af_kernels.fourier.loose import SHAPES_AT_ONCE, Loose
+from af_kernels.runtime.simd import LANES, padded
+from af_scenarios.lowered.operators.lattice_grid import LatticeGrid
+from af_scenarios.lowered.sampling.tables import aligned_zeros
 
 _SHAPE_ERROR = 3e-5  # of the beam's field
 

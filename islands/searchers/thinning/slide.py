@@ -10,12 +10,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from af_kernels import slides as k
-from af_kernels.objective import COST
-from af_kernels.simd import padded
-from af_scenarios import cost_model
-from af_scenarios.encoding import Encoding
-from af_scenarios.sampling.tables import aligned_zeros
+from af_kernels.cost.objective import COST
+from af_kernels.moves import slides as k
+from af_kernels.runtime.simd import padded
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.sampling.tables import aligned_zeros
 from islands.algorithms.base import Params, Whole
 from islands.searchers.base import ArraySearcher
 from islands.searchers.thinning.chain import SMOOTHING_STEPS, Chain

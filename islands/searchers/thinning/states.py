@@ -5,16 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from af_kernels import clipping, coding, objective
-from af_kernels import samples as k
-from af_kernels.decoding import decode
-from af_scenarios.aperture import Aperture
-from af_scenarios.encoding import Encoding
-from af_scenarios.feeds.switches import count_gene, count_stride
+from af_kernels.cost import objective
+from af_kernels.cost import samples as k
+from af_kernels.fourier import clipping
+from af_kernels.genes import coding
+from af_kernels.genes.decoding import decode
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.feeds.switches import count_gene, count_stride
+from af_scenarios.lowered.operators.transforms import Transform, choose_transform
+from af_scenarios.lowered.sampling.tables import aligned_zeros, sample
+from af_scenarios.lowered.terms import Edge
 from af_scenarios.measurement.pattern import decibels
-from af_scenarios.operators.transforms import Transform, choose_transform
-from af_scenarios.sampling.tables import aligned_zeros, sample
-from af_scenarios.terms import Edge
 
 _MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
 _MOST_MASK_GAIN, _NO_CEILING = 30.0, 1e6

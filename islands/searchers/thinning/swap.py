@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from af_scenarios.encoding import Encoding
-from af_scenarios.terms import Edge
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.terms import Edge
 from islands.algorithms.base import Params, Whole
 from islands.searchers.base import ArraySearcher, Scored
 from islands.searchers.starts import starting_genomes

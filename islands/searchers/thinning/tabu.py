@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from af_kernels import swaps
-from af_scenarios import cost_model
-from af_scenarios.sampling.tables import aligned_zeros
+from af_kernels.moves import swaps
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.sampling.tables import aligned_zeros
 from islands.searchers.thinning.limits import LinearLimits
 from islands.searchers.thinning.states import Thinning
 

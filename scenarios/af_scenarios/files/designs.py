@@ -15,8 +15,8 @@ from af_scenarios.files.layouts import LABELS, named_columns, open_table, positi
 from af_scenarios.files.tables import TextTable
 from af_scenarios.files.units import WAVELENGTHS, degrees_in
 from af_scenarios.geometry import numbered
-from af_scenarios.scenario import Scenario
-from af_scenarios.variables import SETTINGS
+from af_scenarios.stated.scenario import Scenario
+from af_scenarios.stated.variables import SETTINGS
 
 log = logging.getLogger("islands")
 

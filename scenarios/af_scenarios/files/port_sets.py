@@ -9,13 +9,13 @@ import numpy as np
 
 from af_input.errors import InputError, refuse_if
 from af_input.text import beside
-from af_kernels.simd import padded
+from af_kernels.runtime.simd import padded
 from af_scenarios.files import solvers
 from af_scenarios.files.solvers.far_field import FarField, phase_centre
 from af_scenarios.files.solvers.nec import deck_with
 from af_scenarios.files.solvers.power import Basis, Power, balance_notes, basis_notes
 from af_scenarios.files.touchstone import read_scattering
-from af_scenarios.schema import Spec
+from af_scenarios.stated.schema import Spec
 
 FORMAT_VERSION = 1
 MOST_TABLE_BYTES = 4e9

@@ -11,12 +11,12 @@ from typing import TypeVar
 import numpy as np
 
 from af_scenarios.design import Design
+from af_scenarios.lowered.regions.areas import Area
+from af_scenarios.lowered.regions.chart import cover_of
+from af_scenarios.lowered.regions.sidelobes import WIDEST_LOBE_DEG
 from af_scenarios.measurement.lobes import sidelobes_of
 from af_scenarios.measurement.pattern import NoBeamError, Pattern, pattern_of
-from af_scenarios.regions.areas import Area
-from af_scenarios.regions.chart import cover_of
-from af_scenarios.regions.sidelobes import WIDEST_LOBE_DEG
-from af_scenarios.schema import Deviations
+from af_scenarios.stated.schema import Deviations
 
 _SEED, _BATCH = 20_260, 50
 # The fewest and the most copies, and the time that decides: for a search, and for a report.

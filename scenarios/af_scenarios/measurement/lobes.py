@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from af_scenarios.lowered.regions.chart import Counts, Peak, PowerAt, everywhere, highest_of
+from af_scenarios.lowered.regions.sidelobes import NO_MAIN_BEAM, Sidelobes
 from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import Rays, past_main_lobe, trace
-from af_scenarios.regions.chart import Counts, Peak, PowerAt, everywhere, highest_of
-from af_scenarios.regions.sidelobes import NO_MAIN_BEAM, Sidelobes
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 
 _RAYS = 360
 _STRAIGHT_DEG = 5.0  # rays hardly bend within this angle

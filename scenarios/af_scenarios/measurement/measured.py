@@ -7,7 +7,7 @@ import numpy as np
 from af_scenarios import geometry
 from af_scenarios.design import Design
 from af_scenarios.directions import View
-from af_scenarios.elements.polarisation import TOTAL
+from af_scenarios.lowered.regions.chart import Peak
 from af_scenarios.measurement.lobes import (
     PlaneWidths,
     Widths,
@@ -21,8 +21,8 @@ from af_scenarios.measurement.pattern import Pattern, PortPattern, decibels, pat
 from af_scenarios.measurement.rays import HALF_POWER
 from af_scenarios.measurement.scanning import worst_views
 from af_scenarios.measurement.two_way import two_way_sidelobe
-from af_scenarios.regions.chart import Peak
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.elements.polarisation import TOTAL
+from af_scenarios.stated.scenario import Scenario
 
 _DEEPEST_DB = -200.0  # below this a null is rounding
 _SLOPE_STEPS, _SPOT_RAYS = 200, 36  # across a lobe; around a focus

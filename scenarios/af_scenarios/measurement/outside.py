@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from af_scenarios.directions import DOWNWARD, View, on_sphere, polar_deg
+from af_scenarios.lowered.regions.chart import NO_PEAK, Peak
 from af_scenarios.measurement.lobes import (
     highest_in,
     highest_past_first_minima,
@@ -13,7 +14,6 @@ from af_scenarios.measurement.lobes import (
 )
 from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import trace
-from af_scenarios.regions.chart import NO_PEAK, Peak
 
 _MOST_OUTSIDE_SAMPLES = 6e6
 _SAME = 1e-3  # of the highest field: what a solver's rounding leaves of a mirror image

@@ -9,22 +9,22 @@ from math import pi
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_kernels.coding import AMPLITUDE, PHASE
-from af_kernels.fields import exact_power, mean_power
-from af_kernels.simd import padded
-from af_kernels.threads import side_by_side, slices
-from af_scenarios import cost_model
-from af_scenarios.aperture import Aperture, quadrature_shape, sphere_quadrature
+from af_kernels.fields.sums import exact_power, mean_power
+from af_kernels.genes.coding import AMPLITUDE, PHASE
+from af_kernels.runtime.simd import padded
+from af_kernels.runtime.threads import side_by_side, slices
 from af_scenarios.design import Design, virtual_array
 from af_scenarios.directions import View
-from af_scenarios.elements.embedded import Embedded
-from af_scenarios.elements.simulated import Simulated
-from af_scenarios.near_field import focal_field, near_waves
-from af_scenarios.operators.nufft import nufft_nanoseconds, nufft_plan
-from af_scenarios.regions.chart import Chart
-from af_scenarios.scenario import Scenario
+from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.aperture import Aperture, quadrature_shape, sphere_quadrature
+from af_scenarios.lowered.near_field import focal_field, near_waves
+from af_scenarios.lowered.operators.nufft import nufft_nanoseconds, nufft_plan
+from af_scenarios.lowered.regions.chart import Chart
+from af_scenarios.stated.elements.embedded import Embedded
+from af_scenarios.stated.elements.simulated import Simulated
+from af_scenarios.stated.scenario import Scenario
+from af_scenarios.stated.variables import log_factors
 from af_scenarios.steering import with_tiles
-from af_scenarios.variables import log_factors
 
 _DIGITS, _COPY_DIGITS = 9, 4
 _CHUNK, _PAIRS_A_THREAD = 600_000, 200_000

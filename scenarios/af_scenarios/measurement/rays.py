@@ -7,8 +7,8 @@ import numpy as np
 
 from af_scenarios import geometry
 from af_scenarios.directions import from_uv
+from af_scenarios.lowered.regions.chart import zoom
 from af_scenarios.measurement.pattern import Pattern
-from af_scenarios.regions.chart import zoom
 
 HALF_POWER = 0.5
 _STEPS_IN_Q, _TURNS_IN_Q = 16, 240  # across a lobe, and around the beam

@@ -11,7 +11,7 @@ from af_scenarios.directions import View, from_uv, on_sphere
 from af_scenarios.measurement.lobes import sidelobe, slowness
 from af_scenarios.measurement.pattern import NoBeamError, Pattern, pattern_of
 from af_scenarios.measurement.rays import past_main_lobe
-from af_scenarios.scenario import Scenario
+from af_scenarios.stated.scenario import Scenario
 
 _RISE = 10**0.3
 _LADDER_DEG = (1, 3, 6, 10, 15, 20, 30, 40, 50, 60, 70, 80, 90, 120, 150, 180)

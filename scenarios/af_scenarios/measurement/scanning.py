@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from af_scenarios.aperture import Aperture
 from af_scenarios.design import Design
 from af_scenarios.directions import View, in_plane
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.regions.areas import Area
+from af_scenarios.lowered.regions.chart import Chart, cover_of
+from af_scenarios.lowered.scan_fold import sweep_of
+from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.lobes import outside_main_lobe
 from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import past_main_lobe
-from af_scenarios.regions.areas import Area
-from af_scenarios.regions.chart import Chart, cover_of
-from af_scenarios.scenario import Scenario
-from af_scenarios.sweep import sweep_of
-from af_scenarios.terms import LevelBound
+from af_scenarios.stated.scenario import Scenario
 
 _PER_LOBE, _LEAST_LOBES = 4, 6
 _BOUND_PER_LOBE, _WORST_VIEWS = 10, 8

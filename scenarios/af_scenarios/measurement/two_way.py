@@ -3,10 +3,10 @@
 import numpy as np
 
 from af_scenarios.directions import in_plane
+from af_scenarios.lowered.regions.chart import NO_PEAK, Chart, Peak, highest_of
 from af_scenarios.measurement.lobes import trace_cut
 from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import past_main_lobe
-from af_scenarios.regions.chart import NO_PEAK, Chart, Peak, highest_of
 
 _PER_LOBE, _LEAST_LOBES = 4, 6
 _WIDEST_LOBE_ON_RIM = 0.12  # radians

@@ -16,7 +16,7 @@ from af_input.errors import InputError, refuse_if
 from af_scenarios.files.solvers import cst, feko, field_table, hfss, nec, openems
 from af_scenarios.files.solvers.far_field import FarField
 from af_scenarios.files.solvers.hfss import Port
-from af_scenarios.schema import LIGHT_M_S
+from af_scenarios.stated.schema import LIGHT_M_S
 
 log = logging.getLogger("islands")
 

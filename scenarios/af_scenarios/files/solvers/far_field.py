@@ -11,7 +11,7 @@ import numpy as np
 from af_input.errors import InputError, refuse_if
 from af_scenarios.directions import on_sphere
 from af_scenarios.files.solvers.power import Basis, Power, chosen, mean_gain
-from af_scenarios.schema import LIGHT_M_S
+from af_scenarios.stated.schema import LIGHT_M_S
 
 FREE_SPACE_OHMS = 376.730313
 SAME_FREQUENCY = 1e-3  # NEC prints five digits, and people round c

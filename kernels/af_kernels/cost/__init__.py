@@ -1,0 +1,1 @@
+"""From fields to costs, their gradients and their descent."""

@@ -1,0 +1,1 @@
+"""The iterative Fourier technique on a lattice."""

@@ -1,0 +1,1 @@
+"""From genomes to elements, and gradients back again."""

@@ -1,0 +1,1 @@
+"""Small changes to a design, which update its field and do not recompute it."""

@@ -1,0 +1,1 @@
+"""A design's figures and verdicts: exact measurement held against the limits."""

@@ -1,0 +1,88 @@
+"""Runs of samples that share a role, and the plan that they are drawn from."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from af_scenarios.directions import View
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.regions.sidelobes import NO_MAIN_BEAM, Sidelobes
+from af_scenarios.lowered.terms import Edge
+
+Values = np.ndarray | float  # one for each sample, or one for all
+
+
+class Role(IntEnum):
+    """In the order of `af_kernels.cost.samples.Samples`."""
+
+    CUT, NEAR, FAR, BOUND, FORM, PROBE = range(6)
+
+
+@dataclass(eq=False)
+class Block:
+    """Samples of one view. Fields that do not suit the role keep their default."""
+
+    role: Role
+    view: View
+    q: np.ndarray
+    gain: np.ndarray
+    radius_deg: np.ndarray  # from the beam
+    is_open: Values = False  # whether a sample may count as sidelobe
+    side: Values = 0  # NEAR: the side of a cut that it lies by, counted within its view's cuts
+    upper: Values = 1e20  # BOUND: relative powers
+    lower: Values = 0.0
+    wide_mask: str = ""  # BOUND: the source of an upper bound over many lobes of a thinned array
+    merged: int = 0  # BOUND: samples that went into others
+    price: float = 0.0  # BOUND and FORM
+    weight: Values = 0.0  # FORM
+    is_drive: bool = False
+    is_peak: bool = False  # a drive that is the top of the amplitudes' range, and not ‖weights‖
+    cross_from: int | None = None  # samples from this one on are of the cross-polar field
+    marks: list[float] = field(default_factory=list)  # CUT: a row of `Samples.cuts`, from its start
+
+
+class Plan:
+    """`per_lobe` samples across the narrowest lobe possible; `smooth` suits the smooth cost."""
+
+    def __init__(self, encoding: Encoding, per_lobe: float, smooth: bool) -> None:
+        self.scenario, self.terms = encoding.scenario, encoding.terms
+        self.per_lobe, self.smooth = per_lobe, smooth
+        self.envelope, self.aperture = encoding.envelope, Aperture(encoding.envelope)
+        self.origin = encoding.origin
+        self.lattice = self.aperture.lattice_for(self.scenario)
+        self.fft_shape = self.lattice.fft_shape(per_lobe) if self.lattice else (0, 0)
+        self.fnbw_deg = self.terms.width_deg(Edge.FIRST_NULL)
+        self.hpbw_deg = self.terms.width_deg(Edge.HALF_POWER)
+        self.fixed_beam = self.scenario.beam_edges_deg(self.scenario.views[0]) is not None
+
+    def step_deg(self, view: View) -> float:
+        """Along a great circle."""
+        return self.aperture.step_deg(view, self.per_lobe)
+
+    def grid_steps(self, view: View) -> np.ndarray:
+        """Of a flat array's grid in qx and qy."""
+        if self.lattice:
+            return 1 / (self.lattice.pitch * self.fft_shape)
+        return 1 / (self.per_lobe * (self.aperture.extent[:2] + 1 / view.frequency))
+
+    def sidelobes(self, view: View) -> Sidelobes:
+        """The region outside a fixed main beam. A free main lobe is left to the kernels."""
+        edges = self.scenario.beam_edges_deg(view) or NO_MAIN_BEAM
+        return Sidelobes(view, Aperture(self.envelope + self.origin), edges, widest_lobe_deg=np.inf)
+
+    def block(
+        self, role: Role, view: View, directions: np.ndarray, q: np.ndarray | None = None
+    ) -> Block:
+        """Samples at these directions. A flat array's `q` may be given without its third part."""
+        q = view.q(directions) if q is None or not self.scenario.has_one_factor else q
+        gain, radius = (
+            self.scenario.relative_field(directions, view),
+            view.about_beam(directions)[0],
+        )
+        if not self.scenario.has_one_factor:  # its waves hold the elements' patterns
+            gain = np.ones(len(directions))
+        if role in (Role.CUT, Role.FAR) and view.mains:
+            gain = gain * ~view.in_mains(directions)
+        return Block(role, view, q.astype("f4"), gain.astype("f4"), radius.astype("f4"))

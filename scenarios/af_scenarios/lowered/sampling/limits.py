@@ -1,0 +1,122 @@
+"""Samples for the terms: bounded points, and the points of quadratic forms."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from af_kernels.runtime.simd import padded
+from af_scenarios.directions import View, in_plane
+from af_scenarios.lowered.aperture import sphere_quadrature
+from af_scenarios.lowered.regions.chart import cover_of
+from af_scenarios.lowered.regions.sidelobes import lobe_rays
+from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
+from af_scenarios.lowered.scan_fold import sweep_of
+from af_scenarios.lowered.terms import LevelBound, Power, QuadraticForm
+
+LEVEL_MARGIN_DB = 0.02  # the search aims this far inside a limit, so that measurement agrees
+_SWEPT_MARGIN_DB = 0.3  # for the beams between those sampled
+LOBE_SAMPLES = 48
+_FORM_MARGIN = 10 ** (0.01 / 10)
+_WIDE_LOBES, _GRIDDED_LOBES = 2.0, 8.0  # along each coordinate of a mask
+_SKIRT_LOBES = 3.0  # past the main beam, in which the level is too steep to move a sample
+
+
+def _lobes_across(plan: Plan, view: View, count: int, fineness: float) -> float:
+    """Of an area with so many samples, as if it were square."""
+    return count ** (1 if view.is_cut else 0.5) / (fineness * plan.per_lobe)
+
+
+def _wide_mask(plan: Plan, bound: LevelBound, lobes: float) -> str:
+    """The bound's source if it is a wide mask."""
+    vary, is_upper = plan.scenario.spec.vary, not (bound.lower_db or bound.cross_polar)
+    only_switches = vary.on is not None and not (vary.amplitude or vary.phase_deg)
+    return bound.source * (only_switches and is_upper and lobes > _WIDE_LOBES)
+
+
+def _on_the_grid(plan: Plan, block: Block) -> Block:
+    """Each point of the FFT's grid takes the strictest sample around it, which saves most."""
+    region, steps = plan.sidelobes(block.view), plan.grid_steps(block.view)
+    is_near = block.radius_deg < max(region.edges[1], plan.fnbw_deg / 2, plan.hpbw_deg) + (
+        _SKIRT_LOBES * region.lobe_deg
+    )
+    far, upper = np.flatnonzero(~is_near), np.asarray(block.upper)
+    far = far[np.argsort(upper[far] / (block.gain[far] ** 2 + 1e-30), kind="stable")]
+    cells = np.floor(block.q[far, :2] / steps) @ [1, 1j]
+    firsts = np.sort(np.unique(cells, return_index=True)[1])
+    corners, own = np.unique(np.add.outer(cells[firsts], [0, 1, 1j, 1 + 1j]), return_index=True)
+    moved = in_plane(corners.real * steps[0], corners.imag * steps[1])
+    kept = np.append(np.flatnonzero(is_near), far[firsts[own // 4]])
+    q, radius_deg = np.vstack([block.q[is_near], moved.astype("f4")]), block.radius_deg[kept]
+    block.merged = max(len(block.q) - len(q), 0)
+    return replace(block, q=q, gain=block.gain[kept], upper=upper[kept], radius_deg=radius_deg)
+
+
+def bounds(plan: Plan, view: View) -> Iterator[Block]:
+    """Nulls, masks and the like."""
+    for bound in plan.terms.of(LevelBound):
+        charts = bound.area.charts(view, plan.step_deg(view))
+        directions = cover_of(charts, fineness := 3 if view.is_cut else 1.5)
+        block = plan.block(Role.BOUND, view, directions)
+        if bound.upper_db:
+            block.upper = 10 ** ((bound.levels_db(view, directions) - bound.margin_db) / 10)
+        if bound.lower_db:
+            block.lower = 10 ** (
+                (bound.levels_db(view, directions, lower=True) + bound.margin_db) / 10
+            )
+        block.price, block.cross_from = bound.price, 0 if bound.cross_polar else None
+        across = _lobes_across(plan, view, len(directions), fineness)
+        block.wide_mask = _wide_mask(plan, bound, across)
+        is_gridded = block.wide_mask and plan.lattice and across > _GRIDDED_LOBES
+        yield _on_the_grid(plan, block) if is_gridded else block
+
+
+def swept_bounds(plan: Plan) -> Iterator[Block]:
+    """Upper bounds over a whole cone and band. Their levels are in the samples' gains."""
+    sweep = sweep_of(plan.scenario)
+    guide, step_deg = sweep.guide, plan.step_deg(sweep.guide)
+    for bound in plan.terms.of(LevelBound):
+        directions = cover_of(bound.area.charts(guide, step_deg), fineness := 2.0)
+        levels_db = bound.levels_db(guide, directions)
+        step = np.radians(step_deg) * guide.frequency / (2 if guide.is_cut else 0.5)
+        q, gains, _ = sweep.folded(directions, 10 ** ((levels_db.min() - levels_db) / 20), step)
+        upper = 10 ** ((levels_db.min() - bound.margin_db - _SWEPT_MARGIN_DB) / 10)
+        block = plan.block(Role.BOUND, guide, sweep.guide_directions(q), q)
+        block.wide_mask = _wide_mask(
+            plan, bound, _lobes_across(plan, guide, len(directions), fineness)
+        )
+        yield replace(block, gain=gains, upper=upper, price=bound.price)
+
+
+def lobes(plan: Plan, view: View) -> Iterator[Block]:
+    """The rays of a difference beam's two lobes, whose weaker peak is the search's 0 dB."""
+    if plan.scenario.is_difference:
+        directions = lobe_rays(plan.scenario, view, LOBE_SAMPLES)
+        yield plan.block(Role.PROBE, view, directions.reshape(-1, 3))
+
+
+def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
+    """The blocks of one form. Each fills whole vectors."""
+    is_drive = form.power is not Power.RADIATED
+    nodes, weights = view.steer[None], np.ones(1)
+    if not is_drive:
+        nodes, weights = sphere_quadrature(plan.envelope * view.frequency, plan.scenario.isotropic)
+    count, both = len(nodes), not is_drive and plan.scenario.element.has_cross_polar
+    if both:
+        nodes, weights = np.tile(nodes, (2, 1)), np.tile(weights, 2)
+    spare = padded(len(weights)) - len(weights)
+    block = plan.block(Role.FORM, view, np.pad(nodes, ((0, spare), (0, 0)), mode="edge"))
+    weights = np.pad(weights, (0, spare)) * form.factor(view) * (_FORM_MARGIN if form.price else 1)
+    if both:
+        block.cross_from = count
+    if both and plan.scenario.has_one_factor:
+        block.gain[count : 2 * count] = plan.scenario.relative_field(nodes[count:], view, True)
+    yield replace(
+        block, weight=weights, price=form.price, is_drive=is_drive, is_peak=form.power is Power.PEAK
+    )
+
+
+def forms(plan: Plan, view: View) -> Iterator[Block]:
+    """Directivity, gain and efficiency."""
+    for form in plan.terms.of(QuadraticForm):
+        yield from _form(plan, view, form)

@@ -1,0 +1,124 @@
+"""Samples over the hemisphere, and over the wider region of a sweep."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import ceil, pi
+
+import numpy as np
+
+from af_scenarios.directions import View, from_chart
+from af_scenarios.lowered.regions.sidelobes import Sidelobes
+from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
+from af_scenarios.lowered.sampling.cuts import beside_star, part, star
+from af_scenarios.lowered.scan_fold import Sweep, sweep_of
+
+_COLLAR_LOBES, _SAMPLES_A_BAND = 0.7, 60_000
+_HORIZON_FINENESS, _RIM_FINENESS = 1.5, 2.0  # a lobe that a border cuts has its peak on it
+Group = tuple[np.ndarray, np.ndarray | None]  # directions, and q itself if the array is flat
+
+
+def _can_halve(plan: Plan, view: View) -> bool:
+    """Real weights on a plane give the same level at q and -q."""
+    scenario = plan.scenario
+    return (
+        scenario.real_weights
+        and plan.aperture.planar
+        and view.steer[2] == 1
+        and scenario.element.even
+    )
+
+
+def _grid(plan: Plan, view: View) -> Iterator[Group]:
+    """A flat array's comes in bands, so that a large one needs little memory on the way."""
+    f, aperture = view.frequency, plan.aperture
+    if not aperture.planar:
+        count = ceil(pi / 2 * plan.per_lobe * (f * aperture.diameter + 1))
+        a, b = np.mgrid[-count : count + 1, -count : count + 1] * (pi / 2 / count)
+        inside = np.hypot(a, b) <= pi / 2
+        yield view.halves(from_chart(a[inside], b[inside], planar=False)), None
+        return
+    steps = plan.grid_steps(view)
+    qx, qy = (
+        np.arange(-ceil(f * (1 + at) / step) - 1, ceil(f * (1 - at) / step) + 2) * step
+        for at, step in zip(view.steer, steps, strict=False)
+    )
+    qy = qy[qy >= 0] if _can_halve(plan, view) else qy
+    # An FFT has no samples on the horizon, so it also keeps those just past it.
+    reach = 1 + (0.6 * steps.max() / f if plan.lattice else 0)
+    for band in np.array_split(qx, len(qx) * len(qy) // _SAMPLES_A_BAND + 1):
+        u, v = band / f + view.steer[0], qy / f + view.steer[1]
+        i, j = np.nonzero(np.hypot(u[:, None], v) <= reach)
+        q = np.column_stack([band[i], qy[j], np.zeros(len(i))])
+        yield from_chart(u[i], v[j], planar=True), q
+
+
+def _collar_q(plan: Plan, view: View, edge_deg: float) -> np.ndarray:
+    """Samples between the grid's, just outside a cone, where lobes get squeezed thin."""
+    steps, finer = plan.grid_steps(view), 3 if plan.lattice else 2
+    reach = (
+        view.frequency * np.sin(np.radians(min(edge_deg, 90)))
+        + _COLLAR_LOBES * plan.per_lobe * steps
+    )
+    i, j = np.ceil(finer * reach / steps).astype(int)
+    index = np.mgrid[-i : i + 1, 0 if _can_halve(plan, view) else -j : j + 1].reshape(2, -1).T
+    q = index[(index % finer).any(axis=1)] * steps / finer
+    return np.pad(q[np.hypot(*(q / reach).T) <= 1], ((0, 0), (0, 1)))
+
+
+def _groups(plan: Plan, view: View, region: Sidelobes) -> Iterator[Group]:
+    """A grid that suits the transforms, and the region's borders."""
+    yield from _grid(plan, view)
+    if plan.fixed_beam and plan.smooth and plan.aperture.planar:
+        q = _collar_q(plan, view, region.edges[1])
+        u, v, _ = (q / view.frequency + view.steer).T
+        seen = np.hypot(u, v) <= 1
+        yield from_chart(u[seen], v[seen], planar=True), q[seen]
+    if _can_halve(plan, view):
+        region = replace(region, kept=lambda directions: directions[..., 1] >= 0)
+    if not plan.lattice:
+        yield region.horizon().cover(_HORIZON_FINENESS * plan.per_lobe), None
+    if plan.fixed_beam:
+        yield region.collar(0).cover(_RIM_FINENESS * plan.per_lobe), None
+
+
+def hemisphere(plan: Plan, view: View) -> Iterator[Block]:
+    """The whole sky of one view."""
+    yield from star(plan, view)
+    region = plan.sidelobes(view)
+    for directions, q in _groups(plan, view, region):
+        block = plan.block(Role.FAR, view, directions, q)
+        if plan.fixed_beam:
+            yield part(block, region.holds(directions))
+        else:
+            yield from beside_star(plan, block, directions)
+
+
+def _swept_q(plan: Plan, sweep: Sweep) -> np.ndarray:
+    guide, step = sweep.guide, 1 / (plan.per_lobe * (plan.aperture.diameter + 1))
+    if guide.is_cut:  # twice as fine as a cut, since nothing interpolates here
+        q = np.outer(np.arange(-sweep.reach, sweep.reach, step / 2), guide.cut_axes[1])
+    else:
+        steps = plan.grid_steps(guide)
+        i, j = np.ceil(sweep.reach / steps).astype(int)
+        q = np.pad(np.mgrid[-i : i + 1, -j : j + 1].reshape(2, -1).T * steps, ((0, 0), (0, 1)))
+        if plan.smooth and (edges := plan.scenario.beam_edges_deg(guide)):
+            lowest = replace(guide, frequency=plan.scenario.band[0])
+            q = np.vstack([q, _collar_q(plan, lowest, edges[1])])
+    q = np.vstack([q[np.hypot(*q[:, :2].T) <= sweep.reach], sweep.borders(step / 1.5)])
+    return q[q[:, 1] >= 0] if _can_halve(plan, guide) and not guide.is_cut else q
+
+
+def swept(plan: Plan) -> Iterator[Block]:
+    """A cone and a band at once, and the beams whose widths are limited."""
+    sweep = sweep_of(plan.scenario)
+    guide, q = sweep.guide, _swept_q(plan, sweep)
+    gains = sweep.gains(q)
+    q, gains = q[gains > 0], gains[gains > 0]
+    directions = sweep.guide_directions(q)
+    block = replace(plan.block(Role.FAR, guide, directions, q), gain=gains, is_open=True)
+    block.radius_deg[np.hypot(*(q / guide.frequency + guide.steer)[:, :2].T) > 1] = 180.0
+    yield from star(plan, guide)
+    yield from [block] if plan.fixed_beam else beside_star(plan, block, directions)
+    for view in plan.scenario.beam_views if plan.fnbw_deg or plan.hpbw_deg else ():
+        if view != guide:
+            yield from star(plan, view)

@@ -1,0 +1,145 @@
+"""The few kinds of term that every limit lowers to. Searches read these, and never the limits.
+
+Powers are relative to the steered direction, and every term holds in every view.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TypeVar
+
+import numpy as np
+
+from af_scenarios.directions import View
+from af_scenarios.lowered.regions.areas import Area
+
+HALF_POWER_DB = -3.0103
+Levels = Callable[[np.ndarray], np.ndarray]  # dB at angles along a cut, or at values of θ
+
+
+@dataclass(frozen=True)
+class Term:
+    """`source` names the limit in messages."""
+
+    source: str
+
+
+@dataclass(frozen=True)
+class LevelBound(Term):
+    """Bounds on the power over an area."""
+
+    area: Area
+    upper_db: Levels | None
+    lower_db: Levels | None
+    price: float  # of each dB past a bound
+    margin_db: float  # how far inside it a sampled search must aim
+    cross_polar: bool = False
+    stands_in: bool = False  # for a limit that it is not quite the same as, so it proves nothing
+
+    def levels_db(self, view: View, directions: np.ndarray, lower: bool = False) -> np.ndarray:
+        """The upper or the lower bound in these directions."""
+        levels = self.lower_db if lower else self.upper_db
+        assert levels is not None
+        return levels(self.area.angles(view, directions))
+
+
+def flat(level_db: float) -> Levels:
+    """The same level at every angle."""
+    return lambda angles: np.full(np.shape(angles), level_db)
+
+
+@dataclass(frozen=True)
+class SidelobeBound(Term):
+    """No sidelobe above this level."""
+
+    level_db: float
+
+
+class Edge(Enum):
+    """Where a beam's width is taken."""
+
+    FIRST_NULL = auto()
+    HALF_POWER = auto()
+
+
+@dataclass(frozen=True)
+class Width(Term):
+    """A beam no wider than this."""
+
+    edge: Edge
+    most_deg: float
+
+
+class Power(Enum):
+    """What a quadratic form sums."""
+
+    RADIATED = auto()  # the pattern's mean over the sphere
+    DRIVEN = auto()  # Σ|weight|², over |Σ weight|² toward the beam
+    PEAK = auto()  # the same of the largest |weight|²
+
+
+@dataclass(frozen=True)
+class QuadraticForm(Term):
+    """factor(view) × power ≤ 1. Without a price it is the objective, and no limit."""
+
+    power: Power
+    factor: Callable[[View], float]
+    price: float
+
+
+@dataclass(frozen=True)
+class Noise(QuadraticForm):
+    """The root of this form adds to the sidelobes' field."""
+
+
+@dataclass(frozen=True)
+class PairDistance(Term):
+    """No two elements closer than this."""
+
+    least: float
+
+
+@dataclass(frozen=True)
+class Length(Term):
+    """The gaps between elements add up to no more than this."""
+
+    most: float
+
+
+class Constraint(Term):
+    """Any smooth function of the elements, which every search reads through these two methods.
+
+    `el` has a column for each element, and the rows X, Y, Z, AMPLITUDE and PHASE of the kernels.
+    """
+
+    def excesses(self, el: np.ndarray) -> np.ndarray:
+        """Logarithms of values over the most that is allowed; none may be positive."""
+        raise NotImplementedError
+
+    def add_gradient(self, el: np.ndarray, factors: np.ndarray, d_el: np.ndarray) -> None:
+        """Add the gradient of factors · excesses by the elements."""
+        raise NotImplementedError
+
+
+T = TypeVar("T", bound=Term)
+
+
+class Terms(tuple[Term, ...]):
+    """All the terms of a scenario."""
+
+    def __new__(cls, terms: Iterable[Term] = ()) -> "Terms":
+        return super().__new__(cls, terms)
+
+    def of(self, kind: type[T]) -> list[T]:
+        """Those of one kind."""
+        return [term for term in self if isinstance(term, kind)]
+
+    @property
+    def suit_fused_kernels(self) -> bool:
+        """Whether the fused kernels know them all."""
+        of_peak = any(form.power is Power.PEAK for form in self.of(QuadraticForm))
+        return not (of_peak or self.of(Constraint))
+
+    def width_deg(self, edge: Edge) -> float:
+        """The tightest limit on a width, or 0."""
+        return min((term.most_deg for term in self.of(Width) if term.edge is edge), default=0.0)

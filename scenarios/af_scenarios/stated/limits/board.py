@@ -1,0 +1,55 @@
+"""What `kind = "mimo"` asks of a layout: its counts, its room, its grid and its footprints."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from af_input.errors import refuse_both
+from af_kernels.cost.objective import PER_RELATIVE
+from af_scenarios.design import RECEIVE, TRANSMIT
+from af_scenarios.measurement.measured import Measured
+from af_scenarios.stated.arrays.mimo import Mimo
+from af_scenarios.stated.checks import check_annealed
+from af_scenarios.stated.limits.base import Limit, Verdict, verdict
+from af_scenarios.stated.scenario import Scenario
+
+_SAME_PLACE = 1e-6
+_TAKEN = {
+    "array": Mimo.needs | Mimo.takes,
+    "element": set[str](),
+    "vary": set[str](),
+    "pattern": {"field_of_view_deg", "region"},
+    "limits": {"main_beam_deg", "fnbw_deg", "hpbw_deg", "sll_db"},
+}
+
+
+class Board(Limit):
+    """`value` is the array. Genes keep it, so only a user's design can miss it."""
+
+    key = "board"
+
+    @classmethod
+    def stated(cls, scenario: Scenario) -> list[Limit]:
+        return [cls(scenario, Mimo(scenario.spec))] if scenario.is_mimo else []
+
+    def check(self) -> None:
+        scenario, spec, name = self.scenario, self.scenario.spec, "array.kind = 'mimo'"
+        check_annealed(scenario, name, _TAKEN)
+        refuse_both(spec.nulls or spec.masks, name, "nulls or masks")
+        refuse_both(scenario.region != self.value.region, name, "pattern.region")
+
+    def verdicts(self, measured: Measured) -> Iterator[Verdict]:
+        board, places, role = self.value, measured.design.positions[:, :2], measured.design.role
+        assert role is not None
+        yield verdict("transmitters", int((role == TRANSMIT).sum()), "=", board.array.transmit)
+        yield verdict("receivers", int((role == RECEIVE).sum()), "=", board.array.receive)
+        beyond = max(float((np.ptp(places, axis=0) - board.room).max()), 0.0)
+        yield verdict("beyond the board", beyond, "<=", 0.0, PER_RELATIVE)
+        if board.pitch.all():
+            steps = (places - places[0]) / board.pitch
+            off = (np.abs(steps - np.rint(steps)) > _SAME_PLACE).any(axis=1)
+            yield verdict("elements off the grid", int(off.sum()), "<=", 0, PER_RELATIVE)
+        gaps = np.abs(places[:, None] - places)
+        overlap = (gaps < board.footprint - _SAME_PLACE).all(axis=2)
+        overlap |= (gaps < _SAME_PLACE).all(axis=2) & (role[:, None] == role)
+        yield verdict("overlaps", int(np.triu(overlap, 1).sum()), "<=", 0, PER_RELATIVE)
