@@ -103,6 +103,7 @@ def test_the_references_are_complete():
     for name in (*algorithms.NAMES, *searchers.NAMES):
         row = re.search(rf"^\| `{name}` \|.*", page("searching.md"), re.MULTILINE)[0]
         kind = Kind.named(name, {})
+        assert name not in searchers.NAMES or searchers.SEARCHERS[name].serves in row
         assert [
             f"{k}={v}"
             for k, v in (kind.population or kind.refiner).Params().model_dump().items()

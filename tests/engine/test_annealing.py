@@ -12,7 +12,6 @@ from af_scenarios.directions import on_sphere
 from af_scenarios.loading import load
 from af_scenarios.steering import designs_of
 from islands.problems.choosing import problem_of
-from support import quick
 
 SCANNED = {"steer_deg": [30, 10], "scan_deg": [[25, 100]]}
 
@@ -197,7 +196,9 @@ def test_a_beams_own_sidelobe_limit_steers_the_tiles():
     case = {"array": {"kind": "grid", "shape": [8, 8], "shared_phase": True}}
     case |= {"vary": {"tiles": "domino", "amplitude": [0.1, 1]}}
     wide = {"name": "wide", "pattern": {"steer_deg": [25, 0]}, "limits": {"main_beam_deg": 40}}
-    ahead = {"name": "ahead", "limits": {"main_beam_deg": 40}}
-    free = quick(case | {"beams": [wide, ahead]}, evaluations=1500).figures.beams["ahead"].sll_db
-    ahead["limits"]["sll_db"] = round(free - 1.5, 1)
-    assert quick(case | {"beams": [wide, ahead]}, evaluations=1500).figures.feasible
+    violations = []
+    for limits in ({}, {"sll_db": -5}, {"sll_db": -30}):
+        ahead = {"name": "ahead", "limits": {"main_beam_deg": 40} | limits}
+        problem = problem_of(islands.load_scenario(case | {"beams": [wide, ahead]}))
+        violations.append(problem.estimate(problem.starts(np.random.default_rng(0), 1))[1][0])
+    assert violations[0] == violations[1] == 0 and violations[2] > 5
