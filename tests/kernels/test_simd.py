@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from af_kernels.fields import sums as fields
+import af_kernels.fields.sums as fields
+import af_kernels.runtime.jit as jit
 from af_kernels.genes.decoding import kth_largest
-from af_kernels.runtime import jit
 from af_kernels.runtime.simd import cis, load, store
 
 
@@ -56,7 +56,7 @@ def test_a_kernel_that_allocates_does_not_compile():
 
 
 def test_a_changed_callee_changes_the_cache_key(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "__file__", str(tmp_path / "jit.py"))
+    monkeypatch.setattr(jit, "__file__", str(tmp_path / "runtime" / "jit.py"))
     (tmp_path / "caller.py").write_text("from af_kernels.callee import f\n")
     keys = set()
     for body in ("f = 1", "f = 2"):
