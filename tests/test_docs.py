@@ -7,6 +7,7 @@ import pytest
 
 import islands
 from af_scenarios.stated import arrays, elements, limits, objectives, schema, variables
+from af_scenarios.stated.combinations import CLASHES
 from islands import algorithms, searchers
 from islands.engine.settings import Settings
 from islands.problems.arrays.kinds import Kind
@@ -109,3 +110,9 @@ def test_the_references_are_complete():
             for k, v in (kind.population or kind.refiner).Params().model_dump().items()
             if f"`{k}={v}`" not in row
         ] == []
+
+
+def test_the_table_of_refusals_is_the_codes():
+    page = (ROOT / "docs" / "scenarios.md").read_text()
+    for first, others, _ in CLASHES:
+        assert f"| {first.name} | {'; '.join(other.name for other in others)} |" in page

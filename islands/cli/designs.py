@@ -119,6 +119,7 @@ def report(folder: Path, out: Path | None) -> None:
 )
 @click.option("--out", type=options.PATH, help="A new file.  [default: in FOLDER/exports]")
 @_frequency
+@click.option("--unit", help="Of the positions in a CSV file: mm, in, wavelength…  [default: m]")
 @click.option("--source-name", help="For HFSS, with {n} for the element.  [default: Port{n}:1]")
 @click.option("--ground", type=float, help="For NEC: the height over ground, in wavelengths.")
 @click.option("--load-ohms", type=float, help="For NEC: each port's load.  [nec-ports: 50]")

@@ -5,6 +5,7 @@ import numpy as np
 from af_scenarios.design import RECEIVE, TRANSMIT, Design, phase_deg_of, virtual_array
 from af_scenarios.geometry import numbered
 from af_scenarios.stated.arrays.mimo import Mimo
+from af_scenarios.stated.outline import kept_out
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.tiles.shapes import grid_of
 from islands.results.charts import COLOURS, GREY, PALE, Chart, Mark, Panel, Scale, Series
@@ -86,6 +87,9 @@ def _board(design: Design, scenario: Scenario) -> Panel:
         Series(Mark.LINE, outline[:, 0], outline[:, 1], "board", GREY, 1.5),
         Series(Mark.RINGS, [0.0], [0.0], "origin", "#000000", 13),
     ]
+    for zone in scenario.spec.array.keep_out or ():
+        x, y = scale * np.array(kept_out(zone, "", bool(board.array.length)).exterior.xy)
+        series.append(Series(Mark.LINE, x, y, "keep out", GREY, 1.0, dashed=True))
     for role, label, colour, dot in (
         (TRANSMIT, "transmit", COLOURS[5], 9),
         (RECEIVE, "receive", COLOURS[0], 5),

@@ -172,6 +172,10 @@ def _beam_rows(beam: Scenario) -> Iterator[Row]:
         cone = f", and within {pattern.scan_cone_deg:g}° of it" if pattern.scan_cone_deg else ""
         yield "Aimed at", "; ".join(map(spelt_aim, aims)) + cone
     ratios = sorted({own.frequency for own in beam.views})
+    if pattern.scan_range_deg:
+        azimuth, elevation = ("{:g}° to {:g}°".format(*ends) for ends in pattern.scan_range_deg)
+        sky = f"azimuth {azimuth}, and elevation {elevation}"
+        yield "Scan range", azimuth if beam.views[0].is_cut else sky
     if beam.band[0] < beam.band[1]:
         yield "Frequencies", "All from {:.4g} to {:.4g} times the design's".format(*beam.band)
     elif ratios != [1]:

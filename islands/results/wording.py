@@ -21,6 +21,7 @@ _USED_UP = 0.98  # of a budget of evaluations
 _FEW_BEAMS = 3  # past this, beams share the rows of their limits and their notes
 _MOST_VARIABLES_SHOWN, _WORTH_AN_OUTLOOK_SECONDS = 20, 10.0
 _SHORT_REACH_DEG, _SAME_DB = 10.0, 0.005
+_POOR_EFFICIENCY = 0.45  # of a tiled panel
 _SUPERDIRECTIVE = 0.1  # efficiency over the elements that are on
 _ERROR_POWER = 4.4e-4  # the relative variance of errors of 0.1 dB and 1°
 _PEAK_OVER_MEAN, _FRAGILE_DB = 3.0, 6.0  # of a random field's power; a rise that is worth a warning
@@ -333,6 +334,11 @@ def _robustness_notes(figures: Mapping[str, Any]) -> Iterator[str]:
             "gain than equal ones: the "
             "design is superdirective, or leaves most elements idle. Set limits.efficiency."
         )
+    elif figures.get("tiles") and figures["efficiency"] < _POOR_EFFICIENCY:
+        yield (
+            f"Warning: the panel's efficiency is only {figures['efficiency']:.2f}, since the "
+            "lowest sidelobes leave its edge idle. Set limits.efficiency or limits.eirp_db."
+        )
     if figures["sll_db"] is not None and figures.get("built_sll_db") is None:
         built = 20 * log10(
             10 ** (figures["sll_db"] / 20) + (_PEAK_OVER_MEAN * _ERROR_POWER / gain) ** 0.5
@@ -431,12 +437,16 @@ def _beam_notes(figures: Mapping[str, Any]) -> list[str]:
     if (reach := figures.get("scan_reach_deg")) is not None and reach < _SHORT_REACH_DEG:
         found.append(
             f"The beam can be steered by only {reach:.1f}° before its sidelobes rise by 3 dB. If "
-            "it must scan, set pattern.scan_cone_deg, or list directions in pattern.scan_deg."
+            "it must scan, set pattern.scan_range_deg or pattern.scan_cone_deg."
         )
     if figures.get("width_cut_short"):
         found.append(
             "The main lobe runs into the region's border, so its width is cut short there."
         )
+    for limit in figures.get("limits", ()):
+        if limit.get("worst_steer_deg"):
+            where = spelt_view(limit["worst_steer_deg"], limit["worst_frequency_ratio"])
+            found.append(f"The limit '{limit['name']}' is at its worst {where}.")
     return [*found, *_outside_notes(figures), *_robustness_notes(figures)]
 
 

@@ -20,6 +20,7 @@ from af_scenarios.lowered.feeds import illumination
 from af_scenarios.lowered.feeds.groups import subarrays_of
 from af_scenarios.lowered.feeds.illumination import lighting_of
 from af_scenarios.lowered.placements import placement_of
+from af_scenarios.measurement.screening import notes_on_grid
 from af_scenarios.stated import checks, combinations, front
 from af_scenarios.stated.arrays import array_of
 from af_scenarios.stated.beams import at_every_frequency, lowered, naming
@@ -35,9 +36,9 @@ from af_scenarios.stated.variables import with_checked_settings
 # The keys that may be written with a unit, as in "1.5 m".
 _LENGTHS = {
     "array": ("spacing", "radii", "semi_major", "diameter", "length", "radius", "polygon",
-              "keep_out", "size", "pitch", "element_size"),
+              "keep_out", "size", "pitch", "element_size", "fixed"),
     "vary": ("spacing", "radius", "x", "y", "move"),
-    "limits": ("min_spacing", "circumference", "main_spot"),
+    "limits": ("min_spacing", "tx_rx_spacing", "circumference", "main_spot"),
     "pattern": ("focus", "window"),
     "errors": ("position",),
     "illumination": ("position",),
@@ -146,9 +147,9 @@ def _checked(stated: Scenario) -> Scenario:
             refuse_all([*(limit.check for limit in limits), objective_of(beam).check])
             for limit in limits:
                 if isinstance(limit, OverArea):
-                    limit.check_size()
                     notes += limit.notes()
             notes += checks.notes_on_states(beam)
+            notes += notes_on_grid(beam)
     return replace(scenario, notes=tuple(dict.fromkeys([*scenario.notes, *notes])))
 
 

@@ -6,17 +6,18 @@ import numpy as np
 
 from af_input.errors import refuse_if
 from af_scenarios.design import Design, phase_deg_of
+from af_scenarios.directions import View
 from af_scenarios.geometry import numbered
 from af_scenarios.stated.scenario import Scenario
 
 WEIGHT_KEYS = frozenset({"amplitude", "phase_deg"})
 
 
-def _plain_turns(beam: Scenario, positions: np.ndarray) -> np.ndarray:
-    """The phases that steer, focus or split a beam."""
-    delays = beam.views[0].delays(positions)
+def _plain_turns(beam: Scenario, positions: np.ndarray, view: View | None = None) -> np.ndarray:
+    """The phases that steer, focus or split a beam, by default in its own view."""
+    view = view or beam.listed_views[0]
+    delays = view.delays(positions)
     if len(positions) != len(beam.positions):
-        view = beam.views[0]
         across = (positions - positions.mean(axis=0)) @ view.ray(90.0, view.lobe_turn_deg)
         return 0.5 * (across < 0) * beam.is_difference - delays
     shared = beam.spec.array.shared_phase
@@ -29,13 +30,38 @@ def _rounded(turns: np.ndarray, beam: Scenario) -> np.ndarray:
     return np.rint(turns * 2**bits) / 2**bits if bits else turns
 
 
-def resteered(design: Design, first: Scenario, beam: Scenario) -> Design:
-    """The first beam's weights, fed as another beam."""
+def _settings(design: Design, first: Scenario, beam: Scenario, view: View) -> np.ndarray:
+    """In turns, the phases with which the first beam's weights are fed as a view of a beam."""
     vary, positions = beam.spec.vary, design.positions
-    turns = _plain_turns(beam, positions)
+    turns = _plain_turns(beam, positions, view)
     if vary.phase_deg or not vary.phase_bits:
         turns += design.phase_deg / 360 - _plain_turns(first, positions)
-    return replace(design, phase_deg=phase_deg_of(_rounded(turns, beam)), beams={})
+    return _rounded(turns, beam)
+
+
+def resteered(design: Design, first: Scenario, beam: Scenario) -> Design:
+    """The first beam's weights, fed as another beam."""
+    turns = _settings(design, first, beam, beam.listed_views[0])
+    return replace(design, phase_deg=phase_deg_of(turns), beams={})
+
+
+def plainly_steered(beam: Scenario) -> Design:
+    """Equal weights with the phases of steering alone, shared and rounded as the beam's are."""
+    turns = _rounded(_plain_turns(beam, beam.positions), beam)
+    return Design(beam.positions, np.ones(len(turns)), phase_deg_of(turns))
+
+
+def feed_factors(design: Design, beam: Scenario, view: View) -> np.ndarray:
+    """What each of a design's weights is multiplied by in a view, against ideal true delays."""
+    positions, own = design.positions, beam.listed_views[0]
+    if beam.feed is None:
+        return np.ones(len(positions))
+    factors = beam.feed.factors(view, positions)
+    if not beam.resteers or view.steer_deg == own.steer_deg:
+        return factors
+    set_for = replace(view, frequency=own.frequency)
+    ideal = design.phase_deg / 360 + own.delays(positions) - set_for.delays(positions)
+    return factors * np.exp(2j * np.pi * (_settings(design, beam, beam, set_for) - ideal))
 
 
 def with_tiles(beam: Scenario, design: Design) -> Scenario:

@@ -39,8 +39,8 @@ BAD = [
     ({"vary": {"angle_deg": [0, 90]}}, "not supported for kind 'linear'"),
     ({"vary": {"spacing": [0.4, 1], "move": 1}}, "vary.spacing together with vary.move"),
     (
-        {"vary": AMPLITUDE | {"phase_bits": 3}, "pattern": {"scan_cone_deg": 9}},
-        "phases hold for one direction",
+        {"vary": AMPLITUDE | {"phase_bits": 3}, "pattern": {"band_ratios": [0.9, 1.1]}},
+        "phase shifters have no true delay",
     ),
     (
         {"array": GRID, "masks": [{"from_deg": 1, "to_deg": 9, "upper_db": 0}]},

@@ -175,7 +175,6 @@ def test_on_the_sphere_no_lobe_hides_below(limits, tmp_path):
     ("tables", "cause"),
     [
         ({"pattern": {"steering": "subarray"}}, "needs array.subarrays"),
-        ({"pattern": {"steering": "phase", "band_ratios": [0.9, 1.1]}}, "list the beams"),
         ({"pattern": {"region": "sphere", "steer_deg": [0, 0]}}, "not flat"),
         ({"illumination": {}}, "give one of"),
         ({"illumination": {"position": [0, 0, 0]}}, "within 0.5"),

@@ -93,7 +93,6 @@ def test_warnings_and_refusals_come_in_our_words(caplog):
     islands.load_scenario(line | {"pattern": {"scan_deg": [30]}, "masks": [mask]})
     assert "steered anew" in caplog.text and "the beam at 30°, which is 0 dB" in caplog.text
     for source, words in (
-        (RUNS / "cone-with-mask.toml", "list directions in pattern.scan_deg"),
         (line | {"masks": [mask] * 2000}, "has 2,000 entries, and takes at most 500"),
         (line | {"array": LINE | {"count": "many"}}, "should be a whole number"),
     ):

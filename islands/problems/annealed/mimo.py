@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from math import lgamma, log
 from typing import Any
 
 import numpy as np
 
-from af_input.errors import refuse_if
+from af_input.errors import InputError, refuse_if
 from af_kernels.moves import boards
 from af_kernels.moves import walks as k
 from af_scenarios.design import RECEIVE, TRANSMIT, Design, virtual_array
 from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.measurement.two_way import two_way_gains
 from af_scenarios.stated.arrays.mimo import Mimo
+from af_scenarios.stated.scenario import Scenario
 from islands.engine.space import Real, Space
 from islands.problems.annealed.problem import AnnealedProblem
 from islands.problems.annealed.samples import Samples, blank_field, limit_samples, main_lobe_deg
@@ -23,6 +26,7 @@ _PER_LOBE, _LINE_PER_LOBE = 4.0, 10.0
 _SMALL_PER_LOBE, _SMALL_AREA = 6.0, 2500.0  # in square wavelengths; it loses 0.05 dB less
 _USUAL_LOBES = 1.8  # that a main lobe reaches, if nothing limits it
 _COLD = {"first_acceptance": 0.015, "last_acceptance": 0.001}  # since each move changes much
+_RASTER, _PACKING_TRIES = 400, 40  # the former in cells along each side of a board with no grid
 _WAVE_NS, _SAMPLE_NS, _CALL_NS = 0.4, 12.0, 4e4
 
 
@@ -47,6 +51,43 @@ class Places(Real):
         return (places[:, :axes] / self.board.room[:axes]).clip(0, 1).ravel()
 
 
+def _blocked_sites(array: Mimo) -> np.ndarray:
+    """A raster of the room. Without a grid, a cell is blocked if any part of it would be."""
+    if not array.array.keep_out:
+        return np.zeros((1, 1), dtype=bool)
+    has_grid = array.pitch.all()
+    counts = np.rint(array.room / array.pitch) if has_grid else (array.room > 0) * _RASTER
+    x, y = (np.linspace(0, room, int(n) + 1) for room, n in zip(array.room, counts, strict=True))
+    places = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
+    margin = 0.0 if has_grid else array.room / _RASTER / 2
+    return array.is_kept_out(places, margin).reshape(len(x), len(y))
+
+
+def _board_of(scenario: Scenario) -> boards.Board:
+    array, count = Mimo(scenario.spec), len(scenario.positions)
+    transmit, gap = array.array.transmit or 0, scenario.limit("min_spacing") or 0.0
+    is_fixed, fixed = np.zeros(count, dtype=bool), np.zeros((count, 2))
+    for role, first in ((TRANSMIT, 0), (RECEIVE, transmit)):
+        places = array.fixed_places(role)
+        is_fixed[first : first + len(places)], fixed[first : first + len(places)] = True, places
+    gaps = np.array([gap, max(gap, scenario.limit("tx_rx_spacing") or 0.0)], dtype=float)
+    sizes = array.room, array.pitch, array.footprint
+    return boards.Board(*sizes, transmit, gaps, _blocked_sites(array), is_fixed, fixed)
+
+
+def _legal_layout(board: boards.Board, packed: np.ndarray) -> np.ndarray:
+    """One that keeps every rule, near the tightest packing or with the roles far apart."""
+    apart = np.outer(np.arange(len(packed)) >= board.transmit, board.room)
+    for seed in range(_PACKING_TRIES):
+        places = (apart if seed % 2 else packed).copy()
+        if boards.make_legal(board, places, np.array([2**40 + seed], dtype=np.uint64)):
+            return places
+    raise InputError(
+        "array: no layout was found that keeps the footprints, keep_out, fixed and the spacings; "
+        "enlarge the board, or ease one of them"
+    )
+
+
 class MimoProblem(AnnealedProblem):
     """Its one beam is the two-way pattern at broadside."""
 
@@ -56,8 +97,8 @@ class MimoProblem(AnnealedProblem):
     @cached_property
     def layout(self) -> Places:
         """The block of the positions."""
-        array, packed = Mimo(self.scenario.spec), self.scenario.positions[:, :2].copy()
-        board = boards.Board(array.room, array.pitch, array.footprint, array.array.transmit or 0)
+        board = _board_of(self.scenario)
+        packed = _legal_layout(board, self.scenario.positions[:, :2])
         return Places("places", len(packed) * int((board.room > 0).sum()), 1.0, board, packed)
 
     @cached_property
@@ -100,6 +141,19 @@ class MimoProblem(AnnealedProblem):
             f"{MOST_SAMPLES:,}; shrink the board or the field of view",
         )
 
+    def _gains(self, q: np.ndarray) -> np.ndarray:
+        """The element's highest two-way gain at any offset in view that has a sample's level."""
+        if self.scenario.isotropic:
+            return np.ones(len(q))
+        reach, pitch = self.scenario.offsets_in_view, self.layout.board.pitch
+        periods = np.divide(1, pitch, out=np.zeros(2), where=pitch > 0)
+        counts, gains = np.ceil(reach * pitch).astype(int), np.zeros(len(q))
+        for sign, *steps in product((1, -1), *(range(-n, n + 1) for n in counts)):
+            offsets = sign * q + periods * steps
+            in_view = (np.abs(offsets) <= reach + 1e-9).all(axis=1)
+            gains = np.maximum(gains, in_view * two_way_gains(self.scenario, offsets))
+        return gains
+
     @cached_property
     def blank(self) -> k.Field:
         scenario, room = self.scenario, self.layout.board.room
@@ -110,7 +164,7 @@ class MimoProblem(AnnealedProblem):
         rim = np.column_stack([np.cos(turns), np.sin(turns)]) * reach
         q = np.vstack([q[np.hypot(*(q / reach).T) > 1], rim])
         limits = limit_samples(scenario, scenario.views[0], 0, self.aperture, _PER_LOBE)
-        field = blank_field([Samples(0, q, np.ones(len(q))), *limits], 2, 2)
+        field = blank_field([Samples(0, q, self._gains(q)), *limits], 2, 2)
         transmit, receive = (
             self.layout.board.transmit,
             len(scenario.positions) - self.layout.board.transmit,
@@ -149,7 +203,8 @@ class MimoProblem(AnnealedProblem):
             design.role is None or [*map(len, places)] != [array.transmit, array.receive],
             f"needs a column role, with {array.transmit} of tx and {array.receive} of rx",
         )
-        return self.layout.genes(np.vstack(places) - design.positions[:, :2].min(axis=0))
+        corner = 0.0 if array.keep_out or array.fixed else design.positions[:, :2].min(axis=0)
+        return self.layout.genes(np.vstack(places) - corner)
 
     def really_differ(self, first: np.ndarray, second: np.ndarray) -> bool:
         first_array, second_array = (virtual_array(self.design_of(own)) for own in (first, second))

@@ -13,6 +13,7 @@ from af_scenarios.judging.figures import measure
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.measurement.pattern import NoBeamError
+from af_scenarios.stated.objectives import objective_of
 from af_scenarios.stated.objectives.base import BatchObjective
 from af_scenarios.stated.scenario import Scenario
 from islands import searchers
@@ -113,29 +114,42 @@ class AnnealedProblem(ArrayProblem):
         self, genomes: np.ndarray, ceilings: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         tallies = np.array([self.field_of(genome)[0].tally[0] for genome in genomes], ndmin=2)
-        levels = 10 * np.log10(tallies[:, k.REFERENCE] + 1e-30)
+        levels = 20 * np.log10(tallies[:, k.REFERENCE] ** 0.5 + tallies[:, k.NOISE] + 1e-15)
+        if self.scenario.spec.objective.kind != "sidelobe":
+            levels = tallies[:, k.GOAL] / k.GOAL_WEIGHT
         return levels + tallies[:, k.PENALTY], tallies[:, k.PENALTY].copy()
 
     def verify(self, genome: np.ndarray, estimate: Rank) -> Verified | None:
         try:
-            figures = measure(self.design_of(genome), self.scenario, complete=False)
+            design, goal = self.design_of(genome), objective_of(self.scenario)
+            figures = measure(design, self.scenario, complete=False, needed=goal.figures)
         except NoBeamError:
             return None
-        return Verified(genome, figures.rank, figures.to_dict(), figures.rank[1])
+        rank = figures.rank[0], goal.rank(figures) or 0.0
+        return Verified(genome, rank, figures.to_dict(), figures.rank[1])
 
     def may_beat(self, estimate: Rank, best: Rank) -> bool:
-        return best[0] > 0 or estimate[1] - estimate[0] <= best[1]
+        return (
+            best[0] > 0 or bool(self.scenario.spec.errors) or estimate[1] - estimate[0] <= best[1]
+        )
 
     @cached_property
     def verify_ns(self) -> float:  # type: ignore[override]
         scenario, size = self.scenario, len(self.aperture.points)
         views = [view for beam in scenario.beams for view in beam.views]
         rays = not scenario.beam_edges_deg(views[0])
-        return sum(
-            cost_model.measurement(
-                size, self.aperture.sample_count(view, 4), 1, not view.is_cut, rays
+        sweeps = sum(beam.swept for beam in scenario.beams) * cost_model.SWEEP_NS
+        samples = self.blank.table.shape[1]
+        errors = cost_model.monte_carlo(size, samples) if scenario.spec.errors else 0.0
+        return (
+            sweeps
+            + errors
+            + sum(
+                cost_model.measurement(
+                    size, self.aperture.sample_count(view, 4), 1, not view.is_cut, rays
+                )
+                for view in views
             )
-            for view in views
         )
 
     def as_meant(self, genomes: np.ndarray) -> np.ndarray:

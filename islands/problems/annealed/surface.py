@@ -9,26 +9,33 @@ from af_input.errors import InputError
 from af_kernels.moves import surfaces
 from af_kernels.moves import walks as k
 from af_scenarios.design import Design, phase_deg_of
+from af_scenarios.directions import View
 from af_scenarios.lowered.placements.base import in_own_order
-from af_scenarios.lowered.terms import LevelBound, SidelobeBound, Width
+from af_scenarios.lowered.terms import Constraint, Power, QuadraticForm
 from af_scenarios.stated.objectives import terms_of
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.tiles.shapes import grid_of
 from islands.engine.space import Periodic, Space
 from islands.problems.annealed.problem import AnnealedProblem
-from islands.problems.annealed.samples import Samples, blank_field, pattern_samples, put_complex
+from islands.problems.annealed.samples import (
+    Samples,
+    blank_field,
+    pattern_samples,
+    put_complex,
+    with_forms,
+)
 from islands.problems.annealed.tapering import GridTransform
 
 _MOST_BITS, _PER_LOBE = 3, 5.0
 
 
 def is_coarse_surface(scenario: Scenario) -> bool:
-    """Whether only such phases vary, on a grid, for one beam under limits that a walk can hold."""
+    """Whether only such phases vary, on a grid, for one direction, and a walk can hold all."""
     spec = scenario.spec
     varied = spec.vary.model_dump(exclude_defaults=True).keys() == {"phase_deg", "phase_bits"}
     held = spec.array.fixed or spec.array.failed or spec.array.subarrays
     is_pencil = scenario.element.shared and not scenario.is_difference
-    if not varied or held or scenario.others or len(scenario.views) > 1 or not is_pencil:
+    if not varied or held or scenario.others or scenario.scan or not is_pencil:
         return False
     try:
         grid_of(scenario.positions)
@@ -37,9 +44,10 @@ def is_coarse_surface(scenario: Scenario) -> bool:
     return (
         (spec.vary.phase_bits or 0) <= _MOST_BITS
         and np.ptp(spec.vary.phase_deg or 0) == 360
-        and spec.objective.kind == "sidelobe"
+        and spec.objective.kind in ("sidelobe", "eirp")
         and not any(mask.has_floor for mask in spec.masks)
-        and all(isinstance(term, LevelBound | SidelobeBound | Width) for term in terms_of(scenario))
+        and not terms_of(scenario).of(Constraint)
+        and all(form.power is not Power.RADIATED for form in terms_of(scenario).of(QuadraticForm))
     )
 
 
@@ -59,19 +67,27 @@ class SurfaceProblem(AnnealedProblem):
         scenario, view = self.scenario, self.scenario.views[0]
         assert scenario.lighting
         offsets = view.delays(scenario.positions) - scenario.feed_turns
-        return np.column_stack([scenario.positions[:, :2], scenario.lighting.sizes, offsets % 1])
+        columns = scenario.lighting.sizes, offsets % 1, scenario.lighting.paths
+        return np.column_stack([scenario.positions[:, :2], *columns])
+
+    @cached_property
+    def _views(self) -> list[tuple[Scenario, View]]:
+        return [(self.scenario, view) for view in self.scenario.views]
 
     @cached_property
     def _parts(self) -> list[tuple[Samples, GridTransform]]:
         scenario = self.scenario
-        parts = pattern_samples([(scenario, scenario.views[0])], _PER_LOBE)
+        parts = pattern_samples(self._views, _PER_LOBE)
         return [(part, GridTransform(scenario.positions, part)) for part in parts]
 
     @cached_property
     def blank(self) -> k.Field:
         field = blank_field([part for part, _ in self._parts], patterns=1, atoms=1)
         field.table[k.PATTERNS], field.gains[:] = field.table[-1], 1.0
-        return field
+        for number, (beam, view) in enumerate(self._views):
+            detuning = view.frequency - beam.frequency
+            field.squint[number], field.lags[number] = detuning * view.steer[:2], -detuning
+        return with_forms(field, self._views, highest=1.0)
 
     @cached_property
     def estimate_ns(self) -> float:  # type: ignore[override]
@@ -82,10 +98,14 @@ class SurfaceProblem(AnnealedProblem):
 
     def fill(self, field: k.Field, genome: np.ndarray) -> float:
         turns = self._elements[:, surfaces.OFFSET] + self._settings(genome) / self._levels
+        turns = turns + field.squint @ self._elements[:, :2].T
+        turns += np.outer(field.lags, self._elements[:, surfaces.FEED_PATH])
         weights = self._elements[:, surfaces.SIZE] * np.exp(2j * np.pi * turns)
-        field.beams[0] = weights.sum()
-        for (_, transform), block in zip(self._parts, field.blocks, strict=True):
-            put_complex(field.table, k.FIELDS, block[k.START], transform.forward(weights))
+        field.beams[0], field.tally[0, k.DRIVE] = weights.sum(axis=1), len(genome)
+        for (part, transform), block in zip(self._parts, field.blocks, strict=True):
+            put_complex(
+                field.table, k.FIELDS, block[k.START], transform.forward(weights[part.beam])
+            )
         return 0.0
 
     def walk(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from af_kernels.moves import walks as k
 from af_scenarios.stated.tiles.shapes import grid_of
 from islands.problems.annealed.samples import Samples
 
@@ -98,8 +99,53 @@ def _hot_norms(
     return norms, work_ns
 
 
+def _over_limit(value: float, slope: np.ndarray, price: float) -> tuple[float, np.ndarray]:
+    """The soft price of a logarithm that must stay below 0, and its gradient."""
+    from scipy.special import expit
+
+    over = value / _SOFTNESS + 1
+    return price * _SOFTNESS * np.logaddexp(0, over), price * expit(over) * slope
+
+
+def _highest_form(
+    driven: np.ndarray, peak: np.ndarray, amplitude: np.ndarray, phasors: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The logarithm of the highest (driven·Σ|w|² + peak) / |beam|², and its gradient."""
+    beams, tops = phasors @ amplitude, driven * (amplitude @ amplitude) + peak
+    worst = int(np.argmax(tops / np.abs(beams) ** 2))
+    slope = 2 * driven[worst] * amplitude / tops[worst] - 2 * (phasors[worst] / beams[worst]).real
+    return float(np.log(tops[worst] / abs(beams[worst]) ** 2)), slope
+
+
+def _cost(
+    field: k.Field, norms: list[tuple[bool, _Norm]], amplitude: np.ndarray, phasors: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """In nepers of power: the sidelobes as built or else the goal, and the price of each limit."""
+    (driven, peak, *goal), none = field.forms.T, np.zeros(len(field.forms))
+    terms = [_over_limit(*norm(amplitude), _PRICE) for is_limit, norm in norms if is_limit]
+    for factors in ((driven, none), (none, peak)):
+        if np.any(factors):
+            terms.append(
+                _over_limit(
+                    *_highest_form(factors[0], factors[1], amplitude, phasors), k.FORM_PRICE
+                )
+            )
+    if np.any(goal):
+        terms.append(_highest_form(goal[0], goal[1], amplitude, phasors))
+    for norm in (norm for is_limit, norm in norms if not (is_limit or np.any(goal))):
+        level, slope = norm(amplitude)
+        if field.noise:
+            noise, its_slope = _highest_form(none + field.noise, none, amplitude, phasors)
+            built = 2 * np.logaddexp(level / 2, noise / 2)
+            share = np.exp((level - built) / 2)
+            level, slope = built, share * slope + (1 - share) * its_slope
+        terms.append((level, slope))
+    return sum(value for value, _ in terms), np.sum([slope for _, slope in terms], axis=0)
+
+
 def tapered(
     positions: np.ndarray,
+    field: k.Field,
     parts: list[Samples],
     phasors: np.ndarray,
     anchors: np.ndarray,
@@ -108,22 +154,13 @@ def tapered(
     stage: int,
 ) -> tuple[np.ndarray, float]:
     """Each element's amplitude after one stage, and its work."""
-    from scipy import optimize, special
+    from scipy import optimize
 
     norms, work_ns = _hot_norms(positions, parts, amplitude * phasors, phasors, EXPONENTS[stage])
     _, firsts, tiles = np.unique(anchors, return_index=True, return_inverse=True)
 
     def cost(settings: np.ndarray) -> tuple[float, np.ndarray]:
-        total, gradient = 0.0, 0 * amplitude
-        for is_limit, norm in norms:
-            value, slope = norm(settings[tiles])
-            if is_limit:
-                over = value / _SOFTNESS + 1
-                value, slope = (
-                    _PRICE * _SOFTNESS * np.logaddexp(0, over),
-                    _PRICE * special.expit(over) * slope,
-                )
-            total, gradient = total + value, gradient + slope
+        total, gradient = _cost(field, norms, settings[tiles], phasors)
         return total, np.bincount(tiles, gradient)
 
     options = {"maxfun": _ITERATIONS, "ftol": 0, "gtol": 0}

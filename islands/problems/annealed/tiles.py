@@ -12,11 +12,15 @@ from af_kernels.moves import walks as k
 from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.geometry import centre_of, group_means
+from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.feeds.amplitudes import amplitude_range
 from af_scenarios.lowered.placements.base import in_own_order
+from af_scenarios.lowered.regions.chart import cover_of
+from af_scenarios.lowered.regions.sidelobes import Sidelobes
+from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.tiles.shapes import grid_of, members_of, orientations_of, shape_of
-from af_scenarios.steering import steered_tiles
+from af_scenarios.steering import designs_of, steered_tiles
 from islands.engine.space import Block, Real, Space
 from islands.problems.annealed.problem import AnnealedProblem
 from islands.problems.annealed.samples import (
@@ -24,6 +28,7 @@ from islands.problems.annealed.samples import (
     blank_field,
     pattern_samples,
     put_complex,
+    with_forms,
 )
 from islands.problems.annealed.tapering import EXPONENTS, GridTransform, tapered
 
@@ -35,6 +40,7 @@ _ENTROPY = 0.29  # of dominoes for each cell, which is Catalan's constant over Ï
 _LEAST_SHARE = 0.05  # of the elements, by which two tilings really differ
 _SHUFFLES = 100  # for each element
 _EDGE_TAPER = 0.6  # by which a start's amplitudes fall toward the corners
+_FAR_LOBES, _LOWEST_DB, _ANNEALING_GAIN_DB, _WIDER_IN_A_PLANE = 3.5, -40.0, 6.0, 1.4
 _SAMPLE_NS, _CELL_NS, _BEAM_NS = 70.0, 250.0, 1e5  # of one field
 
 
@@ -81,7 +87,7 @@ class TileProblem(AnnealedProblem):
 
     @cached_property
     def _shapes(self) -> list[Any]:
-        return orientations_of(self.scenario.spec.vary.tiles)
+        return orientations_of(self.scenario.spec.vary)
 
     @cached_property
     def panel(self) -> tiling.Panel:
@@ -190,11 +196,35 @@ class TileProblem(AnnealedProblem):
         return len(EXPONENTS) * (self.panel.high > self.panel.low and not self.panel.step)
 
     @cached_property
+    def _main_lobes(self) -> float:
+        """How many lobes a free main lobe needs to reach the level that the tiles allow.
+
+        That lies a little below a random tiling's far lobes. Dolph's formula gives the first null.
+        """
+        scenario, cover = self.scenario, self.cover
+        if all(beam.beam_edges_deg(view) for beam, view in self._views):
+            return np.inf
+        genes = cover.shuffled(cover.first, _SHUFFLES * cover.size, np.random.default_rng(0))
+        anchors, aperture = self._anchors(cover.parts(genes)), Aperture(scenario.positions)
+        taper = np.cos(np.pi * aperture.points[:, :2] / (aperture.extent[:2] + 1)).prod(axis=1)
+        design = steered_tiles(scenario, anchors, group_means(anchors, taper))
+        highest = 10 ** (_LOWEST_DB / 10)
+        for beam, own in zip(scenario.beams, designs_of(design, scenario), strict=True):
+            for view in beam.views:
+                points = cover_of(Sidelobes(view, aperture).charts(), _PER_LOBE)
+                points = points[aperture.in_lobes(view.q(points)) > _FAR_LOBES]
+                highest = max(highest, pattern_of(own, beam, view).power(points).max(initial=0.0))
+        depth = np.arccosh(max(highest**-0.5 * 10 ** (_ANNEALING_GAIN_DB / 20), 1.0)) / np.pi
+        return float(_WIDER_IN_A_PLANE * np.hypot(depth, 0.5))
+
+    @cached_property
     def _coarse(self) -> list[Samples]:
         if self.polish_stages:
-            return pattern_samples(self._views, _PER_LOBE)
+            return pattern_samples(self._views, _PER_LOBE, self._main_lobes)
         finest = _FINE_PER_LOBE * (_FEW_ELEMENTS / self.cover.size) ** 0.5
-        return pattern_samples(self._views, np.clip(finest, _FINE_PER_LOBE, 2 * _FINE_PER_LOBE))
+        return pattern_samples(
+            self._views, np.clip(finest, _FINE_PER_LOBE, 2 * _FINE_PER_LOBE), self._main_lobes
+        )
 
     @property
     def log_layouts(self) -> float:
@@ -204,7 +234,9 @@ class TileProblem(AnnealedProblem):
     @cached_property
     def _fine(self) -> list[Samples]:
         most = _PER_LOBE * (_MOST_POLISHED_SAMPLES / self.blank.table.shape[1]) ** 0.5
-        return pattern_samples(self._views, np.clip(most, _PER_LOBE, _POLISH_PER_LOBE))
+        return pattern_samples(
+            self._views, np.clip(most, _PER_LOBE, _POLISH_PER_LOBE), self._main_lobes
+        )
 
     @cached_property
     def _transforms(self) -> list[GridTransform]:
@@ -237,7 +269,7 @@ class TileProblem(AnnealedProblem):
             for part, block in zip(self._coarse, field.blocks, strict=True):
                 pattern = np.exp(2j * np.pi * part.q @ shape.T) @ errors[part.beam] * part.weights
                 put_complex(field.table, k.PATTERNS + 2 * n, block[k.START], pattern)
-        return field._replace(
+        return with_forms(field, self._views, self.panel.high)._replace(
             phase_step=2.0**-spec.vary.phase_bits if spec.vary.phase_bits else 0.0
         )
 
@@ -259,7 +291,7 @@ class TileProblem(AnnealedProblem):
     def fill(self, field: k.Field, genome: np.ndarray) -> float:
         parts, amplitude = self.decoded(genome)
         weights = amplitude * self._phasors(anchors := self._anchors(parts))
-        field.beams[0] = weights.sum(axis=1)
+        field.beams[0], field.tally[0, k.DRIVE] = weights.sum(axis=1), amplitude @ amplitude
         for part, transform, block in zip(
             self._coarse, self._transforms, field.blocks, strict=True
         ):
@@ -286,6 +318,7 @@ class TileProblem(AnnealedProblem):
         anchors, bounds = self._anchors(parts), (self.panel.low, self.panel.high)
         found = tapered(
             self.scenario.positions,
+            self.blank,
             self._fine,
             self._phasors(anchors),
             anchors,

@@ -1,11 +1,9 @@
 """How many samples and how much memory a scenario needs, and the refusal of one too large."""
 
-import numpy as np
-
 from af_input.errors import InputError, refuse_if
 from af_scenarios.lowered.aperture import Aperture, quadrature_shape
 from af_scenarios.lowered.encoding import Encoding
-from af_scenarios.lowered.scan_fold import sweep_of
+from af_scenarios.lowered.scan_fold import fold_of
 from af_scenarios.lowered.terms import Power, QuadraticForm
 from af_scenarios.stated.objectives import terms_of
 from af_scenarios.stated.scenario import Scenario
@@ -18,8 +16,9 @@ def _sample_estimate(scenario: Scenario, aperture: Aperture) -> int:
     if scenario.others:
         return sum(_sample_estimate(beam, aperture) for beam in scenario.beams)
     count = sum(aperture.sample_count(view, 4.0) for view in scenario.views)
-    if scenario.swept:
-        count *= int(np.ceil(sweep_of(scenario).reach ** (1 if scenario.views[0].is_cut else 2)))
+    if scenario.is_folded:
+        reach = fold_of(scenario).reach ** (1 if scenario.views[0].is_cut else 2)
+        count = int(reach * aperture.sample_count(scenario.views[0], 4.0))
     if any(form.power is Power.RADIATED for form in terms_of(scenario).of(QuadraticForm)):
         _, along, around = quadrature_shape(aperture.points, scenario.isotropic)
         count += 3 * along * around * len(scenario.beam_views)
@@ -29,7 +28,7 @@ def _sample_estimate(scenario: Scenario, aperture: Aperture) -> int:
 def table_bytes(scenario: Scenario, aperture: Aperture) -> float:
     each = (
         260.0
-        if scenario.has_one_factor and scenario.region != "plane"
+        if not scenario.has_port_table and scenario.region != "plane"
         else 260.0 + 48 * len(scenario.positions)
     )
     return each * _sample_estimate(scenario, aperture) + 400.0 * len(scenario.positions)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from af_input.errors import refuse_if, suggest
+from af_input.errors import InputError, refuse_if, suggest
+from af_scenarios.files.units import METRES, length_unit
 from af_scenarios.steering import designs_of
 from islands.results.exports import nec, tables
 from islands.results.exports.source import Source
@@ -34,11 +35,13 @@ def export(
     ground: float | None = None,
     load_ohms: float | None = None,
     beam: str | None = None,
+    unit: str | None = None,
 ) -> Path:
     """Write a run's design for another program, by default under the folder's `exports/`.
 
     For NEC, `ground` is the dipoles' height in wavelengths over a perfect ground. Of several
-    beams it writes the one named `beam`, by default the first.
+    beams it writes the one named `beam`, by default the first. `unit` is that of a CSV file's
+    positions.
     """
     refuse_if(format not in _FORMATS, f"format: '{format}' is unknown; {suggest(format, _FORMATS)}")
     refuse_if(
@@ -53,6 +56,10 @@ def export(
             value is not None and not 0 < value < 1e6,
             f"{key}: should be a positive number, not {value}",
         )
+    refuse_if(unit and format != "csv", f"unit: applies to csv; {format} has its own")
+    length = length_unit(unit or "m")
+    if length is None:
+        raise InputError(f"unit: '{unit}' is unknown; use one of {', '.join(METRES)} or wavelength")
     run, (name, write) = StoredRun.read(Path(folder)), _FORMATS[format]
     scenario = run.scenario
     refuse_if(
@@ -65,8 +72,11 @@ def export(
         beam and beam not in beams, f"beam: the run has no '{beam}'; {suggest(beam or '', beams)}"
     )
     content = write(
-        Source(*beams[beam or scenario.beam_name], frequency_hz, source_name, ground, load_ohms)
+        Source(
+            *beams[beam or scenario.beam_name], frequency_hz, source_name, ground, load_ohms, length
+        )
     )
+    name = name if length == "m" else name.replace("metres", length)
     name = f"{beam}-{name}" if beam else name
     name = name if (stem := run.design_file.stem) == "design" else f"{stem}-{name}"
     path = run.design_file.parent / "exports" / name if out is None else Path(out)

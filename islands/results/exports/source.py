@@ -7,6 +7,7 @@ import numpy as np
 
 from af_input.errors import InputError, refuse_if
 from af_scenarios.design import Design, extras_of, phase_deg_of
+from af_scenarios.files.units import METRES, WAVELENGTHS
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.schema import LIGHT_M_S
 from af_scenarios.steering import with_tiles
@@ -22,6 +23,7 @@ class Source:
     source_name: str | None
     ground: float | None
     load_ohms: float | None
+    unit: str = "m"  # of the positions in `rows`
 
     @property
     def frequency_hz(self) -> float:
@@ -36,9 +38,10 @@ class Source:
         return (self.scenario.spec.array.wave_speed_m_s or LIGHT_M_S) / self.frequency_hz
 
     def rows(self) -> list[list[float]]:
-        """Element number, x, y and z in metres, amplitude, phase."""
+        """Element number, x, y and z, amplitude, phase."""
         design = self.design
-        columns = design.positions * self.wavelength_m, design.amplitude, design.phase_deg
+        scale = 1.0 if self.unit == WAVELENGTHS else self.wavelength_m / METRES[self.unit]
+        columns = design.positions * scale, design.amplitude, design.phase_deg
         return [[n, *row] for n, row in enumerate((np.column_stack(columns) + 0.0).tolist(), 1)]
 
     def extras(self) -> dict[str, list[Any]]:

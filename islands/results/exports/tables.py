@@ -26,10 +26,11 @@ def _delimited(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
 def metres_csv(source: Source) -> str:
     """A design's further columns follow, and last the names that a solver gave its ports."""
     rows: list[list[Any]] = [
-        ["element", "x_m", "y_m", "z_m", "amplitude", "phase_deg"],
+        ["element", *(f"{axis}_{source.unit}" for axis in "xyz"), "amplitude", "phase_deg"],
         *source.rows(),
     ]
-    for name, values in source.extras().items():
+    has_frequency = source.given_hz or source.scenario.wavelength_m
+    for name, values in (source.extras() if has_frequency else extras_of(source.design)).items():
         rows = [[*row, value] for row, value in zip(rows, [name, *values], strict=True)]
     if names := source.scenario.element.port_names:
         rows = [

@@ -61,7 +61,7 @@ class Exchange(Stateful):
     def begin(self, programme: Programme, task: Task) -> None:
         """Start on a task."""
         if not self.attach(programme, task) or task.local:
-            self.points = first_points(self._regions, FIRST_PER_LOBE).ravel()
+            self.points = first_points(self._model, self._regions, FIRST_PER_LOBE).ravel()
         self.x, self.level, self.solving, self.rounds = task.start, task.level, False, 0
         self.missed_by = np.inf
         self.least, self.free_least, self.pulls, self.over_db = 0.0, 0.0, {}, np.inf

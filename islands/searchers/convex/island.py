@@ -15,6 +15,8 @@ from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.aperture import Aperture, quadrature_shape
 from af_scenarios.lowered.encoding import Encoding, uniform_design
 from af_scenarios.lowered.joining import of_beam, worst_beam
+from af_scenarios.lowered.regions.areas import BesideBeam
+from af_scenarios.lowered.scan_fold import fold_of
 from af_scenarios.lowered.terms import Edge, LevelBound, Power, QuadraticForm
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import NoBeamError
@@ -37,6 +39,8 @@ _MOST_IMAGES = 16  # of one weight, under all mirrors
 def _is_too_large(model: Model) -> bool:
     encoding, aperture = model.encoding, Aperture(model.encoding.envelope)
     rows = sum(aperture.sample_count(view, 1.5 * FIRST_PER_LOBE) for view in model.scenario.views)
+    if model.scenario.is_folded:
+        rows = int(rows / len(model.scenario.views) * fold_of(model.scenario).reach ** 2)
     rows = rows * (2 - model.real_field) // 2 ** len(model.mirrors)
     _, along, around = quadrature_shape(encoding.envelope, False)
     radiated = any(form.power is Power.RADIATED for form in encoding.terms.of(QuadraticForm))
@@ -45,10 +49,20 @@ def _is_too_large(model: Model) -> bool:
     return slow or wide or 8 * rows * model.unknowns > _MOST_ROW_BYTES
 
 
+def _suits_fold(encoding: Encoding) -> bool:
+    """Whether the main lobe's edge is known, or matters to no limit."""
+    scenario = encoding.scenario
+    is_free = scenario.spec.objective.kind == "eirp" and not scenario.limit("sll_db")
+    has_widths = any(isinstance(b.area, BesideBeam) for b in encoding.terms.of(LevelBound))
+    return bool(is_free or scenario.beam_edges_deg(scenario.views[0])) and not has_widths
+
+
 def _objection(encoding: Encoding) -> str | None:
     scenario, terms = encoding.scenario, encoding.terms
-    if scenario.moving or scenario.swept:
-        return "needs fixed positions, and steering directions and frequencies that are listed"
+    if scenario.moving:
+        return "needs fixed positions"
+    if scenario.is_folded and not (has_own_weights(encoding) and _suits_fold(encoding)):
+        return "needs free weights and limits.main_beam_deg over a scan or a band"
     for setting in encoding.settings:
         return f"needs weights that hold at every frequency, and no {setting.place}"
     limited = scenario.beam_edges_deg(scenario.views[0]) or terms.width_deg(Edge.FIRST_NULL)
@@ -160,7 +174,8 @@ class Convex(ArraySearcher):
     def proof(self) -> dict[str, Any]:
         found = _of_all(self._findings, [beam.beam_name for beam in self._encoding.scenario.beams])
         bounds = (bound for beam, _ in self._encoding.beams for bound in beam.terms.of(LevelBound))
-        if any(bound.stands_in for bound in bounds):  # it has solved another problem
+        is_swept = any(beam.swept for beam in self._encoding.scenario.beams)
+        if is_swept or any(bound.stands_in for bound in bounds):  # it has solved a near problem
             found = Findings()
         higher = found.all_on_bound > max(found.bound, LOWEST_LEVEL) * _SAME_BOUND
         return {

@@ -3,6 +3,7 @@
 Weights are scaled so that the beam is 1. They are basis·x, and the unknowns x are real.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -35,7 +36,9 @@ def has_own_weights(encoding: Encoding) -> bool:
     fixed, shaped = bool(scenario.beam_edges_deg(scenario.views[0])), is_shaped(encoding)
     served = {"sidelobe": fixed, "beamwidth": not fixed, "directivity": not shaped}
     served["eirp"] = not shaped and (fixed or not scenario.limit("sll_db"))
-    if not served.get(scenario.spec.objective.kind):
+    if not served.get(kind := scenario.spec.objective.kind):
+        return False
+    if scenario.spec.errors and kind != "sidelobe":
         return False
     discrete = c.keys_at >= 0 or c.amplitude_step or c.phase_step
     if discrete or any(isinstance(term, Width | Constraint) for term in terms):
@@ -184,28 +187,37 @@ class Model:
             places = self.scenario.positions - self.encoding.origin
             found = waves(self.scenario, view, directions, places, cross_polar).astype(complex)
             return np.stack([part @ self._basis for part in found], axis=1)
+        lead = self.scenario.frequency if self.scenario.squints else view.frequency
+        shift = (view.frequency - lead) * view.steer
+        gains = self.scenario.relative_field(directions, view, cross_polar)
+        return self.array_factors(view.q(directions) + shift) * gains[:, None, None]
+
+    def array_factors(self, q: np.ndarray) -> np.ndarray:
+        """[row of q, 1, unknown], complex, or real where the weights' symmetry makes them so."""
         rows, basis = np.arange(self.encoding.size), self._basis
         if self._opposites is not None:  # half of the elements give the whole real field
             rows = np.flatnonzero(self._opposites >= rows)
             basis = basis.tocsr()[rows].multiply(2.0 - (self._opposites[rows] == rows)[:, None])
-        angles = 2 * np.pi * self.encoding.envelope[rows] @ view.q(directions).T
+        angles = 2 * np.pi * self.encoding.envelope[rows] @ q.T
         fields = (
             basis.real.T @ np.cos(angles)
             if self.real and self.real_field
             else basis.T @ np.exp(1j * angles)
         )
-        return (fields * self.scenario.relative_field(directions, view, cross_polar)).T[:, None]
+        return fields.T[:, None]
 
     def tails(self, view: View, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
         """[direction, part, unknown]: real numbers whose length is the level's field."""
+        return self.as_tails(lambda part: self._fields(view, part, cross_polar), directions)
+
+    def as_tails(
+        self, fields_at: Callable[[np.ndarray], np.ndarray], points: np.ndarray
+    ) -> np.ndarray:
+        """The same from any function that gives the complex fields at points."""
         step, parts = max(_CHUNK_NUMBERS // self.encoding.size, 1), []
-        for start in range(0, len(directions), step):
-            fields = self._fields(view, directions[start : start + step], cross_polar)
-            parts.append(
-                fields.real
-                if self.real_field
-                else np.concatenate([fields.real, fields.imag], axis=1)
-            )
+        for start in range(0, len(points), step):
+            fields = fields_at(points[start : start + step])
+            parts.append(fields.real if self.real_field else np.hstack([fields.real, fields.imag]))
         return np.ascontiguousarray(np.concatenate(parts))
 
     @cached_property

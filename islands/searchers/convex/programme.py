@@ -11,6 +11,7 @@ from af_scenarios.lowered.aperture import sphere_quadrature
 from af_scenarios.lowered.feeds.phases import delays
 from af_scenarios.lowered.terms import Power, QuadraticForm, SidelobeBound
 from af_scenarios.measurement.pattern import PortPattern, pattern_of
+from af_scenarios.measurement.scanning import FoldedPattern
 from islands.searchers.convex.cones import Block, Inequalities, Norms
 from islands.searchers.convex.model import MOST_WEIGHT, Model
 from islands.searchers.convex.regions import Region
@@ -27,6 +28,7 @@ _CONSTANT, _BY_P, _BY_T = (1.0, (0.0, 0.0)), (0.0, (1.0, 0.0)), (0.0, (0.0, 1.0)
 MISSING_PRICE, MISSED_PER_P = 3e-3, 1e-5
 _SHAPED_MARGIN = 0.04  # of the usual one, in dB
 _MOST_ASIDE = 0.005  # of the beam, out of phase with its row; it adds 0.0001 dB
+_MOST_FOLDED_PEAKS = 600  # that are added in one round
 _NODES_AT_ONCE, _MOST_MEAN_BEAM = 4000, 1.05
 
 
@@ -67,7 +69,7 @@ class Programme:
 
     @cached_property
     def _radiations(self) -> np.ndarray:
-        return np.array([self._radiation(view) for view in self.model.scenario.views])
+        return np.array([self._radiation(view) for view in self.model.scenario.beam_views])
 
     def _peak_tails(self, form: QuadraticForm) -> np.ndarray:
         return self.model.each_weight() * max(map(form.factor, self.model.scenario.views)) ** 0.5
@@ -80,7 +82,7 @@ class Programme:
 
     @cached_property
     def _form_tails(self) -> list[tuple[str, np.ndarray]]:
-        found, views = [], self.model.scenario.views
+        found, views = [], self.model.scenario.beam_views
         for form in self.forms:
             if form.power is Power.PEAK:
                 matrices = [*self._peak_tails(form)]
@@ -94,7 +96,14 @@ class Programme:
             found.append((form.source, np.array(matrices) * _FORM_MARGIN))
         return found
 
-    def _tails(self, region: Region, directions: np.ndarray) -> np.ndarray:
+    def _folded(self, region: Region, x: np.ndarray) -> FoldedPattern:
+        """A fold's ceiling depends a little on the weights, through what squint costs them."""
+        return FoldedPattern(self.design(x), self.model.scenario, region.bound, tabulated=True)
+
+    def _tails(self, region: Region, directions: np.ndarray, x: np.ndarray) -> np.ndarray:
+        if region.kept:
+            gains = self._folded(region, x).ceiling.gains(directions)
+            return self.model.as_tails(self.model.array_factors, directions) * gains[:, None, None]
         cross_polar = bool(region.bound and region.bound.cross_polar)
         tails = self.model.tails(region.view, directions, cross_polar)
         return tails / region.allowed(directions)[:, None, None]
@@ -128,7 +137,7 @@ class Programme:
                     *_CONSTANT,
                 )
         for region, at in lower:
-            rows = _along(self._tails(region, at), x) / self.margin - beams[region.view][0]
+            rows = _along(self._tails(region, at, x), x) / self.margin - beams[region.view][0]
             yield Inequalities(region.source, rows, 0.0, (MISSED_PER_P, 0.0))
         if lower:
             yield Inequalities(BEAM, np.zeros((1, len(x))), 0.0, _BY_P[1])
@@ -144,7 +153,7 @@ class Programme:
         for number, region in enumerate(regions):
             if len(at := points[points[:, 0] == number, 1:]):
                 row = rows[region.view]
-                tails, lift = self._tails(region, at) / (row @ x), row / (row @ x)
+                tails, lift = self._tails(region, at, x) / (row @ x), row / (row @ x)
                 if region.bound:
                     yield Norms(region.source, tails * self.margin, 0.0, (0.0, 0.0), lift=lift)
                 else:
@@ -189,13 +198,15 @@ class Programme:
                 lower.append((region, at))
             elif region.bound:
                 blocks.append(
-                    Norms(region.source, self._tails(region, at) * self.margin, *limit, self.margin)
+                    Norms(
+                        region.source, self._tails(region, at, x) * self.margin, *limit, self.margin
+                    )
                 )
             elif task.aim is Aim.RADIATED and self.ceiling < 1:
-                tails = self._tails(region, at) * self.margin / self.ceiling
+                tails = self._tails(region, at, x) * self.margin / self.ceiling
                 blocks.append(Norms(region.source, tails, *_CONSTANT, self.margin))
             elif task.aim is Aim.LEVEL:
-                blocks.append(Norms(region.source, self._tails(region, at) / level, *_BY_T))
+                blocks.append(Norms(region.source, self._tails(region, at, x) / level, *_BY_T))
         return [*blocks, *self._local_blocks(x, lower)] if task.local else blocks
 
     def design(self, x: np.ndarray) -> Design:
@@ -224,15 +235,26 @@ class Programme:
             return lambda at: region.allowed(at) ** 2 / (power(at) + 1e-30)
         return lambda at: power(at) / (region.allowed(at) * (1.0 if bound else level)) ** 2
 
+    def _peaks(
+        self, design: Design, region: Region, level: float
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each part of a region, its peaks and their powers over what is allowed."""
+        if not region.kept:
+            excess = self._excess(design, region, level)
+            return [chart.peaks(excess) for chart in region.charts]
+        folded = FoldedPattern(design, self.model.scenario, region.bound, tabulated=True)
+        q, tops = folded.peaks(_MOST_FOLDED_PEAKS, region.kept)
+        return [(q, tops if region.bound else tops / level**2)]
+
     def peaks(
         self, x: np.ndarray, regions: list[Region], level: float, wanted: set[str]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Points at the peaks of the regions `wanted`, and their fields over what is allowed."""
         design, points, excesses = self.design(x), [np.zeros((0, 4))], [np.zeros(0)]
         for number, region in enumerate(regions):
-            excess = self._excess(design, region, level)
-            for chart in region.charts if region.source in wanted else ():
-                directions, tops = chart.peaks(excess)
+            for directions, tops in (
+                self._peaks(design, region, level) if region.source in wanted else ()
+            ):
                 points.append(np.insert(directions, 0, number, axis=1))
                 excesses.append(np.sqrt(tops))
         return np.vstack(points), np.concatenate(excesses)

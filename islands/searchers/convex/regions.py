@@ -8,6 +8,7 @@ from af_scenarios.directions import View
 from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.regions.chart import Chart, Counts, cover_of
 from af_scenarios.lowered.regions.sidelobes import NO_MAIN_BEAM, WIDEST_LOBE_DEG, Edges, Sidelobes
+from af_scenarios.lowered.scan_fold import fold_of
 from af_scenarios.lowered.terms import LevelBound
 from islands.searchers.convex.model import Model
 from islands.searchers.convex.symmetry import keeps_region
@@ -27,6 +28,7 @@ class Region:
     charts: list[Chart]
     bound: LevelBound | None = None
     lower: bool = False
+    kept: Counts | None = None  # set if its points are the q of a fold, and no directions
 
     @property
     def source(self) -> str:
@@ -58,6 +60,12 @@ def regions_of(model: Model, edges: Edges | None, lower: bool = False) -> list[R
     regions, scenario = [], model.scenario
     aperture = Aperture(model.encoding.envelope + model.encoding.origin)
     widest_deg = WIDEST_LOBE_DEG if scenario.has_one_factor else _WIDEST_PORTS_LOBE_DEG
+    if scenario.is_folded:
+        view, bounds = scenario.views[0], model.encoding.terms.of(LevelBound)
+        kept = _unmirrored(model, aperture, view)
+        is_bounded = scenario.beam_edges_deg(view)
+        limited = [None, *bounds] if is_bounded else [*bounds]
+        return [Region(view, [], bound, kept=kept) for bound in limited]
     for view in scenario.views:
         own = edges or scenario.beam_edges_deg(view) or NO_MAIN_BEAM
         kept = _unmirrored(model, aperture, view)
@@ -71,10 +79,17 @@ def regions_of(model: Model, edges: Edges | None, lower: bool = False) -> list[R
     return regions
 
 
-def first_points(regions: list[Region], per_lobe: float) -> np.ndarray:
+def _cover(model: Model, region: Region, per_lobe: float) -> np.ndarray:
+    if region.kept is None:
+        is_fine = region.bound and not region.view.is_cut
+        return cover_of(region.charts, per_lobe / (_FINER if is_fine else 1))
+    aperture = Aperture(model.encoding.envelope)
+    sides = np.full(2, aperture.diameter) if region.view.is_cut else aperture.extent[:2]
+    q, _ = fold_of(model.scenario).ceiling(region.bound).samples(1 / (per_lobe * (sides + 1)))
+    return q[region.kept(q)]
+
+
+def first_points(model: Model, regions: list[Region], per_lobe: float) -> np.ndarray:
     """Rows of a region's number and a point, on a coarse mesh."""
-    covers = (
-        cover_of(own.charts, per_lobe / (_FINER if own.bound and not own.view.is_cut else 1))
-        for own in regions
-    )
+    covers = (_cover(model, region, per_lobe) for region in regions)
     return np.vstack([np.insert(cover, 0, number, axis=1) for number, cover in enumerate(covers)])

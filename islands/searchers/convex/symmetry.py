@@ -57,6 +57,10 @@ def keeps_region(encoding: Encoding, mirror: np.ndarray, lopsided: bool) -> bool
         scenario.element.field(sky), scenario.element.field(sky @ mirror), rtol=1e-12
     ):
         return False
+    if scenario.scan:
+        marks = scenario.scan.landmarks()
+        if not np.allclose(scenario.scan.nearest(marks @ mirror), marks @ mirror, atol=1e-9):
+            return False
     for view in scenario.views:
         if view.mains:
             return False

@@ -148,7 +148,9 @@ class Minimax:
         self.nanoseconds = cost_model.sqp_iteration(encoding.dimension, rows, encoding.size)
         self.nanoseconds += self.side_limits.nanoseconds
         self.practical = self.nanoseconds < cost_model.SLOWEST_SQP_ITERATION_NS
-        self.practical &= scenario.is_plain and not scenario.swept and not scenario.others
+        self.practical &= scenario.is_plain and not (
+            scenario.is_folded or scenario.feed or scenario.others
+        )
         self.practical &= all(has_rows(bound, scenario) for bound in encoding.terms.of(LevelBound))
         view = scenario.views[0]
         self.practical &= scenario.spec.errors is None and not (view.mains or view.is_sphere)

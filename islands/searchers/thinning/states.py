@@ -37,7 +37,7 @@ def thinning_objection(encoding: Encoding, any_beams: bool = False) -> str | Non
         return "only switches elements, and here more varies; use polish"
     if c.slots <= (c.centre_slot >= 0):
         return "has nothing to switch"
-    if not encoding.scenario.has_one_factor:
+    if encoding.scenario.has_port_table:
         return "needs one element pattern"
     if not any_beams and (encoding.scenario.others or not is_array_factor(encoding)):
         return "needs one sum beam in the far field, with no phases but those of steering; use ift"

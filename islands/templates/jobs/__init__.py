@@ -1,5 +1,6 @@
 """Commented scenarios for whole jobs, which `islands new` copies."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ def job_template(name: str, options: dict[str, Any]) -> tuple[str, str]:
     """The text of one, and a remark on it. Of all options it takes only a frequency."""
     text = (_FOLDER / f"{name}.toml").read_text(encoding="utf-8")
     if frequency := options.pop("frequency_hz", None):
+        text = re.sub(r"(?m)^frequency_hz = .*\n", "", text)
         text = text.replace("[array]\n", f"[array]\nfrequency_hz = {frequency!r}\n")
     given = [key for key, value in options.items() if value is not None]
     refuse_if(given, f"'{name}' takes no {' or '.join(given)}; edit the file that it writes")

@@ -37,12 +37,16 @@ _WEIGHTS = PATTERNS + 4  # the row of the samples' weights
 
 
 class Board(NamedTuple):
-    """Each array holds x and y. Transmitters come first."""
+    """Where the antennas of a radar may stand. Transmitters come first; pairs are x and y."""
 
     room: np.ndarray
     pitch: np.ndarray  # 0 without a grid
     footprint: np.ndarray
     transmit: int
+    gaps: np.ndarray  # the least distance within a role, and between the two
+    blocked: np.ndarray  # [x, y]: whether a centre is kept out, on a raster of the room
+    is_fixed: np.ndarray  # for each antenna
+    fixed: np.ndarray  # [antenna, x or y]: the places of those that are
 
 
 @inner
@@ -54,11 +58,18 @@ def _on_board(b: Board, value: float, axis: int) -> float:
 
 @inner
 def _is_free(b: Board, places: np.ndarray, count: int, mover: int, x: float, y: float) -> bool:
-    for n in range(count):
+    columns, rows = b.blocked.shape
+    column = int(np.rint(x / b.room[0] * (columns - 1)))
+    if b.blocked[column, int(np.rint(y / b.room[1] * (rows - 1))) if b.room[1] else 0]:
+        return False
+    for n in range(len(places)):
+        if n == mover or not (n < count or b.is_fixed[n]):
+            continue
         across, along = abs(places[n, 0] - x), abs(places[n, 1] - y)
         overlap = across < b.footprint[0] - _SAME_PLACE and along < b.footprint[1] - _SAME_PLACE
-        twin = max(across, along) < 100 * _SAME_PLACE and (n < b.transmit) == (mover < b.transmit)
-        if n != mover and (overlap or twin):
+        is_kin = (n < b.transmit) == (mover < b.transmit)
+        least = max(b.gaps[0], 100 * _SAME_PLACE) if is_kin else b.gaps[1]
+        if overlap or (least > 0 and across**2 + along**2 < least**2 - 1e-12):
             return False
     return True
 
@@ -67,6 +78,11 @@ def _is_free(b: Board, places: np.ndarray, count: int, mover: int, x: float, y: 
 def make_legal(b: Board, places: np.ndarray, seed: np.ndarray) -> bool:
     """Move each element in turn to a free place near its own. False if one finds none."""
     for n in range(len(places)):
+        if b.is_fixed[n]:
+            places[n, 0], places[n, 1] = b.fixed[n, 0], b.fixed[n, 1]
+    for n in range(len(places)):
+        if b.is_fixed[n]:
+            continue
         for tries in range(_MOST_TRIES + 1):
             reach = (tries / _MOST_TRIES) ** 0.7
             x = _on_board(b, places[n, 0] + reach * b.room[0] * (2 * uniform(seed) - 1), 0)
@@ -131,6 +147,8 @@ def walk(f: Field, b: Board, layouts: np.ndarray, work_ns: float) -> None:
             uniform(f.seed) < _JUMPS,
             uniform(f.seed),
         )
+        if b.is_fixed[n]:
+            continue
         x, y, role = places[n, 0], places[n, 1], int(n >= b.transmit)
         new_x = x if axes < _ALONG_ONE_AXIS / 2 else _target(f, b, x, 0, jumps)
         new_y = y if axes > 1 - _ALONG_ONE_AXIS / 2 else _target(f, b, y, 1, jumps)

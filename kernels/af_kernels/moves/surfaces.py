@@ -5,6 +5,7 @@ from math import pi, sin
 import numpy as np
 
 from af_kernels.moves.walks import (
+    PATH,
     TURNS,
     WORK,
     Field,
@@ -16,7 +17,8 @@ from af_kernels.moves.walks import (
 )
 from af_kernels.runtime.jit import kernel
 
-X, Y, SIZE, OFFSET = range(4)  # columns of `elements`; the last is its phase at setting 0, in turns
+# Columns of `elements`. OFFSET is the phase at setting 0, in turns; FEED_PATH is in wavelengths.
+X, Y, SIZE, OFFSET, FEED_PATH = range(5)
 
 
 @kernel
@@ -28,6 +30,7 @@ def walk(f: Field, elements: np.ndarray, levels: int, settings: np.ndarray, work
         chord = 2 * way * sin(pi / levels) * elements[n, SIZE]
         put_atom(f, 0, elements[n, X], elements[n, Y], 0, chord)
         f.atoms[0, TURNS] = elements[n, OFFSET] + (settings[0, n] + way / 2) / levels + 0.25
+        f.atoms[0, PATH] = elements[n, FEED_PATH]
         accepted = accepts(f, 1, 0.0)
         steer_temperature(f, accepted)
         if accepted:

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from af_kernels.moves.walks import (
+    AMPLITUDE,
+    DRIVE,
     MOVE_NS,
+    PATTERN,
     STEP,
     WORK,
     Field,
@@ -153,6 +156,11 @@ def approach(p: Panel, parts: np.ndarray, wanted: np.ndarray, seed: np.ndarray) 
 
 
 @inner
+def _cells(p: Panel, orientation: int) -> int:
+    return p.firsts[orientation + 1] - p.firsts[orientation]
+
+
+@inner
 def _level(p: Panel, amplitude: float) -> float:
     if p.step:
         amplitude = p.low + np.rint((amplitude - p.low) / p.step) * p.step
@@ -175,7 +183,7 @@ def _retile(f: Field, p: Panel, parts: np.ndarray, amplitudes: np.ndarray, tiles
         anchor, own, summed = p.region[p.laid[n, 0]], p.laid[n, 1], 0.0
         for part in range(p.firsts[own], p.firsts[own + 1]):
             summed += amplitudes[anchor + p.offsets[part]]
-        amplitude = _level(p, summed / (p.firsts[own + 1] - p.firsts[own]))
+        amplitude = _level(p, summed / _cells(p, own))
         p.lifted[anchor] = p.laid[n, 2] = parts[anchor] == p.firsts[own]  # it stays as it was
         if not p.laid[n, 2]:
             put_atom(f, n - _stayed(p, n), p.places[anchor, 0], p.places[anchor, 1], own, amplitude)
@@ -187,12 +195,22 @@ def _retile(f: Field, p: Panel, parts: np.ndarray, amplitudes: np.ndarray, tiles
             atoms += 1
         p.lifted[cell] = 0
     tiles += 2 * new - atoms
+    f.tally[1, DRIVE] = f.tally[0, DRIVE]
+    for n in range(atoms):
+        amplitude = f.atoms[n, AMPLITUDE]
+        f.tally[1, DRIVE] += _cells(p, int(f.atoms[n, PATTERN])) * amplitude * abs(amplitude)
     accepted = accepts(f, atoms, excess_db(p, tiles))
     if tiles <= p.most_tiles:
         steer_temperature(f, accepted)
     for n in range(count if accepted else 0):
         if not p.laid[n, 2]:
-            _set(p, amplitudes, p.region[p.laid[n, 0]], p.laid[n, 1], f.atoms[n - _stayed(p, n), 3])
+            _set(
+                p,
+                amplitudes,
+                p.region[p.laid[n, 0]],
+                p.laid[n, 1],
+                f.atoms[n - _stayed(p, n), AMPLITUDE],
+            )
     _lay(p, parts, count * accepted)
     return tiles * accepted
 
@@ -220,6 +238,8 @@ def _rescale(f: Field, p: Panel, parts: np.ndarray, amplitudes: np.ndarray, tile
     if abs(amplitude - amplitudes[cell]) < 1e-9 * p.high:
         return False
     put_atom(f, 0, p.places[anchor, 0], p.places[anchor, 1], own, amplitude - amplitudes[cell])
+    change = _cells(p, own) * (amplitude**2 - amplitudes[cell] ** 2)
+    f.tally[1, DRIVE] = f.tally[0, DRIVE] + change
     accepted = accepts(f, 1, excess_db(p, tiles))
     steer_step(f, accepted)
     if accepted:

@@ -29,9 +29,13 @@ from af_kernels.runtime.simd import (
 # Rows of `Field.table`. A complex row is two, and the field and its trial take turns in FIELDS.
 QX, QY, FIELDS, PATTERNS = 0, 1, 2, 6
 START, HOT_END, END, BEAM, IS_LIMIT = range(5)  # columns of `Field.blocks`
-X, Y, PATTERN, AMPLITUDE, TURNS = range(5)  # columns of `Field.atoms`
+X, Y, PATTERN, AMPLITUDE, PATH, TURNS = range(6)  # columns of `Field.atoms`
+# Columns of `Field.forms`: factors on Σ|weight|² and on 1, each over the beam's power. The first
+# two products must not pass 1, and the sum of the last two is a goal to lower.
+DRIVEN, PEAK, DRIVEN_GOAL, PEAK_GOAL = range(4)
 # Entries of `Field.tally`, of the walk and of its trial. Sums are of powers over REFERENCE.
-ROW, REFERENCE, HOT, COLD, TOP, PENALTY, DRIFT = range(7)
+# DRIVE is Σ|weight|², NOISE the relative field that errors add, and GOAL is in weighted dB.
+ROW, REFERENCE, HOT, COLD, TOP, PENALTY, DRIVE, NOISE, GOAL, DRIFT = range(10)
 # Entries of `Field.control`. Temperature and step are logarithms, which follow the acceptance.
 SQUARINGS, WANTED, TEMPERATURE, STEP, WORK, MOVES, BEST = range(7)
 
@@ -44,6 +48,7 @@ _FEEDBACK, _STEP_FEEDBACK, _STEP_ACCEPTANCE = 0.002, 0.02, 0.35
 _CONTINUOUS_HEAT = 0.1  # of the temperature, for a move of one amplitude: more would only be noise
 _LEAST_LOG, _MOST_LOG = -12.0, 1.0
 _MISSED_DB = 10.0
+FORM_PRICE, GOAL_WEIGHT = 20.0, 8.0  # dB of sidelobes for each dB past a form's limit; of a goal
 # Modelled nanoseconds: of a vector of samples, of each atom in it, and of a move besides.
 VECTOR_NS, ATOM_NS, MOVE_NS, SORT_NS = 6.0, 8.0, 300.0, 1.5
 
@@ -57,6 +62,8 @@ class Field(NamedTuple):
     gains: np.ndarray  # [beam, pattern]: toward the beam
     steering: np.ndarray  # [beam, x or y]: the turns that a wavelength takes off a shifter
     squint: np.ndarray  # [beam, x or y]: the turns for each wavelength that steering leaves over
+    lags: np.ndarray  # [beam]: the turns that each wavelength of an atom's path from its feed adds
+    forms: np.ndarray  # [beam, column]
     centres: np.ndarray  # [pattern, x or y]: of the shifter, from the atom's place
     atoms: np.ndarray
     tally: np.ndarray
@@ -64,6 +71,7 @@ class Field(NamedTuple):
     seed: np.ndarray
     phase_step: float  # of the shifters, in turns; 0 if they are not rounded
     price: float  # of each dB past a limit
+    noise: float  # the power of the errors' highest lobe, for each unit of Σ|weight|²
 
 
 @inner
@@ -94,7 +102,8 @@ def _rounding(f: Field, n: int, beam: int) -> float:
     centre, aim, squint = f.centres[int(f.atoms[n, PATTERN])], f.steering[beam], f.squint[beam]
     x, y = f.atoms[n, X] + centre[0], f.atoms[n, Y] + centre[1]
     if f.phase_step == 0:
-        return f.atoms[n, TURNS] + x * squint[0] + y * squint[1]
+        own = f.atoms[n, TURNS] + f.lags[beam] * f.atoms[n, PATH]
+        return own + x * squint[0] + y * squint[1]
     turns = -x * aim[0] - y * aim[1]
     return np.rint(turns / f.phase_step) * f.phase_step - turns + x * squint[0] + y * squint[1]
 
@@ -153,14 +162,31 @@ def _limits_db(f: Field, count: int) -> float:
     return f.price * max(10 * log10(top * f.tally[0, REFERENCE]), 0.0)
 
 
+@inner
+def _price_forms(f: Field) -> float:
+    """Set a trial's noise and goal by its beams. Returns the price of the forms that it passes."""
+    trial, most, goal, weakest = f.tally[1], 1.0, 0.0, np.inf
+    for beam in range(f.beams.shape[1]):
+        power, form = _power(f.beams[1, beam]), f.forms[beam]
+        most = max(most, form[DRIVEN] * trial[DRIVE] / power, form[PEAK] / power)
+        goal = max(goal, (form[DRIVEN_GOAL] * trial[DRIVE] + form[PEAK_GOAL]) / power)
+        weakest = min(weakest, power)
+    trial[NOISE] = (f.noise * trial[DRIVE] / weakest) ** 0.5
+    trial[GOAL] = GOAL_WEIGHT * 10 * log10(goal) if goal else 0.0
+    return FORM_PRICE * 10 * log10(most) if most > 1 else 0.0
+
+
+@inner
+def _as_built_db(level_db: float, noise: float) -> float:
+    return 20 * log10(10 ** (level_db / 20) + noise) if noise else level_db
+
+
 @kernel
 def smooth_db(f: Field) -> float:
     """The walk's cost."""
     t = f.tally[0]
-    return (
-        10 * (log10(t[HOT] + t[COLD] + 1e-300) / 2 ** f.control[SQUARINGS] + log10(t[REFERENCE]))
-        + t[PENALTY]
-    )
+    norm = log10(t[HOT] + t[COLD] + 1e-300) / 2 ** f.control[SQUARINGS] + log10(t[REFERENCE])
+    return _as_built_db(10 * norm, t[NOISE]) + t[PENALTY] + t[GOAL]
 
 
 @outlined
@@ -174,8 +200,11 @@ def _stays_below(f: Field, count: int, ceiling_db: float, extra_db: float) -> bo
             f.beams[1, beam] += (
                 f.atoms[n, AMPLITUDE] * gain * (complex(cos(turn), sin(turn)) if turn else 1)
             )
-    trial[PENALTY] = extra_db + _limits_db(f, count)
-    room_db = ceiling_db - trial[PENALTY] - 10 * log10(now[REFERENCE])
+    trial[PENALTY] = extra_db + _price_forms(f) + _limits_db(f, count)
+    room_db = ceiling_db - trial[PENALTY] - trial[GOAL]
+    if trial[NOISE]:
+        room_db = 20 * log10(max(10 ** (min(room_db, 300.0) / 20) - trial[NOISE], 1e-15))
+    room_db -= 10 * log10(now[REFERENCE])
     allowed = 10 ** min(room_db * 2 ** f.control[SQUARINGS] / 10, 300.0)
     trial[HOT] = trial[COLD] = trial[TOP] = 0.0
     for part in (HOT, COLD):
@@ -192,7 +221,7 @@ def _stays_below(f: Field, count: int, ceiling_db: float, extra_db: float) -> bo
 
 @inner
 def _adopt(f: Field) -> None:
-    for entry in (HOT, COLD, TOP, PENALTY):
+    for entry in (HOT, COLD, TOP, PENALTY, DRIVE, NOISE, GOAL):
         f.tally[0, entry] = f.tally[1, entry]
     for beam in range(f.beams.shape[1]):
         f.beams[0, beam] = f.beams[1, beam]
@@ -221,6 +250,7 @@ def _bring_hot_forward(f: Field, block: np.ndarray) -> None:
 def settle(f: Field, extra_db: float) -> float:
     """Choose the hot samples, and sum the cost anew, which it returns."""
     now, top = f.tally[0], 1e-30
+    f.tally[1, DRIVE] = now[DRIVE]
     for b in f.blocks:
         f.beams[1, b[BEAM]] = f.beams[0, b[BEAM]]
         if not b[IS_LIMIT]:
@@ -238,7 +268,8 @@ def settle(f: Field, extra_db: float) -> float:
 def accepts(f: Field, count: int, extra_db: float) -> bool:
     """Try the move whose atoms are stated, and take it by Metropolis's rule.
 
-    `extra_db` is the price of what else is wrong with the design after it.
+    `extra_db` is the price of what else is wrong with the design after it. A move that changes
+    Σ|weight|² must first set the trial's DRIVE.
     """
     now, control = f.tally[0], f.control
     control[WORK] += MOVE_NS
@@ -260,8 +291,8 @@ def accepts(f: Field, count: int, extra_db: float) -> bool:
 def is_best(f: Field, extra_db: float) -> bool:
     """After a move was taken: whether the highest sample is the lowest so far, limits first."""
     now = f.tally[0]
-    level_db = 10 * log10(now[TOP] * now[REFERENCE] + 1e-30)
-    cost = level_db + now[PENALTY] + _MISSED_DB * (now[PENALTY] > 0)
+    level_db = _as_built_db(10 * log10(now[TOP] * now[REFERENCE] + 1e-30), now[NOISE])
+    cost = level_db + now[GOAL] + now[PENALTY] + _MISSED_DB * (now[PENALTY] > 0)
     if now[DRIFT] > _MOST_DRIFT:
         settle(f, extra_db)
     better = cost < f.control[BEST]

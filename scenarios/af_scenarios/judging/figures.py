@@ -11,7 +11,7 @@ from af_scenarios.design import Design, virtual_array
 from af_scenarios.directions import polar_deg
 from af_scenarios.judging.limits_yield import limits_yield
 from af_scenarios.lowered.joining import of_beam, worst_beam
-from af_scenarios.measurement.built import as_built
+from af_scenarios.lowered.regions.areas import Area
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.outside import below_horizon, outside_cut, outside_span
 from af_scenarios.measurement.pattern import decibels
@@ -100,6 +100,9 @@ class Figures:
         for entry, verdict in zip(limits, self.limits, strict=True):
             if verdict.without_errors:
                 entry["without_errors"] = True
+            if verdict.worst_steer_deg is not None:
+                entry["worst_steer_deg"] = verdict.worst_steer_deg
+                entry["worst_frequency_ratio"] = verdict.worst_frequency_ratio
         beams = self.beams and [{"name": name, **own.to_dict()} for name, own in self.beams.items()]
         return {"feasible": self.feasible, **vars(self), "limits": limits, "beams": beams}
 
@@ -115,9 +118,8 @@ def _with_outside_lobes(figures: Figures, measured: Measured) -> Figures:
     )
 
 
-def _with_errors(figures: Figures, measured: Measured, complete: bool) -> Figures:
-    nulls = [limit.area for limit in limits_of(measured.scenario) if isinstance(limit, Nulls)]
-    built = as_built(measured.design, measured.patterns, nulls, complete)
+def _with_errors(figures: Figures, measured: Measured) -> Figures:
+    built = measured.built
     return replace(
         figures,
         built_sll_db=built.sll_db,
@@ -143,7 +145,13 @@ def _as_radar(figures: Figures, measured: Measured) -> Figures:
     )
 
 
-def _joined(beams: dict[str, Figures]) -> Figures:
+def _badness(figures: Figures, goal: str) -> float:
+    """What picks the worst of several beams."""
+    wanted = {"eirp": figures.eirp_db, "directivity": figures.directivity_dbi}.get(goal)
+    return figures.rank[1] if wanted is None else -wanted
+
+
+def _joined(beams: dict[str, Figures], goal: str) -> Figures:
     """The worst beam's figures with every beam's verdicts. Those that all share come once."""
     first = next(iter(beams.values()))
     common = [v for v in first.limits if all(v in figures.limits for figures in beams.values())]
@@ -153,8 +161,12 @@ def _joined(beams: dict[str, Figures]) -> Figures:
         for verdict in figures.limits
         if verdict not in common
     )
-    worst = worst_beam(beams, lambda figures: figures.rank[1])
+    worst = worst_beam(beams, lambda figures: _badness(figures, goal))
     return replace(beams[worst], limits=(*common, *own), beams=beams, worst_beam=worst)
+
+
+def _null_areas(beam: Scenario) -> list[Area]:
+    return [Nulls(beam, index).area for index in range(len(beam.spec.nulls))]
 
 
 def measure(
@@ -162,9 +174,12 @@ def measure(
 ) -> Figures:
     """Measure a design. If not `complete`, skip dear figures but the limits' and those `needed`."""
     designs = designs_of(design, scenario)
-    beams = list(map(Measured, designs, scenario.beams))
+    beams = [
+        Measured(own, beam, complete, _null_areas(beam))
+        for own, beam in zip(designs, scenario.beams, strict=True)
+    ]
     found = {own.scenario.beam_name: _measure_beam(own, complete, needed) for own in beams}
-    figures = _joined(found) if scenario.beam_name else found[""]
+    figures = _joined(found, scenario.spec.objective.kind) if scenario.beam_name else found[""]
     return replace(
         figures,
         limits=(*figures.limits, *sharing_verdicts(designs, scenario)),
@@ -176,7 +191,8 @@ def _verdicts(measured: Measured) -> Iterator[Verdict]:
     has_errors = measured.scenario.spec.errors is not None
     for limit in limits_of(measured.scenario):
         for found in limit.verdicts(measured):
-            yield replace(found, without_errors=True) if has_errors and limit.on_pattern else found
+            is_nominal = has_errors and limit.on_pattern and not found.as_built
+            yield replace(found, without_errors=is_nominal)
 
 
 def _measure_beam(measured: Measured, complete: bool, needed: Collection[str]) -> Figures:
@@ -225,10 +241,10 @@ def _measure_beam(measured: Measured, complete: bool, needed: Collection[str]) -
     if complete and scenario.region == "hemisphere" and not scenario.is_difference:
         fnbw, hpbw = measured.plane_widths
         figures = replace(figures, fnbw_planes_deg=fnbw, hpbw_planes_deg=hpbw)
+    if scenario.spec.errors:
+        figures = _with_errors(figures, measured)
     if scenario.is_mimo:
         return _as_radar(figures, measured)
-    if scenario.spec.errors:
-        figures = _with_errors(figures, measured, complete)
     if beyond and not view.focus and (below := max(map(below_horizon, measured.patterns))):
         figures = replace(figures, below_horizon_db=decibels(below))
     if beyond and is_cut and not (scenario.is_difference or view.mains):

@@ -11,9 +11,11 @@ import numpy as np
 
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.terms import LevelBound, SidelobeBound, Term
-from af_scenarios.measurement.built import Copies, affordable_copies, draws, points_in
+from af_scenarios.measurement.built import Copies, affordable_copies, copies_of, points_in
+from af_scenarios.measurement.draws import draws
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import NoBeamError, Pattern
+from af_scenarios.measurement.two_way import TwoWayCopies
 from af_scenarios.stated.limits import limits_of
 from af_scenarios.stated.limits.base import Limit
 from af_scenarios.stated.schema import Deviations
@@ -34,8 +36,8 @@ def _allowed(term: Term, pattern: Pattern) -> np.ndarray:
     """Rows of a point's three coordinates, and the least and the most dB that a term allows."""
     points = points_in(pattern, term.area if isinstance(term, LevelBound) else None)
     allowed = np.tile([-np.inf, np.inf], (len(points), 1))
-    if isinstance(term, SidelobeBound):
-        allowed[:, 1] = term.level_db
+    if isinstance(term, SidelobeBound):  # the term itself may leave room for the errors
+        allowed[:, 1] = pattern.scenario.limit("sll_db")
     if isinstance(term, LevelBound) and term.lower_db:
         allowed[:, 0] = term.levels_db(pattern.view, points, lower=True)
     if isinstance(term, LevelBound) and term.upper_db:
@@ -51,10 +53,10 @@ class _Beam:
         limits = [limit for limit in limits_of(measured.scenario) if limit.on_pattern]
         terms = [term for limit in limits if _is_sampled(limit) for term in limit.terms()]
         self.unsampled = [limit for limit in limits if not _is_sampled(limit)]
-        self.views: list[tuple[Copies, np.ndarray]] = []
-        for pattern in measured.patterns if terms else ():
+        self.views: list[tuple[Copies | TwoWayCopies, np.ndarray]] = []
+        for pattern in measured.judged if terms else ():
             rows = np.vstack([_allowed(term, pattern) for term in terms])
-            copies = Copies(measured.design, pattern, rows[:, :3].copy())
+            copies = copies_of(measured.design, pattern, rows[:, :3].copy())
             self.views.append((copies, 10 ** (rows[:, 3:].T / 10)))
 
     def within_bounds(self, errors: Deviations, trials: int) -> Iterator[np.ndarray]:

@@ -96,7 +96,7 @@ class Aperture:
         """The lattice, if an FFT is the best way to this scenario's pattern."""
         if scenario.moving or scenario.region != "hemisphere":
             return None
-        flat = self.extent[:2].min() > 0 and scenario.has_one_factor
+        flat = self.extent[:2].min() > 0 and not scenario.has_port_table
         return self.lattice if flat else None
 
     @cached_property

@@ -19,7 +19,7 @@ MOST_FUSED_FIXED_PAIRS = 100_000  # elements × samples, in a compiled descent
 MOST_FUSED_MOVING_PAIRS = 250_000
 MOST_FUSED_CROWD = 150  # elements whose pairs are all compared
 SLOWEST_SQP_ITERATION_NS = 2.5e7
-SWEPT_PAIR_NS = 100.0  # one direction of a mask, held against one beam of a cone or a band
+SWEEP_NS = 1.2e8  # to find the worst views of a scan and a band, for one bound
 
 
 def scoring(elements: int, samples: int) -> float:

@@ -1,7 +1,6 @@
 """What lies between a design's settings and its elements: how it is steered, and how it is lit."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -18,11 +17,6 @@ class Feed:
     frequency: float  # at which the settings were made
     lighting: Lighting | None
     subarrays: np.ndarray | None  # each element's, numbered from 0
-
-    @cached_property
-    def strength(self) -> float:
-        """The root mean square of the factors' sizes."""
-        return float(np.sqrt(np.mean(self.lighting.sizes**2))) if self.lighting else 1.0
 
     def delayed_places(self, positions: np.ndarray) -> np.ndarray:
         """For each element, the place whose true delay steering gives it."""

@@ -20,7 +20,6 @@ from af_scenarios.lowered.joining import joined_rows
 from af_scenarios.lowered.operators.transforms import wave_table
 from af_scenarios.lowered.sampling.tables import Sampling, aligned_zeros, sample
 from af_scenarios.lowered.terms import LevelBound
-from af_scenarios.measurement.scanning import swept_pairs
 from af_scenarios.stated.objectives import objective_of
 from af_scenarios.stated.objectives.base import Batch, BatchObjective
 from af_scenarios.stated.objectives.sidelobe import LowestSidelobe
@@ -55,9 +54,9 @@ def _measure_ns(encoding: Encoding, sampling: Sampling) -> float:
     total = cost_model.measurement(size, count * (1 + scenario.swept), views, sky, rays)
     total += 2 * cost_model.NUMPY_WAVE_NS * size * count * (scenario.region == "plane")
     total += cost_model.monte_carlo(size, count) if scenario.spec.errors else 0
-    for bound in encoding.terms.of(LevelBound) if scenario.swept else ():
-        total += cost_model.SWEPT_PAIR_NS * swept_pairs(bound.area, scenario)
-    return total + (0 if scenario.has_one_factor else cost_model.port_measurement(size, count))
+    if scenario.swept:
+        total += cost_model.SWEEP_NS * (1 + len(encoding.terms.of(LevelBound)))
+    return total + (0 if scenario.element.shared else cost_model.port_measurement(size, count))
 
 
 class _FusedCost:

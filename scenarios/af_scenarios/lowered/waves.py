@@ -6,6 +6,13 @@ from af_scenarios.directions import View
 from af_scenarios.lowered.near_field import focal_field, near_waves
 from af_scenarios.stated.elements.embedded import Embedded
 from af_scenarios.stated.scenario import Scenario
+from af_scenarios.steering import feed_factors, plainly_steered
+
+
+def feed_in(beam: Scenario, view: View) -> np.ndarray:
+    """A view's factors on the weights of any design, with a root mean square of 1."""
+    factors = feed_factors(plainly_steered(beam), beam, view)
+    return factors / np.sqrt(np.mean(np.abs(factors) ** 2))
 
 
 def waves(
@@ -27,4 +34,4 @@ def waves(
         found = (gains * np.exp(2j * np.pi * view.q(points) @ places.T))[None]
     if beam.feed is None:
         return found
-    return found * (beam.feed.factors(view, beam.positions) / beam.feed.strength)
+    return found * feed_in(beam, view)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from math import ceil, exp
 from typing import TypeVar
 
@@ -14,11 +14,12 @@ from af_scenarios.design import Design
 from af_scenarios.lowered.regions.areas import Area
 from af_scenarios.lowered.regions.chart import cover_of
 from af_scenarios.lowered.regions.sidelobes import WIDEST_LOBE_DEG
+from af_scenarios.measurement.draws import BATCH, draws
 from af_scenarios.measurement.lobes import sidelobes_of
 from af_scenarios.measurement.pattern import NoBeamError, Pattern, pattern_of
+from af_scenarios.measurement.two_way import TwoWayCopies, two_way_charts
 from af_scenarios.stated.schema import Deviations
 
-_SEED, _BATCH = 20_260, 50
 # The fewest and the most copies, and the time that decides: for a search, and for a report.
 _SEARCH, _REPORT = (50, 1000, 1.5e8), (200, 10_000, 5e9)
 _MISSES = 20  # a report's copies are enough for so many to miss the level
@@ -43,21 +44,6 @@ class Built:
     nulls_db: tuple[float, ...]
     gain_change_db: float
     extrapolated: bool
-
-
-def draws(
-    errors: Deviations, design: Design, trials: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Factors[copy, element] and shifts[copy, element, axis], alike for any design."""
-    rng, shape = np.random.default_rng(_SEED), (_BATCH, len(design.amplitude))
-    for _ in range(ceil(trials / _BATCH)):
-        gain, phase = rng.standard_normal((2, *shape))
-        factors = 10 ** (errors.amplitude_db * gain / 20) * np.exp(
-            1j * np.radians(errors.phase_deg) * phase
-        )
-        factors *= rng.random(shape) >= errors.failed_fraction
-        shifts = rng.standard_normal((*shape, 3)) if errors.position else np.zeros((_BATCH, 1, 3))
-        yield factors, errors.position * shifts
 
 
 class Copies:
@@ -117,14 +103,17 @@ class Copies:
         """A shifted element keeps its phase, so in other views it is re-steered from its place."""
         design, nominal = self._design, self._pattern
         own, view, moved = nominal.scenario.views[0], nominal.view, design.positions + shifts
+        set_for = replace(view, frequency=own.frequency) if nominal.scenario.squints else view
         turns = (
-            view.delays(moved)
-            - view.delays(design.positions)
+            set_for.delays(moved)
+            - set_for.delays(design.positions)
             - own.delays(moved)
             + own.delays(design.positions)
         )
         try:
-            built = Design(moved, design.amplitude * factors, design.phase_deg + 360 * turns)
+            built = Design(
+                moved, design.amplitude * factors, design.phase_deg + 360 * turns, tile=design.tile
+            )
             pattern = pattern_of(built, nominal.scenario, view)
         except NoBeamError:
             return np.ones(len(self._points)), 0.0
@@ -153,16 +142,25 @@ def points_in(pattern: Pattern, area: Area | None) -> np.ndarray:
 
     Without a fixed beam, the main lobe is taken to end where the design's own does.
     """
+    if area is None and pattern.scenario.is_mimo:
+        return cover_of(two_way_charts(pattern), _PER_LOBE)
     view, region = pattern.view, replace(sidelobes_of(pattern), widest_lobe_deg=WIDEST_LOBE_DEG)
     if area is None:
         return cover_of(region.charts(), _PER_LOBE_ON_A_CUT if view.is_cut else _PER_LOBE)
     return cover_of(area.charts(view, region.lobe_deg), _PER_LOBE_ON_A_CUT)
 
 
-def _copies_over(design: Design, pattern: Pattern, nulls: list[Area]) -> tuple[Copies, np.ndarray]:
+def copies_of(design: Design, pattern: Pattern, points: np.ndarray) -> Copies | TwoWayCopies:
+    """Built copies of one view, of the kind that suits the array."""
+    return (TwoWayCopies if pattern.scenario.is_mimo else Copies)(design, pattern, points)
+
+
+def _copies_over(
+    design: Design, pattern: Pattern, nulls: list[Area]
+) -> tuple[Copies | TwoWayCopies, np.ndarray]:
     """Copies at the sidelobes and in each null, and where each of those runs of points starts."""
     runs = [points_in(pattern, area) for area in (None, *nulls)]
-    return Copies(design, pattern, np.vstack(runs)), np.cumsum([0, *map(len, runs)])
+    return copies_of(design, pattern, np.vstack(runs)), np.cumsum([0, *map(len, runs)])
 
 
 def affordable_copies(copy_ns: float, share: float, complete: bool) -> int:
@@ -171,7 +169,7 @@ def affordable_copies(copy_ns: float, share: float, complete: bool) -> int:
     trials = max(min(budget_ns / copy_ns, most), fewest)
     if complete:
         trials = min(max(trials, _MISSES / (1 - share)), _MOST_REPORT_NS / copy_ns)
-    return _BATCH * ceil(trials / _BATCH)
+    return BATCH * ceil(trials / BATCH)
 
 
 def _counted_levels(levels_db: np.ndarray, share: float) -> tuple[np.ndarray, float]:
@@ -197,10 +195,10 @@ def _fitted_levels(levels_db: np.ndarray, share: float) -> tuple[np.ndarray, flo
 
 def _announced(batches: Iterator[T], trials: int, nanoseconds: float) -> Iterator[T]:
     """The batches, with a line of progress now and then if they take long."""
-    every = ceil(_ANNOUNCED_NS / (_BATCH * nanoseconds))
+    every = ceil(_ANNOUNCED_NS / (BATCH * nanoseconds))
     for number, batch in enumerate(batches, 1):
-        if number % every == 0 and number * _BATCH < trials:
-            log.info("Measuring as built: %d of %d copies.", number * _BATCH, trials)
+        if number % every == 0 and number * BATCH < trials:
+            log.info("Measuring as built: %d of %d copies.", number * BATCH, trials)
         yield batch
 
 
@@ -208,12 +206,11 @@ def as_built(design: Design, patterns: list[Pattern], nulls: list[Area], complet
     """Each copy counts with its worst view."""
     errors = patterns[0].scenario.spec.errors
     assert errors is not None
-    views = [_copies_over(design, pattern, nulls) for pattern in patterns]
-    trials = affordable_copies(
-        sum(copies.nanoseconds for copies, _ in views), errors.share, complete
-    )
+    views = (_copies_over(design, pattern, nulls) for pattern in patterns)  # one at a time
+    first = next(views)
+    trials = affordable_copies(first[0].nanoseconds * len(patterns), errors.share, complete)
     worst = np.zeros((trials, len(nulls) + 2))
-    for copies, ends in views:
+    for copies, ends in chain([first], views):
         rows = [
             np.column_stack(
                 [

@@ -16,6 +16,7 @@ from af_scenarios.stated.scenario import Scenario
 _RAYS = 360
 _STRAIGHT_DEG = 5.0  # rays hardly bend within this angle
 _TURNS = np.arange(_RAYS // 2) * 360 / _RAYS
+_FEW_BEAMS, _FEW_RAYS, _NEARLY_WIDEST = 4, 24, 0.97
 _CUT_PER_LOBE, _SKY_PER_LOBE, _WIDEST_LOBE_DEG = 8, 4, 8.0  # of the mesh that finds the peaks
 
 
@@ -34,7 +35,7 @@ class PlaneWidths(NamedTuple):
     hpbw_deg: tuple[float, ...]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def trace_cut(pattern: Pattern) -> Rays:
     """The main lobe's left and right sides."""
     view = pattern.view
@@ -48,12 +49,12 @@ def _trace_sky(pattern: Pattern, turns: np.ndarray) -> Rays:
     return trace(pattern, turns, pattern.view.horizon_deg(turns), per_lobe=24)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _all_rays(pattern: Pattern) -> Rays:
     return _trace_sky(pattern, _TURNS)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _off_the_skirt(pattern: Pattern) -> Callable[[np.ndarray], np.ndarray]:
     """A test of directions. In u–v, rays from a steered beam bend, and in a wide lobe they may
     climb its own skirt. A minimum on them counts only where a straight line has one too."""
@@ -109,7 +110,7 @@ def outside_main_lobe(pattern: Pattern, directions: np.ndarray) -> np.ndarray:
 
 def slowness(scenario: Scenario) -> int:
     """Tracing a main lobe, and a pattern for each element, each take about ten times as long."""
-    return 10 ** ((not scenario.beam_edges_deg(scenario.views[0])) + (not scenario.has_one_factor))
+    return 10 ** ((not scenario.beam_edges_deg(scenario.views[0])) + (not scenario.element.shared))
 
 
 def sidelobes_of(pattern: Pattern) -> Sidelobes:
@@ -174,3 +175,14 @@ def plane_widths(pattern: Pattern) -> np.ndarray:
     """[first-null or half-power, plane], through a beam in the hemisphere."""
     rays = _trace_sky(pattern, pattern.view.plane_turns_deg)
     return np.reshape([rays.null_deg, rays.half_power_deg], (2, 2, 2)).sum(axis=1)
+
+
+def widest(patterns: list[Pattern]) -> list[Pattern]:
+    """Those of many beams in the sky that may have the widest main lobe, by a few cuts of each."""
+    if len(patterns) <= _FEW_BEAMS or patterns[0].view.is_cut:
+        return patterns
+    traced = (_trace_sky(pattern, _TURNS[:: _RAYS // _FEW_RAYS]) for pattern in patterns)
+    sides = np.array([[rays.null_deg, rays.half_power_deg] for rays in traced])
+    found = sides.reshape(len(patterns), 2, 2, -1).sum(axis=2).max(axis=2)
+    is_wide = (found >= _NEARLY_WIDEST * found.max(axis=0)).any(axis=1)
+    return [pattern for pattern, wide in zip(patterns, is_wide, strict=True) if wide]

@@ -1,5 +1,6 @@
 """A design's exact figures, each worked out when it is first asked for."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,11 @@ import numpy as np
 from af_scenarios import geometry
 from af_scenarios.design import Design
 from af_scenarios.directions import View
+from af_scenarios.lowered.regions.areas import Area
 from af_scenarios.lowered.regions.chart import Peak
+from af_scenarios.lowered.scan_fold import Offset
+from af_scenarios.lowered.terms import LevelBound
+from af_scenarios.measurement.built import Built, as_built
 from af_scenarios.measurement.lobes import (
     PlaneWidths,
     Widths,
@@ -15,11 +20,13 @@ from af_scenarios.measurement.lobes import (
     plane_widths,
     sidelobe,
     whole_view,
+    widest,
     widths,
 )
 from af_scenarios.measurement.pattern import Pattern, PortPattern, decibels, pattern_of
 from af_scenarios.measurement.rays import HALF_POWER
 from af_scenarios.measurement.scanning import worst_views
+from af_scenarios.measurement.screening import Screen
 from af_scenarios.measurement.two_way import two_way_sidelobe
 from af_scenarios.stated.elements.polarisation import TOTAL
 from af_scenarios.stated.scenario import Scenario
@@ -48,10 +55,14 @@ def highest_sidelobe(pattern: Pattern) -> Peak:
 class Measured:
     """Each figure is the worst over the views."""
 
-    def __init__(self, design: Design, scenario: Scenario) -> None:
-        self.design, self.scenario = design, scenario
-        self._beams = [pattern_of(design, scenario, view) for view in scenario.beam_views]
-        self.patterns: list[Pattern] = self._beams[: len(scenario.views)]
+    def __init__(
+        self, design: Design, scenario: Scenario, complete: bool = True, nulls: Sequence[Area] = ()
+    ) -> None:
+        """If it is not `complete`, fewer copies are built. Those are also judged in `nulls`."""
+        self.design, self.scenario, self.complete, self._nulls = design, scenario, complete, nulls
+        # The patterns of the listed views, and then of those on the borders of a sweep.
+        self.borders = [pattern_of(design, scenario, view) for view in scenario.beam_views]
+        self.patterns: list[Pattern] = self.borders[: len(scenario.views)]
         self._ports = [pattern for pattern in self.patterns if isinstance(pattern, PortPattern)]
         lit = design.amplitude[design.amplitude > 0]
         self.on, self.drr = len(lit), float(lit.max() / lit.min())
@@ -59,11 +70,38 @@ class Measured:
     @cached_property
     def worst(self) -> tuple[Peak, View]:
         """The highest sidelobe, and the view that has it."""
-        found = [(highest_sidelobe(pattern), pattern.view) for pattern in self.patterns]
-        if self.scenario.swept:
-            for view in worst_views(self.design, self.scenario, found[0][0].power):
-                found.append((sidelobe(pattern_of(self.design, self.scenario, view)), view))
+        patterns = [*self.patterns, *self.worst_patterns()]
+        found = [(highest_sidelobe(pattern), pattern.view) for pattern in patterns]
         return max(found, key=lambda entry: entry[0].power)
+
+    @cached_property
+    def _screen(self) -> Screen:
+        return Screen(self.design, self.scenario)
+
+    def worst_patterns(
+        self, bound: LevelBound | None = None, lower: bool = False, offset_db: Offset | None = None
+    ) -> list[Pattern]:
+        """Those of a sweep that come nearest to a bound, or have the highest sidelobes."""
+        if not self.scenario.swept:
+            return []
+        if self.scenario.is_folded:
+            views = worst_views(self.design, self.scenario, bound, offset_db)
+        else:
+            views = self._screen.worst_views(bound, lower, offset_db)
+        return [pattern_of(self.design, self.scenario, view) for view in views]
+
+    @cached_property
+    def judged(self) -> list[Pattern]:
+        """The patterns of which copies are built: a sweep's worst, and if complete its borders."""
+        if not self.scenario.swept:
+            return self.patterns
+        worst = pattern_of(self.design, self.scenario, self.worst[1])
+        return [worst, *self.borders] if self.complete else [worst]
+
+    @cached_property
+    def built(self) -> Built:
+        """The figures under `[errors]`."""
+        return as_built(self.design, self.judged, list(self._nulls), self.complete)
 
     @property
     def sll_db(self) -> float | None:
@@ -72,10 +110,10 @@ class Measured:
 
     @cached_property
     def widths(self) -> list[Widths]:
-        """Of each beam. A difference beam and a focus have none."""
+        """Of the widest beams. A difference beam and a focus have none."""
         if self.scenario.is_difference or self.scenario.region == "plane":
             return [Widths(np.nan, np.nan, False)]
-        return list(map(widths, self._beams))
+        return list(map(widths, widest(self.borders)))
 
     @property
     def tiles(self) -> int | None:
@@ -85,7 +123,7 @@ class Measured:
     @cached_property
     def plane_widths(self) -> PlaneWidths:
         """Of the widest beam, in the hemisphere."""
-        return PlaneWidths(*map(tuple, np.max([*map(plane_widths, self._beams)], axis=0).tolist()))
+        return PlaneWidths(*map(tuple, np.max([*map(plane_widths, self.borders)], axis=0).tolist()))
 
     @property
     def null_depth_db(self) -> float | None:
@@ -129,13 +167,13 @@ class Measured:
     @cached_property
     def directivity_dbi(self) -> float | None:
         """None if it would take minutes to find."""
-        known = [d for beam in self._beams if (d := beam.directivity_dbi()) is not None]
-        return min(known) if len(known) == len(self._beams) else None
+        known = [d for beam in self.borders if (d := beam.directivity_dbi()) is not None]
+        return min(known) if len(known) == len(self.borders) else None
 
     @property
     def efficiency(self) -> float:
         """|Σw|² / (N·Σ|w|²), where N counts elements that are off too."""
-        return min(beam.gain_over_element for beam in self._beams) / len(self.design.amplitude)
+        return min(beam.gain_over_element for beam in self.borders) / len(self.design.amplitude)
 
     @property
     def eirp_db(self) -> float | None:
@@ -148,20 +186,20 @@ class Measured:
             or scenario.is_mimo
         ):
             return None
-        return min(decibels(min(beam.eirp for beam in self._beams)), 0.0)
+        return min(decibels(min(beam.eirp for beam in self.borders)), 0.0)
 
     @property
     def squint_loss_db(self) -> float | None:
         """The most that squint costs toward the beam; None where true delays steer."""
         if self.scenario.spec.pattern.steering in (None, "delay") or self.scenario.is_difference:
             return None
-        return max(decibels(pattern.squint_loss) for pattern in self.patterns)
+        return max(decibels(pattern.squint_loss) for pattern in self.borders)
 
     @property
     def gain_dbi(self) -> float | None:
         """Realised gain; None unless the elements' own is known."""
         known = self.scenario.has_gain
-        return decibels(min(beam.gain for beam in self._beams)) if known else None
+        return decibels(min(beam.gain for beam in self.borders)) if known else None
 
     @cached_property
     def reflections(self) -> np.ndarray | None:

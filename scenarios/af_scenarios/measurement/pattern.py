@@ -24,7 +24,7 @@ from af_scenarios.stated.elements.embedded import Embedded
 from af_scenarios.stated.elements.simulated import Simulated
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.variables import log_factors
-from af_scenarios.steering import with_tiles
+from af_scenarios.steering import feed_factors, with_tiles
 
 _DIGITS, _COPY_DIGITS = 9, 4
 _CHUNK, _PAIRS_A_THREAD = 600_000, 200_000
@@ -53,14 +53,15 @@ def _check_order(design: Design, positions: np.ndarray, reason: str) -> None:
     )
 
 
-def _feed_factors(design: Design, scenario: Scenario, view: View) -> np.ndarray:
-    """What the feed multiplies each of a design's weights by."""
-    feed = (scenario if design.tile is None else with_tiles(scenario, design)).feed
-    if feed is None:
-        return np.ones(len(design.amplitude))
-    if feed.lighting or (feed.steering == "subarray" and not scenario.is_tiled):
+def _fed_beam(design: Design, scenario: Scenario) -> Scenario:
+    """The scenario with a design's own tiles. Refuses rows that do not fit the feed."""
+    if scenario.feed is None:
+        return scenario
+    if design.tile is not None and scenario.is_tiled:
+        return with_tiles(scenario, design)
+    if scenario.lighting or scenario.subarrays is not None:
         _check_order(design, scenario.positions, "a feed")
-    return feed.factors(view, design.positions)
+    return scenario
 
 
 class Pattern:
@@ -87,7 +88,8 @@ class Pattern:
         self._el[PHASE, :size] += self._log_factors.imag / (2 * pi)
         self._el[AMPLITUDE, :size] *= np.exp(self._log_factors.real)
         self._set = self._el[AMPLITUDE, :size] * np.exp(2j * pi * self._el[PHASE, :size])
-        self._fed = _feed_factors(design, scenario, view)
+        self._design, self._fed_beam = design, _fed_beam(design, scenario)
+        self._fed = feed_factors(design, self._fed_beam, view)
         self._drive(self._set * self._fed[on])
         self._beam = 1.0
         self._beam = float(self.lobes[1].max() if scenario.is_difference else self.power(view.aim))
@@ -158,6 +160,12 @@ class Pattern:
         delayed._drive(self._set * lit * np.exp(-1j * self._log_factors.imag))
         return float(delayed.power(self.view.steer))
 
+    def resteering(self, view: View) -> np.ndarray:
+        """The factors on its `waves` that steer it as another view of its frequency."""
+        fed = feed_factors(self._design, self._fed_beam, view) * self._fed.conj()
+        turns = view.frequency * self.aperture.points @ (self.view.steer - view.steer)
+        return np.exp(1j * (np.angle(fed[self._all]) + 2 * pi * turns))
+
     def seen_as(self, view: View) -> "Pattern":
         """The same beam, judged over another region."""
         other = copy.copy(self)
@@ -215,7 +223,8 @@ class Pattern:
 
     def waves(self, points: np.ndarray) -> np.ndarray:
         """[part, point, element]: what each element that radiates adds to the relative field."""
-        return (self._unweighted(points) * self._weights / self._beam**0.5).astype(np.complex64)
+        weights = (self._weights / self._beam**0.5).astype(np.complex64)
+        return (self._unweighted(points) * weights).astype(np.complex64, copy=False)
 
     def transform(self, points: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
         """From factors[copy, element] to fields[copy, point], for one array factor; else None."""
@@ -236,8 +245,11 @@ class Pattern:
         )
 
     def _unweighted(self, points: np.ndarray) -> np.ndarray:
-        waves = np.exp(2j * pi * self.view.q(points) @ self.aperture.points.T)
-        return (waves * self.scenario.element.field(points)[:, None])[None]
+        turns = self.view.q(points) @ self.aperture.points.T
+        angles = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * pi)
+        waves = np.empty(angles.shape, dtype=np.complex64)
+        waves.real, waves.imag = np.cos(angles), np.sin(angles)
+        return (waves * self.scenario.element.field(points).astype(np.float32)[:, None])[None]
 
     def reflections(self) -> np.ndarray | None:
         """Each port's active reflection coefficient, where that is known."""
@@ -304,6 +316,14 @@ class PortPattern(Pattern):
         return np.abs(matrix @ drive) / np.where(drive != 0, np.abs(drive), np.inf)
 
 
+class TwoWayPattern(Pattern):
+    """A radar's beam at broadside, from its virtual array. The element counts on both ways."""
+
+    def _absolute_power(self, directions: np.ndarray, cross_polar: bool = False) -> np.ndarray:
+        back = self.scenario.relative_field(directions, self.view) ** 2
+        return super()._absolute_power(directions) * back
+
+
 class NearPattern(Pattern):
     """Power at points near the array, relative to the focus."""
 
@@ -361,7 +381,7 @@ def pattern_of(design: Design, scenario: Scenario, view: View) -> Pattern:
     if scenario.element.is_solved:
         return SolvedPattern(design, scenario, view)
     if scenario.is_mimo:
-        return Pattern(virtual_array(design), scenario, view)
+        return TwoWayPattern(virtual_array(design), scenario, view)
     if view.focus:
         return NearPattern(design, scenario, view)
     return (Pattern if scenario.element.shared else PortPattern)(design, scenario, view)

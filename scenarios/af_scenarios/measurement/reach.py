@@ -138,7 +138,7 @@ def scan_reach_deg(design: Design, scenario: Scenario, sidelobe_power: float) ->
     ):
         pattern = pattern_of(design, scenario, view := replace(own, frequency=frequency))
         samples = pattern.aperture.sample_count(view, _PER_LOBE)
-        if not view.is_cut and pattern.aperture.planar and scenario.is_plain:
+        if not view.is_cut and pattern.aperture.planar and scenario.is_plain and not scenario.feed:
             if (4 * _PER_LOBE * frequency * pattern.aperture.diameter) ** 2 > _MOST_FLAT_SAMPLES:
                 return None
             reach = _widest(_FlatSky(pattern, allowed).too_high, reach)

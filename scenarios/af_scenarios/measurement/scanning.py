@@ -1,87 +1,106 @@
-"""Finds the steering direction and frequency at which a sweep's sidelobes are highest."""
+"""Finds the steering direction and frequency at which a folded sweep is at its worst."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from af_scenarios.design import Design
+from af_scenarios.design import Design, complex_weights
 from af_scenarios.directions import View, in_plane
-from af_scenarios.lowered.aperture import Aperture
-from af_scenarios.lowered.regions.areas import Area
-from af_scenarios.lowered.regions.chart import Chart, cover_of
-from af_scenarios.lowered.scan_fold import sweep_of
+from af_scenarios.lowered.regions.chart import zoom
+from af_scenarios.lowered.scan_fold import Ceiling, Offset, fold_of, highest_in_cells
 from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.lobes import outside_main_lobe
 from af_scenarios.measurement.pattern import Pattern
 from af_scenarios.measurement.rays import past_main_lobe
 from af_scenarios.stated.scenario import Scenario
 
-_PER_LOBE, _LEAST_LOBES = 4, 6
-_BOUND_PER_LOBE, _WORST_VIEWS = 10, 8
-_COARSER = 5  # beams are counted on a grid that is this much coarser
-_SAMPLING_LOSS = 0.6  # the least part of its peak's power that a sample has
+_PER_LOBE, _CUT_PER_LOBE, _LEAST_LOBES = 4, 8, 6
+_STEPS_AN_OCTAVE = 4  # of the grids, so that designs of about one size share one
+_SAMPLING_LOSS = 0.4  # the least part of its peak's power that a sample has
+_MOST_LOBES, _FINALISTS, _WORST_VIEWS = 3000, 16, 3
+_NEARLY = 0.97  # of the highest power, from which a peak's view is measured too
+Counted = Callable[[np.ndarray], np.ndarray]
 
 
-def worst_views(design: Design, scenario: Scenario, known_power: float) -> list[View]:
-    """The views of the highest lobe inside the region of q, and of the highest on its borders.
+class FoldedPattern:
+    """A design's array factor against one ceiling: that of a bound, or else of the sidelobes."""
 
-    Lobes lower than `known_power` may be passed over.
-    """
-    sweep = sweep_of(scenario)
-    guide = Pattern(design, scenario, sweep.guide)
-    fixed_beam = scenario.beam_edges_deg(sweep.guide) is not None
-
-    unseen_lobe = None if fixed_beam else past_main_lobe(guide, sweep.reach)
-
-    def levels(q: np.ndarray) -> np.ndarray:
-        flat = q.reshape(-1, 3)
-        power = guide.array_factor_power(flat)
-        high = np.flatnonzero(power * sweep.most_gain**2 > _SAMPLING_LOSS * known_power)
-        if unseen_lobe:
-            beyond = (
-                np.hypot(*(flat[high] / sweep.guide.frequency + sweep.guide.steer)[:, :2].T) > 1
-            )
-            beyond &= unseen_lobe(flat[high])
-            high = high[beyond | outside_main_lobe(guide, sweep.guide_directions(flat[high]))]
-        counted = np.zeros(len(flat))
-        counted[high] = power[high] * sweep.gains(flat[high], fineness=2) ** 2
-        return counted.reshape(q.shape[:-1])
-
-    lobe, reach = 1 / max(guide.aperture.diameter, _LEAST_LOBES), sweep.reach
-    if sweep.guide.is_cut:
-        chart = Chart(
-            [-reach], [reach], [lobe / 2], lambda t: t[..., None] * sweep.guide.cut_axes[1]
+    def __init__(
+        self,
+        design: Design,
+        scenario: Scenario,
+        bound: LevelBound | None,
+        offset_db: Offset | None = None,
+        tabulated: bool = False,
+    ) -> None:
+        self._fold, self._bound = fold_of(scenario), bound
+        self._guide = Pattern(design, scenario, self._fold.guide)
+        steering = np.exp(2j * np.pi * scenario.views[0].delays(design.positions))
+        loss = self._fold.loss_of(design.positions, complex_weights(design) * steering)
+        # A table takes a moment to make, and pays where many peaks are sought.
+        self.ceiling = (
+            self._fold.ceiling_with(bound, loss)
+            if tabulated
+            else Ceiling(self._fold, bound, loss, offset_db)
         )
-    else:
-        chart = Chart([-reach] * 2, [reach] * 2, [lobe] * 2, in_plane)
-    power, peak = chart.highest(levels, _PER_LOBE)
-    border = sweep.borders(lobe / (8 * _PER_LOBE))
-    on_border = levels(border)
-    peaks = [(power, peak), (on_border.max(), border[on_border.argmax()])]
-    highest = max(power, on_border.max())
-    return [sweep.worst_view(q) for level, q in peaks if level > 0.98 * highest]
+        aperture, is_cut = self._guide.aperture, self._fold.guide.is_cut
+        lobes = np.maximum(
+            np.full(2, aperture.diameter) if is_cut else aperture.extent[:2], _LEAST_LOBES
+        )
+        lobes = 2 ** (np.ceil(np.log2(lobes) * _STEPS_AN_OCTAVE) / _STEPS_AN_OCTAVE)
+        self._steps = 1 / (lobes * (_CUT_PER_LOBE if is_cut else _PER_LOBE))
+
+    def _zoomed(
+        self, levels: Counted, q: np.ndarray, ticks: int, rounds: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The peak of `levels` beside each row of q, and its value."""
+        guide = self._fold.guide
+        axes = guide.cut_axes[1:] if guide.is_cut else in_plane(*np.eye(2))
+
+        def around(at: np.ndarray) -> np.ndarray:
+            return levels((at @ axes).reshape(-1, 3)).reshape(at.shape[:-1])
+
+        at, tops = zoom(around, q @ axes.T, self._steps[: len(axes)], ticks, rounds)
+        return at @ axes, tops
+
+    def _past_main_lobe(self) -> Counted:
+        """A test of rows of q, where the main lobe is the design's own."""
+        fold, guide = self._fold, self._guide
+        if self._bound or fold.scenario.beam_edges_deg(fold.guide):
+            return lambda q: np.ones(len(q), dtype=bool)
+        unseen = past_main_lobe(guide, fold.reach)
+
+        def test(q: np.ndarray) -> np.ndarray:
+            beyond = np.hypot(*(q / fold.guide.frequency + fold.guide.steer)[:, :2].T) > 1
+            return (beyond & unseen(q)) | outside_main_lobe(guide, fold.guide_directions(q))
+
+        return test
+
+    def peaks(self, most: int, kept: Counted | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The `most` highest peaks, as rows of q, and their powers over what is allowed."""
+        power, counts = self._guide.array_factor_power, self._past_main_lobe()
+
+        def levels(q: np.ndarray) -> np.ndarray:
+            return power(q) * self.ceiling.gains(q) ** 2 * counts(q)
+
+        q, gains = self._fold.ceiling(self._bound).samples(self._steps)
+        rows = np.flatnonzero(kept(q)) if kept else np.arange(len(q))
+        sampled = power(q[rows]) * gains[rows] ** 2 * counts(q[rows])
+        high = sampled > _SAMPLING_LOSS**2 * sampled.max(initial=0.0)
+        rows = rows[high][highest_in_cells(q[rows[high]], sampled[high], 2 * self._steps)]
+        q = q[rows[:_MOST_LOBES]]
+        if len(q) > most:  # lobes rise between samples, so the array factor's own peaks choose
+            summits = self._zoomed(power, q, 3, 4)[0]
+            q = q[np.argsort(-np.maximum(levels(q), levels(summits)))[:most]]
+        return self._zoomed(levels, q, 5, 5)
 
 
-def swept_pairs(area: Area, scenario: Scenario) -> float:
-    """About how many pairs of a beam and a direction `views_worst_for` looks at for an area."""
-    sweep = sweep_of(scenario)
-    step_deg = Aperture(scenario.positions).step_deg(sweep.guide, _BOUND_PER_LOBE)
-    beams = len(sweep.beams(np.radians(_COARSER * step_deg))[0])
-    dimensions = 1 if sweep.guide.is_cut else 2
-    beams *= _COARSER ** (dimensions * bool(scenario.spec.pattern.scan_cone_deg))
-    beams *= _COARSER ** (scenario.band[1] > scenario.band[0])
-    return float(beams * len(cover_of(area.charts(sweep.guide, step_deg), 1.0)))
-
-
-def views_worst_for(bound: LevelBound, pattern: Pattern) -> list[View]:
-    """The few views of a sweep in which an upper bound is nearest to being passed."""
-    sweep, step_deg = sweep_of(pattern.scenario), pattern.step_deg(_BOUND_PER_LOBE)
-    guide, step = (
-        sweep.guide,
-        np.radians(step_deg) * pattern.view.frequency / (4 if sweep.guide.is_cut else 1),
-    )
-    directions = cover_of(bound.area.charts(guide, step_deg), 1.0)
-    q, gains, beams = sweep.folded(
-        directions, 10 ** (-bound.levels_db(guide, directions) / 20), step
-    )
-    worst = beams[np.argsort(-pattern.array_factor_power(q) * gains**2)[:_WORST_VIEWS]]
-    steers, frequencies = sweep.beams(step)
-    return [guide.steered_to(steers[beam], frequencies[beam]) for beam in np.unique(worst)]
+def worst_views(
+    design: Design, scenario: Scenario, bound: LevelBound | None, offset_db: Offset | None
+) -> list[View]:
+    """The few views in which a bound is nearest to being passed, or sidelobes are highest."""
+    folded = FoldedPattern(design, scenario, bound, offset_db)
+    q, tops = folded.peaks(_FINALISTS)
+    rows = highest_in_cells(q, tops, 1e-3)[:_WORST_VIEWS]
+    views = (folded.ceiling.worst_view(q[n]) for n in rows if tops[n] >= _NEARLY * tops.max())
+    return list(dict.fromkeys(views))

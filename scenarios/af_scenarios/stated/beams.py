@@ -55,7 +55,7 @@ def _stated_beam(scenario: Scenario, beam: Beam) -> Scenario:
 def _directions(beam: Scenario) -> list[Scenario]:
     """Rounded or shared phases differ from direction to direction, so each is a beam."""
     spec, pattern = beam.spec, beam.spec.pattern
-    if not (pattern.scan_deg and (spec.vary.phase_bits or spec.array.shared_phase)):
+    if beam.scan or not (pattern.scan_deg and (spec.vary.phase_bits or spec.array.shared_phase)):
         return [beam]
     steers = dict.fromkeys([beam.views[0].steer_deg, *pattern.scan_deg])
     patterns = (pattern.model_copy(update={"steer_deg": steer, "scan_deg": ()}) for steer in steers)
@@ -84,9 +84,9 @@ def lowered(scenario: Scenario) -> Scenario:
     names = [beam.beam_name.casefold() for beam in beams]
     refuse_if(len(set(names)) < len(names), "beams: two have one name; rename one")
     refuse_if(
-        others and spec.objective.kind not in ("sidelobe", "elements"),
-        "objective.kind: several beams are ranked by their worst sidelobe or by their elements; "
-        "state the rest as each beam's limits",
+        others and spec.objective.kind not in ("sidelobe", "elements", "eirp", "directivity"),
+        "objective.kind: several beams are ranked by the worst one's sidelobes, EIRP or "
+        "directivity, or by their elements; state the rest as each beam's limits",
     )
     shares = frozenset(spec.vary.shared) if spec.beams and not scenario.is_tiled else WEIGHT_KEYS
     notes = (*first.notes, *_steering_notes(beams, shares))

@@ -66,6 +66,7 @@ def check_weights(scenario: Scenario) -> None:
         vary.parameters and not scenario.element.is_solved,
         'vary.parameters: are those of a solver\'s element; set element.pattern = "simulated"',
     )
+    refuse_if(not (vary.turn_tiles or vary.tiles), "vary.turn_tiles: needs vary.tiles")
     refuse_if(
         vary.amplitude_bits and not vary.amplitude, "vary.amplitude_bits: needs vary.amplitude"
     )
@@ -80,15 +81,15 @@ def check_weights(scenario: Scenario) -> None:
     )
     for setting in settings_of(scenario):
         setting.check()
-    held_over_band = scenario.spec.pattern.steering in ("phase", "subarray") and not scenario.swept
+    frequencies = {*scenario.band, *(view.frequency for view in scenario.listed_views)}
     for key, given in (
         ("vary.phase_bits", vary.phase_bits),
         ("array.shared_phase", array.shared_phase),
     ):
         refuse_if(
-            given and (len(scenario.views) > 1 or scenario.swept) and not held_over_band,
-            f"{key}: phases hold for one direction at one frequency, so they suit no cone, band "
-            "or list of frequencies; set pattern.steering = 'phase', or give [[beams]]",
+            given and len(frequencies) > 1 and not scenario.squints,
+            f"{key}: phase shifters have no true delay, and hold for one frequency; over a band "
+            "or a list of frequencies set pattern.steering = 'phase', or give [[beams]]",
         )
     refuse_if(
         array.shared_phase
@@ -96,7 +97,7 @@ def check_weights(scenario: Scenario) -> None:
         and (scenario.views[0].focus or scenario.views[0].steer[2] < 1),
         "array.shared_phase: subarrays that move can share a phase only at broadside; fix them",
     )
-    held = [*array.failed, *(entry.element for entry in array.fixed)]
+    held = [*array.failed, *(entry.element for entry in array.fixed if entry.element)]
     place = "array.failed, array.fixed"
     refuse_if(max(held, default=0) > count, f"{place}: elements are numbered from 1 to {count}")
     refuse_if(len(set(held)) < len(held), f"{place}: an element is listed twice; list it once")
@@ -142,37 +143,48 @@ def check_annealed(scenario: Scenario, name: str, taken: dict[str, set[str]]) ->
         for table, keys in taken.items()
         for key in sorted(given.get(table, {}).keys() - keys - anywhere)
     ]
-    if spec.errors:
-        stated.append("[errors]")
-    if spec.objective.kind != "sidelobe":
+    if spec.objective.kind not in ("sidelobe", "eirp", "directivity"):
         stated.append(f"objective '{spec.objective.kind}'")
     refuse_if(stated, f"{name} takes no {', '.join(stated)}: its search would ignore that")
 
 
 def _check_sweep(scenario: Scenario) -> None:
-    spec, pattern = scenario.spec, scenario.spec.pattern
-    key = next(
-        f"pattern.{k}" for k in ("scan_cone_deg", "band_hz", "band_ratios") if getattr(pattern, k)
-    )
+    pattern, own, (low, high) = scenario.spec.pattern, scenario.listed_views[0], scenario.band
     refuse_both(pattern.band_hz and pattern.band_ratios, "pattern.band_hz", "pattern.band_ratios")
-    for other in ("scan_deg", "frequency_ratios", "frequencies_hz", "beam_deg"):
-        refuse_both(getattr(pattern, other), key, f"pattern.{other}")
-    low, high = scenario.band
+    refuse_both(
+        pattern.scan_cone_deg and pattern.scan_range_deg,
+        "pattern.scan_cone_deg",
+        "pattern.scan_range_deg",
+    )
+    refuse_if(
+        scenario.scan and pattern.beam_deg,
+        "pattern.beam_deg: is fixed to the array, and the beam scans; give limits.main_beam_deg",
+    )
     refuse_if(
         not 0 < low <= scenario.frequency <= high,
-        f"{key}: the band must lie above 0 and hold the design frequency, array.frequency_hz",
-    )
-    flat = np.ptp(scenario.positions[:, 2]) < 1e-6 and scenario.region != "azimuth"
-    refuse_if(
-        not flat or not scenario.is_plain or any(mask.has_floor for mask in spec.masks),
-        f"{key}: needs a flat array with one element pattern, a sum beam with no lower mask, and "
-        "an elevation cut or the hemisphere; otherwise list pattern.scan_deg and "
-        "pattern.frequencies_hz",
+        f"pattern.{'band_hz' if pattern.band_hz else 'band_ratios'}: the band must lie above 0 and "
+        "hold the design frequency, array.frequency_hz",
     )
     refuse_if(
-        abs(scenario.views[0].steer_deg[0]) + (pattern.scan_cone_deg or 0) > 90,
+        low < high and not scenario.element.shared,
+        "pattern: ports' own patterns are known only at the frequencies that were solved, and "
+        "not over a band; list those in pattern.frequencies_hz",
+    )
+    is_upper_half = own.region != "azimuth" and not own.is_sphere
+    refuse_if(
+        is_upper_half and abs(own.steer_deg[0]) + (pattern.scan_cone_deg or 0) > 90,
         "pattern.scan_cone_deg: the cone reaches below the horizon; narrow it",
     )
+    if pattern.scan_range_deg:
+        most = 360 if own.region == "azimuth" else 90
+        refuse_if(
+            np.abs(pattern.scan_range_deg).max() > most,
+            f"pattern.scan_range_deg: its angles must lie within ±{most}°; narrow it",
+        )
+        refuse_if(
+            own.is_cut and any(pattern.scan_range_deg[1]),
+            "pattern.scan_range_deg: a cut has one angle; give one half-width, or [[from, to]]",
+        )
 
 
 def _check_beams(scenario: Scenario) -> None:

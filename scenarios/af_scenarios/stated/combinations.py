@@ -34,7 +34,7 @@ def _has_dbi_mask(beam: Scenario) -> bool:
 
 
 def _has_own_feeds(beam: Scenario) -> bool:
-    return beam.feed is not None
+    return beam.feed is not None and not beam.has_one_factor
 
 
 DIFFERENCE = Condition("a difference beam", lambda beam: beam.is_difference)
@@ -47,7 +47,8 @@ MOVING = Condition("elements that move", lambda beam: beam.moving)
 ABSENT = Condition("a number of elements that varies", lambda beam: beam.off_is_absent)
 SWEEP = Condition("a scan range, a cone or a band", lambda beam: beam.swept)
 BEAMS = Condition("several beams", lambda beam: beam.beam_name)
-FEED = Condition("squint, vary.delay_s or [illumination]", _has_own_feeds)
+FEED = Condition("squint, vary.delay_s or [illumination]", lambda beam: beam.feed)
+OWN_FEEDS = Condition("a feed that differs from element to element", _has_own_feeds)
 LIT = Condition("[illumination]", lambda beam: beam.lighting)
 DELAYS = Condition("vary.delay_s", lambda beam: beam.spec.vary.settings)
 FLOOR = Condition("a lower mask", lambda beam: any(mask.has_floor for mask in beam.spec.masks))
@@ -93,16 +94,21 @@ CLASHES = (
     ),
     Clash(
         TILES,
-        (DIFFERENCE, FOCUS, PORTS, FLOOR, LIT, DELAYS, SWEEP),
+        (DIFFERENCE, FOCUS, PORTS, FLOOR, LIT, DELAYS),
         "tiles are searched as sum beams of alike elements under upper bounds; give fixed "
         "array.subarrays instead",
     ),
     Clash(
         MIMO,
-        (BEAMS, FEED),
+        (BEAMS, FEED, SWEEP, DBI, FLOOR, OTHER_GOAL),
         "a radar forms all its beams at once from one two-way pattern; give its field_of_view_deg",
     ),
-    Clash(FEED, (MOVING, SWEEP), "each element's feed is tabulated; fix it, and list the beams"),
+    Clash(
+        OWN_FEEDS,
+        (MOVING,),
+        "an illumination, a subarray's delay or a rounded phase holds where its element stands; "
+        "fix the positions, or steer by pattern.steering = 'phase' alone",
+    ),
     Clash(
         DELAYS,
         (BEAMS, ROUNDED, TIED, ERRORS, VSWR),

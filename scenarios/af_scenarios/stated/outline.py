@@ -45,6 +45,17 @@ def _shape(zone: Zone, place: str) -> Any:
     return shapely.Point(x, y).buffer(radius, quad_segs=_ARC_SEGMENTS)
 
 
+def kept_out(zone: Zone, place: str, is_line: bool) -> Any:
+    """One entry of `keep_out` as a shapely geometry."""
+    given = [key for key in ("radius", "polygon", "x") if getattr(zone, key)]
+    refuse_if(
+        len(given) != 1 or (zone.centre and not zone.radius),
+        f"{place}: give a radius (and a centre), or a polygon, or on a line a range x",
+    )
+    refuse_if(zone.x and not is_line, f"{place}: a range x suits only a line")
+    return _shape(zone, place)
+
+
 def _rows(zone: Zone, side: float) -> np.ndarray:
     if zone.polygon:
         corners = np.array(zone.polygon)
@@ -76,13 +87,7 @@ class Outline:
             room = shapely.LineString([(-self.length / 2, 0), (self.length / 2, 0)])
         for number, zone in enumerate(self.zones, 1):
             place = f"array.keep_out[{number}]"
-            given = [key for key in ("radius", "polygon", "x") if getattr(zone, key)]
-            refuse_if(
-                len(given) != 1 or (zone.centre and not zone.radius),
-                f"{place}: give a radius (and a centre), or a polygon, or on a line a range x",
-            )
-            refuse_if(zone.x and not self.length, f"{place}: a range x suits only a line")
-            room = room.difference(_shape(zone, place))
+            room = room.difference(kept_out(zone, place, bool(self.length)))
         refuse_if(
             (room.length if self.length else room.area) < 1e-9,
             "array.keep_out: the zones leave no room; shrink or remove one",

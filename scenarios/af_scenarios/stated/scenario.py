@@ -14,10 +14,10 @@ from af_scenarios.lowered.regions.stated import area_of
 from af_scenarios.stated.arrays import array_of
 from af_scenarios.stated.elements.base import ElementPattern
 from af_scenarios.stated.outline import Outline
+from af_scenarios.stated.scans import Scan, scan_of
 from af_scenarios.stated.schema import Spec
 
 MOVES = ("spacing", "angle_deg", "radius", "counts", "move", "x", "y")  # keys of [vary]
-_RIM_VIEWS = 8
 _FIELD_OF_VIEW_DEG = (30.0,)  # whose offsets span what a beam at broadside sees
 _ON_THE_LINE = 1e-9  # such an element joins the positive half
 
@@ -75,20 +75,52 @@ class Scenario:
         """Whether the beam has a null between two lobes, whose peak is 0 dB."""
         return self.spec.pattern.shape == "difference"
 
+    @property
+    def squints(self) -> bool:
+        """Whether phase shifters hold their settings over several frequencies."""
+        frequencies = {*self.band, *(view.frequency for view in self.listed_views)}
+        return self.spec.pattern.steering not in (None, "delay") and frequencies != {self.frequency}
+
+    @property
+    def resteers(self) -> bool:
+        """Whether rounded or shared phases are set anew for each direction of a scan."""
+        return bool(self.scan and (self.spec.vary.phase_bits or self.spec.array.shared_phase))
+
     @cached_property
     def feed(self) -> Feed | None:
         """None where true delays steer unlit elements, or nothing could tell otherwise."""
-        steering = self.spec.pattern.steering or "delay"
-        frequencies = {*self.band, *(view.frequency for view in self.views)}
-        squints = steering != "delay" and frequencies != {self.frequency}
-        if not (squints or self.lighting or self.spec.vary.settings):
+        if not (self.squints or self.resteers or self.lighting or self.spec.vary.settings):
             return None
+        steering = self.spec.pattern.steering or "delay"
         return Feed(steering, self.frequency, self.lighting, self.subarrays)
 
     @property
+    def _feed_only_shifts(self) -> bool:
+        """Whether the feed at most moves one array factor along, as squint by phase does."""
+        by_subarray = self.squints and self.spec.pattern.steering == "subarray"
+        differs = self.lighting or self.spec.vary.settings or self.resteers or by_subarray
+        return self.element.shared and not (differs or self.is_tiled)
+
+    @cached_property
+    def is_folded(self) -> bool:
+        """Whether a search holds all views as one ceiling on one array factor."""
+        is_flat = np.ptp(self.positions[:, 2]) < 1e-6 and self.region in ("elevation", "hemisphere")
+        is_shaped = any(mask.has_floor or mask.main for mask in self.spec.masks)
+        is_pencil = not (self.is_difference or is_shaped or self.spec.pattern.beam_deg)
+        has_many_views = self.swept or (self.squints and bool(self.moving or self.on_range))
+        return bool(is_flat and is_pencil and has_many_views and self._feed_only_shifts)
+
+    @cached_property
     def has_one_factor(self) -> bool:
-        """Whether one array factor and one element pattern give the field in every view."""
-        return self.element.shared and self.feed is None
+        """Whether a search takes the field in every view from one array factor."""
+        if self.feed is None:
+            return self.element.shared
+        return self.is_folded or (self.moving and self._feed_only_shifts)
+
+    @property
+    def has_port_table(self) -> bool:
+        """Whether a search stores each element's own waves."""
+        return not self.element.shared or bool(self.spec.vary.settings)
 
     @property
     def has_gain(self) -> bool:
@@ -166,7 +198,7 @@ class Scenario:
         return not (varied or held or array.shared_phase or self.lighting)
 
     @cached_property
-    def views(self) -> tuple[View, ...]:
+    def listed_views(self) -> tuple[View, ...]:
         """Every listed steering direction at every listed frequency; the design's own is first."""
         pattern, region = self.spec.pattern, self.region
         span = pattern.span_deg or ((-90.0, 90.0) if region == "elevation" else None)
@@ -195,9 +227,14 @@ class Scenario:
 
     @property
     def swept(self) -> bool:
-        """Whether the design must hold over a whole cone of directions or band of frequencies."""
+        """Whether the design must hold over a whole scan or a whole band."""
         pattern = self.spec.pattern
-        return bool(pattern.scan_cone_deg or pattern.band_ratios or pattern.band_hz)
+        return bool(self.scan or pattern.band_ratios or pattern.band_hz)
+
+    @cached_property
+    def scan(self) -> Scan | None:
+        """The steering directions of a cone or a range."""
+        return scan_of(self.spec.pattern, self.listed_views[0])
 
     @property
     def band(self) -> tuple[float, float]:
@@ -210,13 +247,27 @@ class Scenario:
 
     @cached_property
     def beam_views(self) -> tuple[View, ...]:
-        """Where widths and gains are judged: the views, and a sweep's rim at its low frequency."""
+        """Where widths and gains are judged: the listed views, and the borders of a sweep."""
         if not self.swept:
-            return self.views
-        own, cone = replace(self.views[0], frequency=self.band[0]), self.spec.pattern.scan_cone_deg
-        turns = np.arange(0, 360, 180 if own.is_cut else 360 / _RIM_VIEWS) if cone else ()
-        rim = (own.steered_to(own.ray(cone or 0.0, turn), own.frequency) for turn in turns)
-        return tuple(dict.fromkeys([*self.views, own, *rim]))
+            return self.listed_views
+        own = self.listed_views[0]
+        steered = [own.steered_to(at, 1.0) for at in self.scan.landmarks()] if self.scan else []
+        # With true delays and one array factor, beams are widest at the lowest frequency.
+        ends = self.band[:1] if self.is_folded and not self.squints else self.band
+        listed = (
+            view.frequency for view in self.listed_views[1:] if view.frequency != own.frequency
+        )
+        borders = (
+            replace(view, frequency=frequency)
+            for frequency in (*ends, *listed)
+            for view in (*self.listed_views, *steered)
+        )
+        return tuple(dict.fromkeys([*self.listed_views, *borders]))
+
+    @property
+    def views(self) -> tuple[View, ...]:
+        """Those that a search samples one by one; the design's own is first."""
+        return self.listed_views if self.is_folded else self.beam_views
 
     @cached_property
     def partners(self) -> np.ndarray:

@@ -110,11 +110,13 @@ Gain = Annotated[Number, Field(ge=-30, le=100)]
 
 
 class Fixed(Table):
-    """An element that stays on with a given weight."""
+    """An element that stays on with a given weight, or a radar's antenna that stays in place."""
 
-    element: Count
+    element: Annotated[int, Field(strict=True, ge=0)] = 0  # from 1; 0 for an antenna
     amplitude: Positive | None = None
     phase_deg: Number = 0.0
+    role: Literal["tx", "rx"] | None = None
+    position: Annotated[OneOrTwo, Field(max_length=2)] | None = None
 
 
 class Zone(Table):
@@ -200,6 +202,7 @@ class Vary(Table):
     move: Positive | None = None
     on: Annotated[tuple[int | float, int | float], BeforeValidator(_on)] | None = None
     tiles: Any = None  # `tiles.shapes` checks it
+    turn_tiles: StrictBool = True
     parameters: Annotated[dict[ParameterName, Range], Field(max_length=50)] = {}
     symmetric: StrictBool = False
     symmetry: Annotated[Any, BeforeValidator(_symmetry)] = None
@@ -220,6 +223,25 @@ class Window(Table):
     y: Range
 
 
+Angles = tuple[float, float]  # from and to, which may be the same
+
+
+def _scan_angles(value: Any) -> tuple[float, float]:
+    if isinstance(value, list | tuple):
+        is_one_angle = len(value) == 2 and value[0] == value[1]
+        return (finite_number(value[0]),) * 2 if is_one_angle else _range(value)
+    if (half_width := finite_number(value)) < 0:
+        raise ValueError("a half-width should be 0 or more; for one side give [from, to]")
+    return -half_width, half_width
+
+
+def _scan_range(value: Any) -> tuple[tuple[float, float], ...]:
+    """Ranges of azimuth and elevation. One entry is a range of azimuth alone."""
+    if len(entries := _listed(value)) not in (1, 2):
+        raise ValueError("should be [azimuth, elevation], each a half-width or [from, to]")
+    return tuple(map(_scan_angles, [*entries, 0][:2]))
+
+
 class Pattern(Table):
     """Where the beam points and where the pattern is judged."""
 
@@ -234,6 +256,7 @@ class Pattern(Table):
     scan_deg: tuple[OneOrTwo, ...] = ()
     cut_phi_deg: Number | None = None
     scan_cone_deg: Annotated[Number, Field(gt=0, le=90)] | None = None
+    scan_range_deg: Annotated[tuple[Angles, Angles], BeforeValidator(_scan_range)] | None = None
     band_ratios: Range | None = None
     band_hz: Range | None = None
     frequency_ratios: tuple[Positive, ...] = ()

@@ -39,7 +39,7 @@ def subarrays_of(spec: Spec, layout: Layout) -> np.ndarray | None:
     """Each element's subarray, numbered from 0 in the order in which they first appear."""
     if spec.vary.tiles is not None:
         refuse_both(spec.array.lattice == "triangular", "vary.tiles", "a triangular lattice")
-        return first_cover(grid_of(layout.positions)[0], orientations_of(spec.vary.tiles))
+        return first_cover(grid_of(layout.positions)[0], orientations_of(spec.vary))
     if (given := spec.array.subarrays) is None:
         return None
     if isinstance(given, str):

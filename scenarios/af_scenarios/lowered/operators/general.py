@@ -1,5 +1,7 @@
 """An operator with the penalties on a layout: all that a search needs outside the fused kernels."""
 
+from typing import Any
+
 import numpy as np
 
 from af_kernels.cost.layout import confinement, crowding_by_cells
@@ -7,6 +9,7 @@ from af_kernels.genes.coding import AMPLITUDE, Coding
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.operators.base import Operator
+from af_scenarios.lowered.operators.fed import FedOperator
 from af_scenarios.lowered.operators.near import NearOperator
 from af_scenarios.lowered.operators.own_peak import OwnPeakOperator
 from af_scenarios.lowered.operators.ports import PortOperator
@@ -20,9 +23,12 @@ def operator_for(encoding: Encoding, sampling: Sampling) -> Operator:
     scenario = encoding.scenario
     if scenario.region == "plane":
         return NearOperator(encoding, sampling)
-    shared = MovingOperator if scenario.moving else FixedOperator
-    ports = SettingsOperator if encoding.settings else PortOperator
-    operator = (shared if scenario.has_one_factor else ports)(encoding, sampling)
+    kind: type[Any] = FedOperator
+    if scenario.has_port_table:
+        kind = SettingsOperator if encoding.settings else PortOperator
+    elif scenario.has_one_factor:
+        kind = MovingOperator if scenario.moving else FixedOperator
+    operator = kind(encoding, sampling)
     return OwnPeakOperator(operator) if scenario.is_difference else operator
 
 

@@ -88,6 +88,11 @@ class Chart:
     place: Callable[..., np.ndarray]
     counts: Counts = everywhere
 
+    @property
+    def lobes(self) -> float:
+        """About how many it covers."""
+        return float(np.prod(np.subtract(self.high, self.low) / self.lobe + 1))
+
     def _axes(self, per_lobe: float) -> list[np.ndarray]:
         counts = np.ceil(np.subtract(self.high, self.low) / self.lobe * per_lobe).astype(int) + 1
         return list(map(np.linspace, self.low, self.high, counts))

@@ -11,6 +11,7 @@ from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.regions.sidelobes import NO_MAIN_BEAM, Sidelobes
 from af_scenarios.lowered.terms import Edge
 
+_MOST_LOSS = 0.05  # of the field, to squint
 Values = np.ndarray | float  # one for each sample, or one for all
 
 
@@ -76,13 +77,21 @@ class Plan:
         self, role: Role, view: View, directions: np.ndarray, q: np.ndarray | None = None
     ) -> Block:
         """Samples at these directions. A flat array's `q` may be given without its third part."""
-        q = view.q(directions) if q is None or not self.scenario.has_one_factor else q
-        gain, radius = (
-            self.scenario.relative_field(directions, view),
-            view.about_beam(directions)[0],
-        )
-        if not self.scenario.has_one_factor:  # its waves hold the elements' patterns
+        scenario = self.scenario
+        if q is None or scenario.has_port_table:
+            q = view.q(directions)
+        radius = view.about_beam(directions)[0]
+        if scenario.has_port_table:  # it holds the elements' patterns
             gain = np.ones(len(directions))
+        else:
+            gain = scenario.relative_field(directions, view)
+        if scenario.has_one_factor and scenario.squints:
+            # Squint shifts the array factor. What the beam loses is taken from equal weights.
+            shift = (view.frequency - scenario.frequency) * view.steer
+            q = q + shift
+            gain = gain / max(
+                abs(np.exp(2j * np.pi * scenario.positions @ shift).mean()), _MOST_LOSS
+            )
         if role in (Role.CUT, Role.FAR) and view.mains:
             gain = gain * ~view.in_mains(directions)
         return Block(role, view, q.astype("f4"), gain.astype("f4"), radius.astype("f4"))

@@ -8,14 +8,15 @@ import numpy as np
 from af_kernels.runtime.simd import padded
 from af_scenarios.directions import View, in_plane
 from af_scenarios.lowered.aperture import sphere_quadrature
+from af_scenarios.lowered.regions.areas import BesideBeam
 from af_scenarios.lowered.regions.chart import cover_of
 from af_scenarios.lowered.regions.sidelobes import lobe_rays
 from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
-from af_scenarios.lowered.scan_fold import sweep_of
+from af_scenarios.lowered.sampling.sky import folded_block
 from af_scenarios.lowered.terms import LevelBound, Power, QuadraticForm
 
 LEVEL_MARGIN_DB = 0.02  # the search aims this far inside a limit, so that measurement agrees
-_SWEPT_MARGIN_DB = 0.3  # for the beams between those sampled
+_FOLDED_MARGIN_DB, _FOLDED_CUT_MARGIN_DB = 6.0, 0.1  # the former over the samples a lobe, squared
 LOBE_SAMPLES = 48
 _FORM_MARGIN = 10 ** (0.01 / 10)
 _WIDE_LOBES, _GRIDDED_LOBES = 2.0, 8.0  # along each coordinate of a mask
@@ -52,40 +53,39 @@ def _on_the_grid(plan: Plan, block: Block) -> Block:
     return replace(block, q=q, gain=block.gain[kept], upper=upper[kept], radius_deg=radius_deg)
 
 
+def _bound(plan: Plan, view: View, bound: LevelBound) -> Block:
+    charts = bound.area.charts(view, plan.step_deg(view))
+    directions = cover_of(charts, fineness := 3 if view.is_cut else 1.5)
+    block = plan.block(Role.BOUND, view, directions)
+    if bound.upper_db:
+        block.upper = 10 ** ((bound.levels_db(view, directions) - bound.margin_db) / 10)
+    if bound.lower_db:
+        block.lower = 10 ** ((bound.levels_db(view, directions, lower=True) + bound.margin_db) / 10)
+    block.price, block.cross_from = bound.price, 0 if bound.cross_polar else None
+    across = _lobes_across(plan, view, len(directions), fineness)
+    block.wide_mask = _wide_mask(plan, bound, across)
+    is_gridded = block.wide_mask and plan.lattice and across > _GRIDDED_LOBES
+    return _on_the_grid(plan, block) if is_gridded else block
+
+
 def bounds(plan: Plan, view: View) -> Iterator[Block]:
     """Nulls, masks and the like."""
-    for bound in plan.terms.of(LevelBound):
-        charts = bound.area.charts(view, plan.step_deg(view))
-        directions = cover_of(charts, fineness := 3 if view.is_cut else 1.5)
-        block = plan.block(Role.BOUND, view, directions)
-        if bound.upper_db:
-            block.upper = 10 ** ((bound.levels_db(view, directions) - bound.margin_db) / 10)
-        if bound.lower_db:
-            block.lower = 10 ** (
-                (bound.levels_db(view, directions, lower=True) + bound.margin_db) / 10
-            )
-        block.price, block.cross_from = bound.price, 0 if bound.cross_polar else None
-        across = _lobes_across(plan, view, len(directions), fineness)
-        block.wide_mask = _wide_mask(plan, bound, across)
-        is_gridded = block.wide_mask and plan.lattice and across > _GRIDDED_LOBES
-        yield _on_the_grid(plan, block) if is_gridded else block
+    return (_bound(plan, view, bound) for bound in plan.terms.of(LevelBound))
 
 
-def swept_bounds(plan: Plan) -> Iterator[Block]:
-    """Upper bounds over a whole cone and band. Their levels are in the samples' gains."""
-    sweep = sweep_of(plan.scenario)
-    guide, step_deg = sweep.guide, plan.step_deg(sweep.guide)
+def folded_bounds(plan: Plan) -> Iterator[Block]:
+    """Upper bounds over a whole scan and band. Their levels are in the samples' gains."""
     for bound in plan.terms.of(LevelBound):
-        directions = cover_of(bound.area.charts(guide, step_deg), fineness := 2.0)
-        levels_db = bound.levels_db(guide, directions)
-        step = np.radians(step_deg) * guide.frequency / (2 if guide.is_cut else 0.5)
-        q, gains, _ = sweep.folded(directions, 10 ** ((levels_db.min() - levels_db) / 20), step)
-        upper = 10 ** ((levels_db.min() - bound.margin_db - _SWEPT_MARGIN_DB) / 10)
-        block = plan.block(Role.BOUND, guide, sweep.guide_directions(q), q)
-        block.wide_mask = _wide_mask(
-            plan, bound, _lobes_across(plan, guide, len(directions), fineness)
-        )
-        yield replace(block, gain=gains, upper=upper, price=bound.price)
+        if isinstance(bound.area, BesideBeam):  # a width, which the sweep's borders decide
+            for view in plan.scenario.beam_views:
+                yield _bound(plan, view, bound)
+            continue
+        block, is_cut = folded_block(plan, Role.BOUND, bound), plan.scenario.views[0].is_cut
+        margin_db = _FOLDED_CUT_MARGIN_DB if is_cut else _FOLDED_MARGIN_DB / plan.per_lobe**2
+        top = float(block.gain.max(initial=1e-9))
+        block.upper = 10 ** (-(bound.margin_db + margin_db) / 10) / top**2
+        block.wide_mask = _wide_mask(plan, bound, _lobes_across(plan, block.view, len(block.q), 1))
+        yield replace(block, gain=block.gain / top, price=bound.price, is_open=False)
 
 
 def lobes(plan: Plan, view: View) -> Iterator[Block]:
@@ -109,7 +109,7 @@ def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
     weights = np.pad(weights, (0, spare)) * form.factor(view) * (_FORM_MARGIN if form.price else 1)
     if both:
         block.cross_from = count
-    if both and plan.scenario.has_one_factor:
+    if both and not plan.scenario.has_port_table:
         block.gain[count : 2 * count] = plan.scenario.relative_field(nodes[count:], view, True)
     yield replace(
         block, weight=weights, price=form.price, is_drive=is_drive, is_peak=form.power is Power.PEAK

@@ -10,10 +10,12 @@ from af_scenarios.directions import View, from_chart
 from af_scenarios.lowered.regions.sidelobes import Sidelobes
 from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
 from af_scenarios.lowered.sampling.cuts import beside_star, part, star
-from af_scenarios.lowered.scan_fold import Sweep, sweep_of
+from af_scenarios.lowered.scan_fold import fold_of, highest_in_cells
+from af_scenarios.lowered.terms import LevelBound
 
 _COLLAR_LOBES, _SAMPLES_A_BAND = 0.7, 60_000
 _HORIZON_FINENESS, _RIM_FINENESS = 1.5, 2.0  # a lobe that a border cuts has its peak on it
+_SAME_PLACE = 0.01  # of a step
 Group = tuple[np.ndarray, np.ndarray | None]  # directions, and q itself if the array is flat
 
 
@@ -93,32 +95,36 @@ def hemisphere(plan: Plan, view: View) -> Iterator[Block]:
             yield from beside_star(plan, block, directions)
 
 
-def _swept_q(plan: Plan, sweep: Sweep) -> np.ndarray:
-    guide, step = sweep.guide, 1 / (plan.per_lobe * (plan.aperture.diameter + 1))
+def folded_block(plan: Plan, role: Role, bound: LevelBound | None = None) -> Block:
+    """The samples of one ceiling over all scans and frequencies: a bound's, or the sidelobes'."""
+    fold = fold_of(plan.scenario)
+    guide, ceiling = fold.guide, fold.ceiling(bound)
+    steps = plan.grid_steps(guide)
     if guide.is_cut:  # twice as fine as a cut, since nothing interpolates here
-        q = np.outer(np.arange(-sweep.reach, sweep.reach, step / 2), guide.cut_axes[1])
-    else:
-        steps = plan.grid_steps(guide)
-        i, j = np.ceil(sweep.reach / steps).astype(int)
-        q = np.pad(np.mgrid[-i : i + 1, -j : j + 1].reshape(2, -1).T * steps, ((0, 0), (0, 1)))
-        if plan.smooth and (edges := plan.scenario.beam_edges_deg(guide)):
-            lowest = replace(guide, frequency=plan.scenario.band[0])
-            q = np.vstack([q, _collar_q(plan, lowest, edges[1])])
-    q = np.vstack([q[np.hypot(*q[:, :2].T) <= sweep.reach], sweep.borders(step / 1.5)])
-    return q[q[:, 1] >= 0] if _can_halve(plan, guide) and not guide.is_cut else q
-
-
-def swept(plan: Plan) -> Iterator[Block]:
-    """A cone and a band at once, and the beams whose widths are limited."""
-    sweep = sweep_of(plan.scenario)
-    guide, q = sweep.guide, _swept_q(plan, sweep)
-    gains = sweep.gains(q)
+        steps = np.full(2, 0.5 / (plan.per_lobe * (plan.aperture.diameter + 1)))
+    q, gains = ceiling.samples(steps)
+    edges = plan.scenario.beam_edges_deg(guide)
+    if plan.smooth and edges and not (bound or guide.is_cut):
+        collar = _collar_q(plan, replace(guide, frequency=plan.scenario.band[0]), edges[1])
+        q, gains = np.vstack([q, collar]), np.append(gains, ceiling.gains(collar, fineness=1))
+    if plan.scenario.real_weights and not guide.is_cut:  # -q has the array factor's level at q
+        q = q * np.where(q[:, 1:2] < 0, -1, 1)
+        kept = np.sort(highest_in_cells(q, gains, steps * _SAME_PLACE))
+        q, gains = q[kept], gains[kept]
     q, gains = q[gains > 0], gains[gains > 0]
-    directions = sweep.guide_directions(q)
-    block = replace(plan.block(Role.FAR, guide, directions, q), gain=gains, is_open=True)
-    block.radius_deg[np.hypot(*(q / guide.frequency + guide.steer)[:, :2].T) > 1] = 180.0
-    yield from star(plan, guide)
-    yield from [block] if plan.fixed_beam else beside_star(plan, block, directions)
+    radius_deg = guide.about_beam(fold.guide_directions(q))[0]
+    radius_deg[np.hypot(*(q / guide.frequency + guide.steer)[:, :2].T) > 1] = 180.0
+    return Block(role, guide, q.astype("f4"), gains.astype("f4"), radius_deg.astype("f4"), True)
+
+
+def folded(plan: Plan) -> Iterator[Block]:
+    """The sidelobes of all scans and frequencies, and the beams whose widths are limited."""
+    fold, block = fold_of(plan.scenario), folded_block(plan, Role.FAR)
+    yield from star(plan, fold.guide)
+    if plan.fixed_beam:
+        yield block
+    else:
+        yield from beside_star(plan, block, fold.guide_directions(block.q))
     for view in plan.scenario.beam_views if plan.fnbw_deg or plan.hpbw_deg else ():
-        if view != guide:
+        if view != fold.guide:
             yield from star(plan, view)

@@ -65,10 +65,10 @@ def _window(plan: Plan, view: View) -> Iterator[Block]:
 
 def _blocks(plan: Plan) -> Iterator[Block]:
     scenario = plan.scenario
-    if scenario.swept:
-        yield from sky.swept(plan)
-        yield from limits.swept_bounds(plan)
-    for view in () if scenario.swept else scenario.views:
+    if scenario.is_folded:
+        yield from sky.folded(plan)
+        yield from limits.folded_bounds(plan)
+    for view in () if scenario.is_folded else scenario.views:
         yield from (_window if view.focus else cuts.plane if view.is_cut else sky.hemisphere)(
             plan, view
         )

@@ -39,10 +39,19 @@ class ArrayKind:
         for key in sorted(given - self.needs - self.takes - _ANY_KIND):
             keys = ", ".join(sorted(self.needs | self.takes))
             raise InputError(f"array.{key}: kind '{self.name}' has no such key; it takes {keys}")
+        self.check_fixed()
         most = self.most_spacings()
         refuse_if(
             len(self.spacing) not in (1, most),
             f"array.spacing: give one number{f' or {most}' if most > 1 else ''}",
+        )
+
+    def check_fixed(self) -> None:
+        """Refuse entries of `fixed` that do not suit the kind."""
+        refuse_if(
+            any(not held.element or held.role or held.position for held in self.array.fixed),
+            "array.fixed: each entry needs an element, numbered from 1; a role and a position are "
+            "for kind 'mimo'",
         )
 
     def most_spacings(self) -> int:

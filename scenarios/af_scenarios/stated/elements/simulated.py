@@ -25,7 +25,9 @@ _SAME_FREQUENCY, _SAME_OHMS = 1e-3, 0.01
 
 def _check(spec: Spec, count: int) -> None:
     pattern, one_solve = spec.pattern, "a solve gives one set of weights"
-    sweeps = pattern.scan_cone_deg or pattern.band_ratios or pattern.band_hz
+    sweeps = (
+        pattern.scan_range_deg or pattern.scan_cone_deg or pattern.band_ratios or pattern.band_hz
+    )
     rounded = pattern.scan_deg and (spec.vary.phase_bits or spec.array.shared_phase)
     refused = {
         "a cone or a band": (sweeps, "list the directions and the frequencies"),

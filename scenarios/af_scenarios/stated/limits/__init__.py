@@ -9,7 +9,7 @@ from pydantic import BaseModel, create_model
 from af_input.errors import validated
 from af_scenarios.stated.limits.active_vswr import ActiveVswr
 from af_scenarios.stated.limits.base import Limit
-from af_scenarios.stated.limits.board import Board
+from af_scenarios.stated.limits.board import Board, TxRxSpacing
 from af_scenarios.stated.limits.built import Built
 from af_scenarios.stated.limits.circumference import Circumference
 from af_scenarios.stated.limits.cross_polar import CrossPolar
@@ -50,6 +50,7 @@ KINDS: tuple[type[Limit], ...] = (
     Masks,
     DynamicRange,
     MinSpacing,
+    TxRxSpacing,
     Circumference,
     Room,
     Board,

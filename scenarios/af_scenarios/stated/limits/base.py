@@ -23,6 +23,9 @@ class Verdict:
     shortfall: float
     source: str = field(default="", repr=False)  # of the upper `LevelBound` that it judges, if any
     without_errors: bool = False  # it is the design's own, and built copies may differ
+    as_built: bool = field(default=False, repr=False)  # it holds for the share `yield` of copies
+    worst_steer_deg: tuple[float, ...] | None = None  # of a scan or a band, where it is nearest
+    worst_frequency_ratio: float | None = None
 
     @property
     def met(self) -> bool:

@@ -22,7 +22,7 @@ def noise_field(scenario: Scenario) -> float:
         return 0.0
     spread = (errors.amplitude_db * log(10) / 20) ** 2 + radians(errors.phase_deg) ** 2
     variance = exp(spread + (2 * pi * errors.position) ** 2) / (1 - errors.failed_fraction) - 1
-    lobes = 2 + sum(aperture.sample_count(view, 1.0) for view in scenario.views)
+    lobes = 2 + sum(aperture.sample_count(view, 1.0) for view in scenario.beam_views)
     return _BESIDE_LOBES * (variance * log(lobes / -log(errors.share))) ** 0.5
 
 
@@ -42,18 +42,18 @@ class Built(Limit):
             "errors: give amplitude_db, phase_deg, position or failed_fraction, or remove it",
         )
         refuse_if(
-            scenario.spec.objective.kind != "sidelobe",
-            "errors: they rank designs by the level as built, so objective.kind must be sidelobe",
+            scenario.spec.objective.kind not in ("sidelobe", "eirp", "directivity"),
+            "errors: they go with the objectives sidelobe, eirp and directivity; for another, "
+            "remove them and lower limits.sll_db",
         )
         refuse_if(
-            scenario.swept,
-            "errors: need each beam to be built; list pattern.scan_deg and pattern.frequencies_hz",
-        )
-        refuse_if(
-            self.value.position and not scenario.element.can_move,
-            "errors.position: a solver's pattern holds only where it was computed; remove it",
+            self.value.position and (scenario.lighting or not scenario.element.can_move),
+            "errors.position: a solver's pattern, or an illumination, holds only where it was "
+            "computed; remove it",
         )
 
     def terms(self) -> Iterator[Term]:
+        """Under another goal, `limits.sll_db` leaves room for the errors instead."""
         power = noise_field(self.scenario) ** 2
-        yield Noise(self.key, Power.DRIVEN, lambda view: power, price=0.0)
+        if self.scenario.spec.objective.kind == "sidelobe":
+            yield Noise(self.key, Power.DRIVEN, lambda view: power, price=0.0)

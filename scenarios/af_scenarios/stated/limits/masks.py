@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from af_input.errors import refuse_both, refuse_if
 from af_kernels.cost.objective import PER_MASK_DB
-from af_scenarios.design import Design
+from af_scenarios.directions import View
 from af_scenarios.lowered.regions.areas import AboutBeam, Angles
+from af_scenarios.lowered.scan_fold import Offset
 from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import Pattern, decibels, pattern_of
 from af_scenarios.stated.limits.base import Verdict, verdict
-from af_scenarios.stated.limits.over_area import OverArea, excess_db
+from af_scenarios.stated.limits.over_area import OverArea
+from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.schema import Mask
+from af_scenarios.steering import plainly_steered
 
 _MARGIN_DB = 0.02
 _FAR_FROM_ZERO = 1e12  # so that a logarithm keeps the order of angles on either side of 0
@@ -40,11 +43,32 @@ def _levels(mask: Mask, ends_db: tuple[float, ...], angle_deg: np.ndarray) -> np
     return level
 
 
+@lru_cache(maxsize=64)
 def _peak_dbi(pattern: Pattern) -> float:
     """Realised gain if the elements' own is known, and else directivity."""
     found = decibels(pattern.gain) if pattern.scenario.has_gain else pattern.directivity_dbi()
     refuse_if(found is None, "masks: a level in dBi needs the directivity, which is not known here")
     return found or 0.0
+
+
+@lru_cache(maxsize=8)
+def _usual_dbi(scenario: Scenario) -> float:
+    """The highest peak of equal weights, which few designs pass."""
+    design = plainly_steered(scenario)
+    return max(_peak_dbi(pattern_of(design, scenario, view)) for view in _strongest_views(scenario))
+
+
+def _strongest_views(scenario: Scenario) -> list[View]:
+    """The views among which the gain is highest, which is at the top of a band."""
+    highest = (replace(view, frequency=scenario.band[1]) for view in scenario.beam_views)
+    return list(dict.fromkeys([*scenario.listed_views, *highest]))
+
+
+def _features(steers: np.ndarray, frequencies: np.ndarray | float) -> np.ndarray:
+    """What a beam's peak in dBi is about linear in."""
+    u, v, w = np.moveaxis(steers, -1, 0)
+    logs = np.log(np.abs(w) + 0.1), np.log(frequencies)
+    return np.stack(np.broadcast_arrays(1.0, u, v, u * u - v * v, *logs), axis=-1)
 
 
 class Masks(OverArea):
@@ -83,11 +107,6 @@ class Masks(OverArea):
             f"{place}: a level in dBi",
             "one in dB",
         )
-        refuse_both(
-            scenario.swept and (self._in_dbi or mask.main or mask.relative_to == "beam"),
-            f"{place}: dBi, main or relative_to",
-            "a cone or a band, whose beams must be listed",
-        )
         refuse_if(
             mask.lower_dbi and self._least_dbi is None,
             f"{place}.lower_dbi: needs limits.directivity_dbi or gain_dbi, for the beam's own peak",
@@ -102,14 +121,6 @@ class Masks(OverArea):
     @property
     def _least_dbi(self) -> float | None:
         return self.scenario.limit("gain_dbi" if self.scenario.has_gain else "directivity_dbi")
-
-    @cached_property
-    def _usual_dbi(self) -> float:
-        """The highest peak of equal weights, which few designs pass."""
-        scenario, positions = self.scenario, self.scenario.positions
-        turns = scenario.feed_turns - scenario.views[0].delays(positions)
-        design = Design(positions, np.ones(len(positions)), 360 * turns)
-        return max(_peak_dbi(pattern_of(design, scenario, view)) for view in scenario.views)
 
     def check(self) -> None:
         scenario, place, (upper, lower) = self.scenario, self.place, self._ends
@@ -145,7 +156,9 @@ class Masks(OverArea):
     def terms(self) -> Iterator[LevelBound]:
         """A search knows levels only against the beam, so for dBi it assumes a safe peak."""
         if self._in_dbi:
-            yield replace(self._bound(self._usual_dbi, self._least_dbi or 0.0), stands_in=True)
+            yield replace(
+                self._bound(_usual_dbi(self.scenario), self._least_dbi or 0.0), stands_in=True
+            )
         elif any(self._ends):
             yield self._bound()
 
@@ -153,10 +166,18 @@ class Masks(OverArea):
         peak = _peak_dbi(pattern) if self._in_dbi else 0.0
         return self._bound(peak, peak)
 
-    def excess_db(self, measured: Measured, lower: bool = False) -> float:
-        if not self._in_dbi:
-            return super().excess_db(measured, lower)
-        return max(excess_db(self.bound_on(own), own, lower) for own in measured.patterns)
+    def offset_db(self, measured: Measured) -> Offset | None:
+        """A beam's peak in dBi, as a smooth fit to those on the borders of the sweep."""
+        if not (self._in_dbi and self.scenario.swept):
+            return None
+        views = [pattern.view for pattern in measured.borders]
+        steers, frequencies = (
+            np.array([v.steer for v in views]),
+            np.array([v.frequency for v in views]),
+        )
+        peaks = np.array([*map(_peak_dbi, measured.borders)])
+        fit = np.linalg.lstsq(_features(steers, frequencies), peaks - peaks.mean(), rcond=1e-6)[0]
+        return lambda steer, frequency: _features(steer, frequency) @ fit
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:
         for side, ends, lower in (
@@ -164,6 +185,6 @@ class Masks(OverArea):
             ("below", self._ends[1], True),
         ):
             if ends:
-                excess = self.excess_db(measured, lower)
+                excess, where = self.judged(measured, lower)
                 found = verdict(f"dB {side} mask, {self.area}", excess, "<=", 0.0, PER_MASK_DB)
-                yield found if lower else replace(found, source=self.place)
+                yield replace(found, source="" if lower else self.place, **where)

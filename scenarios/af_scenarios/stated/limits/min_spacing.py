@@ -30,7 +30,7 @@ class MinSpacing(Limit):
             )
         elif scenario.thins_to_spacing:
             self._check_room()
-        elif not scenario.moving:
+        elif not (scenario.moving or scenario.is_mimo):
             gap = geometry.smallest_gap(scenario.positions)
             refuse_if(
                 gap < self.value * (1 - 1e-9),

@@ -62,5 +62,6 @@ class Nulls(OverArea):
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:
         depth, name = self.keys.depth_db, f"null at {self.area}"
-        found = verdict(name, depth + self.excess_db(measured), "<=", depth, PER_NULL_DB)
-        yield replace(found, source=self.place)
+        excess, where = self.judged(measured)
+        found = verdict(name, depth + excess, "<=", depth, PER_NULL_DB)
+        yield replace(found, source=self.place, **where)

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from af_input.errors import InputError, refuse_if
+from af_input.errors import refuse_if
 from af_scenarios.lowered.regions.areas import AboutBeam, Angles, Area
 from af_scenarios.lowered.regions.chart import Peak, cover_of, highest_of
 from af_scenarios.lowered.regions.footprints import Polygon
 from af_scenarios.lowered.regions.stated import area_of
+from af_scenarios.lowered.scan_fold import Offset
 from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import Pattern, decibels
-from af_scenarios.measurement.scanning import swept_pairs, views_worst_for
 from af_scenarios.stated.checks import check_angle
 from af_scenarios.stated.limits.base import Limit
 from af_scenarios.stated.scenario import Scenario
 
 _AREA_KEYS = ("at_deg", "from_deg", "to_deg", "centre_uv", "radius_uv", "polygon_uv")
-_MOST_PAIRS = 2e8  # one exact measurement then takes about a minute
 _LOBE_PARTS = 3  # a lobe beside a null may be this much thinner than others
+_MANY_LOBES = 400  # an area so large is a mask over ordinary lobes
 
 
 class OverArea(Limit):
@@ -96,18 +96,9 @@ class OverArea(Limit):
         """The exact bound on one view's levels, against its own beam."""
         return next(self.terms())
 
-    def check_size(self) -> None:
-        """Refuse an area that is too large to hold against every beam of a cone or a band."""
-        if self.scenario.swept and (pairs := swept_pairs(self.area, self.scenario)) > _MOST_PAIRS:
-            raise InputError(
-                f"{self.place}: holding it over the whole cone or band takes {pairs:.1g} pairs of "
-                f"beams and directions, and the limit is {_MOST_PAIRS:.0g}; shrink the area, or "
-                "list directions in pattern.scan_deg"
-            )
-
     def notes(self) -> Iterator[str]:
         """A warning if a beam, which is 0 dB, is steered to where the bound forbids that."""
-        bounds = list(self.terms()) * self.scenario.is_plain
+        bounds = list(self.terms()) if self.scenario.is_plain else []
         for bound, view in product(bounds, self.scenario.beam_views):
             inside = self.area.holds(view, view.steer[None])[0]
             above = bound.upper_db and bound.levels_db(view, view.steer[None])[0] < 0
@@ -120,16 +111,18 @@ class OverArea(Limit):
                 )
                 return
 
-    def excess_db(self, measured: Measured, lower: bool = False) -> float:
-        """How far the level passes the upper or the lower bound, at its worst."""
-        bound = next(self.terms())
-        found = [excess_db(bound, pattern, lower) for pattern in measured.patterns]
-        if self.scenario.swept:
-            views = views_worst_for(bound, measured.patterns[0])
-            found += [
-                excess_db(bound, Pattern(measured.design, self.scenario, v), lower) for v in views
-            ]
-        return max(found)
+    def offset_db(self, measured: Measured) -> Offset | None:
+        """How much stricter the bound is in each view of a sweep, if it differs between them."""
+        return None
+
+    def judged(self, measured: Measured, lower: bool = False) -> tuple[float, dict[str, Any]]:
+        """How far the level passes a bound at its worst, and a verdict's fields that say where."""
+        worst = measured.worst_patterns(next(self.terms()), lower, self.offset_db(measured))
+        patterns = [*measured.patterns, *worst]
+        excesses = [excess_db(self.bound_on(own), own, lower) for own in patterns]
+        view = patterns[int(np.argmax(excesses))].view
+        where = {"worst_steer_deg": view.steer_deg, "worst_frequency_ratio": view.frequency}
+        return max(excesses), where if len(patterns) > 1 else {}
 
 
 def nearest_approach(bound: LevelBound, pattern: Pattern, lower: bool) -> Peak:
@@ -139,7 +132,9 @@ def nearest_approach(bound: LevelBound, pattern: Pattern, lower: bool) -> Peak:
         allowed = 10 ** (bound.levels_db(pattern.view, directions, lower) / 10)
         return ((pattern.power(directions) + 1e-40) / allowed) ** (-1 if lower else 1)
 
-    charts = bound.area.charts(pattern.view, pattern.step_deg(_LOBE_PARTS))
+    charts = bound.area.charts(pattern.view, pattern.step_deg(1))
+    if sum(chart.lobes for chart in charts) < _MANY_LOBES or pattern.view.is_cut:
+        charts = bound.area.charts(pattern.view, pattern.step_deg(_LOBE_PARTS))
     return highest_of(charts, ratio)
 
 

@@ -25,10 +25,11 @@ _OF_ARRAY = {
     "unit",
     "columns",
 }
+_FORMS = ("efficiency", "gain_dbi", "directivity_dbi", "eirp_db")
 _TAKEN = {
     "array": {*_OF_ARRAY, "shared_phase"},
-    "vary": {"tiles", "amplitude", "amplitude_bits", "phase_bits", "shared"},
-    "limits": {"main_beam_deg", "fnbw_deg", "hpbw_deg", "sll_db", "drr", "tiles"},
+    "vary": {"tiles", "turn_tiles", "amplitude", "amplitude_bits", "phase_bits", "shared"},
+    "limits": {"main_beam_deg", "fnbw_deg", "hpbw_deg", "sll_db", "drr", "tiles", *_FORMS},
 }
 
 
@@ -39,8 +40,7 @@ class Tiles(Limit):
 
     @classmethod
     def stated(cls, scenario: Scenario) -> list[Limit]:
-        stated = scenario.spec.vary.tiles
-        return [] if stated is None else [cls(scenario, orientations_of(stated))]
+        return [cls(scenario, orientations_of(scenario.spec.vary))] if scenario.is_tiled else []
 
     def check(self) -> None:
         scenario, spec = self.scenario, self.scenario.spec
@@ -81,9 +81,8 @@ class TileCount(Limit):
     key, Value = "tiles", Count
 
     def check(self) -> None:
-        stated = self.scenario.spec.vary.tiles
-        refuse_if(stated is None, f"{self.place}: needs vary.tiles")
-        least = -(-len(self.scenario.positions) // len(orientations_of(stated)[0]))
+        refuse_if(not self.scenario.is_tiled, f"{self.place}: needs vary.tiles")
+        least = -(-len(self.scenario.positions) // len(orientations_of(self.scenario.spec.vary)[0]))
         refuse_if(self.value < least, f"{self.place}: the panel takes {least} tiles at least")
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:

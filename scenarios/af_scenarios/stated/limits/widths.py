@@ -36,8 +36,8 @@ class _WidthLimit(Limit):
     def check(self) -> None:
         scenario = self.scenario
         refuse_if(
-            isinstance(self.value, list) and (scenario.region != "hemisphere" or scenario.swept),
-            f"{self.place}: two widths need the hemisphere, and no cone or band; give one",
+            isinstance(self.value, list) and scenario.region != "hemisphere",
+            f"{self.place}: two widths need the hemisphere; give one",
         )
 
     def terms(self) -> Iterator[Term]:

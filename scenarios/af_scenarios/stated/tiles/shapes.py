@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import refuse_if, suggest
+from af_scenarios.stated.schema import Vary
 
 Shape = tuple[tuple[int, int], ...]  # cells in order, from the first
 
@@ -68,8 +69,9 @@ def _by_cells(cells: Any) -> Shape:
     return shape
 
 
-def orientations_of(stated: Any) -> list[Shape]:
-    """Every rotation and reflection of the shapes in `vary.tiles`, the largest first."""
+def orientations_of(vary: Vary) -> list[Shape]:
+    """The shapes in `vary.tiles`, the largest first, and if they may turn, all their images."""
+    stated = vary.tiles
     is_list = isinstance(stated, list | tuple) and stated and not _is_cell(stated[0])
     shapes = [
         shape
@@ -84,7 +86,9 @@ def orientations_of(stated: Any) -> list[Shape]:
         for b in (1, -1)
         for way in (1, -1)
     }
-    return sorted(images, key=lambda shape: (-len(shape), shape))
+    return sorted(
+        images if vary.turn_tiles else set(shapes), key=lambda shape: (-len(shape), shape)
+    )
 
 
 def grid_of(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
