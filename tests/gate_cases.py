@@ -34,6 +34,15 @@ MONOPULSE |= {"pattern": {"shape": "difference"}}
 PORTS = INPUTS.parent / "stored" / "version-2-ports" / "scenario.toml"
 FEWEST = {"array": LINE | {"count": 60}, "vary": {"on": [20, 60]}}
 FEWEST |= {"objective": {"kind": "elements"}, "limits": {"sll_db": -15, "main_beam_deg": 5}}
+TERMINAL = {"array": GRID | {"shape": [20, 20], "diameter": 10}, "vary": {"on": [0.4, 1.0]}}
+TERMINAL |= {"pattern": {"steering": "phase", "scan_cone_deg": 30, "band_ratios": [0.97, 1.03]}}
+TERMINAL |= {"masks": [{"relative_to": "beam", "from_deg": 16, "to_deg": 180, "upper_db": -23}]}
+TERMINAL |= {"objective": {"kind": "eirp"}}
+SQUINTING_TILES = TILES | {"array": GRID | {"shape": [10, 10], "shared_phase": True}}
+SQUINTING_TILES |= {"limits": {"hpbw_deg": 20}}
+SQUINTING_TILES |= {
+    "pattern": {"steering": "phase", "steer_deg": [40, 0], "frequency_ratios": [0.95]}
+}
 FRONT = FREE | {"limits": {"min_spacing": 0.5}}
 FRONT |= {"front": {"main_beam_deg": [22, 26, 30]}}
 POPULATIONS = ("bsa", "bbo", "fpa", "firefly", "de", "cmaes", "pso", "ga", "lshade", "sade")
@@ -57,6 +66,8 @@ CASES = {
     "fewest elements": Case(FEWEST),
     "rings": Case(FEATURES["radii"][1]),
     "tiles": Case(TILES),
+    "squinting tiles": Case(SQUINTING_TILES),
+    "terminal": Case(TERMINAL),
     "surface": Case(SURFACE),
     "mimo": Case(MIMO),
     "focus": Case(FOCUS),

@@ -36,6 +36,8 @@ _RUN_KEYS = (
     "bound_eirp_db",
     "seed",
     "classical_design",
+    "plain_design",
+    "goal",
     "limit_costs_db",
     "kept_designs",
     "failed_solves",
@@ -203,7 +205,9 @@ def report(folder: str | Path, out: str | Path | None = None) -> Path:
     summary, logs, file = status(run.folder), LogReader(run.folder), run.design_file
     lead = "" if file.stem == "design" else f"{file.stem}-"
     if file != run.folder / "design.csv":  # what the run proved or chose is about its best design
-        summary |= dict.fromkeys([*_RUN_KEYS[:5], "classical_design", "best_island"])
+        summary |= dict.fromkeys(
+            [*_RUN_KEYS[:5], "classical_design", "plain_design", "best_island"]
+        )
     if run.is_function:
         parts = _about_function(run, summary, logs)
     else:

@@ -198,6 +198,7 @@ class Recorder:
             "feasible": False,
             **dict.fromkeys(_FIGURES),
             "classical_design": None,
+            "plain_design": None,
             **figures,
             "rank": rank,
             "evaluations": sum(planner.evaluations),

@@ -363,6 +363,17 @@ def _doubling_notes(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"The second half of the search time gained {amount}.{left}"
 
 
+def _plain_notes(summary: Mapping[str, Any]) -> Iterator[str]:
+    """What the search bought over the best plain design."""
+    if classical := summary.get("classical_design"):
+        yield f"The search found nothing better than a plain design ({classical})."
+    elif plain := summary.get("plain_design"):
+        goal = goal_named(summary.get("goal"))
+        value = f"{goal.name} {goal.figure(plain['objective'])}"
+        verdict = f"has {value}" if plain["feasible"] else "misses a limit"
+        yield f"The best plain design ({plain['name']}) {verdict}."
+
+
 def run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
     """What a reader should know of a run, and of what it proved."""
     yield from _doubling_notes(summary)
@@ -385,8 +396,7 @@ def run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"It is proved that no design within the limits passes an EIRP of {bound:.2f} dB."
     if failed := summary.get("failed_solves"):
         yield f"{failed:,} solves failed; their messages are in the column `error` of solves/."
-    if classical := summary.get("classical_design"):
-        yield f"The search had not yet passed the {classical} taper, so that is the design."
+    yield from _plain_notes(summary)
     if (all_on := summary.get("all_on_bound_db")) is not None:
         yield (
             f"With every element on, no design is below {level(all_on)}. limits.drr counts only "

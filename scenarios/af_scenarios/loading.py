@@ -16,6 +16,7 @@ from af_input.text import read_text
 from af_scenarios import catalogue, geometry
 from af_scenarios.files.layouts import layout_csv
 from af_scenarios.files.units import METRES, WAVELENGTHS, length_unit
+from af_scenarios.lowered.copies_of_the_beam import notes_on_copies
 from af_scenarios.lowered.feeds import illumination
 from af_scenarios.lowered.feeds.groups import subarrays_of
 from af_scenarios.lowered.feeds.illumination import lighting_of
@@ -150,6 +151,7 @@ def _checked(stated: Scenario) -> Scenario:
                     notes += limit.notes()
             notes += checks.notes_on_states(beam)
             notes += notes_on_grid(beam)
+    notes += notes_on_copies(scenario)
     return replace(scenario, notes=tuple(dict.fromkeys([*scenario.notes, *notes])))
 
 

@@ -29,6 +29,8 @@ BARS = {
     "fewest elements": 26,
     "rings": -18.7,
     "tiles": -31.1,
+    "squinting tiles": -23.3,
+    "terminal": 0.8,
     "surface": -18.2,
     "mimo": -15.4,
     "focus": -24.9,

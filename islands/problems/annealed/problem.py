@@ -1,6 +1,6 @@
 """What tiled panels and MIMO boards share: a field that a walk updates, and a mix of annealers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -17,13 +17,13 @@ from af_scenarios.stated.objectives import objective_of
 from af_scenarios.stated.objectives.base import BatchObjective
 from af_scenarios.stated.scenario import Scenario
 from islands import searchers
-from islands.engine.ending import Ending
 from islands.engine.job import Job, Mix
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Rank, Verified
 from islands.engine.searcher import Searcher
 from islands.problems.annealed.samples import fresh_copy
 from islands.problems.arrays.kinds import Kind
+from islands.problems.arrays.plain import Named
 from islands.problems.arrays.problem import ArrayProblem
 from islands.problems.arrays.size import check_size
 from islands.searchers.annealer import NAME, Annealer, AnnealerParams, Stretch
@@ -125,8 +125,7 @@ class AnnealedProblem(ArrayProblem):
             figures = measure(design, self.scenario, complete=False, needed=goal.figures)
         except NoBeamError:
             return None
-        rank = figures.rank[0], goal.rank(figures) or 0.0
-        return Verified(genome, rank, figures.to_dict(), figures.rank[1])
+        return self.verified(genome, figures, goal.rank(figures) or 0.0)
 
     def may_beat(self, estimate: Rank, best: Rank) -> bool:
         return (
@@ -194,5 +193,9 @@ class AnnealedProblem(ArrayProblem):
         """Annealers must cool in step, so no effort moves between them."""
         return {"adaptive": False} if any(spec.algorithm == NAME for spec in job.islands) else {}
 
-    def _adopt_classical_taper(self, ending: Ending) -> str | None:
-        return None
+    def plain_genomes(self) -> Iterable[Named]:
+        return ()
+
+    def own_starts(self, seed: int) -> list[np.ndarray]:
+        """A walk melts its start at once, so it gains nothing from one."""
+        return []

@@ -1,5 +1,6 @@
 """A lit surface whose phases have only a few levels, of which gradients say little."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -25,8 +26,9 @@ from islands.problems.annealed.samples import (
     with_forms,
 )
 from islands.problems.annealed.tapering import GridTransform
+from islands.problems.arrays.plain import Named
 
-_MOST_BITS, _PER_LOBE = 3, 5.0
+_MOST_BITS, _PER_LOBE, _COMMON_PHASES = 3, 5.0, 16
 
 
 def is_coarse_surface(scenario: Scenario) -> bool:
@@ -119,6 +121,14 @@ class SurfaceProblem(AnnealedProblem):
         """Plain steering, at any common phase."""
         steered = (rng.random((count, 1)) - self._elements[:, surfaces.OFFSET]) % 1
         return steered if self.informed else rng.random(steered.shape)
+
+    def plain_genomes(self) -> Iterator[Named]:
+        """Steering, rounded at the common phase that keeps the most gain."""
+        offsets, sizes = self._elements[:, surfaces.OFFSET], self._elements[:, surfaces.SIZE]
+        common = np.arange(_COMMON_PHASES)[:, None] / (_COMMON_PHASES * self._levels)
+        genomes = self._settings(common - offsets) / self._levels
+        beams = np.abs(np.exp(2j * np.pi * (genomes + offsets)) @ sizes)
+        yield "plain rounding", genomes[beams.argmax()]
 
     def design_of(self, genome: np.ndarray) -> Design:
         turns = self._settings(genome) / self._levels

@@ -1,5 +1,6 @@
 """A tiled panel. An element has a gene for which part of a tile it is, and one for amplitude."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -31,6 +32,7 @@ from islands.problems.annealed.samples import (
     with_forms,
 )
 from islands.problems.annealed.tapering import EXPONENTS, GridTransform, tapered
+from islands.problems.arrays.plain import Named
 
 _PER_LOBE, _FINE_PER_LOBE, _POLISH_PER_LOBE = 2.5, 4.0, 6.0  # fine where no polish follows
 _MOST_POLISHED_SAMPLES = 3e6
@@ -38,6 +40,7 @@ _FEW_ELEMENTS = 200  # below this, finer samples cost little, and tell the best 
 _ENTROPY = 0.29  # of dominoes for each cell, which is Catalan's constant over π
 
 _LEAST_SHARE = 0.05  # of the elements, by which two tilings really differ
+_MOST_PLAIN_ELEMENTS = 10_000  # past this, two more measurements would take seconds
 _SHUFFLES = 100  # for each element
 _EDGE_TAPER = 0.6  # by which a start's amplitudes fall toward the corners
 _FAR_LOBES, _LOWEST_DB, _ANNEALING_GAIN_DB, _WIDER_IN_A_PLANE = 3.5, -40.0, 6.0, 1.4
@@ -178,6 +181,21 @@ class TileProblem(AnnealedProblem):
             )
         return genomes
 
+    def plain_genomes(self) -> Iterator[Named]:
+        """Regular tiles, with equal weights and with a cosine taper."""
+        if self.cover.size > _MOST_PLAIN_ELEMENTS:
+            return
+        panel, parts = self.panel, self.cover.first
+        yield "regular tiles", self._encoded(parts, np.full(self.cover.size, panel.high))
+        if panel.high > panel.low:
+            taper = panel.low + (panel.high - panel.low) * self._cosine_taper
+            yield "regular tiles with a cosine taper", self._encoded(parts, taper)
+
+    @property
+    def _cosine_taper(self) -> np.ndarray:
+        aperture = Aperture(self.scenario.positions)
+        return np.cos(np.pi * aperture.points[:, :2] / (aperture.extent[:2] + 1)).prod(axis=1)
+
     def really_differ(self, first: np.ndarray, second: np.ndarray) -> bool:
         """Mirror images have the same level, so one design of each level is kept."""
         parts = [self.decoded(genome)[0] for genome in (first, second)]
@@ -206,8 +224,7 @@ class TileProblem(AnnealedProblem):
             return np.inf
         genes = cover.shuffled(cover.first, _SHUFFLES * cover.size, np.random.default_rng(0))
         anchors, aperture = self._anchors(cover.parts(genes)), Aperture(scenario.positions)
-        taper = np.cos(np.pi * aperture.points[:, :2] / (aperture.extent[:2] + 1)).prod(axis=1)
-        design = steered_tiles(scenario, anchors, group_means(anchors, taper))
+        design = steered_tiles(scenario, anchors, group_means(anchors, self._cosine_taper))
         highest = 10 ** (_LOWEST_DB / 10)
         for beam, own in zip(scenario.beams, designs_of(design, scenario), strict=True):
             for view in beam.views:

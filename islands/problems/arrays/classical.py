@@ -147,8 +147,8 @@ def _exact_setting(
     return level
 
 
-def classical_designs(problem: Scoring, thorough: bool = False) -> list[Classical]:
-    """Equal weights, and the tapers that suit the array. None apply unless only weights vary.
+def textbook_genomes(problem: Scoring, thorough: bool = False) -> dict[str, np.ndarray]:
+    """By name: equal weights, and the tapers that suit the array, if only weights vary.
 
     Exact figures of a sky take long, so there they set a taper only if it is to be `thorough`.
     """
@@ -161,7 +161,7 @@ def classical_designs(problem: Scoring, thorough: bool = False) -> list[Classica
         or isinstance(problem.goal, PaperCost)
         or encoding.size > _MOST_ELEMENTS
     ):
-        return []
+        return {}
     top = (scenario.spec.vary.amplitude or (1.0, 1.0))[1]
 
     def genome_of(amplitude: np.ndarray) -> np.ndarray:
@@ -184,8 +184,13 @@ def classical_designs(problem: Scoring, thorough: bool = False) -> list[Classica
             return genome_of(np.prod([*factors], axis=0))
 
         genomes[name] = _best_setting(problem, genome_at, thorough or scenario.views[0].is_cut)
+    return genomes
+
+
+def classical_designs(problem: Scoring, thorough: bool = False) -> list[Classical]:
+    """Those tapers, measured exactly."""
     found = []
-    for name, genome in genomes.items():
+    for name, genome in textbook_genomes(problem, thorough).items():
         with contextlib.suppress(NoBeamError):
             figures = problem.measure(genome)
             found.append(

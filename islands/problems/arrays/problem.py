@@ -1,6 +1,6 @@
 """A scenario as a problem: kernels estimate its designs, and exact measurement verifies them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
@@ -13,9 +13,10 @@ from af_input.errors import InputError, refuse_if
 from af_kernels.cost.objective import COST, VIOLATION
 from af_scenarios.design import Design
 from af_scenarios.files.designs import BEAMS, read_design, with_beams
-from af_scenarios.judging.figures import measure
+from af_scenarios.judging.figures import Figures, measure
 from af_scenarios.loading import scenario_files
 from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.copies_of_the_beam import highest_copy
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.feeds.switches import count_gene
 from af_scenarios.lowered.scoring import Scoring
@@ -27,17 +28,17 @@ from islands.engine.archive import Best
 from islands.engine.ending import Ending
 from islands.engine.job import Job, Mix, Traits
 from islands.engine.ledger import Ledger
-from islands.engine.messages import Rank, Verified
+from islands.engine.messages import NO_RANK, Rank, Verified
 from islands.engine.plugins import Plugins
 from islands.engine.searcher import Searcher
 from islands.engine.settings import Settings
 from islands.engine.space import Choice, Periodic, Real, Space, Subset
 from islands.errors import RunError
 from islands.outcomes import Result
-from islands.problems.arrays.classical import classical_designs
 from islands.problems.arrays.kinds import Kind, objection
 from islands.problems.arrays.likeness import really_differ
 from islands.problems.arrays.mix import default_mix
+from islands.problems.arrays.plain import Named, plain_genomes
 from islands.problems.arrays.proofs import ProvingArchive
 from islands.problems.arrays.size import check_size, table_bytes
 from islands.problems.base import Files, StoredProblem
@@ -48,6 +49,7 @@ from islands.searchers.starts import starting_genomes
 
 _LEAST_GAIN_DB = 1e-3
 _ESTIMATE_ERROR_DB = 0.02  # by which an estimate may read too high
+_NEAR_A_COPY_DB, _FOR_LOSS = 0.5, 0.1  # the latter for each dB of EIRP that is lost
 _EPOCH_NS = 2e8  # a Ray call costs about 3 ms of processor time
 # The default budget in seconds of each core, by the most that one evaluation takes.
 _DEFAULT_SECONDS = ((1e5, 12), (2e6, 60), (np.inf, 180))
@@ -130,11 +132,27 @@ class ArrayProblem(StoredProblem):
         except NoBeamError:
             return None
         exact = None if self.objective else self.scoring.goal.rank(figures)
-        rank = figures.rank[0], estimate[1] if exact is None else exact
-        return Verified(genome, rank, figures.to_dict(), figures.rank[1])
+        return self.verified(genome, figures, estimate[1] if exact is None else exact)
+
+    @cached_property
+    def _copy_db(self) -> float | None:
+        """The level of a lobe that no design can remove, if the sidelobe level is the goal."""
+        copy = highest_copy(self.scenario) if self.goal == "sidelobe" else None
+        return copy.level_db if copy else None
+
+    def verified(self, genome: np.ndarray, figures: Figures, objective: float) -> Verified:
+        """A measured design with its rank.
+
+        A lobe that cannot go can still be shaved a little, at the cost of the whole beam. So all
+        levels near it count as one, and the gain decides among them.
+        """
+        if self._copy_db is not None and objective < self._copy_db + _NEAR_A_COPY_DB:
+            loss_db = -(figures.eirp_db or 0.0)
+            objective = self._copy_db + _NEAR_A_COPY_DB * (1 - 1 / (1 + _FOR_LOSS * loss_db))
+        return Verified(genome, (figures.rank[0], objective), figures.to_dict(), figures.rank[1])
 
     def may_beat(self, estimate: Rank, best: Rank) -> bool:
-        comparable = self.scoring.plain and not self.scenario.spec.errors and best[0] == 0
+        comparable = self.goal == "sidelobe" and self._copy_db is None and best[0] == 0
         return not comparable or estimate[1] - estimate[0] <= best[1] + _ESTIMATE_ERROR_DB
 
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -204,6 +222,15 @@ class ArrayProblem(StoredProblem):
         self.scoring.most_threads = self.most_threads
         return kind.build(params, ledger, rng)
 
+    def solving_island(self, job: Job) -> int | None:
+        """The first of a job's islands that solves the problem outright, if one does."""
+        for index, spec in enumerate(job.islands):
+            listed = searchers.SEARCHERS.get(spec.algorithm)
+            if listed and not listed.takes_migrants:
+                is_exact = searchers.searcher_class(spec.algorithm).serves_objective(self.encoding)
+                return index if is_exact else None
+        return None
+
     def restated(self, scenario: Scenario) -> "ArrayProblem":
         """The problem of the same array under other limits."""
         return ArrayProblem(scenario)
@@ -259,31 +286,46 @@ class ArrayProblem(StoredProblem):
             raise RunError("no candidate had a beam and a finite cost; check the objective")
         return best
 
-    def _adopt_classical_taper(self, ending: Ending) -> str | None:
-        """The classical taper that the default search has not passed, which becomes its result."""
-        archive, best = ending.planner.archive, self.best_of(ending)
-        if (
-            ending.job.settings.islands != ("auto",)
-            or not self.informed
-            or ending.stopped_by == "optimal"
-        ):
+    def plain_genomes(self) -> Iterable[Named]:
+        """The designs that an engineer would try first."""
+        return plain_genomes(self.scoring)
+
+    @cached_property
+    def best_plain(self) -> tuple[str, Verified] | None:
+        """The best of those, measured exactly, with its name. `start = "uniform"` leaves it out."""
+        if not self.informed:
             return None
-        found = min(classical_designs(self.scoring), key=lambda own: own.rank, default=None)
-        if found is None or not found.rank < (best.rank[0], best.rank[1] - 1e-9):
-            return None
-        assert isinstance(archive, ProvingArchive)
-        figures = found.figures.to_dict()
-        archive.best = replace(best, genome=found.genome, rank=found.rank, figures=figures)
-        archive.check_proof(ending.planner.epoch)
-        archive.offer(archive.best)
-        return found.name
+        measured = ((name, self.verify(genome, NO_RANK)) for name, genome in self.plain_genomes())
+        found = [(name, design) for name, design in measured if design]
+        return min(found, key=lambda entry: entry[1].rank, default=None)
+
+    def own_starts(self, seed: int) -> list[np.ndarray]:
+        return [self.best_plain[1].genome] if self.best_plain else []
+
+    def adopt_plain_design(self, ending: Ending) -> dict[str, Any]:
+        """Make the best plain design the result if it is ahead. Returns keys for the summary."""
+        if self.best_plain is None:
+            return {}
+        (name, plain), archive = self.best_plain, ending.planner.archive
+        best = self.best_of(ending)
+        if plain.rank < (best.rank[0], best.rank[1] - 1e-9):
+            assert isinstance(archive, ProvingArchive)
+            best = replace(best, genome=plain.genome, rank=plain.rank, figures=plain.figures)
+            archive.best = best
+            archive.check_proof(ending.planner.epoch)
+            archive.offer(best)
+        objective = plain.rank[1] if self._copy_db is None else plain.level
+        return {
+            "plain_design": {"name": name, "feasible": plain.rank[0] == 0, "objective": objective},
+            "classical_design": name if np.array_equal(best.genome, plain.genome) else None,
+        }
 
     def result(self, ending: Ending) -> tuple[Result, dict[str, Any]]:
-        classical = self._adopt_classical_taper(ending)
+        plain = self.adopt_plain_design(ending)
         if self.scenario.on_range:  # a full measurement needs as much memory as thinning's tables
             self.scoring.forget_shared()
         result = self.measured(self.design_of(self.best_of(ending).genome), self.scenario, ending)
-        return result, result.figures.to_dict() | {"classical_design": classical}
+        return result, result.figures.to_dict() | plain
 
     def scenario_of(self, design: Design, ending: Ending) -> Scenario:
         """That with which one of a run's designs is measured."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from af_input.errors import refuse_if
 from af_scenarios.design import Design
-from af_scenarios.judging.figures import measure
+from af_scenarios.judging.figures import DEAR, measure
 from af_scenarios.loading import at_point, scenario_files
 from af_scenarios.stated.front import Point, axes_of, points_of
 from af_scenarios.stated.objectives.base import BatchObjective
@@ -28,6 +28,7 @@ from islands.engine.settings import Settings
 from islands.engine.space import Choice, Space
 from islands.outcomes import Result
 from islands.problems.arrays.problem import ArrayProblem
+from islands.problems.arrays.proofs import OPTIMAL_GAP_DB
 from islands.problems.base import Files, StoredProblem
 from islands.problems.fronts.archive import FrontArchive
 from islands.problems.fronts.stretch import Stretch
@@ -36,6 +37,7 @@ from islands.results.wording import goal_named
 
 STRETCH = "front"  # the algorithm of every island
 _HOST_SHARE = 0.25  # of a point's work, for its neighbours' designs
+_FEW_POINTS = 32  # more get neither plain designs nor the slowest figures, which would take long
 _POINTS_A_BUDGET = 4  # by default, so many points share the budget of one plain run
 
 
@@ -257,15 +259,36 @@ class FrontProblem(StoredProblem):
                         genome = np.append(number, found.genome)
                         archive.points[number] = replace(tighter, genome=genome, rank=found.rank)
 
+    def _adopt_plain_designs(self, archive: FrontArchive) -> None:
+        """No point that is not proved ends behind its best plain design."""
+        for number, (part, best) in enumerate(zip(self.parts, archive.points, strict=True)):
+            bound = archive.proofs[number].get("bound_db")
+            if (
+                not best
+                or (bound and sum(best.rank) < bound + OPTIMAL_GAP_DB)
+                or not part.best_plain
+            ):
+                continue
+            if (plain := part.best_plain[1]).rank < best.rank:
+                genome = np.append(number, plain.genome)
+                best = replace(best, genome=genome, rank=plain.rank, figures=plain.figures)
+                archive.points[number] = best
+                if archive.best and best.rank < archive.best.rank:
+                    archive.best = best
+
     def result(self, ending: Ending) -> tuple[Result, dict[str, Any]]:
         archive = ending.planner.archive
         assert isinstance(archive, FrontArchive)
         self.best_of(ending)  # there may be none
+        is_small = len(self.points) <= _FEW_POINTS
+        if is_small:
+            self._adopt_plain_designs(archive)
         self.pass_on(archive)
         for number, best in enumerate(archive.points):
             if best:
                 design = self.design_of(best.genome)
-                figures = measure(design, self.parts[number].scenario_of(design, ending))
+                scenario = self.parts[number].scenario_of(design, ending)
+                figures = measure(design, scenario, complete=is_small, needed=DEAR)
                 archive.points[number] = replace(best, figures=figures.to_dict())
         genome, rows = self.best_of(ending).genome, self.rows(archive)
         part, design = self.parts[int(genome[0])], self.design_of(genome)

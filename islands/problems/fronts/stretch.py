@@ -38,6 +38,7 @@ class _Point(Stateful):
             [False] * len(job.islands),
             [dict[str, Any]() for _ in job.islands],
         )
+        self._solver = job.problem.solving_island(job)
         self.inbox: list[np.ndarray] = []
         self.told = list(NO_RANK)  # the rank that the neighbours last heard of
 
@@ -52,6 +53,11 @@ class _Point(Stateful):
         super().restore(
             copy_lists({k: v for k, v in state.items() if k not in ("islands", "archive")})
         )
+
+    @property
+    def solver(self) -> int | None:
+        """The search that solves the point outright, if there is one."""
+        return self._solver
 
     @property
     def is_settled(self) -> bool:
@@ -157,9 +163,12 @@ class Stretch(Searcher):
             self._deliver(genome, [n for n in self._front.neighbours(number) if n in self._points])
 
     def _working(self) -> list[tuple[float, int, int]]:
-        """The searches that have work left, each with its clock, its point and its number."""
+        """The searches that have work left, each with its clock, its point and its number.
+
+        One that will solve its point outright comes before all others, and is not interrupted.
+        """
         return [
-            (clock, number, search)
+            (-np.inf if search == point.solver else clock, number, search)
             for number, point in self._points.items()
             if not point.is_settled
             for search, clock in enumerate(point.clocks)

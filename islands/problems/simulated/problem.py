@@ -1,5 +1,6 @@
 """An array with a field solver: a model estimates its designs, and each verification is a solve."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +25,7 @@ from islands.engine.settings import Settings
 from islands.errors import RunError
 from islands.nec.solver import engine_name
 from islands.outcomes import Result
+from islands.problems.arrays.plain import Named
 from islands.problems.arrays.problem import ArrayProblem
 from islands.problems.simulated.breeder import Breeder
 from islands.problems.simulated.model import Model
@@ -100,6 +102,10 @@ class SimulatedProblem(ArrayProblem):
 
     def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
         return {} if has_budget else {"evaluations": _SOLVES}
+
+    def plain_genomes(self) -> Iterable[Named]:
+        """Each would be a solve, so `own_starts` gives them to the islands instead."""
+        return ()
 
     def own_starts(self, seed: int) -> list[np.ndarray]:
         """The optimum without coupling, at a few values of any parameters."""

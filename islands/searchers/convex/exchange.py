@@ -52,10 +52,9 @@ class Exchange(Stateful):
         key = programme, task.edges, task.local
         same, self._key = self._key == key, key
         self._programme, self._model, self._task = programme, programme.model, task
-        self._regions, self._blocks = (
-            regions_of(programme.model, task.edges, task.local),
-            list[Block](),
-        )
+        regions = regions_of(programme.model, task.edges, task.local)
+        self._regions = [replace(region, eased_db=task.eased_db) for region in regions]
+        self._blocks = list[Block]()
         return same
 
     def begin(self, programme: Programme, task: Task) -> None:

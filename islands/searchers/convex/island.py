@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from af_scenarios.judging.figures import measure
+from af_scenarios.judging.figures import Figures, measure
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.aperture import Aperture, quadrature_shape
 from af_scenarios.lowered.encoding import Encoding, uniform_design
@@ -99,6 +99,12 @@ def _of_all(findings: list[Findings], names: list[str]) -> Findings:
         assumptions=list(dict.fromkeys(text for own in findings for text in own.assumptions)),
         solved=len(findings) == len(names) and all(own.solved for own in findings),
     )
+
+
+def _slack_in_dbi(encoding: Encoding, figures: Figures) -> float | None:
+    """By how much a design keeps the nearest of its upper masks in dBi, if it has any."""
+    masks = {bound.source for bound in encoding.terms.of(LevelBound) if bound.in_dbi}
+    return min((-own.value for own in figures.limits if own.source in masks), default=None)
 
 
 class Convex(ArraySearcher):
@@ -218,7 +224,7 @@ class Convex(ArraySearcher):
             key: value
             for key, value in figures.to_dict().items()
             if not isinstance(value, list | tuple)
-        } | {"rank": rank}
+        } | {"rank": rank, "dbi_slack_db": _slack_in_dbi(encoding, figures)}
 
     def _work(self, task: Task) -> bool:
         """False if the budget allows no more."""

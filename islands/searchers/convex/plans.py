@@ -6,18 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.stated.limits.built import noise_field
 from islands.searchers.convex import goals
 from islands.searchers.convex.even_line import exact_weights
 from islands.searchers.convex.model import Model
 from islands.searchers.convex.proving import Findings, limits_can_be_met, lowest_level
-from islands.searchers.convex.task import Plan, Solved, Task
+from islands.searchers.convex.task import Aim, Plan, Solved, Task, decibels
 from islands.searchers.starts import defocusing_turns
 
 _STARTS, _TRIAL_ROUNDS = 6, 8  # of a shaped beam, of which the best goes on
 _SLOWEST_FREE_ITERATION_NS, _ROWS_AN_UNKNOWN = 1.5e8, 12
 _NOISE_FACTORS = (1.0, 0.7, 1.4, 0.5, 2.0)  # the model of errors is rough, so its weight is varied
 
+# A higher mask allows a flatter taper with more gain, which takes back a part of what it was given.
+_MOST_EASINGS, _EASING_GAIN, _WANTED_SLACK_DB, _UNBINDING_DB = 6, 0.8, 0.02, 10.0
+_FIRST_ROOM_DB = 1.0
 _GOALS = {
     "beamwidth": goals.narrowest_beam,
     "directivity": goals.most_directive,
@@ -76,8 +80,41 @@ def _shaped(models: Models, findings: Findings, rng: np.random.Generator) -> Pla
     yield replace(local, start=best.x, level=best.level)
 
 
+def _against_own_peak(plan: Plan, model: Model) -> Plan:
+    """A plan, and then its last design again until it just meets its masks in dBi.
+
+    Their levels are against the peak of equal weights, which a taper does not reach. So they are
+    first eased until some design meets them.
+    """
+    loosening = (yield Task(Aim.LIMITS, model.main_lobes[0])).least
+    first_db = max(decibels(loosening) + _FIRST_ROOM_DB, 0.0)
+    last, task = None, next(plan, None)
+    while task:
+        found = yield (task := replace(task, eased_db=first_db))
+        last = (task, found) if task.offered and task.solves else last
+        try:
+            task = plan.send(found)
+        except StopIteration:
+            break
+    for _ in range(_MOST_EASINGS if last else 0):
+        assert last
+        task, found = last
+        slack_db = found.figures.get("dbi_slack_db")
+        if slack_db is None or 0 <= slack_db < 2 * _WANTED_SLACK_DB or slack_db > _UNBINDING_DB:
+            return
+        eased_db = task.eased_db + _EASING_GAIN * (slack_db - _WANTED_SLACK_DB)
+        task = replace(task, start=found.x, level=found.level, eased_db=eased_db)
+        last = task, (yield task)
+
+
 def plan_for(models: Models, findings: Findings, rng: np.random.Generator) -> Plan:
-    """It keeps `findings` up to date."""
+    """The programmes that one beam needs. It keeps `findings` up to date."""
+    plan, model = _plan(models, findings, rng), models(True)
+    in_dbi = any(bound.in_dbi and bound.upper_db for bound in model.encoding.terms.of(LevelBound))
+    yield from _against_own_peak(plan, model) if model.is_own and in_dbi else plan
+
+
+def _plan(models: Models, findings: Findings, rng: np.random.Generator) -> Plan:
     model = models(True)
     scenario, kind = model.scenario, model.scenario.spec.objective.kind
     if not scenario.is_difference and not (yield from limits_can_be_met(model, findings)):

@@ -102,7 +102,7 @@ class Programme:
 
     def _tails(self, region: Region, directions: np.ndarray, x: np.ndarray) -> np.ndarray:
         if region.kept:
-            gains = self._folded(region, x).ceiling.gains(directions)
+            gains = self._folded(region, x).ceiling.gains(directions) / region.easing
             return self.model.as_tails(self.model.array_factors, directions) * gains[:, None, None]
         cross_polar = bool(region.bound and region.bound.cross_polar)
         tails = self.model.tails(region.view, directions, cross_polar)
@@ -244,7 +244,7 @@ class Programme:
             return [chart.peaks(excess) for chart in region.charts]
         folded = FoldedPattern(design, self.model.scenario, region.bound, tabulated=True)
         q, tops = folded.peaks(_MOST_FOLDED_PEAKS, region.kept)
-        return [(q, tops if region.bound else tops / level**2)]
+        return [(q, tops / (region.easing if region.bound else level) ** 2)]
 
     def peaks(
         self, x: np.ndarray, regions: list[Region], level: float, wanted: set[str]

@@ -29,6 +29,13 @@ class Region:
     bound: LevelBound | None = None
     lower: bool = False
     kept: Counts | None = None  # set if its points are the q of a fold, and no directions
+    eased_db: float = 0.0  # see `Task.eased_db`
+
+    @property
+    def easing(self) -> float:
+        """The factor by which the field may pass the bound's own levels."""
+        is_eased = self.bound and self.bound.in_dbi and not self.lower
+        return 10 ** (self.eased_db / 20) if is_eased else 1.0
 
     @property
     def source(self) -> str:
@@ -39,7 +46,7 @@ class Region:
         """The field that a bound allows; 1 for sidelobes."""
         if not self.bound:
             return np.ones(len(points))
-        return 10 ** (self.bound.levels_db(self.view, points, self.lower) / 20)
+        return self.easing * 10 ** (self.bound.levels_db(self.view, points, self.lower) / 20)
 
 
 def _unmirrored(model: Model, aperture: Aperture, view: View) -> Counts:

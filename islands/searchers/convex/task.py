@@ -38,6 +38,7 @@ class Task:
     without: str = ""  # a limit that is left out
     price: float = 0.0  # of ‖weights‖ against the level, both relative
     noise: float = 0.0  # what each unit of ‖weights‖ adds to the level
+    eased_db: float = 0.0  # by which masks in dBi are raised, for a beam of less gain
     bounding: bool = False  # whether its bound matters, and its design does not
     rough: bool = False
     # A local task is made convex about the last design in each round: lower bounds hold along its

@@ -2,6 +2,7 @@
 
 import copy
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -211,12 +212,27 @@ class Thinning:
         special = np.where(samples >= s.near_at, samples, 0)
         return samples[np.unique(np.column_stack([special, cells]), axis=0, return_index=True)[1]]
 
+    @cached_property
+    def least_on(self) -> int:
+        """The fewest switchable elements on that can meet the limits on gain, efficiency and EIRP.
+
+        With n on, the beam's power is n², Σ|weight|² is n, and the largest weight is 1.
+        """
+        c, s, least = self.encoding.coding, self.sampling.samples, 0.0
+        for at, price in zip(s.form_ends, s.form_prices, strict=False):
+            if price and at in s.drives:
+                factor = float(s.form_weights[at - s.forms_at] * s.points[k.GAIN, at] ** 2)
+                least = max(least, factor**0.5 if at in self.sampling.peaks_at else factor)
+        above = ceil((least - float(self._held.sum()) - c.on_low) / count_stride(c))
+        return min(c.on_low + max(above, 0) * count_stride(c), c.on_high)
+
     def draw_count(self, rng: np.random.Generator, near: int) -> int:
         """An allowed number of switchable elements on, near `near` if that is positive."""
         c = self.encoding.coding
         stride = count_stride(c)
-        near, spread = (near, 0.03) if near else (np.clip(0.65 * c.size, c.on_low, c.on_high), 0.1)
-        count = np.clip(near * (1 + spread * rng.standard_normal()), c.on_low, c.on_high)
+        least = self.least_on
+        near, spread = (near, 0.03) if near else (np.clip(0.65 * c.size, least, c.on_high), 0.1)
+        count = np.clip(near * (1 + spread * rng.standard_normal()), least, c.on_high)
         return c.on_low + int(np.rint((count - c.on_low) / stride)) * stride
 
     def genome(self, keys: np.ndarray, on_count: int) -> np.ndarray:

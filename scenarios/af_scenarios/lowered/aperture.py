@@ -37,7 +37,8 @@ def short_transforms(elements: float, per_lobe: float) -> tuple[int, int]:
     return min(ways, key=lambda way: way[1] * cost_model.short_transform(elements, way[0]))
 
 
-def _mesh(values: np.ndarray) -> tuple[float, np.ndarray] | None:
+def mesh_along(values: np.ndarray) -> tuple[float, np.ndarray] | None:
+    """The pitch of coordinates that lie on an even mesh, and each one's index on it."""
     values = values - values.min()
     gaps = np.diff(np.sort(values))
     if not (gaps := gaps[gaps > 5 * _OFF_LATTICE]).size:
@@ -104,7 +105,7 @@ class Aperture:
         """The mesh on which the points lie, if they are many and flat."""
         if len(self.points) < _FFT_FROM or not self.planar:
             return None
-        x, y = _mesh(self.points[:, 0]), _mesh(self.points[:, 1])
+        x, y = mesh_along(self.points[:, 0]), mesh_along(self.points[:, 1])
         if x is None or y is None or min(x[0], y[0]) < 0.1:
             return None
         return Lattice(np.array([x[0], y[0]]), np.column_stack([x[1], y[1]]))

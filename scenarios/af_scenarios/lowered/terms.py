@@ -35,6 +35,7 @@ class LevelBound(Term):
     margin_db: float  # how far inside it a sampled search must aim
     cross_polar: bool = False
     stands_in: bool = False  # for a limit that it is not quite the same as, so it proves nothing
+    in_dbi: bool = False  # then its levels are against a peak that few designs pass
 
     def levels_db(self, view: View, directions: np.ndarray, lower: bool = False) -> np.ndarray:
         """The upper or the lower bound in these directions."""

@@ -68,10 +68,14 @@ class Board(Limit):
             steps = (places - places[0]) / board.pitch
             off = (np.abs(steps - np.rint(steps)) > _SAME_PLACE).any(axis=1)
             yield verdict("elements off the grid", int(off.sum()), "<=", 0, PER_RELATIVE)
-        gaps = np.abs(places[:, None] - places)
-        overlap = (gaps < board.footprint - _SAME_PLACE).all(axis=2)
-        overlap |= (gaps < _SAME_PLACE).all(axis=2) & (role[:, None] == role)
-        yield verdict("overlaps", int(np.triu(overlap, 1).sum()), "<=", 0, PER_RELATIVE)
+        from scipy.spatial import KDTree
+
+        reach = max(board.footprint.max(), _SAME_PLACE)
+        first, second = KDTree(places).query_pairs(reach, p=np.inf, output_type="ndarray").T
+        gaps = np.abs(places[first] - places[second])
+        overlap = (gaps < board.footprint - _SAME_PLACE).all(axis=1)
+        overlap |= (gaps < _SAME_PLACE).all(axis=1) & (role[first] == role[second])
+        yield verdict("overlaps", int(overlap.sum()), "<=", 0, PER_RELATIVE)
 
 
 class TxRxSpacing(Limit):

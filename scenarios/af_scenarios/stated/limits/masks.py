@@ -157,7 +157,9 @@ class Masks(OverArea):
         """A search knows levels only against the beam, so for dBi it assumes a safe peak."""
         if self._in_dbi:
             yield replace(
-                self._bound(_usual_dbi(self.scenario), self._least_dbi or 0.0), stands_in=True
+                self._bound(_usual_dbi(self.scenario), self._least_dbi or 0.0),
+                stands_in=True,
+                in_dbi=True,
             )
         elif any(self._ends):
             yield self._bound()
