@@ -97,7 +97,7 @@ def with_defaults(job: Job) -> Job:
 
 def first_planner(job: Job, starts: Sequence[np.ndarray] = ()) -> Planner:
     """The planner of a run that begins, from the user's starts and the problem's own."""
-    return Planner(job, [*starts, *job.problem.own_starts(job.settings.seed)])
+    return Planner(job, [*starts, *job.problem.own_starts(job.settings)])
 
 
 @contextlib.contextmanager

@@ -10,6 +10,7 @@ from islands.engine.archive import Best
 from islands.engine.ending import Ending
 from islands.engine.job import HostedProblem, Job
 from islands.engine.messages import Rank, Verified
+from islands.engine.settings import Settings
 from islands.engine.turns import SlowVerifier
 from islands.results.digests import code_digest
 
@@ -92,7 +93,7 @@ class StoredProblem(HostedProblem):
         """The `[search]` keys that it sets itself."""
         return {}
 
-    def own_starts(self, seed: int) -> list[np.ndarray]:
+    def own_starts(self, settings: Settings) -> list[np.ndarray]:
         """Designs to start from, besides the user's."""
         return []
 

@@ -55,7 +55,7 @@ def test_an_island_that_only_copies_earns_no_credit(tmp_path, plugins):
 
 def test_the_report_traces_the_design(tmp_path):
     search = {"islands": "de,fpa:population=6", "topology": [[0, 1]], "migrate_every": 300}
-    quick(CASE, tmp_path, 6000, **search)
+    quick(CASE, tmp_path, 6000, start="uniform", **search)
     rows = pq.read_table(tmp_path / "history").to_pylist()
     assert {(row["from_island"], row["island"]) for row in rows if row["from_epoch"]} == {(0, 1)}
     page = islands.report(tmp_path).read_text()

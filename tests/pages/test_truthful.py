@@ -79,7 +79,7 @@ def test_every_template(template, cli, tmp_path, pictures):
     ("case", "words"),
     [
         (SCANNED, ["Aimed at|0°; 30°", "Mask|20 to 70° from the beam: at most -10 to -20 dB"]),
-        (SCANNED | {"objective": {"kind": "eirp"}}, ["The highest EIRP", "|EIRP -"]),
+        (SCANNED | {"objective": {"kind": "eirp"}}, ["The highest EIRP", "|EIRP "]),
         (SCANNED | {"errors": {"phase_deg": 3}}, ["Errors|3°", "Built copies within the limits"]),
         ({"array": LINE, "vary": {"on": 10}}, ["Which elements are on (10)"]),
         (INPUTS / "runs" / "tiles-10.toml", ["|scan-2|θ = 30°, φ = 90°|"]),

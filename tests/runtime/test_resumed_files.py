@@ -128,7 +128,8 @@ def test_all_that_beams_share_is_judged(vary, part, tmp_path):
     beams = [{"name": "one"}, {"name": "two", "pattern": {"steer_deg": 20}}]
     case = {"array": LINE, "vary": vary, "beams": beams}
     for seed in (1, 2):
-        assert quick(case, tmp_path / str(seed), 50, seed=seed, islands="de").figures.feasible
+        search = {"seed": seed, "islands": "de", "start": "uniform"}
+        assert quick(case, tmp_path / str(seed), 50, **search).figures.feasible
     shutil.copy(tmp_path / "2" / "beams" / "two.csv", tmp_path / "1" / "beams")
     missed = [own.name for own in islands.evaluate(tmp_path / "1", case).limits if not own.met]
     assert missed == [f"beams with other {part}"]

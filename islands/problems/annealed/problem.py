@@ -21,6 +21,7 @@ from islands.engine.job import Job, Mix
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Rank, Verified
 from islands.engine.searcher import Searcher
+from islands.engine.settings import Settings
 from islands.problems.annealed.samples import fresh_copy
 from islands.problems.arrays.kinds import Kind
 from islands.problems.arrays.plain import Named
@@ -196,6 +197,6 @@ class AnnealedProblem(ArrayProblem):
     def plain_genomes(self) -> Iterable[Named]:
         return ()
 
-    def own_starts(self, seed: int) -> list[np.ndarray]:
+    def own_starts(self, settings: Settings) -> list[np.ndarray]:
         """A walk melts its start at once, so it gains nothing from one."""
         return []

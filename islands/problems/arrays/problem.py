@@ -55,6 +55,7 @@ _EPOCH_NS = 2e8  # a Ray call costs about 3 ms of processor time
 _DEFAULT_SECONDS = ((1e5, 12), (2e6, 60), (np.inf, 180))
 # A small array gets this many seconds in all, which is less than a move to Ray would need.
 _SMALL_ELEMENTS, _SMALL_SECONDS = 64, 6.0
+_LEAST_BUDGET_FOR_A_START = 100  # each island spends an evaluation on it
 
 
 def space_of(encoding: Encoding) -> Space:
@@ -299,8 +300,12 @@ class ArrayProblem(StoredProblem):
         found = [(name, design) for name, design in measured if design]
         return min(found, key=lambda entry: entry[1].rank, default=None)
 
-    def own_starts(self, seed: int) -> list[np.ndarray]:
-        return [self.best_plain[1].genome] if self.best_plain else []
+    def own_starts(self, settings: Settings) -> list[np.ndarray]:
+        """Islands that are named are being studied, so they start without the plain design."""
+        is_tiny = (settings.evaluations or np.inf) < _LEAST_BUDGET_FOR_A_START
+        if settings.islands != ("auto",) or is_tiny or not self.best_plain:
+            return []
+        return [self.best_plain[1].genome]
 
     def adopt_plain_design(self, ending: Ending) -> dict[str, Any]:
         """Make the best plain design the result if it is ahead. Returns keys for the summary."""

@@ -49,8 +49,8 @@ class SolvedFront(FrontProblem):
     def code_digest(self) -> str:
         return self._parts[-1].code_digest()
 
-    def own_starts(self, seed: int) -> list[np.ndarray]:
-        starts = (part.own_starts(seed) for part in self.parts)
+    def own_starts(self, settings: Settings) -> list[np.ndarray]:
+        starts = (part.own_starts(settings) for part in self.parts)
         return [np.append(n, own[n % len(own)]) for n, own in enumerate(starts) if own]
 
     def verifier(self, job: Job, folder: Path | None) -> Solves:

@@ -107,19 +107,19 @@ class SimulatedProblem(ArrayProblem):
         """Each would be a solve, so `own_starts` gives them to the islands instead."""
         return ()
 
-    def own_starts(self, seed: int) -> list[np.ndarray]:
+    def own_starts(self, settings: Settings) -> list[np.ndarray]:
         """The optimum without coupling, at a few values of any parameters."""
         count = len(self.scenario.spec.vary.parameters)
         if not self.informed or count == self.encoding.dimension:
             return []
-        genome = self.encoding.genome(uncoupled_optimum(self.scenario, seed))
+        genome = self.encoding.genome(uncoupled_optimum(self.scenario, settings.seed))
         if not count:
             return [genome]
         from scipy.stats import qmc  # it takes half a second
 
         genomes, cube = (
             np.tile(genome, (len(_MIX), 1)),
-            qmc.LatinHypercube(count, scramble=False, seed=seed),
+            qmc.LatinHypercube(count, scramble=False, seed=settings.seed),
         )
         genomes[:, self.encoding.parameters.genes] = cube.random(len(_MIX))
         return list(genomes)
