@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from islands.outcomes import Progress, Result
     from islands.outside import pattern, problem
     from islands.pages.report import report
-    from islands.problems.functions import Minimum
+    from islands.problems.functions.problem import Minimum
     from islands.results.exports import export
     from islands.results.summary import status
 
@@ -32,7 +32,7 @@ _HOMES = {
     "islands.algorithms.base": ("Algorithm", "Params"),
     "islands.outcomes": ("Progress", "Result"),
     "islands.api": ("evaluate", "load_scenario", "minimize", "resume", "run"),
-    "islands.problems.functions": ("Minimum",),
+    "islands.problems.functions.problem": ("Minimum",),
     "islands.engine.migration": ("Migration",),
     "islands.outside": ("pattern", "problem"),
     "islands.errors": ("Interrupted", "RunError"),

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,9 @@ from islands.outcomes import Progress, Result
 from islands.problems.arrays.size import check_size
 from islands.problems.base import StoredProblem
 from islands.problems.choosing import problem_to_run
-from islands.problems.constraints import constraints_of
-from islands.problems.functions import FunctionProblem, Minimum
+from islands.problems.functions.calls import halting_by
+from islands.problems.functions.constraints import constraints_of, with_arguments
+from islands.problems.functions.problem import FunctionProblem, Minimum
 from islands.problems.simulated.solvers import SimulatorSource, solver_for
 from islands.results.folder import StoredRun
 from islands.results.fronts import point_beside
@@ -131,6 +133,11 @@ def minimize(
     bounds: Any,
     out: str | Path | None = None,
     *,
+    args: Any = (),
+    x0: Any = None,
+    callback: Callable[..., Any] | None = None,
+    tol: float | None = None,
+    constraint_tolerance: float | None = None,
     vectorized: bool = False,
     integrality: Any = None,
     constraints: Any = None,
@@ -147,13 +154,18 @@ def minimize(
     Further keywords are those of the `[search]` table, as for `run`.
     """
     check_backend(backend, address)
-    problem = FunctionProblem(fun, bounds, vectorized, integrality, constraints_of(constraints))
+    name, args = getattr(fun, "__name__", None), args if isinstance(args, tuple) else (args,)
+    if args and callable(fun):
+        fun = partial(with_arguments, fun, args)
+    stated = vectorized, integrality, constraints_of(constraints)
+    problem = FunctionProblem(fun, bounds, *stated, name, tol, constraint_tolerance)
     settings, sources = settings_for({}, search), read_plugins(plugins)
 
     def starts() -> list[np.ndarray]:
-        return list(map(problem.genome_of, np.atleast_2d(start_from) if len(start_from) else ()))
+        points = [*np.atleast_2d(start_from)] if len(start_from) else []
+        return list(map(problem.genome_of, points if x0 is None else [np.ravel(x0), *points]))
 
-    hosting = runs.Hosting(backend, address, progress, on_result)
+    hosting = runs.Hosting(backend, address, progress, on_result, halting_by(callback))
     return runs.start(
         problem, settings, sources, starts, None if out is None else Path(out), hosting
     )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from islands.engine import signals
+from islands.engine.archive import Best
 from islands.engine.ending import Ending
 from islands.engine.executor import Executor
 from islands.engine.job import USUAL_CORES, Job
@@ -35,12 +36,13 @@ log = logging.getLogger("islands")
 
 @dataclass(frozen=True)
 class Hosting:
-    """Where a run takes place, and who hears of it. None of this changes its result."""
+    """Where a run takes place, and who hears of it. None of this changes its course."""
 
     backend: str = "auto"
     address: str | None = None
     progress: Callable[[Progress], None] | None = None
     on_result: Callable[[Any], None] | None = None
+    halts: Callable[[Best], bool] | None = None  # asked after each epoch, of the best so far
 
 
 def _progress(job: Job, planner: Planner, seconds: float) -> Progress:
@@ -70,6 +72,12 @@ def _search(job: Job, scheduler: Scheduler, recorder: Recorder | None, hosting: 
                     recorder.add(epoch)
                 if progress:
                     progress(_progress(job, scheduler.planner, epoch.seconds))
+                if (
+                    hosting.halts
+                    and (best := scheduler.planner.archive.best)
+                    and hosting.halts(best)
+                ):
+                    scheduler.halt("callback")
         except (KeyboardInterrupt, RunError) as error:
             if recorder:
                 with contextlib.suppress(RunError):  # on a full disk, the last checkpoint stands

@@ -34,31 +34,43 @@ class Outcome:
     proof: dict[str, Any] = field(default_factory=dict)
     finders: tuple[str, ...] = ()  # the algorithm behind each gain
     incidents: tuple[dict[str, Any], ...] = ()
-    migrants: int = 0  # that arrived from another island
+    # A row for each island: its evaluations, the migrants that arrived, and those that it accepted.
+    by_island: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), dtype=int))
     files: Mapping[str, str | bytes] = field(default_factory=dict)  # of the design
+
+    @property
+    def migrants(self) -> int:
+        """How many arrived from another island."""
+        return int(self.by_island[:, 1].sum())
 
 
 class _Curve:
-    """Every gain of a run, at the count of evaluations of a run that stopped just there."""
+    """Every gain of a run, at its count of evaluations."""
 
     def __init__(self, job: Job, planner: Planner) -> None:
         self._job, self._planner, self._before = job, planner, list(planner.evaluations)
-        self._seconds, self._lowest, self.migrants = 0.0, NO_RANK, 0
+        self._seconds, self._lowest = 0.0, NO_RANK
+        self.migrants = np.zeros((len(job.islands), 2), dtype=int)  # arrived, and accepted
         self.rows: list[tuple[float, ...]] = []
         self.finders: list[str] = []
 
-    def _gains(self, epoch: Epoch) -> list[tuple[float, Rank, int]]:
-        """Islands work side by side, so each has then done the same part of its epoch."""
-        start, end = sum(self._before), sum(self._planner.evaluations)
-        wanted = {i: max(own.quota - self._before[i], 0) for i, own in epoch.orders.items()}
-        whole, best = sum(wanted.values()), self._planner.archive.best
+    def _count(self, epoch: Epoch, island: int, own_count: float) -> int:
+        """A function's calls are counted in the order in which one core makes them.
+
+        Modelled work is done side by side, so each island has then done the same part of its epoch.
+        """
+        before, after = self._before, self._planner.evaluations
+        if not self._job.problem.has_cost_model:
+            return ceil(sum(after[:island]) + own_count + sum(before[island + 1 :]))
+        wanted = {i: max(own.quota - before[i], 0) for i, own in epoch.orders.items()}
+        done = (own_count - before[island]) * sum(wanted.values()) / (wanted[island] or 1)
+        return min(sum(before) + ceil(done), sum(after))
+
+    def _gains(self, epoch: Epoch) -> list[tuple[int, Rank, int]]:
+        end, best = sum(self._planner.evaluations), self._planner.archive.best
         gains = [
-            (
-                min(start + ceil((at - self._before[i]) * whole / (wanted[i] or 1)), end),
-                (0.0, level),
-                i,
-            )
-            for i, report in epoch.reports.items()
+            (self._count(epoch, island, at), (0.0, level), island)
+            for island, report in epoch.reports.items()
             for at, level in report.gains
         ]
         return sorted(gains + ([(end, best.rank, best.island)] if best else []))
@@ -73,9 +85,9 @@ class _Curve:
                 self.finders.append(self._job.islands[island].algorithm)
         for island, order in epoch.orders.items():
             arrivals = zip(order.migrants, epoch.reports[island].arrivals, strict=True)
-            self.migrants += sum(
-                own[0] != OUTSIDE and not isnan(cost) for own, (cost, _) in arrivals
-            )
+            for (source, _), (cost, accepted) in arrivals:
+                if source != OUTSIDE and not isnan(cost):
+                    self.migrants[island] += 1, accepted
         self._before, self._seconds = list(self._planner.evaluations), epoch.seconds
 
     def ending_on(self, best: Rank) -> np.ndarray:
@@ -140,7 +152,7 @@ def search(job: Job, executor: Executor, starts: Sequence[Any] = ()) -> Outcome:
         archive.proof,
         tuple(curve.finders),
         tuple(archive.incidents),
-        curve.migrants,
+        np.column_stack([planner.evaluations, curve.migrants]).astype(int),
         problem.design_files(best.genome),
     )
 

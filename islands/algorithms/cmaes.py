@@ -1,7 +1,8 @@
 """CMA-ES with restarts. Equation numbers are those of Hansen's tutorial (arXiv:1604.00772).
 
 It samples through a Cholesky factor (Krause, Arbonès and Igel 2016). Past `FULL_UP_TO` genes it
-keeps only the diagonal (Ros and Hansen 2008). The search space is folded smoothly into the cube.
+keeps only the diagonal (Ros and Hansen 2008). The search space is the cube itself, but for a thin
+margin in which it folds back smoothly.
 """
 
 import functools
@@ -16,10 +17,12 @@ from af_kernels.runtime.jit import kernel
 from islands.algorithms.base import Algorithm, Params, Positive, Size
 
 FULL_UP_TO = 200
+_FEW_GENES = 40  # up to here, refreshing the factor costs little
 # Rows of `vectors`.
 _MEAN, _PATH_SIGMA, _PATH_C = range(3)
 _QUANTILES = 4096
-_MOST_GROWTH, _LEAST_STEP = 64, 1e-10
+_MOST_GROWTH, _LEAST_STEP, _MARGIN = 64, 1e-12, 0.03
+_FLAT = 1e-13  # of a cost, within which a generation's are all the same
 
 
 class CmaParams(Params):
@@ -51,15 +54,26 @@ def _look_up(table: np.ndarray, bits: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def _fold(mean: np.ndarray, sigma: float, steps: np.ndarray, out: np.ndarray) -> None:
+    period = 2 + 4 * _MARGIN
     for i in range(len(steps)):
         for j in range(len(mean)):
-            half = (mean[j] + sigma * steps[i, j]) / 2
-            t = 2 * abs(half - np.rint(half))
-            out[i, j] = min(t * t * (3 - 2 * t), 1.0)
+            half = (mean[j] + sigma * steps[i, j] + _MARGIN) / period
+            depth = period * abs(half - np.rint(half))  # from the lower fold
+            edge = min(depth, period / 2 - depth)
+            inward = edge - _MARGIN if edge > 2 * _MARGIN else edge * edge / (4 * _MARGIN)
+            out[i, j] = inward if depth == edge else 1 - inward
 
 
 def _unfold(genome: np.ndarray) -> np.ndarray:
-    return 0.5 - np.sin(np.arcsin(1 - 2 * genome) / 3)
+    inward = np.minimum(genome, 1 - genome)
+    inward = np.where(inward > _MARGIN, inward, 2 * np.sqrt(_MARGIN * inward) - _MARGIN)
+    return np.where(genome < 0.5, inward, 1 - inward)
+
+
+def _by_first_fold(mean: np.ndarray) -> np.ndarray:
+    """The genome that a mean stood for in checkpoints that have no `lowest_median`."""
+    t = 2 * np.abs(mean / 2 - np.rint(mean / 2))
+    return np.minimum(t * t * (3 - 2 * t), 1.0)
 
 
 @kernel
@@ -72,8 +86,12 @@ def _follow(
     normals: np.ndarray,
     steps: np.ndarray,
     scaled: np.ndarray,
+    longest_path: float,
 ) -> float:
-    """Move the mean and both paths (42, 43, 45); fill `scaled` for 47. Returns |p_σ|."""
+    """Move the mean and both paths (42, 43, 45); fill `scaled` for 47. Returns |p_σ|.
+
+    While |p_σ| passes `longest_path` the step is far too short, and p_c stalls (h_σ).
+    """
     mu_eff, c_sigma, c_c, c_1, c_mu = rates[0], rates[1], rates[2], rates[3], rates[4]
     size = vectors.shape[1]
     for j in range(size):
@@ -85,12 +103,15 @@ def _follow(
         for j in range(size):
             vectors[_MEAN, j] += sigma * weight * steps[i, j]
             vectors[_PATH_SIGMA, j] += into_sigma * weight * normals[i, j]
-            vectors[_PATH_C, j] += into_c * weight * steps[i, j]
             scaled[rank, j] = root * steps[i, j]
     square = 0.0
     for j in range(size):
-        scaled[len(weights), j] = sqrt(c_1) * vectors[_PATH_C, j]
         square += vectors[_PATH_SIGMA, j] ** 2
+    for rank in range(len(weights) if square < longest_path**2 else 0):
+        for j in range(size):
+            vectors[_PATH_C, j] += into_c * weights[rank] * steps[order[rank], j]
+    for j in range(size):
+        scaled[len(weights), j] = sqrt(c_1) * vectors[_PATH_C, j]
     return sqrt(square)
 
 
@@ -114,10 +135,7 @@ def _cholesky(covariance: np.ndarray, upper: np.ndarray) -> bool:
 
 
 class CmaEs(Algorithm):
-    """Adapts a Gaussian. A migrant that beats the whole run becomes the next restart's mean.
-
-    A population that grows starts afresh instead, since it is meant to see past that basin.
-    """
+    """Adapts a Gaussian. A migrant that beats all it has seen becomes the next restart's mean."""
 
     name = "cmaes"
     Params = CmaParams
@@ -130,6 +148,8 @@ class CmaEs(Algorithm):
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
+        if "lowest_median" not in state:
+            self.vectors[_MEAN] = _unfold(_by_first_fold(self.vectors[_MEAN]))
         self._find_rates()
 
     def _find_rates(self) -> None:
@@ -146,7 +166,11 @@ class CmaEs(Algorithm):
         self._rates, self._kept = np.array([mu_eff, c_sigma, c_c, c_1, c_mu]), 1 - c_1 - c_mu
         self._gain = c_sigma / (1 + 2 * max(0, sqrt((mu_eff - 1) / (n + 1)) - 1) + c_sigma)
         self._expected = sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
-        self._refactor_every = max(int(0.2 / (c_1 + c_mu)), 1)
+        self._refactor_every = (
+            max(int(1 / (n * (c_1 + c_mu))), 1)
+            if n <= _FEW_GENES
+            else max(int(0.2 / (c_1 + c_mu)), 1)
+        )
         self._normals, self._scaled = np.empty(self.x.shape), np.empty((parents + 1, n))
         worst = np.log(np.arange(parents + 1, len(self.x) + 1) / (parents + 0.5))  # 50 to 53
         most = 1 + 2 * worst.sum() ** 2 / (worst**2).sum() / (mu_eff + 2)
@@ -166,6 +190,7 @@ class CmaEs(Algorithm):
         self.covariance = np.eye(n) if n <= FULL_UP_TO else np.ones(n)
         self.factor: np.ndarray = self.covariance.copy()
         self.sigma, self.lowest, self.idle = sigma, np.inf, 0
+        self.lowest_median, self.flat, self.age = np.inf, 0, 0  # the last two in generations
 
     def propose(self) -> np.ndarray:
         bits = self.rng.bit_generator.random_raw(self.x.size // 4 + 1).view(np.uint16)
@@ -175,6 +200,32 @@ class CmaEs(Algorithm):
         trials = np.empty_like(self.x)
         _fold(self.vectors[_MEAN], self.sigma, self._steps, trials)
         return trials
+
+    def _longest_path(self) -> float:
+        """The threshold of h_σ."""
+        self.age += 1
+        built_up = sqrt(1 - (1 - self._rates[1]) ** (2 * self.age))
+        return (1.4 + 2 / (self.dimension + 1)) * self._expected * built_up
+
+    def _is_spent(self, ranked: np.ndarray) -> bool:
+        """Whether a run has converged, gone flat or stagnated, by the rules of Hansen's pycma."""
+        n, size, gain = self.dimension, len(ranked), self._context.least_gain
+        best, median = float(ranked[0]), float(ranked[size // 2])
+        has_gained = best < self.lowest - gain or median < self.lowest_median - gain
+        self.idle = 0 if has_gained else self.idle + 1
+        if has_gained:
+            self.lowest, self.lowest_median = (
+                min(self.lowest, best),
+                min(self.lowest_median, median),
+            )
+        is_flat = ranked[3 * size // 4] - best <= max(gain, _FLAT * abs(best))
+        self.flat = self.flat + 1 if is_flat and not has_gained else 0
+        self.lowest_ever = min(self.lowest_ever, best)
+        return bool(
+            self.idle > 100 + 100 * min(n, FULL_UP_TO) ** 1.5 / size
+            or self.flat > 10
+            or self.sigma * self.covariance.max() ** 0.5 < _LEAST_STEP
+        )
 
     def select(self, trials: np.ndarray, costs: np.ndarray) -> None:
         self.x, self.cost = trials, costs
@@ -188,6 +239,7 @@ class CmaEs(Algorithm):
             self._normals,
             self._steps,
             scaled,
+            self._longest_path(),
         )
         self.sigma = min(self.sigma * exp(self._gain * (path / self._expected - 1)), 1.0)  # 44
         full = self.factor.ndim == 2
@@ -197,19 +249,13 @@ class CmaEs(Algorithm):
             rows = order[-len(self._against) :]
             weights = self._against * self.dimension / (self._normals[rows] ** 2).sum(axis=1)
             self.covariance -= (self._steps[rows].T * weights) @ self._steps[rows]
-        best = float(costs[order[0]])
-        self.idle = 0 if best < self.lowest - self._context.least_gain else self.idle + 1
-        self.lowest = best if self.idle == 0 else self.lowest
-        self.lowest_ever = min(self.lowest_ever, best)
-        spent = self.params.restarts and self.idle > 40 + 2 * min(self.dimension, FULL_UP_TO)
-        if self.params.restarts and self.params.growth > 1:
-            spent |= self.sigma * self.covariance.max() ** 0.5 < _LEAST_STEP
+        spent = self._is_spent(costs[order]) and self.params.restarts
         if self.generation % self._refactor_every == 0:
             if not full:
                 self.factor = self.covariance**0.5
             elif not _cholesky(self.covariance, self.factor):
                 spent = True
-        if spent and self.guest_cost < np.inf:
+        if spent and self.guest_cost <= self.lowest_ever:
             self._begin(self.guest, self.params.sigma / 5)
             self.guest_cost = np.inf
         elif spent:
@@ -217,13 +263,13 @@ class CmaEs(Algorithm):
             self._begin(self._starts(1)[0], self.params.sigma)
 
     def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
-        is_deaf = self.generation and self.params.growth > 1
-        if is_deaf or not cost < self.lowest_ever - self._context.least_gain:
+        if not cost < self.lowest_ever - self._context.least_gain:
             return False
         self.lowest_ever = cost
         if self.generation:
             self.guest, self.guest_cost = genome.copy(), cost
         else:
             self.x[0] = genome
-            self._begin(genome, self.params.sigma / 5)
+            # A population that grows is meant to see past the migrant's basin.
+            self._begin(genome, self.params.sigma / (1 if self.params.growth > 1 else 5))
         return True

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from islands.algorithms.base import Stateful
-from islands.engine.job import Job
+from islands.engine.job import USUAL_CORES, Job
 from islands.engine.messages import Rank, Report
 
 # The part of an island's credit that outlasts an epoch with a new best, and one without.
@@ -22,6 +22,8 @@ class Effort(Stateful):
         self._first = np.array([spec.share for spec in job.islands], dtype=float)
         self._restartable = np.array([traits.restartable for traits in job.traits])
         self._most = np.array([traits.cores for traits in job.traits]) / job.cores
+        if not job.problem.has_cost_model and job.cores <= USUAL_CORES:  # calls count, not cores
+            self._most = np.ones(len(job.islands))
         self._patience = _PATIENCE_PER_GENE * job.problem.space.dimension
         self._least_gain, count = job.problem.least_gain, len(job.islands)
         self._stagnant = np.zeros(count, dtype=bool)

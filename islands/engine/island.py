@@ -94,6 +94,11 @@ class Island:
         if source != OUTSIDE and self._finished:
             return np.nan, False
         genome = np.array(genome)  # what arrives through Ray is read-only
+        if source != OUTSIDE and not self._problem.has_cost_model:
+            known = self._ledger.last_migrants
+            if np.array_equal(known.get(str(source), ()), genome):
+                return np.nan, False
+            self._ledger.last_migrants = known | {str(source): genome}
         cost = self._searcher.score(source, genome)
         if self.retired or np.isnan(cost):
             return cost, False
@@ -122,11 +127,13 @@ class Island:
         self._parent = [] if order.restart else self._parent
         if self.retired:
             return tuple(self._welcome(order.epoch, *migrant) for migrant in order.migrants)
-        self._ledger.limit(order.quota if order.final else np.inf, order.horizon or np.inf)
+        is_strict = order.final or not (self._problem.has_cost_model or order.generations)
+        self._ledger.limit(order.quota if is_strict else np.inf, order.horizon or np.inf)
         self._searcher.prepare(order)
         arrivals = tuple(self._welcome(order.epoch, *migrant) for migrant in order.migrants)
         self._searcher.advance(order)
         self._ledger.settle(order.final)
+        self._problem.after_epoch(self._ledger)
         return arrivals
 
     def run_epoch(self, order: Order) -> Report:

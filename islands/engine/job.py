@@ -1,7 +1,7 @@
 """A job is everything that decides a run's result: a problem, its settings and its islands."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -22,8 +22,11 @@ USUAL_CORES = 2  # planned for where the design must not depend on the machine
 MOST_ISLANDS = 4096
 
 _MANY_GENES, _FEW_MEMBERS = 2000, 12  # past so many genes, populations shrink to fit in memory
+_SETTLED_PART, _SETTLED_EPOCHS = 1 / 8, 15  # of the default budget; of one island, about 3 s
 _REALLY_APART, _OFFERS_A_PLACE = 0.05, 4  # in the unit cube; for each design that is kept
 
+# Applies a function to each item, and yields (index, result) in any order, as `Executor.map` does.
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[tuple[int, Any]]]
 Mix = list[tuple[str, float]]  # entries of `[search] islands`, each with its share of the work
 
 
@@ -90,6 +93,25 @@ class HostedProblem(Problem):
     def archive(self, settings: Settings) -> Archive:
         """An empty archive of the kind that suits the problem."""
         return Archive(self.least_gain, settings.keep, self.really_differ)
+
+    def waking(self, job: "Job") -> list[int]:
+        """For each island, the run's evaluations before which it gets no work."""
+        return [0] * len(job.islands)
+
+    def settles_after(self, settings: Settings) -> float:
+        """The least evaluations after which a search may count as settled."""
+        of_budget = _SETTLED_PART * (settings.evaluations or 0)
+        return max(of_budget, _SETTLED_EPOCHS * (settings.epoch_evaluations or 0))
+
+    def call_seconds(self) -> float:
+        """How long one call of the user's function takes, if those of a batch can be spread."""
+        return 0.0
+
+    def spread_calls(self, spread: Spread) -> None:
+        """Make each batch's calls by this from now on."""
+
+    def after_epoch(self, ledger: Ledger) -> None:
+        """Do what the problem needs of an island once its epoch's work is done."""
 
     def warm_up(self, exercise: Callable[[], None]) -> None:
         """Call `exercise`, which compiles or loads all that an island uses."""

@@ -7,7 +7,7 @@ import numpy as np
 from af_kernels.runtime.jit import kernel
 from islands.algorithms.base import Context, Stateful
 from islands.engine.messages import NO_RANK, Rank, Verified
-from islands.engine.problem import Problem
+from islands.engine.problem import Parts, Problem
 
 WORST_COST = 1e300  # what a cost that is not finite counts as
 _CHEAP_VERIFICATION_NS, _CLEAR_GAIN = 2e6, 30  # the latter in least gains
@@ -64,6 +64,8 @@ class Ledger(Stateful):
         self.measured_rank, self.measured_at = np.full(2, np.inf), 0.0
         self.best, self.best_rank = np.zeros(0), np.full(2, np.inf)
         self.best_figures: dict[str, Any] = {}
+        self.counts: dict[str, int] = {}  # the problem's own, such as its function's calls
+        self.last_migrants: dict[str, np.ndarray] = {}  # by source, where scoring is dear
 
     def limit(self, ceiling: float, horizon: float) -> None:
         """Never count past `ceiling` evaluations, and expect the time to be up at `horizon`."""
@@ -93,8 +95,17 @@ class Ledger(Stateful):
 
     def evaluate(self, genomes: np.ndarray, ceilings: np.ndarray | None = None) -> np.ndarray:
         """The estimated costs of the island's own candidates."""
+        return self._count(genomes, *self.problem.estimate(genomes, ceilings))
+
+    def evaluate_parts(self, genomes: np.ndarray) -> Parts:
+        """The same with the objective and each constraint."""
+        parts = self.problem.estimate_parts(genomes)
+        return parts._replace(costs=self._count(genomes, parts.costs, parts.violations))
+
+    def _count(
+        self, genomes: np.ndarray, estimates: np.ndarray, violations: np.ndarray
+    ) -> np.ndarray:
         costs, (violation, lowest) = np.empty(len(genomes)), self.leader_rank.tolist()
-        estimates, violations = self.problem.estimate(genomes, ceilings)
         if keep_leader(genomes, estimates, violations, self.leader, self.leader_rank, costs):
             met = np.append(np.inf if violation else lowest, np.where(violations, np.inf, costs))
             for row in np.flatnonzero(met[1:] < np.minimum.accumulate(met)[:-1]).tolist():

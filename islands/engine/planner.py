@@ -22,6 +22,8 @@ LAG = 2  # epochs that are planned ahead
 # Epochs start this much shorter and grow, so that an easy problem is over in milliseconds
 # and a time budget cuts off little.
 _FIRST_EPOCH, _GROWTH = 1 / 100, 1.08
+_MOST_GROWTHS = 400
+_FEWEST_EVALUATIONS = 2  # of a first epoch, if one may take any time
 _KEPT = ("epoch", "states", "evaluations", "finished", "gained_at", "horizon", "scored_since")
 
 Orders = dict[int, Order]  # of one epoch, by island
@@ -44,6 +46,7 @@ class Planner:
     def __init__(self, job: Job, starts: Sequence[np.ndarray] = ()) -> None:
         self._job, count = job, len(job.islands)
         self._policy, self._period = job.policy(), _period(job)
+        self._waking = np.array(job.problem.waking(job))
         self._families = [traits.family for traits in job.traits]
         self._effort, self.archive = Effort(job), job.problem.archive(job.settings)
         self.turns = Turns(job, starts) if job.problem.slow else None
@@ -69,7 +72,8 @@ class Planner:
         working = zip(self._job.traits, self.finished, strict=True)
         cores = max(sum(traits.cores for traits, finished in working if not finished), 1)
         size: float = (self._job.settings.epoch_evaluations or 1) * cores
-        size *= min(_FIRST_EPOCH * _GROWTH ** min(epoch, 100), 1.0)
+        first = _FIRST_EPOCH if self._job.problem.has_cost_model else _FEWEST_EVALUATIONS / size
+        size *= min(first * _GROWTH ** min(epoch, _MOST_GROWTHS), 1.0)
         before = (
             [own.quota for own in self.orders[-1].values()] if self.orders else self.evaluations
         )
@@ -85,8 +89,16 @@ class Planner:
         sizes = np.array([traits.generation for traits in self._job.traits])
         return self.evaluations + (after - before) * sizes, after - before
 
+    def _asleep(self) -> np.ndarray:
+        """Which islands get no work yet. They wake once all others have finished."""
+        asleep = self._waking > sum(self.evaluations)
+        is_paced = self._job.settings.migrate_every or (asleep | self.finished).all()
+        return np.zeros_like(asleep) if is_paced else asleep
+
     def _epoch_for_all(self, epoch: int, migrants: Sequence[Migrants]) -> Orders:
-        shares = self._effort.shares(self.finished)
+        asleep = self._asleep()
+        shares = self._effort.shares((asleep | self.finished).tolist())
+        migrants = [() if sleeps else heard for sleeps, heard in zip(asleep, migrants, strict=True)]
         if self._job.settings.migrate_every:
             quotas, generations = self._quotas_by_period(epoch)
         else:
@@ -207,6 +219,11 @@ class Planner:
         self.reports = [Report(done) for done in self.evaluations]
         self._effort, self.finished = Effort(self._job), [False] * len(self.states)
         self._give(starts)
+
+    @property
+    def settles_after(self) -> float:
+        """The least evaluations after which the search may count as settled."""
+        return self._job.problem.settles_after(self._job.settings)
 
     def cores(self) -> list[float]:
         """Each island's part of the cores that are planned for, by its part of the work so far."""

@@ -1,7 +1,7 @@
 """What the engine needs to know of a problem: estimate cheaply, verify dearly."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,16 @@ from islands.engine.messages import Rank, Verified
 from islands.engine.space import Space
 
 MISSED = 1e200  # times one plus the violation: the cost of a miss, whatever the objective's scale
+
+
+class Parts(NamedTuple):
+    """A batch's estimates and their parts, for a solver that holds constraints itself."""
+
+    costs: np.ndarray
+    violations: np.ndarray
+    objective: np.ndarray  # NaN where it was not computed
+    inequalities: np.ndarray  # [genome, constraint]: met from 0 upward
+    equalities: np.ndarray  # met at 0
 
 
 class Problem:
@@ -21,7 +31,8 @@ class Problem:
     slow = False  # whether each verification is a task of its own, and the budget counts those
     estimate_ns = 1e4  # the modelled time of one estimate, in which all work is counted
     verify_ns = 0.0
-    has_cost_model = True  # if not, nobody knows how long an epoch should take
+    has_cost_model = True  # if not, an estimate may take any time, and none must be wasted
+    difference_step = 1e-4  # in the unit cube: the least over which estimates give a slope
     informed = True  # whether searchers may start from what is known of good designs
     headline = ""  # the name of the figure that the logs show of each island's best design
     most_threads = 1  # that an island may use in this process; no result depends on it
@@ -44,6 +55,11 @@ class Problem:
         A genome that cannot cost less than its entry in `ceilings` may be dropped early.
         """
         raise NotImplementedError
+
+    def estimate_parts(self, genomes: np.ndarray) -> Parts:
+        """By default the objective is the cost, whose penalties hold the limits."""
+        (costs, violations), none = self.estimate(genomes), np.zeros((len(genomes), 0))
+        return Parts(costs, violations, costs, none, none)
 
     def verify(self, genome: np.ndarray, estimate: Rank) -> Verified | None:
         """The exact verdict on a genome with this violation and cost; None if it is no design."""

@@ -55,6 +55,7 @@ class Scheduler:
         self._budget, self._deadline = job.settings.evaluations or math.inf, Deadline(job)
         self.seconds, self._started = seconds, 0.0
         self.stopped_by: str | None = None
+        self._halted_by: str | None = None
         at_once = min(job.cores, job.settings.max_solvers or job.cores)
         self._slow = verifier and Verifications(planner, verifier, executor, at_once)
         self._rewind()
@@ -68,7 +69,11 @@ class Scheduler:
         self._failures = [0] * count
 
     def _reason_to_stop(self) -> str | None:
-        return reason_to_stop(self._job.settings, self.planner, self.seconds)
+        return self._halted_by or reason_to_stop(self._job.settings, self.planner, self.seconds)
+
+    def halt(self, reason: str) -> None:
+        """End the search before its next epoch."""
+        self._halted_by = reason
 
     def _submit(self, island: int) -> None:
         if queue := self._queues[island]:
@@ -185,6 +190,8 @@ class Scheduler:
                 self._regroup()
             coming = self._coming()  # this keeps the islands busy while the epoch is recorded
             yield epoch
+            if self._halted_by:
+                return
 
     def salvage(self) -> None:
         """After an interruption, log the slow verifications that are done or nearly so."""

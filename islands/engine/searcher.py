@@ -114,9 +114,18 @@ class Population(Searcher):
         if order.restart:
             self._algorithm.restart()
 
+    def _must_wait(self, order: Order) -> bool:
+        """Dear evaluations never pass a quota, since an epoch past the budget would be wasted."""
+        ledger, size = self._ledger, len(self._algorithm.x)
+        if ledger.problem.has_cost_model or order.final or order.generations:
+            return False
+        return ledger.evaluations + size > order.quota
+
     def advance(self, order: Order) -> None:
         algorithm, ledger, made = self._algorithm, self._ledger, 0
         while made < order.generations if order.generations else ledger.evaluations < order.quota:
+            if self._must_wait(order):
+                return
             ledger.context.evaluations, made = int(ledger.evaluations), made + 1
             scored = self._as_meant(trials := algorithm.ask())
             if order.final and ledger.evaluations + len(trials) > order.quota:

@@ -4,10 +4,7 @@ from islands.engine.planner import Planner
 from islands.engine.settings import Settings
 
 _TURNS_FOR_A_DESIGN = 20  # with slow verifications that fail, a time budget stretches this far
-# A search has settled when it has used this part of its default budget, and this multiple of the
-# work that found its last gain.
-_SETTLED_PART, _SETTLED_MULTIPLE = 1 / 8, 3.0
-_SETTLED_EPOCHS = 15  # and this many whole epochs of one island, which is about 3 s
+_SETTLED_MULTIPLE = 3.0  # of the work that found a search's last gain, after which it has settled
 
 
 def may_end_early(settings: Settings) -> bool:
@@ -16,11 +13,7 @@ def may_end_early(settings: Settings) -> bool:
 
 
 def _has_settled(settings: Settings, planner: Planner) -> bool:
-    least = max(
-        _SETTLED_PART * (settings.evaluations or 0),
-        _SETTLED_MULTIPLE * planner.gained_at,
-        _SETTLED_EPOCHS * (settings.epoch_evaluations or 0),
-    )
+    least = max(_SETTLED_MULTIPLE * planner.gained_at, planner.settles_after)
     archive, enough = planner.archive, sum(planner.evaluations) >= least
     return settings.settle and enough and archive.rank[0] == 0 and not archive.proof.get("pending")
 
@@ -39,5 +32,7 @@ def reason_to_stop(settings: Settings, planner: Planner, seconds: float) -> str 
         return "evaluations"
     if idle:
         return "settled"
-    ready = archive.has_result or planner.epoch >= (_TURNS_FOR_A_DESIGN if planner.turns else 1)
+    ready = archive.has_result or (
+        planner.epoch >= _TURNS_FOR_A_DESIGN if planner.turns else any(planner.evaluations)
+    )
     return "time" if ready and settings.time and seconds >= settings.time else None

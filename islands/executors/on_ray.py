@@ -66,6 +66,18 @@ def _lost(error: Exception) -> Failure:
     return Failure(f"its process was lost ({type(error).__name__}: {detail[:400]})", lost=True)
 
 
+def _ship_by_value(users_code: Sequence[Any]) -> None:
+    for module in (own for code in users_code for own in users_modules(code)):
+        ray.cloudpickle.register_pickle_by_value(module)
+
+
+def _pickled(task: Callable[[], Any]) -> bytes:
+    try:
+        return ray.cloudpickle.dumps(task)
+    except (TypeError, pickle.PicklingError) as error:
+        raise RunError(f"your code cannot be sent to another process ({error})") from None
+
+
 class RayExecutor:
     """Actors outlive a job, so a series of runs pays for their start once."""
 
@@ -163,8 +175,7 @@ class RayExecutor:
         self._loaded.discard(worker)
 
     def open(self, job: Job) -> None:
-        for module in (own for code in job.problem.users_code() for own in users_modules(code)):
-            ray.cloudpickle.register_pickle_by_value(module)
+        _ship_by_value(job.problem.users_code())
         self.abandon()
         self._job, self._job_ref = job, ray.put(job)
         self._slowest = [0.0] * len(job.islands)
@@ -299,7 +310,7 @@ class RayExecutor:
         ):
             if self._queued and worker not in self._running:
                 self._running[worker] = entry = self._queued.popleft()
-                request = ray.cloudpickle.dumps(entry[1])
+                request = _pickled(entry[1])
                 self._calls[self._actor(worker, 1.0).call.remote(request)] = worker
 
     def start_task(self, number: int, task: Callable[[], Any], at_once: int) -> None:
@@ -333,6 +344,7 @@ class RayExecutor:
         self, function: Callable[[Any], Any], items: Sequence[Any]
     ) -> Iterator[tuple[int, Any]]:
         """Apply a function to each item on a CPU of its own; yields (index, result) as they end."""
+        _ship_by_value([function])
         self._look()
         for index, item in enumerate(items):
             self.start_task(index, partial(function, item), len(items))

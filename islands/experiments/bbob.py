@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import refuse_if
-from islands.problems.functions import FunctionProblem
+from islands.problems.functions.problem import FunctionProblem
 
 SOLVED = 1e-8  # BBOB's last target; nearer values count as equal
 _NAME = re.compile(r"bbob-f(\d{1,2})-d(\d{1,3})(?:-i(\d{1,6}))?")

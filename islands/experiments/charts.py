@@ -45,8 +45,11 @@ def comparison_figure(scenario: str, groups: dict[str, list[Trial]], by_time: bo
     boxes.boxplot(finals[::-1], tick_labels=labels[::-1], orientation="horizontal")
     boxes.set(xlabel="final level (dB)", title="runs that met the limits")
     if is_function(scenario):
-        curves.set(ylabel="distance above the minimum", yscale="log", ylim=(SOLVED / 10, None))
-        boxes.set_xscale("symlog", linthresh=SOLVED)
+        lowest = min(trial["objective"] for trial in everyone)
+        curves.set(ylabel="distance above the minimum", yscale="log")
+        curves.set_ylim(max(lowest, SOLVED) / 3, max(top, SOLVED) * 3)
+        boxes.set_xscale("symlog", linthresh=max(lowest, SOLVED))
+        boxes.set_xlim(lowest / 2, 2 * max(SOLVED, *(trial["objective"] for trial in everyone)))
         boxes.set(xlabel="final distance", title="all runs")
         boxes.xaxis.get_major_locator().set_params(numticks=5)
     for axes in (curves, boxes):
@@ -81,7 +84,8 @@ def _lines_figure(lines: dict[str, tuple[Any, Any]], **labels: Any) -> Figure:
     for i, (name, points) in enumerate(lines.items()):
         colour, dashes = COLOURS[i % len(COLOURS)], _DASHES[i // len(COLOURS) % len(_DASHES)]
         axes.plot(*points, color=colour, ls=dashes, label=plain(name))
-    axes.set(xscale="log", ylim=(0, 1), **labels)
+    axes.set(xscale="log", **labels)
+    axes.set_ylim(bottom=0)
     axes.grid(alpha=0.25)
     axes.legend(frameon=False, fontsize="small")
     return figure

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from islands.executors.opening import check_backend, open_backend
 from islands.experiments import fingerprints
 from islands.experiments.bbob import bbob_problem
 from islands.experiments.plans import on_grid
+from islands.experiments.significance import fewest_pairs
 from islands.experiments.statistics import Trial
 from islands.experiments.write_up import write_up
 from islands.problems.choosing import problem_of
@@ -42,10 +44,15 @@ TRIALS = pa.schema({
     "curve_objective": pa.list_(pa.float64()),
     "migrants": pa.int64(),
     "design": pa.string(),
+    "island_evaluations": pa.list_(pa.int64()),
+    "island_migrants": pa.list_(pa.int64()),
+    "island_accepted": pa.list_(pa.int64()),
 })  # fmt: skip
 MOST_TRIALS = 100_000
 _JOURNAL = "trials.jsonl"  # a line for each trial that is not yet in the Parquet file
 Key = tuple[str, str, int]
+
+log = logging.getLogger("islands")
 
 
 def _jobs(
@@ -103,7 +110,8 @@ def _trial(key: Key, outcome: Outcome, design: str) -> Trial:
     evaluations, seconds, _, levels = outcome.curve[outcome.curve[:, 2] == 0].T
     values = [*key, shortfall == 0, objective, shortfall, outcome.evaluations, outcome.seconds]
     curve = evaluations.astype(int).tolist(), seconds.tolist(), levels.tolist()
-    return dict(zip(TRIALS.names, [*values, *curve, outcome.migrants, design], strict=True))
+    values += [*curve, outcome.migrants, design, *outcome.by_island.T.tolist()]
+    return dict(zip(TRIALS.names, values, strict=True))
 
 
 def _keep(out: Path, folder: str, key: Key, outcome: Outcome) -> Trial:
@@ -116,6 +124,14 @@ def _keep(out: Path, folder: str, key: Key, outcome: Outcome) -> Trial:
         with (out / _JOURNAL).open("a") as journal:
             journal.write(f"\n{json.dumps(trial)}")
     return trial
+
+
+def _warn_of_few_seeds(seeds: int, configurations: int) -> None:
+    if configurations > 1 and seeds < (fewest := fewest_pairs(configurations)):
+        log.warning(
+            f"{seeds} seed(s) can show no difference among {configurations} configurations within "
+            f"a scenario, whatever the results; give {fewest} or more"
+        )
 
 
 def compare(
@@ -147,6 +163,7 @@ def compare(
         f"seeds: {seeds:,} for each of {len(jobs):,} scenario(s) and configuration(s) pass the "
         f"limit of {MOST_TRIALS:,} trials; give fewer",
     )
+    _warn_of_few_seeds(seeds, len({name for _, name in jobs}))
     prints = {json.dumps(key): fingerprints.fingerprint(job) for key, job in jobs.items()}
     done: dict[Key, Trial] = {}
     counted = next(iter(jobs.values())).settings.evaluations

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from islands.experiments.bbob import Bbob
-from islands.experiments.statistics import Trial
+from islands.experiments.statistics import MISSED, Trial
 from islands.problems.base import StoredProblem
 from islands.results.storage import explained
 from islands.results.tables import file_name
@@ -16,24 +16,31 @@ _FORM_VERSION = "0.3.15"  # of IOHexperimenter, whose files these follow
 _FIRST_OWN_ID = 1001  # for scenarios, after all of IOHexperimenter's own functions
 
 
+def _points(trial: Trial) -> dict[int, float]:
+    """Each gain, by its evaluation. Readers drop a trial that has no row for the first."""
+    return {1: MISSED} | dict(
+        zip(trial["curve_evaluations"], trial["curve_objective"], strict=True)
+    )
+
+
 def _rows(trial: Trial) -> str:
-    """Each gain, and last the run's end."""
-    points = dict(zip(trial["curve_evaluations"], trial["curve_objective"], strict=True))
-    points[trial["evaluations"]] = trial["objective"]
+    points = _points(trial)
+    points[trial["evaluations"]] = min(points.values())
     return "evaluations raw_y\n" + "".join(f"{at} {level!r}\n" for at, level in points.items())
 
 
 def _run(trial: Trial, instance: int) -> dict[str, Any]:
-    best = {"evals": trial["curve_evaluations"][-1], "y": trial["objective"], "x": []}
+    at, level = _points(trial).popitem()
+    best = {"evals": at, "y": level, "x": []}
     return {"instance": instance, "evals": trial["evaluations"], "best": best}
 
 
 def write_ioh(out: Path, trials: list[Trial], problems: Mapping[str, StoredProblem]) -> None:
-    """The form knows no limits, so a trial that never met them is left out."""
+    """The form knows no limits, so a trial stands at `MISSED` until it meets them."""
     groups: dict[tuple[str, int, str], dict[int, list[Any]]] = defaultdict(
         lambda: defaultdict(list)
     )
-    for trial in filter(lambda own: own["feasible"] and own["curve_evaluations"], trials):
+    for trial in trials:
         problem = problems[name := trial["scenario"]]
         known = _FIRST_OWN_ID + list(problems).index(name), name, 1
         if isinstance(own := problem.objective, Bbob):

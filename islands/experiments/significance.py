@@ -1,5 +1,6 @@
 """Which configurations differ: paired tests with effect sizes, and Friedman's ranks."""
 
+import math
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -27,17 +28,29 @@ def _signed_rank_p(differences: np.ndarray) -> float:
     return float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
 
 
-def _pair(scenario: str, names: tuple[str, str], a: np.ndarray, b: np.ndarray) -> dict[str, Any]:
-    """`a12` is Vargha and Delaney's: the chance that a trial of the first ends lower."""
+def _a12(a: np.ndarray, b: np.ndarray) -> float:
+    """Vargha and Delaney's: the chance that a trial of the first ends lower."""
+    return float(np.mean((a[:, None] < b) + (a[:, None] == b) / 2))
+
+
+def _pair(scenario: str, names: tuple[str, str], gaps: np.ndarray, a12: float) -> dict[str, Any]:
+    """A gap is negative where the first wins."""
     return {
         "scenario": scenario,
         "first": names[0],
         "second": names[1],
-        "pairs": len(a),
-        "a12": float(np.mean((a[:, None] < b) + (a[:, None] == b) / 2)),
-        "p_value": _signed_rank_p(a - b),
-        "leaning": float(np.sign(a - b) @ stats.rankdata(np.abs(a - b))),
+        "pairs": len(gaps),
+        "a12": a12,
+        "p_value": _signed_rank_p(gaps),
+        "leaning": float(np.sign(gaps) @ stats.rankdata(np.abs(gaps))),
+        "record": [int(own.sum()) for own in (gaps < 0, gaps == 0, gaps > 0)],
     }
+
+
+def fewest_pairs(configurations: int) -> int:
+    """The seeds, or scenarios, below which even a side that wins them all is not significant."""
+    tests = max(math.comb(configurations, 2), 1)
+    return math.floor(math.log2(2 * tests / LEVEL)) + 1
 
 
 def _median_difference(first: list[Trial], second: list[Trial]) -> float | None:
@@ -46,12 +59,22 @@ def _median_difference(first: list[Trial], second: list[Trial]) -> float | None:
     return float(np.median(met)) if len(met) == len(first) else None
 
 
-def _verdict(row: dict[str, Any], leaning: float) -> str:
+def _verdict(row: dict[str, Any], leaning: float, fewest: int) -> str:
     if row["p_holm"] >= LEVEL:
-        return "no difference shown"
+        unit = "scenarios" if row["scenario"] == ALL else "seeds"
+        return f"too few {unit} to tell" if row["pairs"] < fewest else "no difference shown"
     better, gap = row["first" if leaning < 0 else "second"], row["median_difference"]
     small = gap is not None and abs(gap) < matters_from(row["scenario"])
     return f"{better} is better" + ", by too little to matter" * small
+
+
+def _corrected(family: list[dict[str, Any]], fewest: int) -> list[dict[str, Any]]:
+    """The rows with Holm's correction among them, and their verdicts."""
+    for row, p_holm in zip(family, holm([own["p_value"] for own in family]), strict=True):
+        row["p_holm"] = float(p_holm)
+        row["verdict"] = _verdict(row, row.pop("leaning"), fewest)
+        row["wins"], row["ties"], row["losses"] = row.pop("record")
+    return family
 
 
 def _by_scenario(trials: pa.Table) -> tuple[list[str], np.ndarray]:
@@ -64,22 +87,26 @@ def _by_scenario(trials: pa.Table) -> tuple[list[str], np.ndarray]:
 def paired_tests(trials: pa.Table) -> list[dict[str, Any]]:
     """Wilcoxon's signed-rank test of each pair: by seed in each scenario, and over scenarios.
 
-    Holm's correction runs over all tests within scenarios, and apart over those across them.
+    Holm's correction runs within a scenario. Over scenarios, the test is of the pair's own A12 in
+    each, so that no third configuration changes it (Benavoli et al., JMLR 17(5), 2016).
     """
-    within, across = list[dict[str, Any]](), list[dict[str, Any]]()
-    for scenario, groups in grouped(trials).items():
-        for a, b in combinations(groups, 2):
-            row = _pair(scenario, (a, b), scores(groups[a]), scores(groups[b]))
-            within.append(row | {"median_difference": _median_difference(groups[a], groups[b])})
-    names, ranks = _by_scenario(trials)
-    for i, j in combinations(range(len(names)), 2) if len(ranks) > 1 else ():
-        row = _pair(ALL, (names[i], names[j]), ranks[:, i].mean(axis=1), ranks[:, j].mean(axis=1))
-        across.append(row | {"median_difference": None})
-    for family in (within, across):
-        for row, p_holm in zip(family, holm([own["p_value"] for own in family]), strict=True):
-            row["p_holm"] = float(p_holm)
-            row["verdict"] = _verdict(row, row.pop("leaning"))
-    return [*across, *within]
+    by_scenario, within = grouped(trials), list[dict[str, Any]]()
+    names = list(next(iter(by_scenario.values())))
+    chances: dict[tuple[str, str], list[float]] = {pair: [] for pair in combinations(names, 2)}
+    for scenario, groups in by_scenario.items():
+        family = []
+        for a, b in chances:
+            first, second = scores(groups[a]), scores(groups[b])
+            chances[a, b].append(a12 := _a12(first, second))
+            row = _pair(scenario, (a, b), first - second, a12)
+            family.append(row | {"median_difference": _median_difference(groups[a], groups[b])})
+        within += _corrected(family, fewest_pairs(len(names)))
+    across = [
+        _pair(ALL, pair, 0.5 - np.array(own), float(np.mean(own))) | {"median_difference": None}
+        for pair, own in chances.items()
+        if len(own) > 1
+    ]
+    return [*_corrected(across, fewest_pairs(len(names))), *within]
 
 
 def friedman(trials: pa.Table) -> Ranking:

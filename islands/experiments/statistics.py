@@ -13,7 +13,7 @@ from islands.experiments.bbob import SOLVED
 # With no target given, a success is within this of the best level that any trial reached.
 SUCCESS_DB = 0.1
 _MATTERS_DB = 0.01  # the accuracy to which levels are reported
-_MISSED = 1e12  # with its shortfall, the score of a trial that missed the limits
+MISSED = 1e12  # with its shortfall, the score of a trial that missed the limits
 # Targets lie evenly in the logarithm of the distance from the best: BBOB's own, and in dB.
 _FUNCTION_TARGETS, _LEVEL_TARGETS = np.logspace(2, -8, 51), np.geomspace(10, SUCCESS_DB, 21)
 _ECDF_POINTS = 100
@@ -46,10 +46,15 @@ def matters_from(scenario: str) -> float:
 
 
 def scores(trials: list[Trial]) -> np.ndarray:
-    """For ranking: the exact levels, and after those the infeasible trials."""
-    floor = SOLVED if is_function(trials[0]["scenario"]) else -np.inf
+    """For ranking: the levels as they are reported, and after those the infeasible trials."""
+    levels = np.array([trial["objective"] for trial in trials])
+    if is_function(trials[0]["scenario"]):
+        levels = np.maximum(levels, SOLVED)
+    else:
+        levels = np.round(levels / _MATTERS_DB) * _MATTERS_DB
+    pairs = zip(trials, levels, strict=True)
     return np.array(
-        [max(t["objective"], floor) if t["feasible"] else _MISSED + t["shortfall"] for t in trials]
+        [level if own["feasible"] else MISSED + own["shortfall"] for own, level in pairs]
     )
 
 

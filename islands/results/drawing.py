@@ -22,7 +22,7 @@ def new_figure(width: float = 9.0, height: float = 4.5) -> Figure:
 
 
 def render(figure: Figure | Chart, kind: str = "png") -> bytes:
-    """PNG or SVG bytes."""
+    """PNG, SVG or PDF bytes."""
     buffer, quick = io.BytesIO(), {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
     drawn = _figure(figure) if isinstance(figure, Chart) else figure
     drawn.savefig(buffer, format=kind, dpi=130, **quick)  # type: ignore[arg-type]

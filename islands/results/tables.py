@@ -32,23 +32,35 @@ def number(value: float | None, form: str = ".2f") -> str:
     return format(value, form) if value is not None and abs(value) < float("inf") else "-"
 
 
+def escaped(text: str) -> str:
+    """Text on one line, kept from being read as Markdown."""
+    return re.sub(r"([\\|*<`\[]|\b_|_\b)", r"\\\1", " ".join(text.split()))
+
+
 def markdown(rows: Rows) -> str:
     """A table that is also readable as plain text."""
-    cells = [
-        [re.sub(r"([\\|*<`\[]|\b_|_\b)", r"\\\1", " ".join(c.split())) for c in row] for row in rows
-    ]
+    cells = [list(map(escaped, row)) for row in rows]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     return "".join(f"| {' | '.join(map(str.ljust, row, widths))} |\n" for row in cells)
 
 
-def latex(rows: Rows) -> str:
-    """A `tabular` that needs no package."""
-    head, *body = (
-        " & ".join(c.translate(str.maketrans(_LATEX)) for c in row) + r" \\" for row in rows
-    )
-    start = rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}"
-    return "\n".join([start, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+class Bold(str):
+    """A cell that LaTeX sets in bold."""
+
+
+def _latex_text(text: str) -> str:
+    escaped = text.translate(str.maketrans(_LATEX))
+    return rf"\textbf{{{escaped}}}" if isinstance(text, Bold) else escaped
+
+
+def latex(rows: Rows, caption: str) -> str:
+    """A `table` that needs no package."""
+    head, *body = (" & ".join(map(_latex_text, row)) + r" \\" for row in rows)
+    start = [r"\begin{table}", rf"\caption{{{_latex_text(caption)}}}", r"\centering"]
+    start.append(rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}")
+    end = [r"\hline", r"\end{tabular}", r"\end{table}", ""]
+    return "\n".join([*start, r"\hline", head, r"\hline", *body, *end])
 
 
 def as_parquet(table: pa.Table) -> bytes:

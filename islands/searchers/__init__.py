@@ -8,7 +8,7 @@ class Listed(NamedTuple):
     """What is known of a searcher without importing it. The docs' table is made of these."""
 
     place: str  # its module and class
-    moves: str  # the genes that it changes: "weights", "positions", "switches" or "layouts"
+    moves: str  # what it changes: "weights", "positions", "switches", "layouts" or "reals"
     serves: str
     breeds: bool = False  # whether it can descend for a population, as in `bsa+polish`
     plans_ahead: bool = False  # whether it makes one run that ends with the budget
@@ -41,6 +41,7 @@ SEARCHERS = {
         "Tiles, MIMO boards, and lit surfaces of up to three bits",
         plans_ahead=True,
     ),
+    "local": Listed("local.LocalSolver", "reals", "Any real variables, by differences"),
 }
 NAMES = tuple(SEARCHERS)
 

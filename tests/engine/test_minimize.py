@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, rosen
 
 import islands
 from islands.pages.watching import Watched
@@ -86,3 +86,84 @@ def test_a_stored_run_of_a_function_goes_on(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "stored" / "function-4", tmp_path / "run")
     before = islands.status(folder)["fun"]
     assert islands.resume(folder, objective=sphere, evaluations=4000, backend="local").fun < before
+
+
+def unbudgeted(function, bounds, **more):
+    return islands.minimize(function, bounds, backend="local", **more)
+
+
+def equal(function):
+    return {"type": "eq", "fun": function}
+
+
+@pytest.mark.parametrize("variables", [1, 4])
+def test_without_a_budget_it_stops_once_it_has_converged(variables):
+    found = unbudgeted(sphere, [(-5, 5)] * variables)
+    assert found.success and found.fun < 1e-12 and found.nfev < 600 * variables
+
+
+def test_the_local_island_resumes_exactly_in_the_middle_of_a_solve(tmp_path):
+    box, search = [(-2, 3)] * 6, {"islands": "local", "epoch_evaluations": 40}
+    minimum(rosen, box, tmp_path, evaluations=100, **search)
+    resumed = islands.resume(tmp_path, objective=rosen, evaluations=250, backend="local")
+    assert (resumed.x == minimum(rosen, box, evaluations=250, **search).x).all()
+
+
+def test_an_equality_holds_at_any_scale():
+    found = unbudgeted(
+        lambda x: 1e9 * (x[0] + 2 * x[1]),
+        [(1e-10, 1e-8)] * 2,
+        constraints=equal(lambda x: x[0] + x[1] - 3e-9),
+    )
+    assert found.feasible and found.fun == pytest.approx(3.1, abs=1e-4)
+
+
+def test_g13_of_cec_2006():
+    def equalities(x):
+        return [x @ x - 10, x[1] * x[2] - 5 * x[3] * x[4], x[0] ** 3 + x[1] ** 3 + 1]
+
+    box = [(-2.3, 2.3)] * 2 + [(-3.2, 3.2)] * 3
+    found = minimum(lambda x: np.exp(x.prod()), box, constraints=equal(equalities), seed=1)
+    assert found.fun == pytest.approx(0.05394, abs=1e-4)
+
+
+def test_the_objective_is_never_called_where_an_inequality_fails():
+    seen = []
+    found = unbudgeted(
+        lambda x: seen.append(x.min()) or -np.log(x - 4).sum(),
+        [(-5, 5)] * 6,
+        constraints=lambda x: 4.001 - x,
+    )
+    assert min(seen) >= 4.001 and found.fun == pytest.approx(0, abs=1e-6)
+    assert found.nfev == len(seen)
+
+
+def test_silent_misreadings_are_errors():
+    with pytest.raises(islands.RunError, match="transpose"):
+        minimum(rosen, [(-5, 5)] * 10, vectorized=True, islands="cmaes")
+    with pytest.raises(islands.RunError, match="truth value"):
+        minimum(constraints=lambda x: x[0] >= 1)
+
+
+def test_failed_calls_and_noise_are_reported():
+    assert minimum(lambda x: None if x[0] < 0 else sphere(x), evaluations=2000).failed_calls > 0
+    rng = np.random.default_rng(0)
+    assert "another value" in minimum(lambda x: sphere(x) + rng.normal(), evaluations=500).message
+
+
+def test_few_whole_points_are_each_tried_once():
+    seen = []
+    found = minimum(lambda x: seen.append(tuple(x)) or sphere(x), [(0, 3)] * 3, integrality=True)
+    assert found.fun == 0 and len(set(seen)) == 64 >= len(seen) - 1
+
+
+def test_scipys_keywords():
+    seen = []
+    found = unbudgeted(
+        lambda x, shift: sphere(x - shift),
+        BOX,
+        args=(2,),
+        x0=[3, 3, 3],
+        callback=lambda x: seen.append(x) or True,
+    )
+    assert found.stopped_by == "callback" and len(seen) == 1 and found.fun < 1e-20

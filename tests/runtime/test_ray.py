@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import islands
+from islands.executors.machine import usable_cpus
 from islands.executors.opening import open_backend
 from support import COMMAND, ROOT, quick
 
@@ -211,3 +212,21 @@ class TestOnOneRay:
             islands.compare(out=tmp_path / name, backend=name, **plan) for name in ("ray", "local")
         )
         assert there["curve_objective"] == here["curve_objective"]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(usable_cpus() < 2, reason="needs two cores")
+def test_a_slow_functions_calls_are_spread_with_the_same_result(tmp_path, monkeypatch):
+    monkeypatch.setattr("islands.executors.auto._RAY_SECONDS", 0.0)
+
+    def slow(x):
+        time.sleep(0.025)
+        (tmp_path / str(os.getpid())).touch()
+        return ((x - 1) ** 4).sum()
+
+    spread, alone = (
+        islands.minimize(slow, [(-2, 3)] * 6, evaluations=60, seed=1, backend=backend)
+        for backend in ("auto", "local")
+    )
+    assert (spread.x == alone.x).all() and spread.nfev == alone.nfev == 60
+    assert len(list(tmp_path.iterdir())) >= 3

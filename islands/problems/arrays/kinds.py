@@ -18,6 +18,7 @@ from islands.engine.ledger import Ledger
 from islands.engine.plugins import Plugins, algorithm_named
 from islands.searchers.base import ArraySearcher, lowered
 from islands.searchers.hybrid.island import Hybrid
+from islands.searchers.local import MOST_VARIABLES
 from islands.searchers.starts import starting_genomes
 from islands.searchers.tightening import Tightening, typical_encoding
 
@@ -32,6 +33,10 @@ def objection(name: str, encoding: Encoding, own_objective: bool) -> str | None:
     if listed.moves == "switches" and encoding.coding.keys_at < 0:  # and so it is not imported
         return "needs vary.on"
     refiner = searchers.searcher_class(name)
+    if listed.moves == "reals":
+        is_real = encoding.coding.keys_at < 0 and not encoding.scenario.element.is_solved
+        fits = is_real and encoding.dimension <= MOST_VARIABLES
+        return None if fits else f"needs up to {MOST_VARIABLES:,} real variables, and no solver"
     if encoding.scenario.element.is_solved:
         return "needs gradients, which a field solver does not give"
     goal = objective_of(encoding.scenario)
@@ -108,5 +113,9 @@ class Kind:
             return Hybrid(population(on), alone) if self.population else alone
 
         scoring = lowered(ledger).scoring
-        direct = scoring.plain or self.refiner.serves_objective(scoring.encoding)
+        direct = (
+            scoring.plain
+            or not issubclass(self.refiner, ArraySearcher)
+            or self.refiner.serves_objective(scoring.encoding)
+        )
         return refiner(ledger) if direct else Tightening(ledger, refiner, rng)

@@ -68,7 +68,7 @@ def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Mix:
     """Entries and shares: one island for each core, and `convex` besides where it applies."""
     usable = {name for name in NAMES if not objection(name, encoding, own_objective)}
     kinds = _weighted_kinds(encoding, usable)
-    searchers = usable - {"convex"}
+    searchers = usable - {"convex", "local"}
     # Populations differ more than refiners do, so even two cores get several.
     wide = _wide_chain(encoding, cores) if "ift" in usable else 0
     entries = [f"ift:cores={wide}"] * bool(wide) + _apportioned(

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from af_input.errors import InputError
-
-_EQUAL_WITHIN = 1e-6  # no population lands on an equality exactly
+from af_input.errors import InputError, refuse_if
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,26 +18,41 @@ class Constraint:
     low: Any
     high: Any
 
-    def violation(self, values: Any) -> float:
-        """How far one point's values lie outside, summed. NaN if any is NaN."""
-        values, slack = (
-            np.asarray(values, dtype=float),
-            _EQUAL_WITHIN * np.equal(self.low, self.high),
+    def residuals(self, values: list[Any], width: int) -> tuple[np.ndarray, np.ndarray]:
+        """[point, part] of the inequalities, which are met from 0 upward, and of the equalities."""
+        refuse_if(
+            any(np.asarray(value).dtype == bool for value in values),
+            "constraints: a truth value is no constraint; return a number that is 0 or less where "
+            "it is met, as 1 - x[0] for x[0] >= 1",
         )
-        return float(np.maximum(np.maximum(self.low - values, values - self.high) - slack, 0).sum())
+        try:
+            rows = np.array([np.broadcast_to(np.ravel(v).astype(float), width) for v in values])
+            low, high = np.broadcast_to(self.low, width), np.broadcast_to(self.high, width)
+        except (TypeError, ValueError):
+            raise InputError(
+                "constraints: each should return as many numbers at every point"
+            ) from None
+        is_equality = low == high
+        above, below = rows - low, high - rows
+        sides = (
+            above[:, np.isfinite(low) & ~is_equality],
+            below[:, np.isfinite(high) & ~is_equality],
+        )
+        return np.hstack(sides), above[:, is_equality]
 
 
 def _product(matrix: Any, points: np.ndarray) -> np.ndarray:
     return (matrix @ points.T).T
 
 
-def _with_arguments(function: Callable[..., Any], arguments: tuple, points: np.ndarray) -> Any:
+def with_arguments(function: Callable[..., Any], arguments: tuple, points: np.ndarray) -> Any:
+    """A call with further arguments, as SciPy's `args` gives them."""
     return function(points, *arguments)
 
 
 def _constraint(given: Any) -> Constraint:
     if isinstance(given, Mapping) and given.get("type") in ("ineq", "eq") and "fun" in given:
-        function = partial(_with_arguments, given["fun"], tuple(given.get("args", ())))
+        function = partial(with_arguments, given["fun"], tuple(given.get("args", ())))
         return Constraint(function, 0.0, np.inf if given["type"] == "ineq" else 0.0)
     if hasattr(given, "lb"):
         linear = partial(_product, given.A) if hasattr(given, "A") else np.asarray

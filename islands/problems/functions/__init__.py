@@ -1,0 +1,1 @@
+"""Any function of numbers within bounds, as `minimize` takes it."""

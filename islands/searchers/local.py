@@ -1,0 +1,247 @@
+"""The `local` island: SciPy's SLSQP, with differences for its gradients, from start after start.
+
+SciPy keeps its solver's state to itself. So the island's state is a trial's start and the values
+that it has been given, and each epoch replays those before it asks for new ones.
+"""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from islands.algorithms.base import Params
+from islands.engine.ledger import WORST_COST, Ledger
+from islands.engine.messages import Order
+from islands.engine.searcher import Searcher
+from islands.engine.space import Choice, Subset
+
+MOST_VARIABLES = 5000  # its differences are one batch of as many genomes
+_MOST_FOR_SQP = 200  # variables; more take L-BFGS-B, on the cost with its penalties
+_MOST_ITERATIONS, _PATIENCE = 150, 4  # the latter: gradients in a row with no gain
+_FIRST_STEP = 3.0  # in the unit cube, before bounds and the line search shorten it
+# The objective is never called where an inequality fails. Steps along a curved border leave it,
+# so a solve keeps this far inside, in the unit cube, and then goes closer.
+_MARGINS = (3e-3, 3e-5, 3e-7, 0.0)
+_AXIS_POINTS, _AXIS_DIPS, _AXIS_ZOOMS = 36, 3, 2
+_HOP_CHANCE, _HOP_SIZE = 0.3, 0.1
+_COST, _OBJECTIVE, _CONSTRAINTS = 0, 1, 2  # columns of the log
+
+
+class _Paused(Exception):
+    """The next values do not fit in this epoch."""
+
+
+class _Stalled(Exception):
+    """A solve has stopped gaining."""
+
+
+class _Model:
+    """One solve's view of the problem: scaled values and slopes at the point last asked for."""
+
+    def __init__(
+        self, rows_at: Callable[[np.ndarray], np.ndarray], start: np.ndarray, step: float
+    ) -> None:
+        self._rows_at, self._step = rows_at, step
+        self.point, self.row = start, rows_at(start[None])[0]
+        self._slopes: np.ndarray | None = None
+
+    def values(self, point: np.ndarray) -> np.ndarray:
+        """A row of the log."""
+        if not np.array_equal(point := point.clip(0, 1), self.point):
+            self.point, self.row, self._slopes = point, self._rows_at(point[None])[0], None
+        return self.row
+
+    def slopes(self, point: np.ndarray) -> np.ndarray:
+        """[column, variable]. A difference that has no value is taken to the other side."""
+        row = self.values(point)
+        if self._slopes is None:
+            steps = np.where(self.point + self._step > 1, -self._step, self._step)
+            slopes = (self._rows_at(self.point + np.diag(steps)) - row) / steps[:, None]
+            lost = np.isnan(slopes[:, _OBJECTIVE]) & np.isfinite(row[_OBJECTIVE])
+            if lost.any():
+                back = (self.point - np.diag(steps))[lost].clip(0, 1)
+                slopes[lost] = (row - self._rows_at(back)) / steps[lost, None]
+            self._slopes = np.nan_to_num(slopes.T, nan=0.0, posinf=0.0, neginf=0.0)
+        return self._slopes
+
+
+class LocalSolver(Searcher):
+    """It starts at the centre, then at migrants that lie lower, beside its best, and at random."""
+
+    Params = Params
+    _checks_state = False
+
+    def __init__(self, ledger: Ledger, params: object, rng: np.random.Generator) -> None:
+        super().__init__(ledger, rng)
+        blocks = ledger.problem.space.blocks
+        is_real = [np.full(block.size, not isinstance(block, Choice | Subset)) for block in blocks]
+        self._free, self._read = np.flatnonzero(np.concatenate(is_real)), 0
+        self.start, self.log = np.zeros(0), np.zeros((0, 0))
+        self.inequalities = 0  # of the log's constraints; the rest are equalities
+        self.best, self.best_cost, self.trials = np.zeros(0), np.inf, 0
+        self.migrant, self.migrant_cost = np.zeros(0), np.inf
+
+    def take(self, genome: np.ndarray, cost: float, replacement: str) -> bool:
+        if not cost < min(self.best_cost, self.migrant_cost):
+            return False
+        self.migrant, self.migrant_cost = genome, cost
+        return True
+
+    def members(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.best[None], np.array([self.best_cost])
+
+    def _rows(self, points: np.ndarray) -> np.ndarray:
+        """The log's rows for values of the real variables, from the log itself if it has them."""
+        ledger, first = self._ledger, self._read
+        if first == len(self.log):
+            genomes = np.tile(self.start, (len(points), 1))
+            genomes[:, self._free] = points
+            if (room := int(self._order.quota - ledger.evaluations)) < len(genomes):
+                if self._order.final and room > 0:
+                    ledger.evaluate(genomes[:room])
+                raise _Paused
+            parts = ledger.evaluate_parts(genomes)
+            rows = np.column_stack([parts.costs, parts.objective, *parts[3:]])
+            self.log = np.vstack([self.log, rows]) if first else rows
+            self.inequalities = parts.inequalities.shape[1]
+            if parts.costs.min() < self.best_cost:
+                self.best, self.best_cost = genomes[parts.costs.argmin()], float(parts.costs.min())
+        self._read += len(points)
+        return self.log[first : self._read]
+
+    def _constraints(self, model: _Model, margin: float) -> list[dict[str, object]]:
+        """As SLSQP takes them, each scaled by its slope so that it reads as a distance."""
+        sizes = np.hypot.reduce(np.abs(model.slopes(model.point)), axis=1)
+        sizes = np.where(sizes > 0, sizes, 1.0)
+        middle, inside = _CONSTRAINTS + self.inequalities, margin + 2 * self._step
+        kinds = ("ineq", slice(_CONSTRAINTS, middle), inside), ("eq", slice(middle, None), 0.0)
+        return [
+            {
+                "type": kind,
+                "fun": lambda x, at=at, by=by: (
+                    np.nan_to_num(model.values(x)[at] / sizes[at], nan=-1) - by
+                ),
+                "jac": lambda x, at=at: model.slopes(x)[at] / sizes[at, None],
+            }
+            for kind, at, by in kinds
+            if len(sizes[at])
+        ]
+
+    @property
+    def _step(self) -> float:
+        return self._ledger.problem.difference_step
+
+    def _solve(self, model: _Model, margin: float, column: int | None = _OBJECTIVE) -> None:
+        """Descend from the model's point. With no column, only get inside the inequalities."""
+        from scipy.optimize import minimize
+
+        is_large = len(self._free) > _MOST_FOR_SQP
+        used = _COST if is_large else column or _OBJECTIVE
+        first, slope = model.row[used], math.hypot(*model.slopes(model.point)[used])
+        scale = _FIRST_STEP / slope if column and slope > 0 else 0.0
+        lowest, idle = np.full(2, np.inf), 0
+
+        def value(x: np.ndarray) -> float:
+            found = (model.values(x)[used] - first) * scale if column else 0.0
+            return float(found) if abs(found) < WORST_COST else 1e3 * _FIRST_STEP
+
+        def gradient(x: np.ndarray) -> np.ndarray:
+            nonlocal lowest, idle
+            row = model.values(x)
+            if not column and not np.isnan(row[_OBJECTIVE]):
+                raise _Stalled
+            unequal = np.abs(row[_CONSTRAINTS + self.inequalities :]).sum()
+            now = np.array([row[used] if column else row[_COST], unequal])
+            idle, lowest = 0 if (now < lowest).any() else idle + 1, np.fmin(lowest, now)
+            if idle >= _PATIENCE:
+                raise _Stalled
+            return model.slopes(x)[used] * scale
+
+        more = (
+            {"method": "L-BFGS-B"}
+            if is_large
+            else {"method": "SLSQP", "constraints": self._constraints(model, margin)}
+        )
+        options = {"maxiter": _MOST_ITERATIONS, "ftol": 1e-20}
+        with (
+            contextlib.suppress(_Stalled),
+            warnings.catch_warnings(action="ignore", category=RuntimeWarning),
+        ):
+            minimize(
+                value,
+                model.point,
+                jac=gradient,
+                bounds=[(0, 1)] * len(model.point),
+                options=options,
+                **more,
+            )
+
+    def _descend(self, point: np.ndarray) -> None:
+        model = _Model(self._rows, point, self._step)
+        if self.inequalities and np.isnan(model.row[_OBJECTIVE]):
+            self._solve(model, _MARGINS[0], column=None)
+        for margin in _MARGINS[0 if self.inequalities else -1 :]:
+            if np.isfinite(model.row[_OBJECTIVE]):
+                self._solve(model, margin)
+
+    def _is_separable(self, point: np.ndarray) -> bool:
+        """Whether changes of the odd and of the even variables add up."""
+        moved, is_odd = (point + 0.37) % 1, np.arange(len(point)) % 2 > 0
+        corners = [point, np.where(is_odd, moved, point), np.where(is_odd, point, moved), moved]
+        costs = self._rows(np.array(corners))[:, _COST]
+        return bool(costs.max() < WORST_COST and abs(costs @ [1, -1, -1, 1]) < 1e-9 * np.ptp(costs))
+
+    def _lowest_on_axis(self, point: np.ndarray, axis: int) -> float:
+        """The value of one variable at the lowest of its few deepest dips."""
+
+        def costs_at(values: np.ndarray) -> np.ndarray:
+            points = np.tile(point, (values.size, 1))
+            points[:, axis] = values.ravel()
+            return self._rows(points)[:, _COST].reshape(values.shape)
+
+        values = np.sort(np.append((np.arange(_AXIS_POINTS) + 0.5) / _AXIS_POINTS, point[axis]))
+        costs = costs_at(values)
+        beside = np.minimum(np.append(np.inf, costs[:-1]), np.append(costs[1:], np.inf))
+        dips = np.flatnonzero(costs <= beside)
+        dips = dips[np.argsort(costs[dips])[:_AXIS_DIPS]]
+        values, costs, reach = values[dips], costs[dips], 1 / _AXIS_POINTS
+        for _ in range(2 * _AXIS_ZOOMS):
+            reach /= 2
+            tried = np.column_stack([values, (values[:, None] + [-reach, reach]).clip(0, 1)])
+            found = np.column_stack([costs, costs_at(tried[:, 1:])])
+            values, costs = tried[np.arange(len(tried)), found.argmin(axis=1)], found.min(axis=1)
+        return float(values[costs.argmin()])
+
+    def _trial(self) -> None:
+        """The second looks along each axis first, if the variables act apart."""
+        point, self._read = self.start[self._free], 0
+        if self.trials == 1:
+            if not self._is_separable(point):
+                return
+            for axis in range(len(point)):
+                point[axis] = self._lowest_on_axis(point, axis)
+        self._descend(point)
+
+    def _next_start(self) -> np.ndarray:
+        problem = self._ledger.problem
+        if self.migrant_cost < self.best_cost:
+            self.best, self.best_cost = self.migrant, self.migrant_cost
+            return self.migrant
+        if not self.trials and problem.informed:
+            return np.full(problem.space.dimension, 0.5)
+        if self.best_cost < WORST_COST and self.trials == 1:
+            return self.best
+        if self.best_cost < WORST_COST and self.rng.random() < _HOP_CHANCE:
+            return (self.best + _HOP_SIZE * self.rng.standard_normal(len(self.best))).clip(0, 1)
+        return problem.starts(self.rng, 1)[0]
+
+    def advance(self, order: Order) -> None:
+        self._order = order
+        with contextlib.suppress(_Paused):
+            while self._ledger.evaluations < order.quota:
+                if not len(self.start):
+                    self.start = self._next_start()
+                self._trial()
+                self.start, self.log, self.trials = np.zeros(0), np.zeros((0, 0)), self.trials + 1
