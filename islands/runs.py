@@ -178,7 +178,7 @@ def start(
     genomes = starts()
     with signals.immediate(), contextlib.ExitStack() as held, contextlib.ExitStack() as stack:
         opened = functools.cache(
-            lambda: stack.enter_context(open_backend(backend, hosting.address))
+            lambda: stack.enter_context(open_backend(backend, hosting.address, folder))
         )
         if joining and not isinstance(settings.cores, int):  # the cluster's size shapes the job
             job = plan(cpus := opened().cpus())
@@ -204,6 +204,6 @@ def carry_on(job: Job, folder: Path, hosting: Hosting) -> Any:
     with signals.immediate(), locked(folder), contextlib.ExitStack() as stack:
 
         def opened() -> Executor:
-            return stack.enter_context(open_backend(hosting.backend, hosting.address))
+            return stack.enter_context(open_backend(hosting.backend, hosting.address, folder))
 
         return _conduct(job, Planner(job), folder, opened, stack, hosting)

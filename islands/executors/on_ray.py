@@ -24,7 +24,7 @@ from islands.engine.job import Job
 from islands.engine.messages import Failure, Order, Outcome, State
 from islands.errors import RunError
 from islands.executors import host
-from islands.executors.machine import ONE_THREAD
+from islands.executors.machine import ONE_THREAD, needed_bytes
 from islands.executors.placement import Placement
 from islands.executors.shipping import code_archive, code_folders, users_modules
 
@@ -98,6 +98,7 @@ class RayExecutor:
         self._reserved: dict[Hashable, Any] = {}  # by island: a claim on its own node
         self._slowest: list[float] = []  # each island's longest epoch, in seconds
         self._next_look = self._next_check = 0.0
+        self._actor_bytes = 0.0  # on a cluster; one machine's memory is checked before the run
 
     def request(self, cores: int) -> None:
         """Claim cores, so that an autoscaler grows and other jobs see the load.
@@ -110,21 +111,30 @@ class RayExecutor:
         while len(self._claims) < cores and not self._embedded:
             self._claims.append(ray.util.placement_group([{"CPU": 1}]))
 
-    def _nodes(self) -> dict[str, dict[str, float]]:
-        """The live nodes that have cores. It waits for one, for as long as it takes."""
+    @staticmethod
+    def _wait_until(is_ready: Callable[[], Any], what: str) -> None:
+        """For as long as it takes."""
         reminder = 0.0
-        while not (
-            nodes := [
-                node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")
-            ]
-        ):
-            self.request(max(len(self._claims), 1))
+        while not is_ready():
             if time.monotonic() > reminder:
-                log.warning("waiting for a node with CPUs to join the Ray cluster; Ctrl-C stops")
+                log.warning("waiting for %s to join the Ray cluster; Ctrl-C stops", what)
                 reminder = time.monotonic() + _REMINDER_SECONDS
             time.sleep(5 * _POLL_SECONDS)
             signals.check()
-        return {node["NodeID"]: node["Resources"] for node in nodes}
+
+    def _nodes(self) -> dict[str, dict[str, float]]:
+        """The live nodes that have cores. It waits for one."""
+        found: dict[str, dict[str, float]] = {}
+
+        def has_any() -> bool:
+            live = (node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU"))
+            found.update({node["NodeID"]: node["Resources"] for node in live})
+            if not found:
+                self.request(max(len(self._claims), 1))
+            return bool(found)
+
+        self._wait_until(has_any, "a node with CPUs")
+        return found
 
     def cpus(self) -> int:
         """Over all live nodes."""
@@ -135,7 +145,16 @@ class RayExecutor:
         return sum(resources.get("memory", 0) for resources in self._nodes().values())
 
     def _look(self) -> None:
-        self._cpus = {node: resources["CPU"] for node, resources in self._nodes().items()}
+        nodes = self._nodes()
+        self._cpus = {node: resources["CPU"] for node, resources in nodes.items()}
+        if self._actor_bytes:
+            self._placement.places = {
+                node: own.get("memory", math.inf) / self._actor_bytes for node, own in nodes.items()
+            }
+
+    def _has_room(self) -> bool:
+        self._look()
+        return bool(self._placement.with_room(self._cpus))
 
     def _actor(self, worker: Hashable, load: float, shun: str = "") -> Any:
         """A worker's actor. Actors claim no CPU, so that none stays pending."""
@@ -160,6 +179,9 @@ class RayExecutor:
             )
 
     def _load(self, worker: Hashable, island: int, shun: str = "") -> None:
+        if worker not in self._actors and worker not in self._moving:
+            size = f"{self._actor_bytes / 1e9:.1f} GB"
+            self._wait_until(self._has_room, f"a node with memory for another island ({size})")
         actor = self._actor(worker, self._job.islands[island].share, shun)
         self._calls[actor.load.remote([self._job_ref], island)] = worker
         if worker == island:
@@ -179,6 +201,8 @@ class RayExecutor:
         self.abandon()
         self._job, self._job_ref = job, ray.put(job)
         self._slowest = [0.0] * len(job.islands)
+        if not self._embedded:
+            self._actor_bytes = needed_bytes(job, processes=True) / (len(job.islands) + 1)
         single = sum(traits.cores == 1 for traits in job.traits)
         self.request(job.cores if job.problem.slow else min(single, job.cores))
         self._loaded.clear()
@@ -243,9 +267,10 @@ class RayExecutor:
                 self._drop((_SPARE, island))
                 yield island, Failure("it stopped answering", lost=True)
             elif late and (_SPARE, island) not in self._actors and spares < most_spares:
+                if not self._has_room():
+                    continue
                 log.info("Island %d is late, so its epoch is run elsewhere too.", island)
                 spares += 1
-                self._look()
                 self._load((_SPARE, island), island, shun=self._placement.nodes[island])
 
     def _keep_only(self, worker: Hashable, island: int) -> None:

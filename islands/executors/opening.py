@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -65,7 +66,9 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-def _start_ray(stack: contextlib.ExitStack, address: str | None) -> Executor:
+def _start_ray(
+    stack: contextlib.ExitStack, address: str | None, folder: Path | None = None
+) -> Executor:
     """Ray is left to finish starting and stopping, so that none of its processes is orphaned."""
     from islands.executors.ray_session import connect
 
@@ -77,7 +80,7 @@ def _start_ray(stack: contextlib.ExitStack, address: str | None) -> Executor:
     stack.callback(leave, session := contextlib.ExitStack())
     try:
         with signals.deferred():
-            session.enter_context(connect(address))
+            session.enter_context(connect(address, folder))
     except SystemExit:  # ray.init installs its own SIGTERM handler
         raise Interrupted from None
     except (RunError, InputError):
@@ -92,13 +95,15 @@ def _start_ray(stack: contextlib.ExitStack, address: str | None) -> Executor:
 
 
 @contextlib.contextmanager
-def open_backend(name: str = "auto", address: str | None = None) -> Iterator[Executor]:
-    """A backend that any number of runs can share."""
+def open_backend(
+    name: str = "auto", address: str | None = None, folder: Path | None = None
+) -> Iterator[Executor]:
+    """A backend that any number of runs can share. `folder` is named if a cluster is lost."""
     check_backend(name, address)
     with contextlib.ExitStack() as stack:
         stack.enter_context(signals.immediate())
         if name == "ray" or on_cluster(name, address):
-            yield _start_ray(stack, cluster_address(name, address))
+            yield _start_ray(stack, cluster_address(name, address), folder)
             return
         stack.enter_context(one_thread())
         local = stack.enter_context(contextlib.closing(LocalExecutor()))

@@ -1,7 +1,8 @@
-"""Which node hosts which island: work goes where it takes least time, by measured speed."""
+"""Which node hosts which island: work goes where it fits and takes least time."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Mapping
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Mapping
 from statistics import median
 
 _MEMORY = 0.8  # of an island's measured pace, from one epoch to the next
@@ -15,6 +16,7 @@ class Placement:
     def __init__(self) -> None:
         self.nodes: dict[Hashable, str] = {}
         self._loads: dict[Hashable, float] = {}
+        self.places: dict[str, float] = {}  # how many workers each node's memory holds, if known
         self._totals: dict[str, float] = defaultdict(float)
         self._paces: dict[Hashable, tuple[str, float]] = {}  # the kind of work, and its rate
 
@@ -28,11 +30,17 @@ class Placement:
             ratios[self.nodes[worker]].append(pace / usual[kind])
         return {node: median(own) for node, own in ratios.items()}
 
+    def with_room(self, nodes: Iterable[str]) -> list[str]:
+        """Those whose memory holds one more worker."""
+        hosted = Counter(self.nodes.values())
+        return [node for node in nodes if hosted[node] + 1 <= self.places.get(node, math.inf)]
+
     def place(
         self, worker: Hashable, load: float, cpus: Mapping[str, float], shun: str = ""
     ) -> str:
         """Put a worker on the node with the least load for each core, if possible not on `shun`."""
-        nodes = [node for node in cpus if node != shun] or [*cpus]
+        roomy = self.with_room(cpus) or [*cpus]
+        nodes = [node for node in roomy if node != shun] or roomy
         self.put(worker, load, min(nodes, key=lambda own: (self._totals[own] + load) / cpus[own]))
         return self.nodes[worker]
 
@@ -66,7 +74,7 @@ class Placement:
 
         for worker, node in list(self.nodes.items()):
             load = self._loads[worker]
-            target = min(cpus, key=lambda own: seconds(own, load))
+            target = min(self.with_room(cpus), key=lambda own: seconds(own, load), default=node)
             if node in cpus and seconds(target, load) <= _WORTH_A_MOVE * seconds(node):
                 self.put(worker, load, target)
                 moved.append(worker)

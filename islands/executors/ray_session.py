@@ -18,6 +18,7 @@ from typing import Any
 from af_kernels.runtime.jit import cache_root
 from islands.errors import RunError
 from islands.executors.environment import changed as _environment
+from islands.executors.head_watch import watching
 from islands.executors.machine import ONE_THREAD, usable_cpus
 
 _QUIET = {
@@ -136,7 +137,7 @@ def _explain(address: str, error: Exception) -> RunError:
 
 
 @contextlib.contextmanager
-def _joined(address: str) -> Iterator[None]:
+def _joined(address: str, folder: Path | None) -> Iterator[None]:
     environment = {**_QUIET, "RAY_NUM_REDIS_GET_RETRIES": "1"}
     if address != "auto" and _probe(address):
         environment[_CLUSTER_SWITCH] = os.environ.get(_CLUSTER_SWITCH, "0")
@@ -153,15 +154,18 @@ def _joined(address: str) -> Iterator[None]:
                 )
             except Exception as error:
                 raise _explain(address, error) from None
-            yield
+            with watching(ray.get_runtime_context().gcs_address, folder):
+                yield
         finally:
             ray.shutdown()
 
 
-def connect(address: str | None) -> contextlib.AbstractContextManager[None]:
+def connect(
+    address: str | None, folder: Path | None = None
+) -> contextlib.AbstractContextManager[None]:
     """A Ray for the length of a `with` block. One that the caller started is used as it is."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         return contextlib.nullcontext()
     if util.find_spec("ray") is None:
         raise RunError("Ray is not installed, as it has no wheel here; use --backend local")
-    return _embedded() if address is None else _joined(address)
+    return _embedded() if address is None else _joined(address, folder)

@@ -33,7 +33,9 @@ def code_archive() -> bytes:
 def _is_users(module: ModuleType | None) -> bool:
     installed = (*tuple(sysconfig.get_paths().values())[:4], *map(str, _PACKAGES))
     path = getattr(module, "__file__", None)
-    return bool(path and not path.startswith(installed) and "site-packages" not in path)
+    if not path or path.startswith(installed):
+        return False
+    return not {"site-packages", "dist-packages"} & set(Path(path).parts)  # the latter is Debian's
 
 
 def users_modules(function: Any) -> list[ModuleType]:

@@ -2,8 +2,8 @@
 
 It starts a head with no cores and token authentication, and a search that must wait for workers.
 Two nodes join one after the other, one is killed, and the result must equal a local run's. It then
-tries a caller's own `ray.init`, a wrong token and a wrong version. --job also submits a run with
-`ray job submit`, which needs ray[default].
+tries a caller's own `ray.init`, a wrong token and a wrong version, and last kills the head.
+--job also submits a run with `ray job submit`, which needs ray[default].
 """
 
 import argparse
@@ -142,10 +142,23 @@ def submit_a_job(home: Path) -> None:
     require_identical(home / "local", home / "job")
 
 
+def lose_the_head(home: Path, cluster: Any) -> None:
+    """The run must say at once how to go on, and then go on."""
+    folder, search = home / "headless", [home / "case.toml", "--islands", "de*2"]
+    run = start("run", *search, "--time", "1h", "--out", folder, "--address", cluster.address)
+    read_until(run, "evaluations")
+    cluster.head_node.kill_gcs_server()
+    began, output = time.monotonic(), finish(run, code=1)
+    print(f"{time.monotonic() - began:.1f} s: {output}", end="")
+    if f"islands resume {folder}" not in output.splitlines()[-1]:
+        sys.exit("expected a last line that says how to resume")
+    islands.resume(folder, time=islands.status(folder)["search_seconds"] + 0.2, backend="local")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--job", action="store_true")
-    parser.add_argument("--short", action="store_true", help="only grow and shrink")
+    parser.add_argument("--short", action="store_true", help="only lose a node and the head")
     given = parser.parse_args()
     go_offline()
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
@@ -163,6 +176,7 @@ def main() -> None:
                 be_refused(home, cluster.address)
             if given.job:
                 submit_a_job(home)
+            lose_the_head(home, cluster)
         finally:
             cluster.shutdown()
             reap(f"{folder}/ray")

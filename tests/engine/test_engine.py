@@ -1,6 +1,7 @@
 """The engine on toy functions, with an executor that loses and reorders its work."""
 
 import random
+import types
 from collections import Counter
 from functools import cached_property, partial
 
@@ -21,6 +22,7 @@ from islands.engine.space import Choice, Periodic, Real, Space, Subset
 from islands.engine.turns import Verdict
 from islands.executors.local import LocalExecutor
 from islands.executors.placement import Placement
+from islands.executors.shipping import users_modules
 from islands.results import checkpoint
 
 
@@ -262,3 +264,19 @@ def test_the_gain_of_the_last_doubling_counts_only_designs_within_the_limits():
     ):
         doubling.add(seconds, rank)
     assert [doubling.gain(seconds) for seconds in (4, 9, 10, 18)] == [None, 1.5, 0.5, 0.0]
+
+
+def test_no_node_gets_more_islands_than_its_memory_holds():
+    placement, cpus = Placement(), {"small": 16.0, "large": 2.0}
+    placement.places = {"small": 2.5, "large": 4.0}
+    nodes = [placement.place(island, 1.0, cpus) for island in range(6)]
+    assert nodes.count("small") == 2 and not placement.with_room(cpus)
+    assert not placement.rebalance(cpus)
+
+
+def test_debians_packages_are_not_the_users_code():
+    module = types.ModuleType("theirs")
+    module.__file__ = "/usr/lib/python3/dist-packages/theirs.py"
+    assert users_modules(module) == []
+    module.__file__ = "/project/theirs.py"
+    assert users_modules(module) == [module]
