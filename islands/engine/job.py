@@ -165,6 +165,13 @@ class Job(Generic[P]):
         """The cores that the mix is planned for."""
         return self.settings.cores if isinstance(self.settings.cores, int) else USUAL_CORES
 
+    @property
+    def usable_cores(self) -> int:
+        """Those of them that its islands, or its slow verifications, can keep busy."""
+        if self.problem.slow:
+            return min(self.cores, self.settings.max_solvers or self.cores)
+        return min(self.cores, sum(traits.cores for traits in self.traits))
+
     @cached_property
     def traits(self) -> list[Traits]:
         """Those of each island's searcher."""

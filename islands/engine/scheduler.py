@@ -56,8 +56,7 @@ class Scheduler:
         self.seconds, self._started = seconds, 0.0
         self.stopped_by: str | None = None
         self._halted_by: str | None = None
-        at_once = min(job.cores, job.settings.max_solvers or job.cores)
-        self._slow = verifier and Verifications(planner, verifier, executor, at_once)
+        self._slow = verifier and Verifications(planner, verifier, executor, job.usable_cores)
         self._rewind()
 
     def _rewind(self) -> None:

@@ -204,7 +204,7 @@ class RayExecutor:
         if not self._embedded:
             self._actor_bytes = needed_bytes(job, processes=True) / (len(job.islands) + 1)
         single = sum(traits.cores == 1 for traits in job.traits)
-        self.request(job.cores if job.problem.slow else min(single, job.cores))
+        self.request(job.usable_cores if job.problem.slow else min(single, job.cores))
         self._loaded.clear()
         self._look()
         for island in sorted(range(len(job.islands)), key=lambda i: -job.islands[i].share):

@@ -1,10 +1,13 @@
-"""Whether a run is worth going on with: what it gained over the last doubling of its time."""
+"""Whether a run is worth going on with: what it gained over the last doublings of its time."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from pathlib import Path
 
 from islands.engine.messages import Rank
 from islands.results.convergence import LogReader
+
+_LITTLE_DB, _SAME_END_DB = 0.01, 0.02
 
 
 class Doubling:
@@ -29,3 +32,11 @@ class Doubling:
         """Since half of this time; None if no design met the limits by then."""
         known = bisect_right(self._seconds, seconds / 2)
         return self._objectives[known - 1] - self._objectives[-1] if known else None
+
+    def has_levelled_off(self, seconds: float, islands: Sequence[Rank]) -> bool:
+        """Whether the last seven eighths of the time gained little, and two islands end alike."""
+        known = bisect_right(self._seconds, seconds / 8)
+        if not known or self._objectives[known - 1] - self._objectives[-1] > _LITTLE_DB:
+            return False
+        alike = sum(own <= (0, self._objectives[-1] + _SAME_END_DB) for own in islands)
+        return alike >= min(len(islands), 2)

@@ -39,6 +39,7 @@ from islands.results.upgrades import replay_solves
 _FIGURE_KEYS = ("feasible", "fun", "x", *(part.name for part in fields(Figures)))
 _FIGURES = ("sll_db", "fnbw_deg", "hpbw_deg", "drr")
 _MOST_SAVING_SHARE = 0.05
+_FIRST_OUTLOOK_SECONDS, _BETWEEN_OUTLOOKS = 30.0, 4  # the latter is a factor
 _PICTURES = ("pattern.png", "layout.png", "front.png")
 _NO_DESIGN: tuple[dict[str, Any], tuple[float, ...]] = ({}, (float("inf"),))  # figures and rank
 log = logging.getLogger("islands")
@@ -95,6 +96,7 @@ class Recorder:
             self._doubling.read(folder, planner.scored_since or 0)
         self._due, self._digests = 0.0, _digests(folder, job)
         self._extendable, self._blocked = True, set[str]()
+        self._next_outlook = _FIRST_OUTLOOK_SECONDS
         self._archived = dict[str, int]()
         self._design_names: list[str] = []
         summary = _earlier_summary(folder) if cursors else {}
@@ -186,6 +188,14 @@ class Recorder:
             with contextlib.suppress(OSError):  # a viewer may hold it, and it is drawn anew anyway
                 (self._folder / name).unlink(missing_ok=True)
 
+    def _has_levelled_off(self) -> bool:
+        """A run that is planned for its time gains most at its end, so its curve tells nothing."""
+        job, ranks = self._job, [report.rank for report in self._planner.reports]
+        is_planned = job.settings.time and any(traits.plans_ahead for traits in job.traits)
+        if is_planned or job.problem.slow or not job.problem.has_cost_model:
+            return False
+        return self._doubling.has_levelled_off(self.seconds, ranks)
+
     def write_summary(self, status: str, **more: Any) -> None:
         """`summary.json`, with the figures of the design on disk."""
         planner, settings, (figures, rank) = self._planner, self._job.settings, self._written
@@ -204,6 +214,8 @@ class Recorder:
             "evaluations": sum(planner.evaluations),
             "search_seconds": self.seconds,
             "gain_last_doubling": self._doubling.gain(self.seconds),
+            "levelled_off": self._has_levelled_off(),
+            "usable_cores": self._job.usable_cores,
             "epochs": planner.epoch,
             "scored_since": planner.scored_since,
             "seed": settings.seed,
@@ -296,6 +308,9 @@ class Recorder:
         self.seconds, self._evaluations = epoch.seconds, self._planner.evaluations
         self._extendable = not epoch.final
         self._doubling.add(epoch.seconds, self._planner.archive.rank)
+        if self.seconds > self._next_outlook and self._has_levelled_off():
+            log.info("The search has levelled off, so more time will gain little. Ctrl-C saves it.")
+            self._next_outlook = _BETWEEN_OUTLOOKS * self.seconds
         self.write_design()
         if epoch.read_clock or time.monotonic() >= self._due:
             self.save()

@@ -361,6 +361,13 @@ def _doubling_notes(summary: Mapping[str, Any]) -> Iterator[str]:
         unit = " dB" if is_level else goal_named(summary.get("goal")).unit.removesuffix("i")
         amount = f"{gain:.2f}{unit}" if unit else f"{gain:.3g}"
         yield f"The second half of the search time gained {amount}.{left}"
+        if summary.get("levelled_off"):
+            yield "The search has levelled off, so more time will gain little."
+
+
+def _core_notes(summary: Mapping[str, Any]) -> Iterator[str]:
+    if (usable := summary.get("usable_cores")) and usable < summary["cores"]:
+        yield f"This search can use {usable} of its {summary['cores']} cores, and claims no more."
 
 
 def _plain_notes(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -377,6 +384,7 @@ def _plain_notes(summary: Mapping[str, Any]) -> Iterator[str]:
 def run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
     """What a reader should know of a run, and of what it proved."""
     yield from _doubling_notes(summary)
+    yield from _core_notes(summary)
     if conflict := summary.get("conflict"):
         yield f"It is proved that no design meets {' together with '.join(conflict)}."
     elif missed := [limit for limit in summary.get("limits", ()) if not limit["met"]] * (

@@ -7,7 +7,7 @@ import numpy as np
 
 from af_input.errors import InputError
 
-MOST_ELEMENTS = 250_000
+MOST_ELEMENTS = 1_000_000
 GOLDEN_TURN = (3 - 5**0.5) / 2  # the part of a turn between a sunflower's seeds
 
 

@@ -23,7 +23,7 @@ BAD = [
     ({"array": {"kind": "circle"}}, "array.count: is missing"),
     ({"array": LINE | {"radii": [1]}}, "array.radii: kind 'linear' has no such key"),
     ({"array": LINE | {"failed": [17]}}, "numbered from 1 to 16"),
-    ({"array": LINE | {"count": 10**9}}, "the limit is 250,000 elements"),
+    ({"array": LINE | {"count": 10**9}}, "the limit is 1,000,000 elements"),
     ({"array": GRID | {"spacing": 900}}, "GB an island; the limit is"),
     ({"array": GRID | {"diameter": 0.1}}, "needs at least 2"),
     (

@@ -10,6 +10,7 @@ _PAPERS = ("bsa", "bbo", "fpa", "firefly")
 _FEW_SLOTS, _MANY_SLOTS = 400, 5000  # the more switches, the better the Fourier technique does
 _FEW_MOVERS = 60  # below this, SQP finishes a layout better than a high norm does
 _ELEMENTS_A_THREAD, _MOST_THREADS = 4000, 32  # with fewer, threads mostly wait for each other
+_MOST_BESIDE_A_CHAIN = 3  # on a large lattice, further starts all end alike
 _HELPER_SHARE = 0.1  # of a core
 
 
@@ -71,6 +72,8 @@ def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Mix:
     searchers = usable - {"convex", "local"}
     # Populations differ more than refiners do, so even two cores get several.
     wide = _wide_chain(encoding, cores) if "ift" in usable else 0
+    if wide and encoding.slots >= _MANY_SLOTS:
+        cores = min(cores, wide + _MOST_BESIDE_A_CHAIN)
     entries = [f"ift:cores={wide}"] * bool(wide) + _apportioned(
         kinds, max(cores, 1 if searchers else 4) - wide
     )

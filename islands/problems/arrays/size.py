@@ -8,7 +8,7 @@ from af_scenarios.lowered.terms import Power, QuadraticForm
 from af_scenarios.stated.objectives import terms_of
 from af_scenarios.stated.scenario import Scenario
 
-MOST_SAMPLES = 12_000_000
+MOST_SAMPLES = 20_000_000
 MOST_NEAR_WAVES = 5e7
 
 
