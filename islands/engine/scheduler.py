@@ -125,8 +125,10 @@ class Scheduler:
         return self._slow.is_done(epoch) if self._slow else len(self._results[epoch]) == len(orders)
 
     def _must_wait(self) -> bool:
-        """A slow verification that has begun is too dear to drop when the time is up."""
-        return bool(self._slow and self._slow.next_epoch > self.planner.epoch)
+        """A slow verification or a function's calls are too dear to drop when the time is up."""
+        if self._slow:
+            return self._slow.next_epoch > self.planner.epoch
+        return not self._job.problem.has_cost_model and bool(self._results.get(self.planner.epoch))
 
     def _await(self, orders: Orders) -> dict[int, tuple[State, Report]] | None:
         """Run until the next epoch is whole. None if the time runs out first."""

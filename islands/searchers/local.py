@@ -20,7 +20,9 @@ from islands.engine.space import Choice, Subset
 MOST_VARIABLES = 5000  # its differences are one batch of as many genomes
 _MOST_FOR_SQP = 200  # variables; more take L-BFGS-B, on the cost with its penalties
 _MOST_ITERATIONS, _PATIENCE = 150, 4  # the latter: gradients in a row with no gain
-_FIRST_STEP = 3.0  # in the unit cube, before bounds and the line search shorten it
+# In the unit cube, before bounds and the line search shorten it. BFGS soon mends steps that are too
+# long, and those that are too short only slowly.
+_FIRST_STEP = 3000.0
 # The objective is never called where an inequality fails. Steps along a curved border leave it,
 # so a solve keeps this far inside, in the unit cube, and then goes closer.
 _MARGINS = (3e-3, 3e-5, 3e-7, 0.0)
@@ -53,6 +55,7 @@ class _Model:
             self.point, self.row, self._slopes = point, self._rows_at(point[None])[0], None
         return self.row
 
+    @np.errstate(over="ignore", invalid="ignore")  # a point with no value has a vast cost
     def slopes(self, point: np.ndarray) -> np.ndarray:
         """[column, variable]. A difference that has no value is taken to the other side."""
         row = self.values(point)

@@ -119,7 +119,7 @@ def _checked_bounds(bounds: Any) -> np.ndarray:
 class FunctionProblem(StoredProblem):
     """The function is exact, so its estimate of a point is also its verdict."""
 
-    has_cost_model, difference_step = False, 4e-9
+    has_cost_model, difference_step = False, 1e-9
 
     def __init__(
         self,
