@@ -41,6 +41,12 @@ SEARCHERS = {
         "Tiles, MIMO boards, and lit surfaces of up to three bits",
         plans_ahead=True,
     ),
+    "dominoes": Listed(
+        "dominoes.DominoRounding",
+        "layouts",
+        "Large panels of dominoes with free amplitudes",
+        takes_migrants=False,
+    ),
     "local": Listed("local.LocalSolver", "reals", "Any real variables, by differences"),
 }
 NAMES = tuple(SEARCHERS)

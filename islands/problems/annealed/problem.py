@@ -16,7 +16,6 @@ from af_scenarios.measurement.pattern import NoBeamError
 from af_scenarios.stated.objectives import objective_of
 from af_scenarios.stated.objectives.base import BatchObjective
 from af_scenarios.stated.scenario import Scenario
-from islands import searchers
 from islands.engine.job import Job, Mix
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Rank, Verified
@@ -169,8 +168,7 @@ class AnnealedProblem(ArrayProblem):
         return [(NAME, 1.0)] * cores
 
     def objection(self, name: str) -> str | None:
-        is_annealer = searchers.SEARCHERS[name].moves == "layouts"
-        return None if is_annealer else f"cannot search this layout, as {NAME} and populations can"
+        return None if name == NAME else f"cannot search this layout, as {NAME} and populations can"
 
     def built(
         self, kind: Kind, params: Mapping[str, Any], ledger: Ledger, rng: np.random.Generator

@@ -1,6 +1,6 @@
 """A tiled panel. An element has a gene for which part of a tile it is, and one for amplitude."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,7 +22,11 @@ from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.tiles.shapes import grid_of, members_of, orientations_of, shape_of
 from af_scenarios.steering import designs_of, steered_tiles
+from islands.engine.job import Mix
+from islands.engine.ledger import Ledger
+from islands.engine.searcher import Searcher
 from islands.engine.space import Block, Real, Space
+from islands.problems.annealed.densities import GIVEN_PER_LOBE, Densities, dominoes_of
 from islands.problems.annealed.problem import AnnealedProblem
 from islands.problems.annealed.samples import (
     Samples,
@@ -32,13 +36,17 @@ from islands.problems.annealed.samples import (
     with_forms,
 )
 from islands.problems.annealed.tapering import EXPONENTS, GridTransform, tapered
+from islands.problems.arrays.kinds import Kind
 from islands.problems.arrays.plain import Named
+from islands.searchers import dominoes
 
 _PER_LOBE, _FINE_PER_LOBE, _POLISH_PER_LOBE = 2.5, 4.0, 6.0  # fine where no polish follows
 _MOST_POLISHED_SAMPLES = 3e6
 _FEW_ELEMENTS = 200  # below this, finer samples cost little, and tell the best layouts apart
 _ENTROPY = 0.29  # of dominoes for each cell, which is Catalan's constant over π
 
+_MANY_DOMINOES, _ONLY_ROUNDING = 900, 2500  # elements; see `default_mix`
+_MOST_ROUNDED_WEIGHTS = 1e6  # elements times views
 _LEAST_SHARE = 0.05  # of the elements, by which two tilings really differ
 _MOST_PLAIN_ELEMENTS = 10_000  # past this, two more measurements would take seconds
 _SHUFFLES = 100  # for each element
@@ -188,11 +196,12 @@ class TileProblem(AnnealedProblem):
         panel, parts = self.panel, self.cover.first
         yield "regular tiles", self._encoded(parts, np.full(self.cover.size, panel.high))
         if panel.high > panel.low:
-            taper = panel.low + (panel.high - panel.low) * self._cosine_taper
+            taper = panel.low + (panel.high - panel.low) * self.cosine_taper
             yield "regular tiles with a cosine taper", self._encoded(parts, taper)
 
     @property
-    def _cosine_taper(self) -> np.ndarray:
+    def cosine_taper(self) -> np.ndarray:
+        """Each element's amplitude."""
         aperture = Aperture(self.scenario.positions)
         return np.cos(np.pi * aperture.points[:, :2] / (aperture.extent[:2] + 1)).prod(axis=1)
 
@@ -224,7 +233,7 @@ class TileProblem(AnnealedProblem):
             return np.inf
         genes = cover.shuffled(cover.first, _SHUFFLES * cover.size, np.random.default_rng(0))
         anchors, aperture = self._anchors(cover.parts(genes)), Aperture(scenario.positions)
-        design = steered_tiles(scenario, anchors, group_means(anchors, self._cosine_taper))
+        design = steered_tiles(scenario, anchors, group_means(anchors, self.cosine_taper))
         highest = 10 ** (_LOWEST_DB / 10)
         for beam, own in zip(scenario.beams, designs_of(design, scenario), strict=True):
             for view in beam.views:
@@ -297,9 +306,13 @@ class TileProblem(AnnealedProblem):
 
     def _phasors(self, anchors: np.ndarray) -> np.ndarray:
         """[beam, element]: by which its tile's shifter or delay misses an element's steering."""
-        blank, places = self.blank, self.scenario.positions[:, :2]
-        centres = np.array([group_means(anchors, axis) for axis in places.T])
-        turns = blank.squint @ centres + self._steering[2] @ (places.T - centres)
+        places = self.scenario.positions[:, :2].T
+        return self._phasors_at(places, np.array([group_means(anchors, axis) for axis in places]))
+
+    def _phasors_at(self, places: np.ndarray, centres: np.ndarray) -> np.ndarray:
+        """The same for any places, and their tiles' centres, as rows of x and y."""
+        blank = self.blank
+        turns = blank.squint @ centres + self._steering[2] @ (places - centres)
         if step := blank.phase_step:
             settings = -blank.steering @ centres
             turns += np.rint(settings / step) * step - settings
@@ -344,3 +357,47 @@ class TileProblem(AnnealedProblem):
             stage,
         )
         return self._encoded(parts, found[0]), found[1]
+
+    @cached_property
+    def densities(self) -> Densities:
+        """For the island that rounds gradually."""
+        positions, pairs = self.scenario.positions, dominoes_of(self._grid[0])
+        places, centres = positions[pairs.ravel(), :2], positions[pairs, :2].mean(axis=1)
+        phasors = self._phasors_at(places.T, np.repeat(centres, 2, axis=0).T)
+        parts = pattern_samples(self._views, GIVEN_PER_LOBE, self._main_lobes)
+        sidelobes = [part for part in parts if not part.is_limit]
+        return Densities(positions, pairs, phasors.reshape(-1, *pairs.shape), sidelobes)
+
+    @property
+    def least_amplitude(self) -> float:
+        """As a part of the highest."""
+        return self.panel.low / self.panel.high
+
+    def genome_of_tiles(self, labels: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+        """From each element's tile, and its part of the highest amplitude."""
+        return self._encoded(self._parts_of(labels), self.panel.high * amplitude)
+
+    def objection(self, name: str) -> str | None:
+        are_dominoes = [*map(len, self._shapes)] == [2, 2] and self.polish_stages
+        fits = self.cover.size * len(self._views) <= _MOST_ROUNDED_WEIGHTS
+        is_sky = not any(view.is_cut for _, view in self._views)
+        if name == dominoes.NAME and are_dominoes and fits and is_sky:
+            return None
+        return super().objection(name)
+
+    def default_mix(self, cores: int) -> Mix:
+        """Rounding heeds limits only in its last descent, so annealers stay where there are any."""
+        annealers = super().default_mix(cores)
+        if self.cover.size < _MANY_DOMINOES or self.objection(dominoes.NAME):
+            return annealers
+        has_limits = self.blank.forms.any() or any(part.is_limit for part in self._coarse)
+        is_enough = self.cover.size >= _ONLY_ROUNDING and not has_limits
+        count = cores if is_enough else cores // 2
+        return [(dominoes.NAME, 1.0)] * count + annealers[count:]
+
+    def built(
+        self, kind: Kind, params: Mapping[str, Any], ledger: Ledger, rng: np.random.Generator
+    ) -> Searcher:
+        if kind.name != dominoes.NAME:
+            return super().built(kind, params, ledger, rng)
+        return dominoes.DominoRounding(self, dominoes.DominoParams(**params), ledger, rng)
