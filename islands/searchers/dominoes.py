@@ -133,7 +133,7 @@ class DominoRounding(Searcher):
             for _ in range(count):
                 self._step()
             ledger.charge(count * self._model.step_ns)
-        if order.final or not len(ledger.best):  # something to show meanwhile
+        if order.final or self.stage or not len(self.best):  # the time may be up at any moment
             if order.final and ledger.evaluations >= 1:  # the budget's last evaluation is this one
                 ledger.evaluations -= 1
             ledger.evaluate((self.genome if self.stage else self._rounded())[None])

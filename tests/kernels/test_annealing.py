@@ -202,9 +202,9 @@ def test_only_a_narrow_beam_is_sampled_finely(beam_deg, finely, tmp_path, monkey
 
 
 def test_a_large_lattice_gets_one_wide_chain_and_other_islands():
-    job = plan_job(problem_of(islands.load_scenario("thinned-disc-100")), Settings(), cpus=12)
+    job = plan_job(problem_of(islands.load_scenario("thinned-disc-100")), Settings(), cpus=9)
     assert job.traits[0].cores == job.islands[0].share == 7
-    assert sum(traits.cores for traits in job.traits) == 12
+    assert sum(traits.cores for traits in job.traits) == 9
 
 
 def test_a_forecast_makes_one_long_run_that_ends_in_time(monkeypatch, tmp_path):
