@@ -17,10 +17,9 @@ _FIRST_OWN_ID = 1001  # for scenarios, after all of IOHexperimenter's own functi
 
 
 def _points(trial: Trial) -> dict[int, float]:
-    """Each gain, by its evaluation. Readers drop a trial that has no row for the first."""
-    return {1: MISSED} | dict(
-        zip(trial["curve_evaluations"], trial["curve_objective"], strict=True)
-    )
+    """Each gain, by its evaluation. Readers drop a trial with no first evaluation, or no change."""
+    gains = dict(zip(trial["curve_evaluations"], trial["curve_objective"], strict=True))
+    return {1: 2 * MISSED} | (gains or {trial["evaluations"]: MISSED + trial["shortfall"]})
 
 
 def _rows(trial: Trial) -> str:
@@ -36,7 +35,7 @@ def _run(trial: Trial, instance: int) -> dict[str, Any]:
 
 
 def write_ioh(out: Path, trials: list[Trial], problems: Mapping[str, StoredProblem]) -> None:
-    """The form knows no limits, so a trial stands at `MISSED` until it meets them."""
+    """The form knows no limits, so a trial stands above `MISSED` until it meets them."""
     groups: dict[tuple[str, int, str], dict[int, list[Any]]] = defaultdict(
         lambda: defaultdict(list)
     )
