@@ -22,6 +22,7 @@ _FEW_GENES = 40  # up to here, refreshing the factor costs little
 _MEAN, _PATH_SIGMA, _PATH_C = range(3)
 _QUANTILES = 4096
 _MOST_GROWTH, _LEAST_STEP, _MARGIN = 64, 1e-12, 0.03
+_WIDEST_STEP = 1 / 3  # of a range; wider samples fold back into a uniform draw
 _FLAT = 1e-13  # of a cost, within which a generation's are all the same
 
 
@@ -241,7 +242,8 @@ class CmaEs(Algorithm):
             scaled,
             self._longest_path(),
         )
-        self.sigma = min(self.sigma * exp(self._gain * (path / self._expected - 1)), 1.0)  # 44
+        widest = max(_WIDEST_STEP, self.params.sigma) / sqrt(self.covariance.max())
+        self.sigma = min(self.sigma * exp(self._gain * (path / self._expected - 1)), widest)  # 44
         full = self.factor.ndim == 2
         self.covariance *= self._kept
         self.covariance += scaled.T.dot(scaled.copy()) if full else (scaled**2).sum(axis=0)  # 47
