@@ -206,8 +206,9 @@ const Steering = (() => {
 
   // A mask's level at an angle from the beam, if it follows the beam and reaches there.
   function levelAt({ from, to, levels }, offset) {
-    if (!(from <= offset && offset <= to)) return undefined;
-    const at = (offset - from) / (to - from) * (levels.length - 1), before = Math.min(Math.floor(at), levels.length - 2);
+    const ROUNDING = 1e-4;  // in degrees, by which a direction on the mask's edge may miss it
+    if (!(from - ROUNDING <= offset && offset <= to + ROUNDING)) return undefined;
+    const at = Math.max(offset - from, 0) / (to - from) * (levels.length - 1), before = Math.min(Math.floor(at), levels.length - 2);
     return levels[before] + (at - before) * (levels[before + 1] - levels[before]);
   }
 
