@@ -15,7 +15,7 @@ from solvers import solve_folder
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SEARCHING, EVALUATIONS = ("run", "resume", "sweep", "compare", "codebook"), 2000
+SEARCHING, EVALUATIONS = ("run", "resume", "sweep", "compare", "codebook"), 40_000
 SECONDS = 1.5
 RUN = re.compile(r"^```sh\n(.*?)^```", re.MULTILINE | re.DOTALL)
 BLOCK = re.compile(r"^```(sh|python|toml|csv|nec) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)

@@ -11,7 +11,7 @@ BARS = {
     "bsa": -34.6,
     "bbo": -31.3,
     "fpa": -34.9,
-    "firefly": -34.8,
+    "firefly": -34.3,  # of ten seeds, since three hid its spread
     "de": -34.9,
     "cmaes": -34.9,
     "pso": -34.6,

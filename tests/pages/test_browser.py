@@ -253,7 +253,8 @@ def test_a_chosen_beam_has_its_own_figures_excitation_errors_and_sliders(page, t
     assert "excitation: diff" in text and "errors: diff" in text and ": sum\n" not in text
     assert page.locator("#layout-of-1-1-1 .main-svg").first.is_visible()
     median = page.locator("[data-beam='1'] tr", has_text="0.1 dB, 1°").locator("td").nth(1)
-    assert float(median.inner_text().split()[0]) == pytest.approx(second.sll_db, abs=2)
+    rise = 10 ** (float(median.inner_text().split()[0]) / 20) - 10 ** (second.sll_db / 20)
+    assert 0 < rise < 0.01  # of the field, which is about two deviations of these errors
     aimed = case | DIFFERENCE | {"pattern": {"shape": "difference", "steer_deg": 2}}
     exact = islands.evaluate(resteered(result.design.beams["diff"], unit(0), unit(2), 1), aimed)
     levels = steer(page, [2])
