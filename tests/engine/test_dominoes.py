@@ -62,3 +62,17 @@ def test_a_run_resumes_exactly_and_beats_a_random_tiling(problem, tmp_path):
 def test_other_shapes_are_left_to_the_annealer():
     with pytest.raises(islands.InputError, match="cannot search this layout"):
         quick(PANEL | {"vary": {"tiles": "domino"}}, None, 10, **SEARCH)
+
+
+@pytest.mark.parametrize(
+    ("change", "second"),
+    [
+        ({}, "dominoes"),
+        ({"pattern": {"steer_deg": [40, 0]}}, "anneal"),
+        ({"limits": {"main_beam_deg": 10, "efficiency": 0.6}}, "anneal"),
+    ],
+)
+def test_annealers_stay_where_rounding_falls_short(change, second):
+    case = PANEL | {"array": PANEL["array"] | {"shape": [50, 50]}} | change
+    mix = problem_of(islands.load_scenario(case)).default_mix(2)
+    assert [name for name, _ in mix] == ["dominoes", second]

@@ -46,6 +46,7 @@ _FEW_ELEMENTS = 200  # below this, finer samples cost little, and tell the best 
 _ENTROPY = 0.29  # of dominoes for each cell, which is Catalan's constant over π
 
 _MANY_DOMINOES, _ONLY_ROUNDING = 900, 2500  # elements; see `default_mix`
+_ERROR_FREE = 0.998  # of the gain of a tile whose elements are in phase
 _MOST_ROUNDED_WEIGHTS = 1e6  # elements times views
 _LEAST_SHARE = 0.05  # of the elements, by which two tilings really differ
 _MOST_PLAIN_ELEMENTS = 10_000  # past this, two more measurements would take seconds
@@ -386,12 +387,16 @@ class TileProblem(AnnealedProblem):
         return super().objection(name)
 
     def default_mix(self, cores: int) -> Mix:
-        """Rounding heeds limits only in its last descent, so annealers stay where there are any."""
+        """Annealers stay where there are limits, which rounding heeds only in its last descent.
+
+        They also stay where dominoes that all lie one way have no error, since they find those.
+        """
         annealers = super().default_mix(cores)
         if self.cover.size < _MANY_DOMINOES or self.objection(dominoes.NAME):
             return annealers
         has_limits = self.blank.forms.any() or any(part.is_limit for part in self._coarse)
-        is_enough = self.cover.size >= _ONLY_ROUNDING and not has_limits
+        may_be_regular = np.abs(self.blank.gains).min(axis=0).max() > 2 * _ERROR_FREE
+        is_enough = self.cover.size >= _ONLY_ROUNDING and not (has_limits or may_be_regular)
         count = cores if is_enough else cores // 2
         return [(dominoes.NAME, 1.0)] * count + annealers[count:]
 
