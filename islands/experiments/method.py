@@ -26,7 +26,7 @@ def _migrant_rule(job: Job, island: int) -> str:
     if listed:
         return "is a start for its refiner, if promising" if listed.takes_migrants else "is refused"
     if name == "cmaes":
-        return "joins the next generation if it is better than all so far"
+        return "that beats all so far is the mean of the next restart"
     return f"replaces {_REPLACED[job.settings.replacement]} if it is better"
 
 
@@ -48,6 +48,7 @@ def _migration_words(job: Job) -> str:
 
 def in_words(job: Job) -> str:
     """A configuration in full, as a paper would state it."""
+    job = job.with_settings(**job.problem.fixed_search(job))
     own, kinds = job.settings, []
     for (name, params), same in groupby(job.islands, lambda spec: (spec.algorithm, spec.params)):
         values = ", ".join(f"{key} = {value}" for key, value in params.items())
