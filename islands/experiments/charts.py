@@ -49,7 +49,8 @@ def comparison_figure(scenario: str, groups: dict[str, list[Trial]], by_time: bo
         curves.set(ylabel="distance above the minimum", yscale="log")
         curves.set_ylim(max(lowest, SOLVED) / 3, max(top, SOLVED) * 3)
         boxes.set_xscale("symlog", linthresh=max(lowest, SOLVED))
-        boxes.set_xlim(lowest / 2, 2 * max(SOLVED, *(trial["objective"] for trial in everyone)))
+        highest = max(SOLVED, *(trial["objective"] for trial in everyone))
+        boxes.set_xlim(lowest / 2 if lowest > SOLVED else -SOLVED / 3, 2 * highest)
         boxes.set(xlabel="final distance", title="all runs")
         boxes.xaxis.get_major_locator().set_params(numticks=5)
     for axes in (curves, boxes):
