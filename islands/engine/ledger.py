@@ -97,6 +97,12 @@ class Ledger(Stateful):
         """The estimated costs of the island's own candidates."""
         return self._count(genomes, *self.problem.estimate(genomes, ceilings))
 
+    def evaluate_unfinished(self, genome: np.ndarray, final: bool) -> None:
+        """Score a design that is under way. In a final epoch it is the budget's last evaluation."""
+        if final and self.evaluations >= 1:
+            self.evaluations -= 1
+        self.evaluate(genome[None])
+
     def evaluate_parts(self, genomes: np.ndarray) -> Parts:
         """The same with the objective and each constraint."""
         parts = self.problem.estimate_parts(genomes)

@@ -151,9 +151,7 @@ class Annealer(Searcher):
             whole = _ESTIMATES_A_STRETCH if self.is_last else self.length / _STRETCHES_A_RUN
             self._walk(min(whole, _ESTIMATES_A_STRETCH, order.quota - ledger.evaluations))
         if order.final or not len(ledger.best) or self.is_last:  # something to show meanwhile
-            if order.final and ledger.evaluations >= 1:  # the budget's last evaluation is this one
-                ledger.evaluations -= 1
-            ledger.evaluate(self.best[None])
+            ledger.evaluate_unfinished(self.best, order.final)
 
     def score(self, source: int, genome: np.ndarray) -> float:
         if source == OUTSIDE:

@@ -134,9 +134,7 @@ class DominoRounding(Searcher):
                 self._step()
             ledger.charge(count * self._model.step_ns)
         if order.final or self.stage or not len(self.best):  # the time may be up at any moment
-            if order.final and ledger.evaluations >= 1:  # the budget's last evaluation is this one
-                ledger.evaluations -= 1
-            ledger.evaluate((self.genome if self.stage else self._rounded())[None])
+            ledger.evaluate_unfinished(self.genome if self.stage else self._rounded(), order.final)
 
     def score(self, source: int, genome: np.ndarray) -> float:
         return super().score(source, genome) if source == OUTSIDE else np.nan
