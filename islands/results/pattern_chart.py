@@ -9,7 +9,7 @@ from af_scenarios import geometry
 from af_scenarios.design import Design
 from af_scenarios.directions import DOWNWARD, View, from_chart
 from af_scenarios.judging.figures import Figures
-from af_scenarios.lowered.encoding import uniform_design
+from af_scenarios.lowered.exact import uniform_design
 from af_scenarios.lowered.terms import Edge
 from af_scenarios.measurement.built import Copies
 from af_scenarios.measurement.pattern import Pattern, pattern_of

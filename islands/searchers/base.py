@@ -7,7 +7,6 @@ import numpy as np
 from af_kernels.cost.objective import NO_BEAM
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.scoring import Scoring
-from af_scenarios.stated.scenario import Scenario
 from islands.algorithms.base import Params, Stateful
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Order, Rank
@@ -24,8 +23,9 @@ class LoweredProblem(Protocol):
     def scoring(self) -> Scoring:
         """The sampled pattern and its kernels."""
 
-    def restated(self, scenario: Scenario) -> Any:
-        """The problem of the same array under other limits."""
+    @property
+    def ladder(self) -> Any:
+        """For a goal, the `GoalLadder` of the problems that demand each of its ranks."""
 
 
 def lowered(ledger: Ledger) -> LoweredProblem:

@@ -84,19 +84,19 @@ class Descent:
 
     def __init__(self, encoding: Encoding, per_lobe: float) -> None:
         self._encoding, self.minimiser = encoding, Minimiser(encoding)
-        size, c, scenario = encoding.size, encoding.coding, encoding.scenario
+        size, c = encoding.size, encoding.coding
         if c.placement == CIRCLE_GAPS and c.place_span > 1:
             per_lobe *= _ROOMY_CIRCLE
         samplings = [sample(beam, per_lobe, smooth=True) for beam, _ in encoding.beams]
         self._samples, count = samplings[0].samples, samplings[0].count
         most = (
             cost_model.MOST_FUSED_MOVING_PAIRS
-            if scenario.moving
+            if encoding.freedoms.moves
             else cost_model.MOST_FUSED_FIXED_PAIRS
         )
-        is_simple = scenario.is_plain and encoding.terms.suit_fused_kernels and not scenario.others
+        is_simple = encoding.waves.is_plain and encoding.terms.suit_fused_kernels
         self._beams: list[tuple[BeamCost, np.ndarray]] = []
-        if not (is_simple and size * count <= most):
+        if not (is_simple and encoding.has_one_beam and size * count <= most):
             beams = zip(encoding.beams, samplings, strict=True)
             self._beams = [(BeamCost(beam, sampling), at) for (beam, at), sampling in beams]
             self.nanoseconds = sum(cost.gradient_ns for cost, _ in self._beams)

@@ -13,7 +13,7 @@ def density_taper(encoding: Encoding, rng: np.random.Generator) -> np.ndarray:
     """For each slot, a relative chance of being on that falls from the centre outward."""
     if not encoding.informed:
         return np.ones(encoding.slots)
-    points = encoding.scenario.positions - encoding.origin
+    points = encoding.waves.places - encoding.origin
     reach = np.abs(points).max(axis=0) + 1e-9
     radius = np.linalg.norm(points / reach, axis=1)
     edge = rng.uniform(0.15, 0.6)
@@ -60,14 +60,11 @@ def near_plain_phases(
 
 def defocusing_turns(encoding: Encoding, rng: np.random.Generator) -> np.ndarray:
     """Each element's phase for a beam that spreads over the lower bounds, by geometric optics."""
-    view, scenario = encoding.scenario.views[0], encoding.scenario
+    view, points = encoding.waves.views[0], encoding.waves.places - encoding.origin
     outlines = [
         bound.area.outline(view) for bound in encoding.terms.of(LevelBound) if bound.lower_db
     ]
-    q, points = (
-        view.q(np.vstack([view.steer[None], *outlines])),
-        scenario.positions - encoding.origin,
-    )
+    q = view.q(np.vstack([view.steer[None], *outlines]))
     middle, half = (q.max(axis=0) + q.min(axis=0)) / 2, np.ptp(q, axis=0) / 2
     reach = np.abs(points).max(axis=0) + 1e-9
     curvature = half / reach * rng.uniform(*_DEFOCUS) * rng.choice([-1, 1], 3) * (reach > 1e-6)
@@ -81,7 +78,7 @@ def defocusing_turns(encoding: Encoding, rng: np.random.Generator) -> np.ndarray
 def defocus(encoding: Encoding, genome: np.ndarray, rng: np.random.Generator) -> None:
     """Give a shaped beam's genome such phases."""
     c = encoding.coding
-    if c.phase_at >= 0 and any(bound.lower_db for bound in encoding.terms.of(LevelBound)):
+    if c.phase_at >= 0 and encoding.terms.is_shaped:
         slots = c.genes[k.PHASE_SLOT]
         turns = defocusing_turns(encoding, rng)[slots >= 0] - c.phase_low - c.phase_span / 2
         genome[c.phase_at + slots[slots >= 0]] = (turns - np.rint(turns)) / c.phase_span + 0.5

@@ -11,34 +11,13 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError
-from af_scenarios.judging.figures import measure
-from af_scenarios.loading import changed
-from af_scenarios.lowered.encoding import Encoding, uniform_design
 from af_scenarios.measurement.pattern import NoBeamError
-from af_scenarios.stated.objectives.base import Goal
-from af_scenarios.stated.scenario import Scenario
 from islands.engine.ledger import Ledger
 from islands.searchers.base import ArraySearcher, lowered
 
 _FIRST_STINT_NS, _FIRST_STINT_EVALUATIONS = 6e7, 1500
 _GROWTH = 2.0
 _BUILDING_EVALUATIONS = 100  # what the tables of a new limit count as
-
-
-def surrogate(scenario: Scenario, tables: dict[str, Any]) -> Scenario:
-    """The scenario with the sidelobe level as its objective, and these changes."""
-    limits = {"sll_db": None} | tables.get("limits", {})
-    return changed(scenario, **tables | {"limits": limits, "objective": {"kind": "sidelobe"}})
-
-
-def typical_encoding(encoding: Encoding, goal: Goal) -> Encoding:
-    """Of one of the problems that a refiner would be given."""
-    scenario = encoding.scenario
-    easiest = (scenario.on_range or (0, 0))[1] if goal.resolution >= 1 else 10.0
-    try:
-        return Encoding(surrogate(scenario, goal.as_limit(easiest)))
-    except InputError:
-        return encoding
 
 
 class Tightening(ArraySearcher):
@@ -52,9 +31,8 @@ class Tightening(ArraySearcher):
 
     def restart(self) -> None:
         problem = self._problem
-        assert isinstance(problem.goal, Goal)
-        self._goal = problem.goal
-        self._span = problem.shared(Tightening, self._first_span)
+        self._goal = lowered(self._ledger).ladder
+        self._span = self._goal.span
         self._inner: ArraySearcher | None = None
         self.failed, self.stint_ns = (
             self._span[0],
@@ -62,12 +40,6 @@ class Tightening(ArraySearcher):
         )
         self.aim, self.spent_ns = np.nan, 0.0
         self.inner, self.inner_ledger = dict[str, Any](), dict[str, Any]()
-
-    def _first_span(self) -> tuple[float, float]:
-        scenario = self._problem.scenario
-        return self._goal.span(
-            measure(uniform_design(scenario), scenario, complete=False, needed=self._goal.figures)
-        )
 
     def _next_aim(self) -> float:
         """Between the tightest limit that has been held and the loosest that has not."""
@@ -88,8 +60,7 @@ class Tightening(ArraySearcher):
         """Build the refiner for `aim`. False if that limit contradicts the scenario."""
         self._inner = None
         try:
-            scenario = surrogate(self._problem.scenario, self._goal.as_limit(self.aim))
-            ledger = Ledger(lowered(self._ledger).restated(scenario))
+            ledger = Ledger(self._goal.problem_at(self.aim))
         except InputError:
             return False
         ledger.context = self._ledger.context
@@ -141,7 +112,7 @@ class Tightening(ArraySearcher):
     def _hand_on(self, inner: ArraySearcher) -> None:
         """Offer a stint's best design to the island, by the scenario's own limits."""
         genome = self._encoding.genome(inner._encoding.design(inner._ledger.best))
-        if inner._ledger.best_rank[1] <= (self._problem.scenario.limit("sll_db") or np.inf):
+        if inner._ledger.best_rank[1] <= self._goal.most_sll_db:
             found = self._ledger.submit(genome)
             if found and not found.rank[0]:
                 self._keep(genome, found.rank[1])

@@ -11,7 +11,7 @@ from af_input.errors import refuse_if, suggest
 from af_scenarios import geometry
 from af_scenarios.files import solvers
 from af_scenarios.loading import from_dict
-from af_scenarios.lowered.encoding import uniform_design
+from af_scenarios.lowered.exact import uniform_design
 from af_scenarios.measurement.lobes import Widths, widths
 from af_scenarios.measurement.pattern import pattern_of
 from af_scenarios.stated.scenario import Scenario

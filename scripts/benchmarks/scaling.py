@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from af_scenarios.judging.figures import measure
-from af_scenarios.lowered.encoding import uniform_design
+from af_scenarios.lowered.exact import uniform_design
 from af_scenarios.lowered.scoring import Scoring
 from harness import job, show
 from islands.engine.island import Island

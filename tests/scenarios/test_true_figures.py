@@ -11,7 +11,7 @@ import islands
 from af_scenarios.files.msi import read_msi
 from af_scenarios.files.nec_deck import parse_deck
 from af_scenarios.files.nec_symbols import Symbols
-from af_scenarios.lowered.encoding import uniform_design
+from af_scenarios.lowered.exact import uniform_design
 from af_scenarios.lowered.scoring import Scoring
 from islands.problems.arrays.classical import chebyshev, classical_designs
 from islands.results import tolerance

@@ -11,7 +11,7 @@ from af_kernels.cost.objective import COST, VIOLATION
 from af_scenarios.design import Design
 from af_scenarios.judging.figures import Figures
 from af_scenarios.lowered.aperture import Aperture
-from af_scenarios.lowered.encoding import uniform_design
+from af_scenarios.lowered.exact import uniform_design
 from af_scenarios.lowered.scoring import Scoring
 from af_scenarios.measurement.pattern import NoBeamError
 from af_scenarios.stated.objectives.base import PaperCost

@@ -16,11 +16,12 @@ from islands import searchers
 from islands.algorithms.base import Algorithm
 from islands.engine.ledger import Ledger
 from islands.engine.plugins import Plugins, algorithm_named
+from islands.problems.arrays.ladder import typical_encoding
 from islands.searchers.base import ArraySearcher, lowered
 from islands.searchers.hybrid.island import Hybrid
 from islands.searchers.local import MOST_VARIABLES
 from islands.searchers.starts import starting_genomes
-from islands.searchers.tightening import Tightening, typical_encoding
+from islands.searchers.tightening import Tightening
 
 _HYBRID_MEMBERS = 6  # each costs a whole descent
 

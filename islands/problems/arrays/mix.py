@@ -1,6 +1,5 @@
 """The default islands for an array, which suit its variables and the cores."""
 
-from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.encoding import Encoding
 from islands.engine.job import Mix
 from islands.problems.arrays.kinds import objection
@@ -54,12 +53,9 @@ def _apportioned(kinds: Mix, cores: int) -> list[str]:
 
 def _wide_chain(encoding: Encoding, cores: int) -> int:
     """The cores for one chain of `ift` on a large lattice, where nothing else does as well."""
-    from islands.searchers.thinning.states import has_real_weights
-
-    scenario = encoding.scenario
-    lattice = Aperture(encoding.envelope).lattice_for(scenario)
-    is_fused = all(has_real_weights(beam) for beam, _ in encoding.beams)
-    if lattice is None or encoding.slots < _FEW_SLOTS or scenario.thins_to_spacing or not is_fused:
+    lattice, is_spaced = encoding.waves.fft_lattice(), len(encoding.coding.neighbours)
+    is_fused = all(beam.waves.is_real_factor for beam, _ in encoding.beams)
+    if lattice is None or encoding.slots < _FEW_SLOTS or is_spaced or not is_fused:
         return 0
     work = encoding.size * len(encoding.beams)
     return min(max(work // _ELEMENTS_A_THREAD, 1), _MOST_THREADS, cores)
@@ -80,9 +76,11 @@ def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Mix:
     mix = [(entry, 1.0) for entry in entries]
     if "convex" not in usable:
         return mix
-    from islands.searchers.convex.model import has_own_weights, is_shaped
+    from islands.searchers.convex.model import has_own_weights
 
-    if has_own_weights(encoding) and is_shaped(encoding) and cores > 2:  # each has its own starts
+    if (
+        has_own_weights(encoding) and encoding.terms.is_shaped and cores > 2
+    ):  # each has its own starts
         return [("convex", 1.0)] * (cores // 2) + mix[: cores - cores // 2]
     if has_own_weights(
         encoding

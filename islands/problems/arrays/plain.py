@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from af_scenarios.design import Design
-from af_scenarios.lowered.encoding import uniform_design
+from af_scenarios.lowered.exact import uniform_design
 from af_scenarios.lowered.scoring import Scoring
 from af_scenarios.stated.objectives.base import PaperCost
 from islands.problems.arrays.classical import textbook_genomes

@@ -21,7 +21,7 @@ from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.feeds.switches import count_gene
 from af_scenarios.lowered.scoring import Scoring
 from af_scenarios.measurement.pattern import NoBeamError
-from af_scenarios.stated.objectives.base import BatchObjective
+from af_scenarios.stated.objectives.base import BatchObjective, Goal
 from af_scenarios.stated.scenario import Scenario
 from islands import searchers
 from islands.engine.archive import Best
@@ -36,6 +36,7 @@ from islands.engine.space import Choice, Periodic, Real, Space, Subset
 from islands.errors import RunError
 from islands.outcomes import Result
 from islands.problems.arrays.kinds import Kind, objection
+from islands.problems.arrays.ladder import GoalLadder
 from islands.problems.arrays.likeness import really_differ
 from islands.problems.arrays.mix import default_mix
 from islands.problems.arrays.plain import Named, plain_genomes
@@ -232,9 +233,11 @@ class ArrayProblem(StoredProblem):
                 return index if is_exact else None
         return None
 
-    def restated(self, scenario: Scenario) -> "ArrayProblem":
-        """The problem of the same array under other limits."""
-        return ArrayProblem(scenario)
+    @cached_property
+    def ladder(self) -> GoalLadder:
+        """The problems that demand each rank of its goal."""
+        assert isinstance(self.scoring.goal, Goal)
+        return GoalLadder(self.scoring.goal, self.encoding, ArrayProblem)
 
     def really_differ(self, first: np.ndarray, second: np.ndarray) -> bool:
         return really_differ(self.design_of(first), self.design_of(second), self.scenario)

@@ -5,6 +5,7 @@ from af_scenarios.lowered.aperture import Aperture, quadrature_shape
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.scan_fold import fold_of
 from af_scenarios.lowered.terms import Power, QuadraticForm
+from af_scenarios.lowered.waves import Sharing, Waves
 from af_scenarios.stated.objectives import terms_of
 from af_scenarios.stated.scenario import Scenario
 
@@ -28,7 +29,7 @@ def _sample_estimate(scenario: Scenario, aperture: Aperture) -> int:
 def table_bytes(scenario: Scenario, aperture: Aperture) -> float:
     each = (
         260.0
-        if not scenario.has_port_table and scenario.region != "plane"
+        if Waves(scenario).sharing is not Sharing.OWN_WAVES and scenario.region != "plane"
         else 260.0 + 48 * len(scenario.positions)
     )
     return each * _sample_estimate(scenario, aperture) + 400.0 * len(scenario.positions)

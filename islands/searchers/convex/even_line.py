@@ -23,10 +23,10 @@ _RANGE_WEIGHT = 0.5  # of ln(dynamic range) against ln(peak over mean power)
 
 def _step(model: Model) -> np.ndarray | None:
     """The vector from each element to the next, if the method applies."""
-    scenario, steps = model.scenario, np.diff(model.encoding.envelope, axis=0)
+    freedoms, steps = model.freedoms, np.diff(model.encoding.envelope, axis=0)
     even = np.ptp(steps, axis=0).max() < 1e-6 and model.encoding.size <= _MOST_ELEMENTS
-    free = not (model.real or scenario.spec.array.failed or scenario.spec.vary.symmetric)
-    return steps[0] if even and free and scenario.is_plain and scenario.subarrays is None else None
+    free = not (model.real or freedoms.has_failed or freedoms.is_paired or freedoms.has_subarrays)
+    return steps[0] if even and free and model.waves.is_plain else None
 
 
 def _power_rows(turns: np.ndarray, count: int) -> np.ndarray:
@@ -58,12 +58,12 @@ def _solved(limits: list[tuple[np.ndarray, float, float]], count: int) -> np.nda
 
 
 def _autocorrelation(model: Model, step: np.ndarray) -> np.ndarray | None:
-    count, scenario = model.encoding.size, model.scenario
+    count, waves = model.encoding.size, model.waves
     around = _power_rows(np.arange(_PER_LOBE_AROUND * count) / (_PER_LOBE_AROUND * count), count)
     limits = [(-_SIDELOBE_SCALE * around, 0.0, 0.0)]  # rows·r + by_t·t ≤ constant
     for region in regions_of(model, None, lower=True):
         at = cover_of(region.charts, _PER_LOBE_OF_A_BOUND if region.bound else _PER_LOBE)
-        gains = (scenario.relative_field(at, region.view) / region.allowed(at)) ** 2
+        gains = (waves.gains(region.view, at) / region.allowed(at)) ** 2
         rows, sign = (
             _power_rows(region.view.q(at) @ step, count) * gains[:, None],
             1 - 2 * region.lower,
@@ -73,7 +73,7 @@ def _autocorrelation(model: Model, step: np.ndarray) -> np.ndarray | None:
         )
     for form in model.encoding.terms.of(QuadraticForm):
         if form.price and form.power is Power.DRIVEN:
-            limits.append((np.eye(1, 2 * count - 1) * form.factor(scenario.views[0]), 0.0, 1.0))
+            limits.append((np.eye(1, 2 * count - 1) * form.factor(waves.views[0]), 0.0, 1.0))
     for _ in range(_DIP_ROUNDS if count <= _MOST_REFINED else 1):
         if (lags := _solved(limits, count)) is None:
             return None
@@ -120,5 +120,5 @@ def exact_weights(model: Model, rng: np.random.Generator) -> np.ndarray | None:
     """With a beam of 1. None if the array is no even line, or the masks cannot be met."""
     if (step := _step(model)) is None or (lags := _autocorrelation(model, step)) is None:
         return None
-    weights = _best_weights(_inner_roots(lags), model.scenario.limit("drr") or np.inf, rng)
+    weights = _best_weights(_inner_roots(lags), model.freedoms.dynamic_range or np.inf, rng)
     return weights / weights.sum() if len(weights) == model.encoding.size else None

@@ -19,8 +19,8 @@ _LEAST_GAIN_DB = 0.002
 
 def _edges(model: Model, reach: float) -> Edges:
     """Those of a main lobe that reaches this far from the beam in sin θ, if that is its measure."""
-    scenario, view = model.scenario, model.scenario.views[0]
-    if view.region != "elevation" or len(scenario.views) > 1 or abs(view.steer_deg[0]) > 90:
+    view, *others = model.waves.views
+    if view.region != "elevation" or others or abs(view.steer_deg[0]) > 90:
         return -float(np.degrees(reach)), float(np.degrees(reach))
     sines = np.sin(np.radians(view.steer_deg[0])) + np.array([-reach, reach])
     left, right = np.degrees(np.arcsin(sines.clip(-1, 1))) - view.steer_deg[0]
@@ -29,7 +29,7 @@ def _edges(model: Model, reach: float) -> Edges:
 
 def _narrowest(model: Model, close_db: float) -> Generator[Task, Solved, tuple[float, Solved]]:
     """The reach at which the lowest level is the limit, by secants from Dolph's formula."""
-    view, wanted_db = model.scenario.views[0], model.scenario.limit("sll_db") - _BELOW_LIMIT_DB
+    view, wanted_db = model.waves.views[0], model.encoding.terms.sidelobe_db - _BELOW_LIMIT_DB
     width = Aperture(model.encoding.envelope).width(view) + 1e-3
     reach = (
         np.arccosh(10 ** (-wanted_db / 20))
@@ -59,7 +59,7 @@ def _narrowest(model: Model, close_db: float) -> Generator[Task, Solved, tuple[f
 
 def _is_a_line(model: Model) -> bool:
     """There, a main lobe's edges say all about its shape."""
-    return model.scenario.views[0].is_cut and len(model.scenario.views) == 1
+    return model.waves.is_cut and len(model.waves.views) == 1
 
 
 def narrowest_beam(model: Model, findings: Findings) -> Plan:
@@ -91,7 +91,7 @@ def most_eirp(model: Model, findings: Findings) -> Plan:
 def most_directive(model: Model, findings: Findings) -> Plan:
     """Without a fixed beam, sidelobes start at the last design's first nulls, until those stay."""
     level = model.encoding.size**-0.5
-    if model.scenario.beam_edges_deg(model.scenario.views[0]):
+    if model.waves.main_beam():
         found = yield Task(Aim.RADIATED, level=level, offered=True)
         findings.solved, findings.assumptions = (
             bool(found.figures.get("feasible")),

@@ -10,15 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from af_scenarios.judging.figures import Figures, measure
+from af_scenarios.judging.figures import Figures
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.aperture import Aperture, quadrature_shape
-from af_scenarios.lowered.encoding import Encoding, uniform_design
+from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.joining import of_beam, worst_beam
 from af_scenarios.lowered.regions.areas import BesideBeam
-from af_scenarios.lowered.scan_fold import fold_of
-from af_scenarios.lowered.terms import Edge, LevelBound, Power, QuadraticForm
-from af_scenarios.measurement.measured import Measured
+from af_scenarios.lowered.terms import Edge, LevelBound, Power, QuadraticForm, SidelobeBound
 from af_scenarios.measurement.pattern import NoBeamError
 from islands.algorithms.base import Params
 from islands.searchers.base import ArraySearcher
@@ -38,9 +36,9 @@ _MOST_IMAGES = 16  # of one weight, under all mirrors
 
 def _is_too_large(model: Model) -> bool:
     encoding, aperture = model.encoding, Aperture(model.encoding.envelope)
-    rows = sum(aperture.sample_count(view, 1.5 * FIRST_PER_LOBE) for view in model.scenario.views)
-    if model.scenario.is_folded:
-        rows = int(rows / len(model.scenario.views) * fold_of(model.scenario).reach ** 2)
+    rows = sum(aperture.sample_count(view, 1.5 * FIRST_PER_LOBE) for view in model.waves.views)
+    if encoding.fold:
+        rows = int(rows / len(model.waves.views) * encoding.fold.reach**2)
     rows = rows * (2 - model.real_field) // 2 ** len(model.mirrors)
     _, along, around = quadrature_shape(encoding.envelope, False)
     radiated = any(form.power is Power.RADIATED for form in encoding.terms.of(QuadraticForm))
@@ -51,21 +49,19 @@ def _is_too_large(model: Model) -> bool:
 
 def _suits_fold(encoding: Encoding) -> bool:
     """Whether the main lobe's edge is known, or matters to no limit."""
-    scenario = encoding.scenario
-    is_free = scenario.spec.objective.kind == "eirp" and not scenario.limit("sll_db")
+    is_free = encoding.goal == "eirp" and not encoding.terms.of(SidelobeBound)
     has_widths = any(isinstance(b.area, BesideBeam) for b in encoding.terms.of(LevelBound))
-    return bool(is_free or scenario.beam_edges_deg(scenario.views[0])) and not has_widths
+    return bool(is_free or encoding.waves.main_beam()) and not has_widths
 
 
 def _objection(encoding: Encoding) -> str | None:
-    scenario, terms = encoding.scenario, encoding.terms
-    if scenario.moving:
+    if encoding.freedoms.moves:
         return "needs fixed positions"
-    if scenario.is_folded and not (has_own_weights(encoding) and _suits_fold(encoding)):
+    if encoding.fold and not (has_own_weights(encoding) and _suits_fold(encoding)):
         return "needs free weights and limits.main_beam_deg over a scan or a band"
     for setting in encoding.settings:
         return f"needs weights that hold at every frequency, and no {setting.place}"
-    limited = scenario.beam_edges_deg(scenario.views[0]) or terms.width_deg(Edge.FIRST_NULL)
+    limited = encoding.waves.main_beam() or encoding.terms.width_deg(Edge.FIRST_NULL)
     if not (limited or has_own_weights(encoding)):
         return "needs limits.main_beam_deg, pattern.beam_deg or limits.fnbw_deg"
     fewest = encoding.slots // _MOST_IMAGES
@@ -126,7 +122,7 @@ class Convex(ArraySearcher):
         self.begun, self.broken, self.seed = False, False, int(self.rng.integers(2**62))
         # `genome` has each beam's best so far; the last one that was offered has this rank.
         self.best_beam, self.best_rank = 0, [0.0, 0.0]
-        self.genome = self._encoding.genome(uniform_design(self._encoding.scenario))
+        self.genome = self._encoding.genome(self._encoding.exact.equal_weights)
         self._replay()
 
     def _programme(self, symmetric: bool = True) -> Programme:
@@ -178,9 +174,9 @@ class Convex(ArraySearcher):
         return (self.started and self._task is None) or self.broken
 
     def proof(self) -> dict[str, Any]:
-        found = _of_all(self._findings, [beam.beam_name for beam in self._encoding.scenario.beams])
+        found = _of_all(self._findings, [beam.waves.name for beam, _ in self._encoding.beams])
         bounds = (bound for beam, _ in self._encoding.beams for bound in beam.terms.of(LevelBound))
-        is_swept = any(beam.swept for beam in self._encoding.scenario.beams)
+        is_swept = any(beam.waves.is_swept for beam, _ in self._encoding.beams)
         if is_swept or any(bound.stands_in for bound in bounds):  # it has solved a near problem
             found = Findings()
         higher = found.all_on_bound > max(found.bound, LOWEST_LEVEL) * _SAME_BOUND
@@ -207,16 +203,10 @@ class Convex(ArraySearcher):
         whole = self.genome.copy()
         whole[at] = genome
         self._submit(whole)
-        figures = measure(
-            encoding.design(genome),
-            encoding.scenario,
-            complete=False,
-            needed=self._problem.goal.figures,
-        )
-        if np.isnan(figures.fnbw_deg) and encoding.scenario.spec.objective.kind == "directivity":
-            figures = replace(
-                figures, fnbw_deg=Measured(encoding.design(genome), encoding.scenario).fnbw_deg
-            )
+        design = encoding.design(genome)
+        figures = encoding.exact.figures(design, self._problem.goal.figures)
+        if np.isnan(figures.fnbw_deg) and encoding.goal == "directivity":
+            figures = replace(figures, fnbw_deg=encoding.exact.fnbw_deg(design))
         rank = [figures.rank[0], self._problem.goal.rank(figures) or 0.0]
         if self.best_beam != len(self._findings) or rank < list(self.best_rank):
             self.genome, self.best_beam, self.best_rank = whole, len(self._findings), rank

@@ -12,8 +12,15 @@ import numpy as np
 from af_kernels.genes import coding as k
 from af_scenarios.directions import View
 from af_scenarios.lowered.encoding import Encoding
-from af_scenarios.lowered.terms import Constraint, Edge, LevelBound, Power, QuadraticForm, Width
-from af_scenarios.lowered.waves import waves
+from af_scenarios.lowered.terms import (
+    Constraint,
+    Edge,
+    Power,
+    QuadraticForm,
+    SidelobeBound,
+    Width,
+)
+from af_scenarios.lowered.waves import Reference, Sharing
 from islands.searchers.convex import symmetry
 
 MOST_WEIGHT = 1e3  # the largest ‖weights‖ that a bound speaks for, over the beam
@@ -22,36 +29,33 @@ _BRANCHES = 12
 _CHUNK_NUMBERS = 1_000_000
 
 
-def is_shaped(encoding: Encoding) -> bool:
-    """Whether the level has a lower bound anywhere."""
-    return any(bound.lower_db for bound in encoding.terms.of(LevelBound))
+def _has_convex_goal(encoding: Encoding) -> bool:
+    terms, is_fixed = encoding.terms, bool(encoding.waves.main_beam())
+    levels = terms.of(SidelobeBound)
+    if any(level.stands_in for level in levels):
+        return False
+    served = {
+        "sidelobe": is_fixed,
+        "beamwidth": not is_fixed,
+        "directivity": not terms.is_shaped,
+        "eirp": not terms.is_shaped and (is_fixed or not levels),
+    }
+    return served.get(encoding.goal, False)
 
 
 def has_own_weights(encoding: Encoding) -> bool:
     """Whether the convex set of weights is the scenario's own, so that its points are designs."""
-    scenario, c, terms = encoding.scenario, encoding.coding, encoding.terms
-    vary, array = scenario.spec.vary, scenario.spec.array
-    if scenario.others:
-        return not scenario.shares and all(has_own_weights(beam) for beam, _ in encoding.beams)
-    fixed, shaped = bool(scenario.beam_edges_deg(scenario.views[0])), is_shaped(encoding)
-    served = {"sidelobe": fixed, "beamwidth": not fixed, "directivity": not shaped}
-    served["eirp"] = not shaped and (fixed or not scenario.limit("sll_db"))
-    if not served.get(kind := scenario.spec.objective.kind):
+    c, freedoms = encoding.coding, encoding.freedoms
+    if not encoding.has_one_beam:
+        return not freedoms.is_shared and all(has_own_weights(beam) for beam, _ in encoding.beams)
+    is_discrete = c.keys_at >= 0 or c.amplitude_step or c.phase_step
+    has_other_terms = any(isinstance(term, Width | Constraint) for term in encoding.terms)
+    if is_discrete or has_other_terms or c.amplitude_at < 0 or not _has_convex_goal(encoding):
         return False
-    if scenario.spec.errors and kind != "sidelobe":
-        return False
-    discrete = c.keys_at >= 0 or c.amplitude_step or c.phase_step
-    if discrete or any(isinstance(term, Width | Constraint) for term in terms):
-        return False
-    if not vary.amplitude:
-        return False
-    drr, own_phases = (
-        scenario.limit("drr"),
-        scenario.subarrays is not None and not array.shared_phase,
-    )
     if c.phase_at < 0:
-        return not (drr and array.fixed)
-    return c.phase_span >= 1 and not (vary.amplitude[0] or drr or array.fixed or own_phases)
+        return not (freedoms.dynamic_range and freedoms.has_fixed)
+    has_floor = freedoms.amplitudes[0] or freedoms.dynamic_range
+    return c.phase_span >= 1 and not (has_floor or freedoms.has_fixed or freedoms.splits_phases)
 
 
 def main_lobes(encoding: Encoding) -> list[tuple[float, float] | None]:
@@ -59,15 +63,12 @@ def main_lobes(encoding: Encoding) -> list[tuple[float, float] | None]:
 
     None stands for the scenario's fixed beam. A first-null limit may be shared unevenly.
     """
-    scenario, width = encoding.scenario, encoding.terms.width_deg(Edge.FIRST_NULL)
-    view = scenario.views[0]
-    if scenario.beam_edges_deg(view) or not width:
+    waves, width = encoding.waves, encoding.terms.width_deg(Edge.FIRST_NULL)
+    view = waves.views[0]
+    if waves.main_beam() or not width:
         return [None]
-    flat = np.ptp(encoding.envelope[:, 2]) == 0 and all(v.steer[2] == 1 for v in scenario.views)
-    even = (
-        scenario.real_weights and flat and scenario.element.even and abs(sum(view.ends_deg)) < 1e-9
-    )
-    if even or not view.is_cut or len(scenario.views) > 1:
+    even = all(map(waves.is_even, waves.views)) and abs(sum(view.ends_deg)) < 1e-9
+    if even or not view.is_cut or len(waves.views) > 1:
         return [(-width / 2, width / 2) if even else (-width, width)]
     parts = sorted(range(_BRANCHES), key=lambda part: abs(2 * part + 1 - _BRANCHES))
     return [(-width * (part + 1) / _BRANCHES, width * (1 - part / _BRANCHES)) for part in parts]
@@ -86,18 +87,20 @@ class Model:
     """`real` weights have fixed phases and amplitudes x; others are any complex numbers."""
 
     def __init__(self, encoding: Encoding, symmetric: bool = True) -> None:
-        self.encoding, self.scenario, c = encoding, encoding.scenario, encoding.coding
+        self.encoding, c = encoding, encoding.coding
+        self.waves, self.freedoms = encoding.waves, encoding.freedoms
+        self.has_one_factor = self.waves.sharing is Sharing.ONE_FACTOR
         self.real = c.phase_at < 0 and not c.phase_step
         self.main_lobes, self.is_own = main_lobes(encoding), has_own_weights(encoding)
-        self.is_shaped = is_shaped(encoding)
+        self.is_shaped = encoding.terms.is_shaped
         # With ports' own patterns each view has its own beam, and any may be the strongest.
-        self.own_beams = not self.scenario.has_one_factor and len(self.scenario.views) > 1
-        self.main_lobes *= len(self.scenario.views) if self.own_beams else 1
+        self.own_beams = not self.has_one_factor and len(self.waves.views) > 1
+        self.main_lobes *= len(self.waves.views) if self.own_beams else 1
         # `drr` counts only elements that are on, so with it the set is convex only if all are.
-        ranged = self.real and self.scenario.limit("drr") and not self.scenario.spec.array.fixed
-        lowest = (self.scenario.spec.vary.amplitude or (1.0,))[0]
+        ranged = self.real and self.freedoms.dynamic_range and not self.freedoms.has_fixed
+        lowest = self.freedoms.amplitudes[0]
         self.assumes_all_on = bool(ranged and lowest == 0 and c.keys_at < 0)
-        edges = self.scenario.beam_edges_deg(self.scenario.views[0])
+        edges = self.waves.main_beam()
         lopsided = len(self.main_lobes) > 1 or bool(edges and abs(sum(edges)) > 1e-9)
         found = (
             (mirror, symmetry.element_images(encoding, mirror))
@@ -119,12 +122,12 @@ class Model:
     def _build_basis(self, links: list[np.ndarray]) -> Any:
         from scipy.sparse import csc_array, hstack
 
-        c, scenario, opposites = self.encoding.coding, self.scenario, self._opposites
+        c, freedoms, opposites = self.encoding.coding, self.freedoms, self._opposites
         index, free = np.arange(c.size), c.genes[k.WEIGHT_SLOT] >= 0
-        tied = self.real or scenario.subarrays is None or scenario.spec.array.shared_phase
+        tied = self.real or not freedoms.splits_phases
         links = [
             *links,
-            scenario.groups if tied else index,
+            freedoms.groups if tied else index,
             *([opposites] if self.real and opposites is not None else []),
         ]
         base = np.exp(2j * np.pi * c.base[k.PHASE, : c.size]) / c.size  # so that x is about 1
@@ -140,7 +143,7 @@ class Model:
             fixed = csc_array((held * base)[:, None])
             return hstack([columns(_components(c.size, links), base, free), fixed]).tocsc()
         # A rounded phase may differ from its group's, and a fixed element's group is its own.
-        loose = c.phase_step and scenario.spec.vary.symmetric
+        loose = c.phase_step and freedoms.is_paired
         labels = _components(c.size, [index] if loose or held.any() else links)
         used = free | (held > 0)
         if opposites is None:
@@ -183,13 +186,11 @@ class Model:
 
     def _fields(self, view: View, directions: np.ndarray, cross_polar: bool) -> np.ndarray:
         """[direction, part, unknown], complex."""
-        if view.focus or not self.scenario.has_one_factor:
-            places = self.scenario.positions - self.encoding.origin
-            found = waves(self.scenario, view, directions, places, cross_polar).astype(complex)
+        if view.focus or not self.has_one_factor:
+            places = self.waves.places - self.encoding.origin
+            found = self.waves.at(view, directions, places, cross_polar).astype(complex)
             return np.stack([part @ self._basis for part in found], axis=1)
-        lead = self.scenario.frequency if self.scenario.squints else view.frequency
-        shift = (view.frequency - lead) * view.steer
-        gains = self.scenario.relative_field(directions, view, cross_polar)
+        gains, shift = self.waves.gains(view, directions, cross_polar), self.waves.squint(view)
         return self.array_factors(view.q(directions) + shift) * gains[:, None, None]
 
     def array_factors(self, q: np.ndarray) -> np.ndarray:
@@ -222,7 +223,7 @@ class Model:
 
     @cached_property
     def _beam_fields(self) -> list[np.ndarray]:
-        views = self.scenario.views[: 1 if self.scenario.has_one_factor else None]
+        views = self.waves.views[: 1 if self.has_one_factor else None]
         return [self._fields(view, view.aim[None], False)[0] for view in views]
 
     @staticmethod
@@ -234,7 +235,7 @@ class Model:
     @cached_property
     def beams(self) -> np.ndarray:
         """Rows that must each give at least 1. None of them ever passes its beam's field."""
-        if self.scenario.has_one_factor or self.scenario.region == "plane":
+        if self.has_one_factor or self.waves.reference is Reference.FOCUS:
             return self._beam_fields[0].real
         return np.array(
             [(self._heading(fields).conj() @ fields).real for fields in self._beam_fields]
@@ -243,7 +244,7 @@ class Model:
     def least_beam(self, view: int) -> float:
         """What a row of `beams` gives at least, for any design whose beam is 1 in that view."""
         fields, c = self._beam_fields[view], self.encoding.coding
-        scalar = self.scenario.has_one_factor or self.scenario.region == "plane"
+        scalar = self.has_one_factor or self.waves.reference is Reference.FOCUS
         if scalar and (not self.real or not c.base[k.PHASE].any()):
             return 1.0
         if self.real:  # a sum of vectors within some angle of a heading keeps within that angle
@@ -264,16 +265,16 @@ class Model:
         forms = (
             f for f in self.encoding.terms.of(QuadraticForm) if f.power is Power.DRIVEN and f.price
         )
-        return min([MOST_WEIGHT, *(form.factor(self.scenario.views[0]) ** -0.5 for form in forms)])
+        return min([MOST_WEIGHT, *(form.factor(self.waves.views[0]) ** -0.5 for form in forms)])
 
     def ranges(self, with_drr: bool) -> Any:
         """Rows that must not be negative: the range of real amplitudes, and how many are on."""
         from scipy.sparse import csr_array, eye_array, hstack, vstack
 
-        scenario, c, count = self.scenario, self.encoding.coding, self.unknowns - 1
-        low, high = scenario.spec.vary.amplitude or (1.0, 1.0)
-        if with_drr and scenario.limit("drr") and not scenario.spec.array.fixed:
-            low = max(low, high / scenario.limit("drr"))
+        freedoms, c, count = self.freedoms, self.encoding.coding, self.unknowns - 1
+        low, high = freedoms.amplitudes
+        if with_drr and freedoms.dynamic_range and not freedoms.has_fixed:
+            low = max(low, high / freedoms.dynamic_range)
         eye, ones = eye_array(count), np.ones((count, 1))
         rows = [hstack([eye, -(low if c.keys_at < 0 else 0.0) * ones]), hstack([-eye, high * ones])]
         if c.keys_at >= 0:
@@ -297,5 +298,5 @@ class Model:
         return found
 
     def _least_scale_weight(self) -> float:
-        high = (self.scenario.spec.vary.amplitude or (1.0, 1.0))[1]
+        high = self.freedoms.amplitudes[1]
         return float(self.beams[0, -1] or high * self.beams[0, :-1].min())

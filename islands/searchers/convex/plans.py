@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from af_scenarios.lowered import cost_model
-from af_scenarios.lowered.terms import LevelBound
-from af_scenarios.stated.limits.built import noise_field
+from af_scenarios.lowered.terms import LevelBound, Noise
+from af_scenarios.lowered.waves import Reference
 from islands.searchers.convex import goals
 from islands.searchers.convex.even_line import exact_weights
 from islands.searchers.convex.model import Model
@@ -37,7 +37,7 @@ def _rank(found: Solved) -> list[float]:
 
 def _as_built(model: Model, findings: Findings, task: Task) -> Plan:
     """The level plus the field of the errors, which grows with ‖weights‖."""
-    noise, found = noise_field(model.scenario), []
+    noise, found = model.encoding.terms.of(Noise)[0].factor(model.waves.views[0]) ** 0.5, []
     for factor in _NOISE_FACTORS if model.is_own else _NOISE_FACTORS[:1]:
         found.append((yield replace(task, noise=factor * noise)))
         task = replace(task, start=found[-1].x, level=found[-1].level)
@@ -116,20 +116,20 @@ def plan_for(models: Models, findings: Findings, rng: np.random.Generator) -> Pl
 
 def _plan(models: Models, findings: Findings, rng: np.random.Generator) -> Plan:
     model = models(True)
-    scenario, kind = model.scenario, model.scenario.spec.objective.kind
-    if not scenario.is_difference and not (yield from limits_can_be_met(model, findings)):
+    kind, is_difference = model.encoding.goal, model.waves.reference is Reference.LOBES
+    if not is_difference and not (yield from limits_can_be_met(model, findings)):
         return
     if kind in _GOALS:
         yield from _GOALS[kind](model, findings)
     elif model.is_shaped:
         yield from _shaped(models, findings, rng)
-    elif scenario.spec.errors:
+    elif model.encoding.terms.of(Noise):
         task = Task(
             edges=model.main_lobes[0],
             start=model.plain(),
-            local=scenario.is_difference,
+            local=is_difference,
             offered=True,
         )
         yield from _as_built(model, findings, task)
     else:
-        yield from (_difference if scenario.is_difference else lowest_level)(model, findings)
+        yield from (_difference if is_difference else lowest_level)(model, findings)

@@ -9,8 +9,9 @@ from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.lowered.aperture import sphere_quadrature
 from af_scenarios.lowered.feeds.phases import delays
-from af_scenarios.lowered.terms import Power, QuadraticForm, SidelobeBound
-from af_scenarios.measurement.pattern import PortPattern, pattern_of
+from af_scenarios.lowered.terms import Power, QuadraticForm
+from af_scenarios.lowered.waves import Reference
+from af_scenarios.measurement.pattern import PortPattern
 from af_scenarios.measurement.scanning import FoldedPattern
 from islands.searchers.convex.cones import Block, Inequalities, Norms
 from islands.searchers.convex.model import MOST_WEIGHT, Model
@@ -46,9 +47,7 @@ class Programme:
         self.model = model
         # A shaped beam's level rises steeply as its ripple is narrowed.
         self.margin = BOUND_MARGIN**_SHAPED_MARGIN if model.is_shaped else BOUND_MARGIN
-        self.ceiling = 10 ** (
-            min((b.level_db for b in model.encoding.terms.of(SidelobeBound)), default=0) / 20
-        )
+        self.ceiling = 10 ** (min(model.encoding.terms.sidelobe_db, 0.0) / 20)
         self.forms = [form for form in model.encoding.terms.of(QuadraticForm) if form.price]
 
     def _radiation(self, view: View) -> np.ndarray:
@@ -58,7 +57,7 @@ class Programme:
         power = np.zeros((model.unknowns, model.unknowns))
         for start in range(0, len(nodes), _NODES_AT_ONCE):
             part = slice(start, start + _NODES_AT_ONCE)
-            for cross_polar in model.scenario.polarisations:
+            for cross_polar in model.waves.polarisations:
                 rows = model.tails(view, nodes[part], cross_polar) * np.sqrt(
                     shares[part, None, None]
                 )
@@ -69,10 +68,10 @@ class Programme:
 
     @cached_property
     def _radiations(self) -> np.ndarray:
-        return np.array([self._radiation(view) for view in self.model.scenario.beam_views])
+        return np.array([self._radiation(view) for view in self.model.waves.border_views])
 
     def _peak_tails(self, form: QuadraticForm) -> np.ndarray:
-        return self.model.each_weight() * max(map(form.factor, self.model.scenario.views)) ** 0.5
+        return self.model.each_weight() * max(map(form.factor, self.model.waves.views)) ** 0.5
 
     @cached_property
     def _objective_tails(self) -> np.ndarray:
@@ -82,7 +81,7 @@ class Programme:
 
     @cached_property
     def _form_tails(self) -> list[tuple[str, np.ndarray]]:
-        found, views = [], self.model.scenario.beam_views
+        found, views = [], self.model.waves.border_views
         for form in self.forms:
             if form.power is Power.PEAK:
                 matrices = [*self._peak_tails(form)]
@@ -98,7 +97,7 @@ class Programme:
 
     def _folded(self, region: Region, x: np.ndarray) -> FoldedPattern:
         """A fold's ceiling depends a little on the weights, through what squint costs them."""
-        return FoldedPattern(self.design(x), self.model.scenario, region.bound, tabulated=True)
+        return self.model.encoding.exact.folded_pattern(self.design(x), region.bound)
 
     def _tails(self, region: Region, directions: np.ndarray, x: np.ndarray) -> np.ndarray:
         if region.kept:
@@ -110,15 +109,15 @@ class Programme:
 
     def _references(self, x: np.ndarray) -> dict[View, np.ndarray]:
         """For each view, the tails at its 0 dB: at its aim, or at a difference beam's two peaks."""
-        model, scenario, design = self.model, self.model.scenario, self.design(x)
+        model, design = self.model, self.design(x)
         return {
             view: model.tails(
                 view,
-                pattern_of(design, scenario, view).lobes[0]
-                if scenario.is_difference
+                model.encoding.exact.pattern(design, view).lobes[0]
+                if model.waves.reference is Reference.LOBES
                 else view.aim[None],
             )
-            for view in scenario.views
+            for view in model.waves.views
         }
 
     def _local_blocks(
@@ -211,23 +210,23 @@ class Programme:
 
     def design(self, x: np.ndarray) -> Design:
         """The weights of x, scaled to the top of the amplitudes' range."""
-        model, scenario = self.model, self.model.scenario
-        weights, high = model.weights(x), (scenario.spec.vary.amplitude or (1.0, 1.0))[1]
+        model, freedoms = self.model, self.model.freedoms
+        weights, high = model.weights(x), freedoms.amplitudes[1]
         scale = (
             x[-1] / len(weights)
-            if model.real and scenario.spec.array.fixed
+            if model.real and freedoms.has_fixed
             else np.abs(weights).max() / high
         )
         steering = np.exp(-2j * np.pi * delays(model.encoding.envelope, model.encoding.coding))
         return Design(
-            scenario.positions, weights * steering / (scale + 1e-300), np.zeros(len(weights))
+            model.waves.places, weights * steering / (scale + 1e-300), np.zeros(len(weights))
         )
 
     def _excess(
         self, design: Design, region: Region, level: float
     ) -> Callable[[np.ndarray], np.ndarray]:
         """The power in any directions, over what the region allows."""
-        pattern, bound = pattern_of(design, self.model.scenario, region.view), region.bound
+        pattern, bound = self.model.encoding.exact.pattern(design, region.view), region.bound
         power: Callable[[np.ndarray], np.ndarray] = pattern.power
         if bound and bound.cross_polar and isinstance(pattern, PortPattern):
             power = pattern.cross_power
@@ -242,7 +241,7 @@ class Programme:
         if not region.kept:
             excess = self._excess(design, region, level)
             return [chart.peaks(excess) for chart in region.charts]
-        folded = FoldedPattern(design, self.model.scenario, region.bound, tabulated=True)
+        folded = self.model.encoding.exact.folded_pattern(design, region.bound)
         q, tops = folded.peaks(_MOST_FOLDED_PEAKS, region.kept)
         return [(q, tops / (region.easing if region.bound else level) ** 2)]
 

@@ -46,7 +46,7 @@ def _limits(model: Model) -> list[str]:
 def _pulling(model: Model, found: Solved) -> list[str]:
     """The limits whose multipliers tell."""
     names = {name: name for name in _limits(model)} | (
-        {DRR: RANGES} if model.scenario.limit("drr") else {}
+        {DRR: RANGES} if model.freedoms.dynamic_range else {}
     )
     return [name for name, source in names.items() if found.pulls.get(source, 0.0) > _TELLING_PULL]
 
@@ -71,12 +71,10 @@ def _bounds(
 
 
 def _level_conflict(model: Model, findings: Findings, lowest: Solved) -> list[str]:
-    scenario = model.scenario
-    for limit in model.encoding.terms.of(SidelobeBound):
+    terms, waves = model.encoding.terms, model.waves
+    for limit in terms.of(SidelobeBound):
         if findings.bound > LOWEST_LEVEL and decibels(findings.bound) > limit.level_db:
-            named = ("main_beam_deg", "main_spot", "fnbw_deg")
-            width = next((f"limits.{key}" for key in named if scenario.limit(key)), "")
-            width = "pattern.beam_deg" if scenario.spec.pattern.beam_deg else width
+            width = waves.main_beam_key if waves.main_beam() else "limits.fnbw_deg"
             return [limit.source, width, *_pulling(model, lowest)]
     return []
 
@@ -100,7 +98,7 @@ def _costs(model: Model, findings: Findings, lowest: Solved) -> Plan:
     """The level without each limit in turn."""
     pulling, names = (
         _pulling(model, lowest),
-        [*_limits(model), *[DRR] * bool(model.scenario.limit("drr"))],
+        [*_limits(model), *[DRR] * bool(model.freedoms.dynamic_range)],
     )
     findings.costs_db = {name: 0.0 for name in names if name not in pulling}
     for name in pulling:
@@ -136,7 +134,7 @@ def lowest_level(model: Model, findings: Findings) -> Plan:
             )
         yield from _costs(model, findings, lowest)
         findings.solved = (
-            not model.own_beams and bool(findings.all_on_bound) and model.scenario.has_one_factor
+            not model.own_beams and bool(findings.all_on_bound) and model.has_one_factor
         )
     else:
         yield Task(start=lowest.x, level=lowest.level, offered=True, solves=False)

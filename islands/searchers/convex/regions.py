@@ -8,7 +8,6 @@ from af_scenarios.directions import View
 from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.regions.chart import Chart, Counts, cover_of
 from af_scenarios.lowered.regions.sidelobes import NO_MAIN_BEAM, WIDEST_LOBE_DEG, Edges, Sidelobes
-from af_scenarios.lowered.scan_fold import fold_of
 from af_scenarios.lowered.terms import LevelBound
 from islands.searchers.convex.model import Model
 from islands.searchers.convex.symmetry import keeps_region
@@ -53,7 +52,7 @@ def _unmirrored(model: Model, aperture: Aperture, view: View) -> Counts:
     """Whether directions lie on the one side of each mirror that is looked at."""
     normals = [np.linalg.eigh(mirror)[1][:, 0] for mirror in model.mirrors]
     normals = [normal * np.sign(normal @ [2.0, 1, 0]) for normal in normals]
-    even = model.scenario.real_weights and model.scenario.is_plain and aperture.planar
+    even = model.waves.has_real_weights and model.waves.is_plain and aperture.planar
     if even and not (normals or view.is_cut) and keeps_region(model.encoding, _HALF_TURN, False):
         normals = [np.array([0.0, 1, 0])]  # real weights give -q the level of q
     margin = _PAST_A_MIRROR_LOBES / (aperture.width(view) + 1)
@@ -64,17 +63,17 @@ def _unmirrored(model: Model, aperture: Aperture, view: View) -> Counts:
 
 def regions_of(model: Model, edges: Edges | None, lower: bool = False) -> list[Region]:
     """`edges` bound the main lobe; None stands for the scenario's fixed beam."""
-    regions, scenario = [], model.scenario
+    regions, waves = [], model.waves
     aperture = Aperture(model.encoding.envelope + model.encoding.origin)
-    widest_deg = WIDEST_LOBE_DEG if scenario.has_one_factor else _WIDEST_PORTS_LOBE_DEG
-    if scenario.is_folded:
-        view, bounds = scenario.views[0], model.encoding.terms.of(LevelBound)
+    widest_deg = WIDEST_LOBE_DEG if model.has_one_factor else _WIDEST_PORTS_LOBE_DEG
+    if model.encoding.fold:
+        view, bounds = waves.views[0], model.encoding.terms.of(LevelBound)
         kept = _unmirrored(model, aperture, view)
-        is_bounded = scenario.beam_edges_deg(view)
+        is_bounded = waves.main_beam(view)
         limited = [None, *bounds] if is_bounded else [*bounds]
         return [Region(view, [], bound, kept=kept) for bound in limited]
-    for view in scenario.views:
-        own = edges or scenario.beam_edges_deg(view) or NO_MAIN_BEAM
+    for view in waves.views:
+        own = edges or waves.main_beam(view) or NO_MAIN_BEAM
         kept = _unmirrored(model, aperture, view)
         sidelobes = Sidelobes(view, aperture, own, kept, widest_deg)
         regions.append(Region(view, sidelobes.charts()))
@@ -92,7 +91,8 @@ def _cover(model: Model, region: Region, per_lobe: float) -> np.ndarray:
         return cover_of(region.charts, per_lobe / (_FINER if is_fine else 1))
     aperture = Aperture(model.encoding.envelope)
     sides = np.full(2, aperture.diameter) if region.view.is_cut else aperture.extent[:2]
-    q, _ = fold_of(model.scenario).ceiling(region.bound).samples(1 / (per_lobe * (sides + 1)))
+    assert model.encoding.fold
+    q, _ = model.encoding.fold.ceiling(region.bound).samples(1 / (per_lobe * (sides + 1)))
     return q[region.kept(q)]
 
 

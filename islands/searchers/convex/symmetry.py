@@ -26,8 +26,8 @@ def _matching(points: np.ndarray, images: np.ndarray) -> np.ndarray | None:
 
 def element_images(encoding: Encoding, matrix: np.ndarray) -> np.ndarray | None:
     """Where a reflection takes each element, if it takes the array and its feeds to themselves."""
-    scenario, c = encoding.scenario, encoding.coding
-    if scenario.spec.array.fixed or scenario.subarrays is not None or not scenario.is_plain:
+    freedoms, c = encoding.freedoms, encoding.coding
+    if freedoms.has_fixed or freedoms.has_subarrays or not encoding.waves.is_plain:
         return None
     images = _matching(encoding.envelope, encoding.envelope @ matrix)
     if images is None or (images[images] != np.arange(c.size)).any():
@@ -52,16 +52,14 @@ def _keeps_bound(bound: LevelBound, view: View, mirror: np.ndarray) -> bool:
 
 def keeps_region(encoding: Encoding, mirror: np.ndarray, lopsided: bool) -> bool:
     """Whether a mirror keeps every view, the element's pattern and the level bounds."""
-    scenario, sky = encoding.scenario, on_sphere(*np.mgrid[1:180:37j, 1:360:73j])
-    if not np.allclose(
-        scenario.element.field(sky), scenario.element.field(sky @ mirror), rtol=1e-12
-    ):
+    waves, sky = encoding.waves, on_sphere(*np.mgrid[1:180:37j, 1:360:73j])
+    if not waves.keeps_element(sky, sky @ mirror):
         return False
-    if scenario.scan:
-        marks = scenario.scan.landmarks()
-        if not np.allclose(scenario.scan.nearest(marks @ mirror), marks @ mirror, atol=1e-9):
+    if waves.scan:
+        marks = waves.scan.landmarks()
+        if not np.allclose(waves.scan.nearest(marks @ mirror), marks @ mirror, atol=1e-9):
             return False
-    for view in scenario.views:
+    for view in waves.views:
         if view.mains:
             return False
         if not np.allclose(view.steer @ mirror, view.steer, atol=1e-14):

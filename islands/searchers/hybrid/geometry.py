@@ -15,7 +15,7 @@ class Geometry:
     """Of one problem's genomes."""
 
     def __init__(self, encoding: Encoding) -> None:
-        self._encoding, c, scenario = encoding, encoding.coding, encoding.scenario
+        self._encoding, c = encoding, encoding.coding
         self._owner = np.full(encoding.dimension, -1)  # an element for each gene that has one
         offsets = (
             (k.WEIGHT_SLOT, c.amplitude_at),
@@ -26,12 +26,7 @@ class Geometry:
             elements = np.flatnonzero(c.genes[row] >= 0)[::-1]
             if first >= 0:
                 self._owner[first + c.genes[row, elements]] = elements
-        vary, array = scenario.spec.vary, scenario.spec.array
-        roaming = scenario.outline or vary.angle_deg or (vary.x and vary.y)
-        tied = (
-            vary.symmetric or vary.symmetry or array.fixed or array.failed or scenario.off_is_absent
-        )
-        self._order_free = bool(roaming) and not (tied or scenario.others or scenario.is_difference)
+        self._order_free = encoding.freedoms.are_interchangeable
         self.child_ns = cost_model.hybrid_child(encoding.size, self._order_free)
 
     def aligned(self, genome: np.ndarray, model: np.ndarray) -> np.ndarray:

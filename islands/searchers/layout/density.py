@@ -31,13 +31,12 @@ def kaiser(count: int, taper: float, dimensions: int, most: float) -> np.ndarray
 
 def beam_edge(encoding: Encoding) -> tuple[float, bool] | None:
     """The least |q| at which sidelobes count, and whether a null must lie there, if limits say."""
-    scenario, fnbw = encoding.scenario, encoding.terms.width_deg(Edge.FIRST_NULL)
-    edges = scenario.beam_edges_deg(scenario.views[0])
+    edges, fnbw = encoding.waves.main_beam(), encoding.terms.width_deg(Edge.FIRST_NULL)
     if not (half := min(-edges[0], edges[1]) if edges else fnbw / 2):
         return None
     sides = [
         np.hypot(*view.q(view.ray(half, [0.0, 180.0]))[:, :2].T).mean()
-        for view in scenario.beam_views
+        for view in encoding.waves.border_views
     ]
     return float(min(sides)), not edges
 

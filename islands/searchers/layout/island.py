@@ -4,6 +4,8 @@ import numpy as np
 
 from af_kernels.genes import coding as k
 from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.freedoms import Motion
+from af_scenarios.lowered.waves import Reference
 from islands.algorithms.base import Positive, Whole
 from islands.searchers.base import Scored
 from islands.searchers.descent import Stage
@@ -45,8 +47,8 @@ class LayoutSearch(BasinHopping):
 
     @staticmethod
     def objection(encoding: Encoding) -> str | None:
-        vary, c = encoding.scenario.spec.vary, encoding.coding
-        if not (encoding.scenario.outline or vary.x or vary.y or vary.move):
+        c = encoding.coding
+        if encoding.freedoms.motion not in (Motion.NEARBY, Motion.ANYWHERE):
             return "needs a free array, vary.x, vary.y or vary.move"
         if (
             c.keys_at >= 0
@@ -72,10 +74,8 @@ class LayoutSearch(BasinHopping):
         self._hop(self.candidate.genome)
 
     def _stage(self, phase: Phase) -> Stage:
-        stage, dimensions = (
-            _STAGES[phase],
-            1 if self._encoding.scenario.views[0].is_cut else 2,
-        )
+        stage = _STAGES[phase]
+        dimensions = 1 if self._encoding.waves.is_cut else 2
         finest = 4 * (_MOST_SAMPLES / self._problem.sampling.count) ** (1 / dimensions)
         per_lobe = min(
             stage.per_lobe * (_FINER_ON_A_LINE if dimensions == 1 else 1), max(finest, 4.0)
@@ -106,13 +106,14 @@ class LayoutSearch(BasinHopping):
 
     def _in_their_halves(self, points: np.ndarray) -> np.ndarray:
         """An element's sign in a difference beam is that of its nominal place, where it starts."""
-        scenario = self._encoding.scenario
-        if scenario.symmetry != 1 or not any(beam.is_difference for beam in scenario.beams):
+        encoding = self._encoding
+        references = [beam.waves.reference for beam, _ in encoding.beams]
+        if encoding.freedoms.has_images or Reference.LOBES not in references:
             return points
         from scipy.optimize import linear_sum_assignment
         from scipy.spatial.distance import cdist
 
-        nominal = (scenario.positions - self._encoding.origin)[:, :2]
+        nominal = (encoding.waves.places - encoding.origin)[:, :2]
         return points[linear_sum_assignment(cdist(nominal, points, "sqeuclidean"))[1]]
 
     def _hop(self, genome: np.ndarray) -> tuple[np.ndarray, Phase]:

@@ -28,7 +28,7 @@ def to_voids(
     chance = roomy * (nearest / around) ** 3 / around ** len(room.axes) + 1e-12
     count = min(count, len(places), len(room.movers))
     voids = rng.choice(len(places), count, replace=False, p=chance / chance.sum())
-    points[encoding.scenario.groups[rng.choice(room.movers, count, replace=False)]] = places[voids]
+    points[encoding.freedoms.groups[rng.choice(room.movers, count, replace=False)]] = places[voids]
 
 
 def jostle(

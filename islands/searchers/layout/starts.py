@@ -5,6 +5,7 @@ import numpy as np
 from af_kernels.genes import coding as k
 from af_scenarios import geometry
 from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.freedoms import Motion
 from af_scenarios.lowered.placements.affine import encode_positions
 from af_scenarios.lowered.placements.free import FreePlaces
 from islands.searchers.layout import density
@@ -20,7 +21,7 @@ class Room:
         self._encoding, c = encoding, encoding.coding
         self.movers = np.flatnonzero((c.genes[k.X_GENE : k.Y_GENE + 1] >= 0).any(axis=0))
         corners = encoding.envelope[:, :2]
-        if encoding.scenario.outline is None and len(self.movers):
+        if encoding.freedoms.outline is None and len(self.movers):
             starts, spans = c.base[:2, self.movers].T, c.base[k.X_SPAN : k.X_TURN, self.movers].T
             corners = np.vstack([starts, starts + spans])
         self.middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
@@ -29,12 +30,12 @@ class Room:
         # Of the ellipse through the farthest corner, over that within the box.
         relative = (corners - self.middle)[:, self.axes] / self.half[self.axes]
         self.stretch = float(np.linalg.norm(relative, axis=1).max())
-        self.roaming = not encoding.scenario.spec.vary.move  # whether any element may go anywhere
+        self.roaming = encoding.freedoms.motion is Motion.ANYWHERE
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Whether each row of x and y is legal."""
         inside = (np.abs(points - self.middle) <= self.half + 1e-12).all(axis=1)
-        if outline := self._encoding.scenario.outline:
+        if outline := self._encoding.freedoms.outline:
             return inside & (
                 outline.trespass(np.pad(points, ((0, 0), (0, 1))) + self._encoding.origin) <= 0
             )
@@ -93,8 +94,8 @@ def tapered(encoding: Encoding, room: Room, taper: float, rng: np.random.Generat
     points[:, room.axes] += 0.08 * gap * rng.standard_normal((size, len(room.axes)))
     if isinstance(encoding.placement, FreePlaces):
         return points[encoding.placement.leaders_first(points)]
-    if encoding.scenario.spec.vary.symmetric:  # each pair's first element takes one half's points
-        leaders = np.unique(encoding.scenario.groups, return_inverse=True)[1]
+    if encoding.freedoms.is_paired:  # each pair's first element takes one half's points
+        leaders = np.unique(encoding.freedoms.groups, return_inverse=True)[1]
         points = points[np.argsort(points[:, room.axes[0]], kind="stable")][leaders]
-        points[encoding.scenario.groups < np.arange(size)] *= -1
+        points[encoding.freedoms.groups < np.arange(size)] *= -1
     return points

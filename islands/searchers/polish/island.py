@@ -33,7 +33,7 @@ class Polish(LevelHopping):
         if (
             c.amplitude_at < 0
             and c.phase_at < 0
-            and not (encoding.scenario.moving or encoding.settings)
+            and not (encoding.freedoms.moves or encoding.settings)
         ):
             return "needs amplitudes, phases or positions that vary"
         return None

@@ -5,7 +5,7 @@ from math import log
 import numpy as np
 
 from af_scenarios.judging.figures import Figures
-from af_scenarios.stated.scenario import Scenario
+from af_scenarios.lowered.encoding import Encoding
 from islands.algorithms.base import Stateful
 
 _NEPERS_A_DB = log(10) / 20
@@ -17,8 +17,8 @@ _FIRST_MARGIN_DB, _SAFETY_DB, _MOST_CORRECTION_DB = 0.2, 0.06, 0.5
 class Balance(Stateful):
     """A beam's emphasis grows while it passes its limit, and is 0 if the limit does not bind."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._limits_db = np.array([beam.limit("sll_db") or np.inf for beam in scenario.beams])
+    def __init__(self, encoding: Encoding) -> None:
+        self._limits_db = np.array([beam.terms.sidelobe_db for beam, _ in encoding.beams])
         self.emphasis = np.zeros(len(self._limits_db))  # in nepers
         self.margins_db = np.full(len(self._limits_db), _FIRST_MARGIN_DB)
 

@@ -58,7 +58,7 @@ class Cells:
         if self._clipper.fused:
             held = thinning.weights(np.zeros(thinning.slots), on_count)
             if tables.is_halved:  # the centre is its own opposite
-                held[thinning.encoding.scenario.partners == np.arange(len(held))] /= 2
+                held[thinning.encoding.freedoms.opposites == np.arange(len(held))] /= 2
             row[tables.cells] = -held
         self.put(room * thinning.allowed, row)
 

@@ -14,6 +14,7 @@ from af_kernels.runtime.jit import entry_point
 from af_kernels.runtime.tasks import APART
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.sampling.tables import aligned_zeros
+from af_scenarios.lowered.waves import Reference
 from islands.algorithms.base import Stateful
 from islands.searchers.base import Scored
 from islands.searchers.thinning.balance import Balance
@@ -71,7 +72,7 @@ class Chain:
         self._differences = {
             n: own
             for n, own in clipper.real.items()
-            if own.thinning.encoding.scenario.is_difference
+            if own.thinning.encoding.waves.reference is Reference.LOBES
         }
         first_db = thinning.random_level_db(thinning.encoding.coding.on_low)
         self.first_levels_db = np.full(self._beam_count, first_db)

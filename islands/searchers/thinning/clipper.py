@@ -13,7 +13,7 @@ from af_scenarios.lowered.sampling.tables import aligned_zeros
 from islands.searchers.thinning.beam_clip import BeamClip
 from islands.searchers.thinning.fused_beam import FusedBeam
 from islands.searchers.thinning.shapes import deal, loose_tables
-from islands.searchers.thinning.states import Thinning, has_real_weights
+from islands.searchers.thinning.states import Thinning
 
 PER_LOBE_IN_TURNS = 5.0  # from here on, a quarter of the grid is enough for one step
 _MOST_SHAPES, _MOST_LOOSE = 48, 8000
@@ -26,7 +26,7 @@ class Clipper:
     def __init__(self, thinning: Thinning) -> None:
         others = (Thinning(own, thinning.per_lobe) for own, _ in thinning.encoding.beams[1:])
         beams = list(enumerate([thinning.alone(), *others]))
-        self.real = {n: FusedBeam(own) for n, own in beams if has_real_weights(own.encoding)}
+        self.real = {n: FusedBeam(own) for n, own in beams if own.encoding.waves.is_real_factor}
         self.others = {n: BeamClip(own) for n, own in beams if n not in self.real}
         self.fused = {n: own for n, own in self.real.items() if own.thinning.mesh}
         fused = list(self.fused.values())

@@ -33,7 +33,7 @@ class FusedBeam:
         self.thinning, s = thinning, thinning.sampling.samples
         self.q, self._bounded = s.points[:3], np.zeros(thinning.sampling.count, dtype=bool)
         self._bounded[s.bounds_at : s.bounds_at + s.bounds.shape[1]] = True
-        self.signs = np.cos(2 * np.pi * thinning.encoding.scenario.antiphase).astype(np.float32)
+        self.signs = thinning.encoding.waves.signs.astype(np.float32)
         counted = thinning.is_sidelobe(0.0) | self._bounded
         for _, own in thinning.sampling.wide_masks:
             self._bounded[own] = False
@@ -54,10 +54,10 @@ class FusedBeam:
     @cached_property
     def parity(self) -> int:
         """1 or -1 if each weight is always that times its opposite's, in a plane; else 0."""
-        thinning, scenario = self.thinning, self.thinning.encoding.scenario
-        if not (thinning.mesh and scenario.spec.vary.symmetric) or scenario.subarrays is not None:
+        thinning, freedoms = self.thinning, self.thinning.encoding.freedoms
+        if not (thinning.mesh and freedoms.is_paired) or freedoms.has_subarrays:
             return 0
-        index, opposites = thinning.mesh.index, scenario.partners
+        index, opposites = thinning.mesh.index, freedoms.opposites
         if not index.max(axis=0).all() or (index + index[opposites] != index.max(axis=0)).any():
             return 0
         weights = thinning.weights(1 + np.arange(thinning.slots), 1) * self.signs

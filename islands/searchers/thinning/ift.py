@@ -16,8 +16,9 @@ from pydantic import Field
 from af_kernels.cost.objective import COST, FNBW, HPBW
 from af_kernels.fourier.cooling import CAUTION, DONE, Schedule
 from af_kernels.runtime import threads
-from af_scenarios.judging.figures import Figures, measure
-from af_scenarios.lowered.encoding import Encoding, uniform_design
+from af_scenarios.judging.figures import Figures
+from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.terms import Noise
 from islands.algorithms.base import Params, Positive, Stateful, Whole
 from islands.searchers.base import ArraySearcher
 from islands.searchers.starts import density_taper
@@ -105,7 +106,7 @@ class IterativeFourier(ArraySearcher):
         self.samples_finely = False
         self._find_tables()
         self.run = Run(np.zeros(0, dtype=np.float32), 0, self._chain.linear.count)
-        self.balance = Balance(encoding.scenario)
+        self.balance = Balance(encoding)
         relative_size = encoding.size / _TYPICAL_SIZE
         self.most_boldness = max(_BOLDNESS * relative_size**0.5, _LEAST_MOST_BOLDNESS)
         self.runs, self.stiffness, self.last_cost, self.since_look = 0, 0.0, np.inf, 0
@@ -185,17 +186,17 @@ class IterativeFourier(ArraySearcher):
 
     def _find_continuous_level(self) -> None:
         """What densities between on and off reach, which tells how much more there is to gain."""
-        chain, scenario, on_count = self._chain, self._encoding.scenario, self.choices.on_count
+        chain, exact, on_count = self._chain, self._encoding.exact, self.choices.on_count
         needed_ns = SMOOTHING_STEPS * chain.nanoseconds + self._problem.measure_nanoseconds
         is_plain = self._trimmer.most_ns and not (self.choices.guard or chain.linear.count)
-        is_plain = is_plain and not (scenario.spec.errors or self._learns)
+        is_plain = is_plain and not (self._encoding.terms.of(Noise) or self._learns)
         if is_plain and self._ledger.affordable(needed_ns, 1):
             self._ledger.charge(needed_ns)
             even = np.full(self._thinning.slots, on_count / self._encoding.size)
             smooth = chain.smoothed(even, 1.0, on_count)
             weights = self._thinning.weights(smooth, on_count)
-            design = replace(uniform_design(scenario), amplitude=weights)
-            self.continuous_db = measure(design, scenario, complete=False).rank[1]
+            design = replace(exact.equal_weights, amplitude=weights)
+            self.continuous_db = exact.figures(design).rank[1]
 
     def proof(self) -> dict[str, Any]:
         return {"continuous_db": self.continuous_db} if self.continuous_db else {}
@@ -270,7 +271,7 @@ class IterativeFourier(ArraySearcher):
 
     def _estimate(self, genome: np.ndarray) -> float:
         """Past the horizon lobes rise steeply, so another grid's last samples would mislead."""
-        is_alone = is_array_factor(self._encoding) and not self._encoding.scenario.others
+        is_alone = is_array_factor(self._encoding) and self._encoding.has_one_beam
         if is_alone and self._thinning.sampling.lattice and self._problem.plain:
             return float(self._thinning.figures(genome)[COST])
         return float(self._problem.evaluate(genome[None])[0, COST])

@@ -65,7 +65,7 @@ class SlideSearch(ArraySearcher):
 
     @staticmethod
     def objection(encoding: Encoding) -> str | None:
-        spaced = encoding.scenario.thins_to_spacing and encoding.slots > 2
+        spaced = len(encoding.coding.neighbours) and encoding.slots > 2
         return thinning_objection(encoding) or (None if spaced else "needs limits.min_spacing")
 
     def restart(self) -> None:

@@ -17,6 +17,7 @@ from af_scenarios.lowered.feeds.switches import count_gene, count_stride
 from af_scenarios.lowered.operators.transforms import Transform, choose_transform
 from af_scenarios.lowered.sampling.tables import aligned_zeros, sample
 from af_scenarios.lowered.terms import Edge
+from af_scenarios.lowered.waves import Sharing
 from af_scenarios.measurement.pattern import decibels
 
 _MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
@@ -34,26 +35,20 @@ def thinning_objection(encoding: Encoding, any_beams: bool = False) -> str | Non
     c = encoding.coding
     if c.keys_at < 0:
         return "needs vary.on"
-    if c.amplitude_at >= 0 or c.phase_at >= 0 or encoding.scenario.moving:
+    if c.amplitude_at >= 0 or c.phase_at >= 0 or encoding.freedoms.moves:
         return "only switches elements, and here more varies; use polish"
     if c.slots <= (c.centre_slot >= 0):
         return "has nothing to switch"
-    if encoding.scenario.has_port_table:
+    if encoding.waves.sharing is Sharing.OWN_WAVES:
         return "needs one element pattern"
-    if not any_beams and (encoding.scenario.others or not is_array_factor(encoding)):
+    if not any_beams and not (encoding.has_one_beam and is_array_factor(encoding)):
         return "needs one sum beam in the far field, with no phases but those of steering; use ift"
     return None
 
 
-def has_real_weights(encoding: Encoding) -> bool:
-    """Whether the beam's field is one array factor, whose weights differ at most in sign."""
-    scenario = encoding.scenario
-    return scenario.has_one_factor and scenario.region != "plane" and scenario.real_weights
-
-
 def is_array_factor(encoding: Encoding) -> bool:
-    """Whether it is also a sum beam."""
-    return has_real_weights(encoding) and not encoding.scenario.is_difference
+    """Whether the field is one array factor of real weights, and the beam is their sum."""
+    return encoding.waves.is_plain and encoding.waves.has_real_weights
 
 
 class Thinning:
@@ -63,10 +58,10 @@ class Thinning:
         self.encoding, c = encoding, encoding.coding
         self.per_lobe = per_lobe
         self.sampling = sample(encoding.beams[0][0], per_lobe, smooth=True)
-        aperture, scenario = Aperture(encoding.envelope), encoding.scenario
-        line = aperture.extent[:2].min() == 0 and scenario.views[0].is_cut
+        aperture = Aperture(encoding.envelope)
+        line = aperture.extent[:2].min() == 0 and encoding.waves.is_cut
         mesh = aperture.lattice if line else self.sampling.lattice
-        self.mesh = mesh if has_real_weights(encoding) else None
+        self.mesh = mesh if encoding.waves.is_real_factor else None
         self.slots = c.slots - (c.centre_slot >= 0)
         slot = c.genes[coding.WEIGHT_SLOT]
         self.members = np.flatnonzero((slot >= 0) & (slot < self.slots))
@@ -103,7 +98,7 @@ class Thinning:
         fnbw, hpbw = map(self.encoding.terms.width_deg, Edge)
         guard_deg = min(_GUARD_PER_FNBW * fnbw or np.inf, _GUARD_PER_HPBW * hpbw or np.inf)
         lobes = Aperture(self.encoding.envelope).in_lobes(self.sampling.samples.points[:3].T)
-        if self.encoding.scenario.region == "azimuth":  # a line's mirror beam has the same q
+        if self.encoding.waves.views[0].region == "azimuth":  # a line's mirror beam has the same q
             lobes[self.sampling.radius_deg > 90] = np.inf
         return np.maximum(lobes / _GUARD_LOBES, self.sampling.radius_deg / guard_deg).astype(
             np.float32
@@ -111,8 +106,9 @@ class Thinning:
 
     def repays_fine_samples(self, level_db: float, on_count: int) -> bool:
         """Whether the taper's near lobes set this level, and not the noise of switching."""
-        size, scenario = self.encoding.size, self.encoding.scenario
-        if not self.mesh or size not in _FINE_SIZES or scenario.views[0].is_cut or scenario.others:
+        encoding = self.encoding
+        is_one_sky = encoding.has_one_beam and not encoding.waves.is_cut
+        if not (self.mesh and is_one_sky and encoding.size in _FINE_SIZES):
             return False
         return level_db - _NEAR_LOBES_LEAD_DB > self.random_level_db(on_count)
 
@@ -204,7 +200,7 @@ class Thinning:
     def distinct(self, samples: np.ndarray) -> np.ndarray:
         """Drop samples of a cut that repeat another: real weights give -q the level of q."""
         s, encoding = self.sampling.samples, self.encoding
-        if encoding.scenario.region == "hemisphere" or not encoding.scenario.isotropic:
+        if not (encoding.waves.is_cut and encoding.waves.is_isotropic):
             return samples
         cells = s.points[:3, samples].T * Aperture(encoding.envelope).extent
         cells = np.rint(cells * self.per_lobe * 1.05)

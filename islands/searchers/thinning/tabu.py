@@ -37,7 +37,7 @@ class _Walk:
         self._field, encoding = thinning.sampling.blank_field(), thinning.encoding
         held = np.delete(encoding.envelope, thinning.members, axis=0)
         # Symmetric pairs give a real field, which halves the work.
-        paired = encoding.scenario.spec.vary.symmetric and not np.abs(held).sum() > 1e-9
+        paired = encoding.freedoms.is_paired and not np.abs(held).sum() > 1e-9
         self._parts, self._limits = 1 if paired else 2, LinearLimits(thinning)
         self._key: tuple[float, ...] = ()
 

@@ -9,7 +9,6 @@ import numpy as np
 from af_scenarios.directions import View
 from af_scenarios.geometry import centre_of
 from af_scenarios.lowered import cost_model
-from af_scenarios.stated.scenario import Scenario
 
 _FFT_FROM = 150  # elements; below this a table is as quick
 _LEAST_SAMPLING = 0.95  # of the samples asked for, if that suits a transform
@@ -92,13 +91,6 @@ class Aperture:
             return int((view.ends_deg[1] - view.ends_deg[0]) / self.step_deg(view, per_lobe))
         sides = self.extent[:2] if self.planar else np.full(2, self.diameter * pi / 2)
         return int(pi * np.prod(per_lobe * (sides * view.frequency + 1)))
-
-    def lattice_for(self, scenario: Scenario) -> Lattice | None:
-        """The lattice, if an FFT is the best way to this scenario's pattern."""
-        if scenario.moving or scenario.region != "hemisphere":
-            return None
-        flat = self.extent[:2].min() > 0 and not scenario.has_port_table
-        return self.lattice if flat else None
 
     @cached_property
     def lattice(self) -> Lattice | None:

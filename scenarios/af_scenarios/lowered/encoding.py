@@ -1,4 +1,6 @@
-"""One genome for every algorithm: a point in the unit cube, and the design that it means.
+"""A scenario, lowered once to all that a searcher may read: genes, waves, terms and freedoms.
+
+Every algorithm has the same genome, a point in the unit cube.
 
 Ranges, the dynamic range, the on-count, symmetry and quantisation hold by construction.
 """
@@ -12,10 +14,14 @@ from af_kernels.genes import coding as k
 from af_kernels.genes.decoding import decode
 from af_kernels.runtime.simd import padded
 from af_scenarios.design import Design, phase_deg_of
+from af_scenarios.lowered.exact import Exact
 from af_scenarios.lowered.feeds import amplitudes, groups, phases, spacing, switches
+from af_scenarios.lowered.freedoms import Freedoms
 from af_scenarios.lowered.genes import Genes
 from af_scenarios.lowered.placements import placement_of
+from af_scenarios.lowered.scan_fold import fold_of
 from af_scenarios.lowered.terms import Length, PairDistance
+from af_scenarios.lowered.waves import Waves
 from af_scenarios.stated.objectives import terms_of
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.variables import settings_of
@@ -36,6 +42,10 @@ class Encoding:
 
     def __init__(self, scenario: Scenario, follows: bool = False) -> None:
         self.scenario, self.terms = scenario, terms_of(scenario)
+        self.waves, self.freedoms = Waves(scenario), Freedoms(scenario)
+        self.exact = Exact(scenario)
+        self.goal: str = scenario.spec.objective.kind
+        self.fold = fold_of(scenario) if scenario.is_folded else None
         self.placement = placement_of(scenario)
         genes = Genes(scenario.positions, self.placement.origin(), follows)
         for feed in (groups, *_FEEDS, spacing):
@@ -83,6 +93,11 @@ class Encoding:
             for gene in np.flatnonzero(places < 0):
                 places[gene] = genes.add(1, other.scale[gene], bool(other.periodic[gene]))
             self.beams.append((other, places))
+
+    @property
+    def has_one_beam(self) -> bool:
+        """Whether `beams` holds only itself."""
+        return len(self.beams) == 1
 
     def blank_elements(self) -> np.ndarray:
         """An array for `decode` to fill."""
@@ -134,11 +149,3 @@ class Encoding:
         for feed in _FEEDS:
             feed.encode(ordered, self.coding, genome)
         return np.clip(genome, 0, 1)
-
-
-def uniform_design(scenario: Scenario) -> Design:
-    """The nominal positions with equal weights, steered."""
-    positions = scenario.positions
-    turns = scenario.feed_turns - scenario.views[0].delays(positions)
-    beams = {beam.beam_name: uniform_design(beam) for beam in scenario.others}
-    return Design(positions, np.ones(len(positions)), 360 * turns, beams)

@@ -11,7 +11,7 @@ from af_kernels.cost import objective as k
 from af_kernels.fields.sums import SINGLE_ROWS
 from af_kernels.runtime.jit import entry_point
 from af_kernels.runtime.simd import LANES, padded
-from af_scenarios.judging.figures import Figures, measure
+from af_scenarios.judging.figures import Figures
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.beam_cost import BeamCost
 from af_scenarios.lowered.encoding import Encoding
@@ -144,7 +144,7 @@ class Scoring:
         if (key := genome.tobytes()) not in self._measured or self.scenario.element.is_solved:
             design, needed = self.encoding.design(genome), self.goal.figures
             self._measured = dict(list(self._measured.items())[1 - _REMEMBERED :])
-            self._measured[key] = measure(design, self.scenario, complete=False, needed=needed)
+            self._measured[key] = self.encoding.exact.figures(design, needed)
         return self._measured[key]
 
     def evaluate(self, genomes: np.ndarray, ceilings: np.ndarray | None = None) -> np.ndarray:

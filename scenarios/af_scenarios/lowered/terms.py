@@ -54,6 +54,7 @@ class SidelobeBound(Term):
     """No sidelobe above this level."""
 
     level_db: float
+    stands_in: bool = False  # for a limit on the level as built
 
 
 class Edge(Enum):
@@ -140,6 +141,16 @@ class Terms(tuple[Term, ...]):
         """Whether the fused kernels know them all."""
         of_peak = any(form.power is Power.PEAK for form in self.of(QuadraticForm))
         return not (of_peak or self.of(Constraint))
+
+    @property
+    def sidelobe_db(self) -> float:
+        """The highest sidelobe allowed; infinite if there is no such limit."""
+        return min((bound.level_db for bound in self.of(SidelobeBound)), default=np.inf)
+
+    @property
+    def is_shaped(self) -> bool:
+        """Whether the level has a lower bound anywhere."""
+        return any(bound.lower_db for bound in self.of(LevelBound))
 
     def width_deg(self, edge: Edge) -> float:
         """The tightest limit on a width, or 0."""

@@ -118,11 +118,6 @@ class Scenario:
         return self.is_folded or (self.moving and self._feed_only_shifts)
 
     @property
-    def has_port_table(self) -> bool:
-        """Whether a search stores each element's own waves."""
-        return not self.element.shared or bool(self.spec.vary.settings)
-
-    @property
     def has_gain(self) -> bool:
         """Whether the realised gain is known. That of a lit surface depends on its horn's."""
         return self.element.is_gain and self.lighting is None

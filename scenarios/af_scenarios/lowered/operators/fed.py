@@ -10,7 +10,7 @@ from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.operators.base import Operator, weights_of
 from af_scenarios.lowered.operators.transforms import choose_transform
 from af_scenarios.lowered.sampling.tables import Sampling, aligned_zeros
-from af_scenarios.lowered.waves import feed_in
+from af_scenarios.lowered.waves import Reference
 
 
 class _FedView:
@@ -32,10 +32,10 @@ class FedOperator(Operator):
 
     def __init__(self, encoding: Encoding, sampling: Sampling) -> None:
         super().__init__(encoding.size, sampling)
-        self._is_difference, self._views = encoding.scenario.is_difference, []
-        for view in encoding.scenario.views:
+        self._is_difference, self._views = encoding.waves.reference is Reference.LOBES, []
+        for view in encoding.waves.views:
             runs = [np.arange(run.start, run.stop) for run, own, _ in sampling.runs if own == view]
-            factors = feed_in(encoding.scenario, view)
+            factors = encoding.waves.feed(view)
             self._views.append(_FedView(encoding, sampling, np.concatenate(runs), factors))
         # Complex weights take two real transforms.
         each = (2 * view.transform.nanoseconds + 2 * cost_model.CALL_NS for view in self._views)

@@ -16,20 +16,21 @@ from af_scenarios.lowered.operators.ports import PortOperator
 from af_scenarios.lowered.operators.settings import SettingsOperator
 from af_scenarios.lowered.operators.shared import FixedOperator, MovingOperator
 from af_scenarios.lowered.sampling.tables import Sampling
+from af_scenarios.lowered.waves import Reference, Sharing
 
 
 def operator_for(encoding: Encoding, sampling: Sampling) -> Operator:
     """The kind that suits the elements and the beam."""
-    scenario = encoding.scenario
-    if scenario.region == "plane":
+    waves = encoding.waves
+    if waves.reference is Reference.FOCUS:
         return NearOperator(encoding, sampling)
     kind: type[Any] = FedOperator
-    if scenario.has_port_table:
+    if waves.sharing is Sharing.OWN_WAVES:
         kind = SettingsOperator if encoding.settings else PortOperator
-    elif scenario.has_one_factor:
-        kind = MovingOperator if scenario.moving else FixedOperator
+    elif waves.sharing is Sharing.ONE_FACTOR:
+        kind = MovingOperator if encoding.freedoms.moves else FixedOperator
     operator = kind(encoding, sampling)
-    return OwnPeakOperator(operator) if scenario.is_difference else operator
+    return OwnPeakOperator(operator) if waves.reference is Reference.LOBES else operator
 
 
 class LayoutPenalty:

@@ -9,7 +9,7 @@ from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.operators.base import Operator, weights_of
 from af_scenarios.lowered.sampling.tables import Sampling
-from af_scenarios.lowered.waves import waves
+from af_scenarios.lowered.waves import Reference
 
 
 class PortOperator(Operator):
@@ -21,25 +21,22 @@ class PortOperator(Operator):
 
     def __init__(self, encoding: Encoding, sampling: Sampling) -> None:
         super().__init__(encoding.size, sampling)
-        views, q = encoding.scenario.views, sampling.samples.points[:3].T
-        beam, places = encoding.scenario, encoding.scenario.positions - encoding.origin
-        beams = np.concatenate([waves(beam, view, view.steer[None], places) for view in views], 1)
+        views, q = encoding.waves.views, sampling.samples.points[:3].T
+        waves, places = encoding.waves, encoding.waves.places - encoding.origin
+        beams = np.concatenate([waves.at(view, view.steer[None], places) for view in views], 1)
         order = np.argsort(-np.abs(beams[:, 0].sum(axis=1)))
         self._beams = beams[order].astype(np.complex64)
         self._view_of = np.zeros(sampling.count, dtype=int)
         self._table = np.zeros((len(order), sampling.count, self.size), dtype=np.complex64)
         for run, view, cross_polar in sampling.runs:
             directions = q[run] / view.frequency + view.steer
-            self._table[:, run] = waves(beam, view, directions, places, cross_polar)[order]
+            self._table[:, run] = waves.at(view, directions, places, cross_polar)[order]
             self._view_of[run] = views.index(view)
         self._table[:, sampling.samples.drives] = 0
         self.nanoseconds = cost_model.large_table_transform(2 * self._table.size)
-        self._is_difference, self._at_rest = encoding.scenario.is_difference, None
-        if encoding.scenario.moving:
-            self._at_rest, self._nominal = (
-                self._table,
-                encoding.scenario.positions - encoding.origin,
-            )
+        self._is_difference, self._at_rest = waves.reference is Reference.LOBES, None
+        if encoding.freedoms.moves:
+            self._at_rest, self._nominal = self._table, places
             self._turning = 2 * pi * np.ascontiguousarray(q)
             self.nanoseconds += cost_model.NUMPY_WAVE_NS * self._table[0].size
 

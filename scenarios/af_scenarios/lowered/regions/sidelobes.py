@@ -10,7 +10,6 @@ from af_scenarios.directions import DOWNWARD, View, from_chart, on_sphere
 from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.regions.areas import Area
 from af_scenarios.lowered.regions.chart import Chart, Counts, everywhere
-from af_scenarios.stated.scenario import Scenario
 
 _COLLAR_LOBES = 1.5  # lobes beside the main beam are squeezed thin, and are sampled more finely
 _CUT_COLLAR_FINENESS, _SKY_COLLAR_FINENESS = 5, 3
@@ -22,9 +21,10 @@ Edges = tuple[float, float]  # from the beam: angles, or in a plane distances
 NO_MAIN_BEAM = (0.0, 0.0)
 
 
-def lobe_rays(scenario: Scenario, view: View, count: int) -> np.ndarray:
+def lobe_rays(view: View, edges: Edges | None, count: int) -> np.ndarray:
     """[lobe, sample, axis]: from the null through each lobe of a difference beam, to its edge."""
-    offsets = np.arange(1, count + 1) / count * scenario.limit("main_beam_deg") / 2
+    assert edges
+    offsets = np.arange(1, count + 1) / count * edges[1]
     offsets = np.minimum(offsets, np.abs(view.ends_deg[::-1])[:, None])
     return view.ray(offsets, view.lobe_turn_deg + np.array([[0.0], [180.0]]))
 

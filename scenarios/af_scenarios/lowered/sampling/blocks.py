@@ -10,6 +10,7 @@ from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.regions.sidelobes import NO_MAIN_BEAM, Sidelobes
 from af_scenarios.lowered.terms import Edge
+from af_scenarios.lowered.waves import Sharing
 
 _MOST_LOSS = 0.05  # of the field, to squint
 Values = np.ndarray | float  # one for each sample, or one for all
@@ -48,15 +49,16 @@ class Plan:
     """`per_lobe` samples across the narrowest lobe possible; `smooth` suits the smooth cost."""
 
     def __init__(self, encoding: Encoding, per_lobe: float, smooth: bool) -> None:
-        self.scenario, self.terms = encoding.scenario, encoding.terms
+        self.waves, self.terms, self.fold = encoding.waves, encoding.terms, encoding.fold
+        self.coding = encoding.coding
         self.per_lobe, self.smooth = per_lobe, smooth
         self.envelope, self.aperture = encoding.envelope, Aperture(encoding.envelope)
         self.origin = encoding.origin
-        self.lattice = self.aperture.lattice_for(self.scenario)
+        self.lattice = self.waves.fft_lattice()
         self.fft_shape = self.lattice.fft_shape(per_lobe) if self.lattice else (0, 0)
         self.fnbw_deg = self.terms.width_deg(Edge.FIRST_NULL)
         self.hpbw_deg = self.terms.width_deg(Edge.HALF_POWER)
-        self.fixed_beam = self.scenario.beam_edges_deg(self.scenario.views[0]) is not None
+        self.fixed_beam = self.waves.main_beam() is not None
 
     def step_deg(self, view: View) -> float:
         """Along a great circle."""
@@ -70,28 +72,23 @@ class Plan:
 
     def sidelobes(self, view: View) -> Sidelobes:
         """The region outside a fixed main beam. A free main lobe is left to the kernels."""
-        edges = self.scenario.beam_edges_deg(view) or NO_MAIN_BEAM
+        edges = self.waves.main_beam(view) or NO_MAIN_BEAM
         return Sidelobes(view, Aperture(self.envelope + self.origin), edges, widest_lobe_deg=np.inf)
 
     def block(
         self, role: Role, view: View, directions: np.ndarray, q: np.ndarray | None = None
     ) -> Block:
         """Samples at these directions. A flat array's `q` may be given without its third part."""
-        scenario = self.scenario
-        if q is None or scenario.has_port_table:
+        waves = self.waves
+        is_stored = waves.sharing is Sharing.OWN_WAVES  # then the table holds their patterns
+        if q is None or is_stored:
             q = view.q(directions)
         radius = view.about_beam(directions)[0]
-        if scenario.has_port_table:  # it holds the elements' patterns
-            gain = np.ones(len(directions))
-        else:
-            gain = scenario.relative_field(directions, view)
-        if scenario.has_one_factor and scenario.squints:
+        gain = np.ones(len(directions)) if is_stored else waves.gains(view, directions)
+        if waves.sharing is Sharing.ONE_FACTOR and (shift := waves.squint(view)).any():
             # Squint shifts the array factor. What the beam loses is taken from equal weights.
-            shift = (view.frequency - scenario.frequency) * view.steer
             q = q + shift
-            gain = gain / max(
-                abs(np.exp(2j * np.pi * scenario.positions @ shift).mean()), _MOST_LOSS
-            )
+            gain = gain / max(abs(np.exp(2j * np.pi * waves.places @ shift).mean()), _MOST_LOSS)
         if role in (Role.CUT, Role.FAR) and view.mains:
             gain = gain * ~view.in_mains(directions)
         return Block(role, view, q.astype("f4"), gain.astype("f4"), radius.astype("f4"))

@@ -26,7 +26,7 @@ def _cut(
     pad = LANES if whole else _PAD
     index = np.arange(floor(first) - pad, ceil(last) + pad + (not whole))
     is_open, centre, left, right = (index >= first) & (index <= last), -index[0], -1.0, -1.0
-    if edges := plan.scenario.beam_edges_deg(view):
+    if edges := plan.waves.main_beam(view):
         is_open &= (index * step <= edges[0]) | (index * step >= edges[1])
         left, right = centre + max(edges[0] / step, first), centre + min(edges[1] / step, last)
     marks = [centre, centre + first, centre + last, left, right, step]
@@ -47,12 +47,12 @@ def plane(plan: Plan, view: View) -> Iterator[Block]:
     if view.span_deg is None:
         step = 180 / padded(ceil(180 / step))
     yield from _cut(plan, view, 0.0, view.ends_deg, step)
-    edges = plan.scenario.beam_edges_deg(view)
+    edges = plan.waves.main_beam(view)
     # The smooth cost does not interpolate, so it needs samples on edges and borders.
     for side, end in enumerate(view.ends_deg if plan.smooth else ()):
         if edges and abs(edges[side]) < abs(end):
             yield replace(plan.block(Role.FAR, view, view.ray([edges[side], end])), is_open=True)
-            if plan.scenario.on_range:  # thinning has no exact finish that would find a thin lobe
+            if plan.coding.keys_at >= 0:  # thinning has no exact finish that would find a thin lobe
                 collar = (edges[side] + np.sign(end) * step * _COLLAR_STEPS).clip(*view.ends_deg)
                 yield replace(plan.block(Role.FAR, view, view.ray(collar)), is_open=True)
         elif view.span_deg and not edges:

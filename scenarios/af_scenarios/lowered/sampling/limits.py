@@ -14,6 +14,7 @@ from af_scenarios.lowered.regions.sidelobes import lobe_rays
 from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
 from af_scenarios.lowered.sampling.sky import folded_block
 from af_scenarios.lowered.terms import LevelBound, Power, QuadraticForm
+from af_scenarios.lowered.waves import Reference, Sharing
 
 LEVEL_MARGIN_DB = 0.02  # the search aims this far inside a limit, so that measurement agrees
 _FOLDED_MARGIN_DB, _FOLDED_CUT_MARGIN_DB = 6.0, 0.1  # the former over the samples a lobe, squared
@@ -30,9 +31,9 @@ def _lobes_across(plan: Plan, view: View, count: int, fineness: float) -> float:
 
 def _wide_mask(plan: Plan, bound: LevelBound, lobes: float) -> str:
     """The bound's source if it is a wide mask."""
-    vary, is_upper = plan.scenario.spec.vary, not (bound.lower_db or bound.cross_polar)
-    only_switches = vary.on is not None and not (vary.amplitude or vary.phase_deg)
-    return bound.source * (only_switches and is_upper and lobes > _WIDE_LOBES)
+    c, is_upper = plan.coding, not (bound.lower_db or bound.cross_polar)
+    only_switches = c.keys_at >= 0 and c.amplitude_at < 0 and c.phase_at < 0
+    return bound.source if only_switches and is_upper and lobes > _WIDE_LOBES else ""
 
 
 def _on_the_grid(plan: Plan, block: Block) -> Block:
@@ -77,10 +78,10 @@ def folded_bounds(plan: Plan) -> Iterator[Block]:
     """Upper bounds over a whole scan and band. Their levels are in the samples' gains."""
     for bound in plan.terms.of(LevelBound):
         if isinstance(bound.area, BesideBeam):  # a width, which the sweep's borders decide
-            for view in plan.scenario.beam_views:
+            for view in plan.waves.border_views:
                 yield _bound(plan, view, bound)
             continue
-        block, is_cut = folded_block(plan, Role.BOUND, bound), plan.scenario.views[0].is_cut
+        block, is_cut = folded_block(plan, Role.BOUND, bound), plan.waves.is_cut
         margin_db = _FOLDED_CUT_MARGIN_DB if is_cut else _FOLDED_MARGIN_DB / plan.per_lobe**2
         top = float(block.gain.max(initial=1e-9))
         block.upper = 10 ** (-(bound.margin_db + margin_db) / 10) / top**2
@@ -90,8 +91,8 @@ def folded_bounds(plan: Plan) -> Iterator[Block]:
 
 def lobes(plan: Plan, view: View) -> Iterator[Block]:
     """The rays of a difference beam's two lobes, whose weaker peak is the search's 0 dB."""
-    if plan.scenario.is_difference:
-        directions = lobe_rays(plan.scenario, view, LOBE_SAMPLES)
+    if plan.waves.reference is Reference.LOBES:
+        directions = lobe_rays(view, plan.waves.main_beam(view), LOBE_SAMPLES)
         yield plan.block(Role.PROBE, view, directions.reshape(-1, 3))
 
 
@@ -100,8 +101,8 @@ def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
     is_drive = form.power is not Power.RADIATED
     nodes, weights = view.steer[None], np.ones(1)
     if not is_drive:
-        nodes, weights = sphere_quadrature(plan.envelope * view.frequency, plan.scenario.isotropic)
-    count, both = len(nodes), not is_drive and plan.scenario.element.has_cross_polar
+        nodes, weights = sphere_quadrature(plan.envelope * view.frequency, plan.waves.is_isotropic)
+    count, both = len(nodes), not is_drive and len(plan.waves.polarisations) > 1
     if both:
         nodes, weights = np.tile(nodes, (2, 1)), np.tile(weights, 2)
     spare = padded(len(weights)) - len(weights)
@@ -109,8 +110,8 @@ def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
     weights = np.pad(weights, (0, spare)) * form.factor(view) * (_FORM_MARGIN if form.price else 1)
     if both:
         block.cross_from = count
-    if both and not plan.scenario.has_port_table:
-        block.gain[count : 2 * count] = plan.scenario.relative_field(nodes[count:], view, True)
+    if both and plan.waves.sharing is not Sharing.OWN_WAVES:
+        block.gain[count : 2 * count] = plan.waves.gains(view, nodes[count:], True)
     yield replace(
         block, weight=weights, price=form.price, is_drive=is_drive, is_peak=form.power is Power.PEAK
     )

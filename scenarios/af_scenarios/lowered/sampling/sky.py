@@ -10,24 +10,13 @@ from af_scenarios.directions import View, from_chart
 from af_scenarios.lowered.regions.sidelobes import Sidelobes
 from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
 from af_scenarios.lowered.sampling.cuts import beside_star, part, star
-from af_scenarios.lowered.scan_fold import fold_of, highest_in_cells
+from af_scenarios.lowered.scan_fold import highest_in_cells
 from af_scenarios.lowered.terms import LevelBound
 
 _COLLAR_LOBES, _SAMPLES_A_BAND = 0.7, 60_000
 _HORIZON_FINENESS, _RIM_FINENESS = 1.5, 2.0  # a lobe that a border cuts has its peak on it
 _SAME_PLACE = 0.01  # of a step
 Group = tuple[np.ndarray, np.ndarray | None]  # directions, and q itself if the array is flat
-
-
-def _can_halve(plan: Plan, view: View) -> bool:
-    """Real weights on a plane give the same level at q and -q."""
-    scenario = plan.scenario
-    return (
-        scenario.real_weights
-        and plan.aperture.planar
-        and view.steer[2] == 1
-        and scenario.element.even
-    )
 
 
 def _grid(plan: Plan, view: View) -> Iterator[Group]:
@@ -44,7 +33,7 @@ def _grid(plan: Plan, view: View) -> Iterator[Group]:
         np.arange(-ceil(f * (1 + at) / step) - 1, ceil(f * (1 - at) / step) + 2) * step
         for at, step in zip(view.steer, steps, strict=False)
     )
-    qy = qy[qy >= 0] if _can_halve(plan, view) else qy
+    qy = qy[qy >= 0] if plan.waves.is_even(view) else qy
     # An FFT has no samples on the horizon, so it also keeps those just past it.
     reach = 1 + (0.6 * steps.max() / f if plan.lattice else 0)
     for band in np.array_split(qx, len(qx) * len(qy) // _SAMPLES_A_BAND + 1):
@@ -62,7 +51,7 @@ def _collar_q(plan: Plan, view: View, edge_deg: float) -> np.ndarray:
         + _COLLAR_LOBES * plan.per_lobe * steps
     )
     i, j = np.ceil(finer * reach / steps).astype(int)
-    index = np.mgrid[-i : i + 1, 0 if _can_halve(plan, view) else -j : j + 1].reshape(2, -1).T
+    index = np.mgrid[-i : i + 1, 0 if plan.waves.is_even(view) else -j : j + 1].reshape(2, -1).T
     q = index[(index % finer).any(axis=1)] * steps / finer
     return np.pad(q[np.hypot(*(q / reach).T) <= 1], ((0, 0), (0, 1)))
 
@@ -75,7 +64,7 @@ def _groups(plan: Plan, view: View, region: Sidelobes) -> Iterator[Group]:
         u, v, _ = (q / view.frequency + view.steer).T
         seen = np.hypot(u, v) <= 1
         yield from_chart(u[seen], v[seen], planar=True), q[seen]
-    if _can_halve(plan, view):
+    if plan.waves.is_even(view):
         region = replace(region, kept=lambda directions: directions[..., 1] >= 0)
     if not plan.lattice:
         yield region.horizon().cover(_HORIZON_FINENESS * plan.per_lobe), None
@@ -97,17 +86,18 @@ def hemisphere(plan: Plan, view: View) -> Iterator[Block]:
 
 def folded_block(plan: Plan, role: Role, bound: LevelBound | None = None) -> Block:
     """The samples of one ceiling over all scans and frequencies: a bound's, or the sidelobes'."""
-    fold = fold_of(plan.scenario)
+    fold = plan.fold
+    assert fold
     guide, ceiling = fold.guide, fold.ceiling(bound)
     steps = plan.grid_steps(guide)
     if guide.is_cut:  # twice as fine as a cut, since nothing interpolates here
         steps = np.full(2, 0.5 / (plan.per_lobe * (plan.aperture.diameter + 1)))
     q, gains = ceiling.samples(steps)
-    edges = plan.scenario.beam_edges_deg(guide)
+    edges = plan.waves.main_beam(guide)
     if plan.smooth and edges and not (bound or guide.is_cut):
-        collar = _collar_q(plan, replace(guide, frequency=plan.scenario.band[0]), edges[1])
+        collar = _collar_q(plan, replace(guide, frequency=fold.scenario.band[0]), edges[1])
         q, gains = np.vstack([q, collar]), np.append(gains, ceiling.gains(collar, fineness=1))
-    if plan.scenario.real_weights and not guide.is_cut:  # -q has the array factor's level at q
+    if plan.waves.has_real_weights and not guide.is_cut:  # -q has the array factor's level at q
         q = q * np.where(q[:, 1:2] < 0, -1, 1)
         kept = np.sort(highest_in_cells(q, gains, steps * _SAME_PLACE))
         q, gains = q[kept], gains[kept]
@@ -119,12 +109,13 @@ def folded_block(plan: Plan, role: Role, bound: LevelBound | None = None) -> Blo
 
 def folded(plan: Plan) -> Iterator[Block]:
     """The sidelobes of all scans and frequencies, and the beams whose widths are limited."""
-    fold, block = fold_of(plan.scenario), folded_block(plan, Role.FAR)
+    assert plan.fold
+    fold, block = plan.fold, folded_block(plan, Role.FAR)
     yield from star(plan, fold.guide)
     if plan.fixed_beam:
         yield block
     else:
         yield from beside_star(plan, block, fold.guide_directions(block.q))
-    for view in plan.scenario.beam_views if plan.fnbw_deg or plan.hpbw_deg else ():
+    for view in plan.waves.border_views if plan.fnbw_deg or plan.hpbw_deg else ():
         if view != fold.guide:
             yield from star(plan, view)

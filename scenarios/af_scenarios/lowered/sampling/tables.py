@@ -13,7 +13,7 @@ from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.regions.chart import cover_of
 from af_scenarios.lowered.sampling import cuts, limits, sky
 from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
-from af_scenarios.lowered.terms import Noise, SidelobeBound
+from af_scenarios.lowered.terms import Noise
 
 Placed = list[tuple[int, Block]]  # blocks, each with the index of its first sample
 
@@ -64,17 +64,16 @@ def _window(plan: Plan, view: View) -> Iterator[Block]:
 
 
 def _blocks(plan: Plan) -> Iterator[Block]:
-    scenario = plan.scenario
-    if scenario.is_folded:
+    if plan.fold:
         yield from sky.folded(plan)
         yield from limits.folded_bounds(plan)
-    for view in () if scenario.is_folded else scenario.views:
+    for view in () if plan.fold else plan.waves.views:
         yield from (_window if view.focus else cuts.plane if view.is_cut else sky.hemisphere)(
             plan, view
         )
         yield from limits.lobes(plan, view)
         yield from limits.bounds(plan, view)
-    for view in scenario.beam_views:
+    for view in plan.waves.border_views:
         yield from limits.forms(plan, view)
 
 
@@ -142,13 +141,12 @@ def sample(
     encoding: Encoding, per_lobe: float = 4.0, smooth: bool = False, desired_db: float = np.nan
 ) -> Sampling:
     """`per_lobe` samples across the narrowest lobe possible; `smooth` suits the smooth cost."""
-    plan, first = Plan(encoding, per_lobe, smooth), encoding.scenario.views[0]
+    plan, first = Plan(encoding, per_lobe, smooth), encoding.waves.views[0]
     placed, starts = _place(list(_blocks(plan)))
     everything = [entry for role in Role for entry in placed[role]]
     points, radius = _points(plan, everything, starts)
     cut_table, forms = _cut_table(placed), placed[Role.FORM]
     circle = first.region == "azimuth" and first.span_deg is None
-    highest_db = min((bound.level_db for bound in plan.terms.of(SidelobeBound)), default=np.inf)
     samples = k.Samples(
         points=points,
         cuts=cut_table,
@@ -171,14 +169,11 @@ def sample(
         noisy=bool(plan.terms.of(Noise)),
         fnbw_deg=plan.fnbw_deg * (1 - cuts.WIDTH_MARGIN),
         hpbw_deg=plan.hpbw_deg * (1 - cuts.WIDTH_MARGIN),
-        sidelobe_db=float(highest_db - limits.LEVEL_MARGIN_DB),
+        sidelobe_db=float(plan.terms.sidelobe_db - limits.LEVEL_MARGIN_DB),
         desired_db=float(desired_db),
     )
-    lobes_at = [at for at, _ in placed[Role.PROBE]] * encoding.scenario.is_difference
-    peaks = (
-        [at for at, block in forms if block.is_peak],
-        (plan.scenario.spec.vary.amplitude or (1.0,))[-1],
-    )
+    lobes_at = [at for at, rows in placed[Role.PROBE] if rows.view.difference_phi_deg is not None]
+    peaks = [at for at, block in forms if block.is_peak], encoding.freedoms.amplitudes[1]
     wide = [(b.wide_mask, slice(at, at + len(b.q))) for at, b in everything if b.wide_mask]
     runs, merged = list(_runs(everything)), sum(block.merged for _, block in everything)
     return Sampling(samples, radius, runs, plan.lattice, per_lobe, lobes_at, *peaks, wide, merged)

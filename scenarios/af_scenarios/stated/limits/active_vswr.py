@@ -11,7 +11,7 @@ from pydantic import Field
 from af_input.errors import refuse_if
 from af_kernels.genes.coding import AMPLITUDE, PHASE
 from af_scenarios.lowered.terms import Constraint, Term
-from af_scenarios.lowered.waves import feed_in
+from af_scenarios.lowered.waves import Waves
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.stated.elements.embedded import Embedded
 from af_scenarios.stated.limits.base import Limit, Verdict, verdict
@@ -35,7 +35,7 @@ class Reflection(Constraint):
         assert isinstance(element, Embedded)
         for view in self.scenario.views:
             drive = np.exp(-2j * np.pi * view.delays(self.scenario.positions))
-            drive *= feed_in(self.scenario, view)
+            drive *= Waves(self.scenario).feed(view)
             matrices.append(element.scattering(view.frequency) * drive / drive[:, None])
         return np.array(matrices) / (self.most * _MARGIN)
 

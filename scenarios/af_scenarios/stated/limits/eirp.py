@@ -9,7 +9,7 @@ from pydantic import Field
 from af_kernels.cost.objective import PER_FORM_DB
 from af_scenarios.directions import View
 from af_scenarios.lowered.terms import Power, QuadraticForm, Term
-from af_scenarios.lowered.waves import waves
+from af_scenarios.lowered.waves import Waves
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.stated.limits.base import Limit, Verdict, verdict
 from af_scenarios.stated.scenario import Scenario
@@ -20,7 +20,7 @@ def peak_form(scenario: Scenario, place: str, least_db: float, price: float) -> 
     """The term that holds `eirp_db` above a level."""
 
     def factor(view: View) -> float:
-        toward_beam = waves(scenario, view, view.steer[None], scenario.positions)
+        toward_beam = Waves(scenario).at(view, view.steer[None], scenario.positions)
         in_phase = np.linalg.norm(toward_beam, axis=0).sum()
         return float(np.square(in_phase)) * 10 ** (least_db / 10)
 

@@ -38,7 +38,7 @@ class SidelobeLevel(Limit):
                 / (_USUAL_EFFICIENCY * len(self.scenario.positions)) ** 0.5
             )
             level_db = 20 * log10(max(allowed - noise, _LEAST_ROOM * allowed))
-        yield SidelobeBound(self.place, level_db)
+        yield SidelobeBound(self.place, level_db, stands_in=self._is_as_built)
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:
         if self._is_as_built:
