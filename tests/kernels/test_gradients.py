@@ -3,16 +3,15 @@ import pytest
 
 import islands
 from af_kernels.cost import lbfgs
-from af_kernels.cost.minimax import constraint_rows
 from af_kernels.genes.decoding import decode
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.operators.gridded import GriddedTransform
 from islands.searchers.descent import Descent, Stage
+from islands.searchers.polish.minimax import _Programme
 from islands.searchers.polish.side_limits import SideLimits
-from islands.searchers.polish.view_rows import rows_for
 from solvers import coupled_case
-from support import ENCODINGS, scenario
+from support import AMPLITUDE, ENCODINGS, GRID, LINE, scenario
 
 
 def _differences(function, genome, step):
@@ -74,33 +73,50 @@ def _decoded(encoding, genome):
     return el, decode(genome, encoding.coding, 0, el, np.empty(encoding.slots))
 
 
-@pytest.mark.parametrize("name", ["complex", "circle gaps", "angles", "free", "rings-fig20"])
+def _check_minimax_rows(case):
+    """The rows hold the exact level, and their slopes are those of differences."""
+    encoding = Encoding(case)
+    genome = np.random.default_rng(0).uniform(0.2, 0.8, size := encoding.dimension)
+    level = 10 ** (encoding.exact.figures(encoding.design(genome)).sll_db / 20)
+    programme = _Programme(encoding, genome, np.arange(size), 0, level)
+    start, _ = programme.start(np.outer([0.0, 1], np.ones(size)))
+    numeric = _differences(lambda z: programme.at(z).slack, start, 1e-6)
+    errors = np.abs(programme.at(start).jacobian - numeric).max(axis=1)
+    assert np.quantile(errors / (np.abs(numeric).max(axis=1) + 1e-3), 0.9) < 0.02
+    return 20 * np.log10(start[-1])
+
+
+@pytest.mark.parametrize(
+    "name", ["complex", "circle gaps", "angles", "free", "rings-fig20", "ring spacing"]
+)
 def test_the_minimax_jacobian_by_genes_and_by_edges(name):
-    encoding = Encoding(scenario(name))
-    genome = np.random.default_rng(0).uniform(0.2, 0.8, encoding.dimension)
-    rows = rows_for(encoding, encoding.design(genome), 0.1)
-    table, edges = rows.table()[0], np.array([edge[0] for edge in rows.edges] or [0.0])
-    by_genes, by_edge = np.empty((len(table), len(genome))), np.empty(len(table))
-
-    def values(genome, edges):
-        (el, length), out = _decoded(encoding, genome), np.empty(len(table))
-        constraint_rows(
-            genome, edges, encoding.coding, el, length, table, np.ones((1, 1)), el.copy(), out,
-            by_genes, by_edge,
-        )  # fmt: skip
-        return out
-
-    numeric = _differences(lambda g: values(g, edges), genome, 1e-6)
-    numeric_by_edge = _differences(lambda e: values(genome, e), edges, 1e-5).sum(axis=1)
-    values(genome, edges)
-    assert np.quantile(np.abs(by_genes - numeric).max(axis=1), 0.9) < 2e-3 * np.abs(numeric).max()
-    assert (
-        np.quantile(np.abs(by_edge - numeric_by_edge), 0.9) <= 0.01 * np.abs(numeric_by_edge).max()
-    )
+    _check_minimax_rows(scenario(name))
 
 
-@pytest.mark.parametrize("name", ["ring spacing", "circle gaps", "disc", "sectors"])
-def test_the_gradients_of_directivity_efficiency_and_layout(name):
+_TAPER = {"array": LINE, "vary": AMPLITUDE, "limits": {"main_beam_deg": 36}}
+_PANEL = _TAPER | {"array": GRID | {"shape": [5, 4]}, "limits": {"main_beam_deg": 70}}
+_WINDOW = {"x": [-4, 4], "y": [-4, 4]}
+_ROWS = {
+    "sky": _PANEL | {"element": {"pattern": "cosine"}, "pattern": {"steer_deg": [20, 40]}},
+    "difference": _TAPER | {"pattern": {"shape": "difference"}},
+    "squint": _TAPER
+    | {"pattern": {"steering": "phase", "steer_deg": 9, "frequency_ratios": [0.9]}},
+    "beams": _TAPER | {"beams": [{"name": "a"}, {"name": "b", "pattern": {"steer_deg": 25}}]},
+    "forms": _TAPER | {"limits": {"main_beam_deg": 36, "efficiency": 0.9, "directivity_dbi": 11}},
+    "focus": _PANEL
+    | {"pattern": {"region": "plane", "focus": [0, 0, 3], "window": _WINDOW}}
+    | {"limits": {"main_spot": 4}},
+}
+
+
+@pytest.mark.parametrize("name", [*_ROWS, "ports"])
+def test_minimax_rows_hold_the_exact_level(name, tmp_path):
+    case = _ROWS.get(name) or coupled_case(tmp_path)
+    assert _check_minimax_rows(islands.load_scenario(case)) == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["circle gaps", "disc", "sectors"])
+def test_the_gradients_of_a_layout(name):
     encoding = Encoding(scenario(name))
     genome, limits = (
         np.random.default_rng(1).uniform(0.1, 0.9, encoding.dimension),

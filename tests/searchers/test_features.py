@@ -31,7 +31,7 @@ def test_sqp_finishes_a_descent(name):
     defocus(encoding, genome, rng)
     for stage in (Stage(1, 20.0, 5.0, 3e-3), Stage(3, 100.0, 25.0, 5e-4)):
         genome, level, _ = Descent(encoding, 4.0).run(genome, bounds, 0, stage, 300)
-    finished, _ = (minimax := Minimax(encoding)).solve(genome, bounds, 0, level, 40)
+    finished = (minimax := Minimax(encoding)).solve(genome, bounds, 0, level, 40).genome
     assert minimax.practical
     before, after = problem.measure(genome).rank, problem.measure(finished).rank
     assert after < before and after != pytest.approx(before, abs=0.01)

@@ -18,7 +18,7 @@ _STAGES = {
 }
 _RETURN_CHANCE = 0.15  # that a new walk starts beside the best design known
 _PLAIN_CHANCE = 0.7  # that it starts with phases near those of the plain steered beam
-_MOST_SOLVES = 8
+_MOST_SOLVES, _WORTH_A_SOLVE_DB = 8, 2e-3
 _SLOW_STEP_NS = 1e5  # past this, a descent shows its progress at every phase
 
 
@@ -99,14 +99,16 @@ class Polish(LevelHopping):
             allowed := self._ledger.affordable(each, min(max(int(3 * STEP_NS / each), 40), 200))
         ):
             return Outcome.NO_BUDGET
-        candidate.genome, steps = self._minimax.solve(
+        candidate.genome, promised_db, steps = self._minimax.solve(
             candidate.genome, candidate.bounds, candidate.on_count, candidate.level, allowed
         )
         self._charge(steps * each + cost_model.SQP_START_NS)
         before, cost = self.elite.cost, self._submit(candidate.genome)
         candidate.steps += 1
         # Go on from a record, since a new solve starts from the lobes as they now are.
-        going = cost < before - 2e-3 or (steps == allowed and candidate.steps < 2)
+        going = min(cost, promised_db) < before - _WORTH_A_SOLVE_DB or (
+            steps == allowed and candidate.steps < 2
+        )
         return Outcome.PAUSED if going and candidate.steps < _MOST_SOLVES else Outcome.ENDED
 
     def _finish(self) -> Outcome:

@@ -1,23 +1,26 @@
 """Minimax refinement by SciPy's SLSQP: lower the highest sidelobe under every limit."""
 
 import warnings
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from af_kernels.cost.minimax import EDGE, constraint_rows
 from af_kernels.genes.decoding import decode
-from af_scenarios.directions import on_sphere
 from af_scenarios.lowered import cost_model
-from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.aperture import Aperture, quadrature_shape
 from af_scenarios.lowered.encoding import Encoding
-from af_scenarios.lowered.terms import LevelBound
-from af_scenarios.measurement.pattern import NoBeamError
-from islands.searchers.polish.rows import Rows, row_count
+from af_scenarios.lowered.terms import Power, QuadraticForm
+from af_scenarios.lowered.waves import Reference
+from af_scenarios.measurement.pattern import NoBeamError, decibels
+from islands.searchers.polish.patches import Decoded
+from islands.searchers.polish.rows import ViewRows
 from islands.searchers.polish.side_limits import SideLimits
-from islands.searchers.polish.view_rows import has_rows, rows_for
+from islands.searchers.polish.widths import MARGIN, Slacks
 
 _EVALUATIONS_A_STEP = 2  # what the cost model allows an iteration
+_NEARLY_MET, _MISSING_PRICE = 1e-3, 1e3
+_ROWS_PER_LOBE = 2.0
 
 
 class Constraints(NamedTuple):
@@ -27,89 +30,104 @@ class Constraints(NamedTuple):
     jacobian: np.ndarray
 
 
-class _Programme:
-    """Its variables are the free genes over their scales, the beam's edges, and the level t."""
+def _decoded(encoding: Encoding, genome: np.ndarray, on_count: int) -> Decoded:
+    el = encoding.blank_elements()
+    length = decode(genome, encoding.coding, on_count, el, np.empty(encoding.slots))
+    return Decoded(genome, el, length)
+
+
+class _Beam:
+    """The constraints of one beam, whose genes lie at `at` in the whole genome."""
 
     def __init__(
-        self, solver: "Minimax", rows: Rows, genome: np.ndarray, free: np.ndarray, on_count: int
+        self, encoding: Encoding, at: np.ndarray, genome: np.ndarray, on_count: int, level: float
     ) -> None:
-        self._solver, self._rows, self._on_count = solver, rows, on_count
-        self.genome, self._free, self._scale = genome.copy(), free, solver.encoding.scale[free]
-        self._pairs = solver.side_limits.close_pairs(genome, on_count)
-        self._table, self._terms = rows.table()
+        self._encoding, self.at, self._on_count = encoding, at, on_count
+        design = encoding.design(genome[at])
+        self._views = [ViewRows(encoding, design, view, level) for view in encoding.waves.views]
+        self._side_limits = SideLimits(encoding)
+        self._pairs = self._side_limits.close_pairs(genome[at], on_count)
+        self.edges = np.vstack([view.widths.variables for view in self._views])
+
+    def slacks(self, genome: np.ndarray, edges: np.ndarray) -> Iterator[tuple[Slacks, int]]:
+        """Each block of rows, with the number of its first edge."""
+        design, first = _decoded(self._encoding, genome[self.at], self._on_count), 0
+        for view in self._views:
+            own = edges[first : first + len(view.widths.variables)]
+            yield from ((slacks, first) for slacks in view.slacks(design, own))
+            first += len(own)
+        if others := list(self._side_limits.slacks(*design, self._pairs)):
+            values, by_genes = map(np.array, zip(*others, strict=True))
+            yield Slacks(values, by_genes, np.zeros(len(values))), 0
+
+
+class _Programme:
+    """Its variables are the free genes over their scales, the beams' edges, and the level t."""
+
+    def __init__(
+        self, encoding: Encoding, genome: np.ndarray, free: np.ndarray, on_count: int, level: float
+    ) -> None:
+        self.genome, self._free, self._scale = genome.copy(), free, encoding.scale[free]
+        self._beams = [_Beam(beam, at, genome, on_count, level) for beam, at in encoding.beams]
         self._cached: tuple[bytes, Constraints] | None = None
         self.evaluations = 0
+        # The best point so far, its t, and by how much it misses the other rows.
+        self.best, self.level, self.missed = np.zeros(0), np.inf, np.inf
 
     def start(self, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first point, with t at the highest sidelobe, and each variable's range."""
-        edges = np.array(self._rows.edges).reshape(-1, 3)
+        edges = np.vstack([beam.edges for beam in self._beams])
         start = np.concatenate([self.genome[self._free] / self._scale, edges[:, 0], [0.0]])
-        start[-1] = -(self.at(start).slack[: len(self._table)] * self._terms.sidelobe).min(
-            initial=0.0
-        )
-        return start, np.vstack(
-            [(bounds[:, self._free] / self._scale).T, edges[:, 1:], [0.0, np.inf]]
-        )
-
-    def _pattern(self, z: np.ndarray, el: np.ndarray, length: float) -> Constraints:
-        solver, terms, count, genes = self._solver, self._terms, len(self._table), len(self._free)
-        values, by_edge, by_genes = (
-            np.empty(count),
-            np.empty(count),
-            np.empty((count, len(self.genome))),
-        )
-        constraint_rows(
-            self.genome, z[genes:].copy(), solver.encoding.coding, el, length, self._table,
-            solver.gains, np.empty_like(el), values, by_genes, by_edge,
-        )  # fmt: skip
-        jacobian = np.zeros((count, len(z)))
-        jacobian[:, :genes] = by_genes[:, self._free] * self._scale * terms.factor[:, None]
-        jacobian[np.arange(count), genes + self._table[:, EDGE].astype(int)] += (
-            terms.factor * by_edge
-        )
-        jacobian[:, -1] = terms.sidelobe
-        return Constraints(terms.offset + terms.factor * values + terms.sidelobe * z[-1], jacobian)
-
-    def _others(self, z: np.ndarray, el: np.ndarray, length: float) -> Constraints:
-        genes, sums = len(self._free), self._rows.sums
-        found = list(self._solver.side_limits.slacks(self.genome, el, length, self._pairs))
-        slack, jacobian = (
-            np.empty(len(found) + len(sums)),
-            np.zeros((len(found) + len(sums), len(z))),
-        )
-        for row, (value, gradient) in enumerate(found):
-            slack[row], jacobian[row, :genes] = value, gradient[self._free] * self._scale
-        for row, (edge, most) in enumerate(sums, len(found)):
-            sides = slice(genes + edge, genes + edge + 2)
-            slack[row], jacobian[row, sides] = most - z[sides].sum(), -1
-        return Constraints(slack, jacobian)
+        self.at(start)
+        start[-1], genes = self.level, (bounds[:, self._free] / self._scale).T
+        return start, np.vstack([genes, edges[:, 1:], [0.0, np.inf]])
 
     def move_to(self, z: np.ndarray) -> None:
         """Set `genome`."""
         self.genome[self._free] = z[: len(self._free)] * self._scale
+
+    def _blocks(self, z: np.ndarray) -> Iterator[Constraints]:
+        genes = edges_at = len(self._free)
+        for beam in self._beams:
+            for slacks, first in beam.slacks(self.genome, z[edges_at:]):
+                by_genes = np.zeros((len(slacks.values), len(self.genome)))
+                by_genes[:, beam.at] = slacks.by_genes
+                jacobian = np.zeros((len(slacks.values), len(z)))
+                jacobian[:, :genes] = by_genes[:, self._free] * self._scale
+                jacobian[:, -1] = slacks.by_level
+                if slacks.by_edges is not None:
+                    jacobian[:, edges_at + first :][:, : slacks.by_edges.shape[1]] = slacks.by_edges
+                yield Constraints(slacks.values + slacks.by_level * z[-1], jacobian)
+            edges_at += len(beam.edges)
 
     def at(self, z: np.ndarray) -> Constraints:
         """SciPy asks for the slacks and the Jacobian apart, so the last point is remembered."""
         if self._cached is None or self._cached[0] != z.tobytes():
             self.move_to(z)
             self.evaluations += 1
-            encoding = self._solver.encoding
-            el = encoding.blank_elements()
-            length = decode(
-                self.genome, encoding.coding, self._on_count, el, np.empty(encoding.slots)
-            )
-            parts = zip(self._pattern(z, el, length), self._others(z, el, length), strict=True)
-            found = Constraints(*map(np.concatenate, parts))
+            found = Constraints(*map(np.concatenate, zip(*self._blocks(z), strict=True)))
             if not np.isfinite(found.slack.sum() + found.jacobian.sum()):
                 raise NoBeamError("a step of the minimax solver left no beam")
             self._cached = z.tobytes(), found
+            self._keep_if_best(z, found)
         return self._cached[1]
 
+    def _keep_if_best(self, z: np.ndarray, found: Constraints) -> None:
+        """The solver's last point need not be its best, if it is cut short."""
+        is_sidelobe = found.jacobian[:, -1] > 0
+        level = z[-1] - found.slack[is_sidelobe].min(initial=z[-1])
+        missed = max(-found.slack[~is_sidelobe].min(initial=0.0) - MARGIN, 0.0)
+        if level + _MISSING_PRICE * missed < self.level + _MISSING_PRICE * self.missed:
+            self.best, self.level, self.missed = z.copy(), level, missed
 
-def _minimise_level(programme: _Programme, bounds: np.ndarray, most_steps: int) -> int:
+
+def _minimise_level(
+    programme: _Programme, bounds: np.ndarray, most_steps: int
+) -> tuple[float, int]:
+    """Returns t, which is infinite if the limits are missed, and the iterations used."""
     start, ranges = programme.start(bounds)
     if not most_steps:  # a warm-up of the kernel; a short search never needs SciPy's import
-        return 0
+        return np.inf, 0
     from scipy.optimize import minimize
 
     only_t = np.eye(1, len(start), len(start) - 1)[0]
@@ -133,30 +151,44 @@ def _minimise_level(programme: _Programme, bounds: np.ndarray, most_steps: int) 
         callback=stop_when_spent,
         options={"maxiter": most_steps, "ftol": 1e-6},
     )
-    programme.move_to(result.x if np.isfinite(result.x).all() else start)
+    programme.move_to(programme.best)
     steps = max(int(result.get("nit", 1)), programme.evaluations // _EVALUATIONS_A_STEP, 1)
-    return min(steps, most_steps)
+    return programme.level if programme.missed < _NEARLY_MET else np.inf, min(steps, most_steps)
+
+
+def _iteration_ns(beam: Encoding, genes: int) -> float:
+    aperture, views = Aperture(beam.envelope), beam.waves.views
+    rows = sum(aperture.sample_count(view, _ROWS_PER_LOBE) for view in views) + 8
+    _, along, around = quadrature_shape(beam.envelope, beam.waves.is_isotropic)
+    radiated = sum(form.power is Power.RADIATED for form in beam.terms.of(QuadraticForm))
+    forms_ns = cost_model.sqp_form(beam.size, 2 * along * around) * radiated * len(views)
+    return cost_model.sqp_iteration(genes, rows, beam.size) + forms_ns
+
+
+def _has_rows(beam: Encoding) -> bool:
+    """Not so a fold, settings, a focus that moves, or a radiated power in two polarisations."""
+    is_refocused = beam.waves.reference is Reference.FOCUS and beam.freedoms.moves
+    is_radiated = any(form.power is Power.RADIATED for form in beam.terms.of(QuadraticForm))
+    has_two_powers = is_radiated and len(beam.waves.polarisations) > 1
+    return not (beam.fold or beam.settings or is_refocused or has_two_powers)
+
+
+class Solve(NamedTuple):
+    """The end of one minimax solve."""
+
+    genome: np.ndarray
+    level_db: float  # that its rows promise; infinite if they are not met
+    steps: int
 
 
 class Minimax:
     """Finishes a design that is already good, if the problem is small enough to be `practical`."""
 
     def __init__(self, encoding: Encoding) -> None:
-        self.encoding, scenario = encoding, encoding.scenario
-        self.side_limits = SideLimits(encoding)
-        rows = row_count(scenario, Aperture(encoding.envelope))
-        self.nanoseconds = cost_model.sqp_iteration(encoding.dimension, rows, encoding.size)
-        self.nanoseconds += self.side_limits.nanoseconds
-        self.practical = self.nanoseconds < cost_model.SLOWEST_SQP_ITERATION_NS
-        self.practical &= scenario.is_plain and not (
-            scenario.is_folded or scenario.feed or scenario.others
-        )
-        self.practical &= all(has_rows(bound, scenario) for bound in encoding.terms.of(LevelBound))
-        view = scenario.views[0]
-        self.practical &= scenario.spec.errors is None and not (view.mains or view.is_sphere)
-        self.gains = np.ones((1, 1))
-        if self.practical and not scenario.isotropic:
-            self.gains = scenario.element.field(on_sphere(*np.mgrid[0:180:721j, 0:360:721j]))
+        self.encoding, beams = encoding, [beam for beam, _ in encoding.beams]
+        self.nanoseconds = sum(_iteration_ns(beam, encoding.dimension) for beam in beams)
+        is_quick = self.nanoseconds < cost_model.SLOWEST_SQP_ITERATION_NS
+        self.practical = is_quick and all(map(_has_rows, beams))
 
     def solve(
         self,
@@ -165,24 +197,21 @@ class Minimax:
         on_count: int,
         level_db: float,
         most_steps: int,
-    ) -> tuple[np.ndarray, int]:
-        """Returns the genome reached and the iterations used. `level_db` is about its sidelobes.
-
-        If the solver breaks down, the genome is the one given.
-        """
+    ) -> Solve:
+        """`level_db` is about the genome's sidelobes. If the solver breaks down, that stays."""
         level = 10 ** (min(max(level_db, -90.0), 0.0) / 20)
+        free = np.flatnonzero(bounds[1] > bounds[0])
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)  # a step a hair outside the bounds
-                rows = rows_for(self.encoding, self.encoding.design(genome), level)
-                programme = _Programme(
-                    self, rows, genome, np.flatnonzero(bounds[1] > bounds[0]), on_count
-                )
-                steps = _minimise_level(programme, bounds, most_steps)
+                programme = _Programme(self.encoding, genome, free, on_count, level)
+                t, steps = _minimise_level(programme, bounds, most_steps)
         except (NoBeamError, np.linalg.LinAlgError):
-            return genome, 1
+            return Solve(genome, np.inf, 1)
         # Else rounding leaves an element on, at -300 dB.
         reached = self.encoding.wrapped(
             np.where(np.abs(programme.genome) < 1e-9, 0, programme.genome)
         )
-        return (reached if self.encoding.design(reached).amplitude.any() else genome), steps
+        if not self.encoding.design(reached).amplitude.any():
+            return Solve(genome, np.inf, steps)
+        return Solve(reached, decibels((t * level) ** 2), steps)

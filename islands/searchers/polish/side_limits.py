@@ -1,7 +1,6 @@
-"""Minimax constraints that are no rows of the pattern: the layout's, forms and any others."""
+"""Minimax constraints that are no rows of the pattern: the layout's, and any on the elements."""
 
 from collections.abc import Iterator
-from math import pi
 
 import numpy as np
 
@@ -9,15 +8,11 @@ from af_kernels.cost.layout import confinement
 from af_kernels.genes import coding
 from af_kernels.genes.decoding import pull_back
 from af_scenarios import geometry
-from af_scenarios.directions import View
-from af_scenarios.lowered import cost_model
-from af_scenarios.lowered.aperture import quadrature_shape, sphere_quadrature
 from af_scenarios.lowered.encoding import Encoding
-from af_scenarios.lowered.terms import Constraint, Power, QuadraticForm
-from islands.searchers.polish.rows import MARGIN
+from af_scenarios.lowered.terms import Constraint
+from islands.searchers.polish.widths import MARGIN
 
 _NEAR = 1.4  # pairs within this many times the least spacing are watched
-_FORM_MARGIN = 5e-4
 _REACH = 1.0  # wavelengths; an element this near the outline is watched
 Slack = tuple[float, np.ndarray]  # and its gradient by the genes
 
@@ -26,14 +21,7 @@ class SideLimits:
     """In float64."""
 
     def __init__(self, encoding: Encoding) -> None:
-        self._encoding, scenario = encoding, encoding.scenario
-        self._d_el = encoding.blank_elements()
-        self._forms = [form for form in encoding.terms.of(QuadraticForm) if form.price]
-        self._points = encoding.envelope * max(view.frequency for view in scenario.views)
-        self._sphere: tuple[np.ndarray, np.ndarray] | None = None
-        _, along, around = quadrature_shape(self._points, scenario.isotropic)
-        radiated = sum(form.power is Power.RADIATED for form in self._forms) * len(scenario.views)
-        self.nanoseconds = cost_model.sqp_form(encoding.size, 2 * along * around) * radiated
+        self._encoding, self._d_el = encoding, encoding.blank_elements()
 
     def close_pairs(self, genome: np.ndarray, on_count: int) -> np.ndarray:
         """The pairs of elements that a solve might bring too close."""
@@ -58,33 +46,6 @@ class SideLimits:
         self._d_el[:, n] = -gradient[:, 0] / max(depth, 1e-12)
         return _REACH - depth - MARGIN
 
-    def _form(self, el: np.ndarray, form: QuadraticForm, view: View) -> float:
-        """ln(beam power / the form's sum)."""
-        scenario, size = self._encoding.scenario, self._encoding.size
-        el, amplitude = el[:, :size], el[coding.AMPLITUDE, :size]
-        q, shares, driven = np.zeros((1, 3)), np.zeros(0), float(amplitude @ amplitude)
-        if form.power is Power.PEAK:  # a search may scale the weights up to their limit
-            driven = (scenario.spec.vary.amplitude or (1.0,))[-1] ** 2
-        if form.power is Power.RADIATED:
-            self._sphere = self._sphere or sphere_quadrature(self._points, scenario.isotropic)
-            q, driven = np.vstack([q, view.q(self._sphere[0])]), 0.0
-            fields = (
-                scenario.relative_field(self._sphere[0], view, cross)
-                for cross in scenario.polarisations
-            )
-            shares = self._sphere[1] * sum(field**2 for field in fields)
-        waves = np.exp(2j * pi * (q @ el[:3] + el[coding.PHASE]))
-        field = waves @ amplitude
-        power = np.abs(field) ** 2
-        total = float(shares @ power[1:]) + driven + 1e-300
-        pull = 2 * field.conj() * np.append(1 / power[0], -shares / total)
-        self._d_el[coding.AMPLITUDE, :size] = (pull @ waves).real - 2 * amplitude * (
-            form.power is Power.DRIVEN
-        ) / total
-        turn = -2 * pi * amplitude * (pull[:, None] * waves).imag
-        self._d_el[:3, :size], self._d_el[coding.PHASE, :size] = q.T @ turn, turn.sum(axis=0)
-        return float(np.log(power[0] / (total * form.factor(view)))) - _FORM_MARGIN
-
     def slacks(
         self, genome: np.ndarray, el: np.ndarray, length: float, pairs: np.ndarray
     ) -> Iterator[Slack]:
@@ -104,9 +65,6 @@ class SideLimits:
         if encoding.outline is not None:
             for n in np.flatnonzero(c.genes[coding.X_GENE] >= 0).tolist():
                 yield with_gradient(self._clearance(el, encoding.outline, n))
-        for form in self._forms:
-            for view in encoding.scenario.views:
-                yield with_gradient(self._form(el, form, view))
         for term in encoding.terms.of(Constraint):
             excesses = term.excesses(own := el[:, : c.size])
             for excess, factors in zip(excesses, -np.eye(len(excesses)), strict=True):

@@ -1,157 +1,191 @@
-"""Constraint rows for minimax refinement, in float64 with analytic gradients.
+"""Levels for minimax refinement, in float64 with analytic gradients.
 
-A row watches a cell of directions in polar angles (α, β) about a pole. Its value is the extreme
-level in the cell, and its gradient is that of the level at the extreme (the envelope theorem).
+A row watches a patch of 1, 5 or 5 × 5 points, between which the field is interpolated. Its value is
+the extreme level in the patch, and its gradient is that of the level there (the envelope theorem).
 """
 
-from math import acos, atan2, cos, pi, sin
+from math import pi
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from af_kernels.fields.sums import field_at
 from af_kernels.genes.coding import AMPLITUDE, PHASE, Coding, X, Y, Z
 from af_kernels.genes.decoding import pull_back
 from af_kernels.runtime.jit import inner, kernel
-from af_kernels.runtime.simd import LANES64, cis, fma, load, mul, store, sub
+from af_kernels.runtime.simd import LANES64, cis, fma, load, mul, store, sub, total, zeros
 
-# What a row measures, in field relative to the beam: the highest or lowest level in the cell, the
-# outward slope of power at its start, or the real or imaginary part there.
-HIGHEST, LOWEST, SLOPE, REAL, IMAGINARY = range(5)
-# Columns of a row. POLE, FIRST, SECOND and STEER take three each. The α range moves by
-# LOW_RATE and HIGH_RATE times the extra variable number EDGE, if that is not -1.
-POLE, FIRST, SECOND, STEER = 0, 3, 6, 9
-FREQUENCY, BEAM_GAIN, KIND, ALPHA_LOW, ALPHA_HIGH, BETA_LOW, BETA_HIGH = range(12, 19)
-EDGE, LOW_RATE, HIGH_RATE, NUDGE = range(19, 23)
-COLUMNS = 23
+# What a row measures: the highest or the lowest level in its patch, the real part of its first
+# field, or the root of the summed power at any number of points.
+HIGHEST, LOWEST, REAL, SUMMED = range(4)
+NODES = 5  # along each coordinate
+_ROUNDS, _SHRINKING = 3, 4.0  # of the search for an extreme
 
 
-@inner
-def _point(
-    row: np.ndarray, gains: np.ndarray, alpha: float, beta: float
-) -> tuple[float, float, float, float]:
-    """q and the element's relative field. `gains` is a table over θ and φ, ends included."""
-    along, first, second = cos(alpha), sin(alpha), 0.0
-    if beta != 0:
-        first, second = first * cos(beta), first * sin(beta)
-    x = along * row[POLE] + first * row[FIRST] + second * row[SECOND]
-    y = along * row[POLE + 1] + first * row[FIRST + 1] + second * row[SECOND + 1]
-    z = along * row[POLE + 2] + first * row[FIRST + 2] + second * row[SECOND + 2]
-    gain = 1.0
-    if len(gains) > 1:
-        u = acos(min(max(z, -1.0), 1.0)) / pi * (gains.shape[0] - 1)
-        v = atan2(y, x) / (2 * pi) % 1.0 * (gains.shape[1] - 1)
-        i, j = min(int(u), gains.shape[0] - 2), min(int(v), gains.shape[1] - 2)
-        u, v = u - i, v - j
-        gain = (1 - u) * ((1 - v) * gains[i, j] + v * gains[i, j + 1])
-        gain = (gain + u * ((1 - v) * gains[i + 1, j] + v * gains[i + 1, j + 1])) / row[BEAM_GAIN]
-    f = row[FREQUENCY]
-    return f * (x - row[STEER]), f * (y - row[STEER + 1]), f * (z - row[STEER + 2]), gain
+class Patches(NamedTuple):
+    """Row i has the entries from `ends[i]` up to `ends[i + 1]`: each part of each of its points."""
+
+    q: np.ndarray  # [entry, axis]
+    waves: np.ndarray  # [entry, real or imaginary, element]: a factor on each element's wave
+    ends: np.ndarray
+    parts: np.ndarray  # of the field, for each row
+    kinds: np.ndarray
 
 
 @inner
-def _power(el: np.ndarray, row: np.ndarray, gains: np.ndarray, alpha: float, beta: float) -> float:
-    qx, qy, qz, gain = _point(row, gains, alpha, beta)
-    re, im = field_at(el, qx, qy, qz)
-    return (re * re + im * im) * gain * gain
+def _waves(el: np.ndarray, p: Patches, entry: int, n: int) -> Any:
+    """The real and imaginary parts of a vector of elements' waves, for an amplitude of 1."""
+    turns = fma(load(el, (X, n)), p.q[entry, 0], load(el, (PHASE, n)))
+    turns = fma(load(el, (Y, n)), p.q[entry, 1], fma(load(el, (Z, n)), p.q[entry, 2], turns))
+    cos, sin = cis(turns)
+    re, im = load(p.waves, (entry, 0, n)), load(p.waves, (entry, 1, n))
+    return sub(mul(cos, re), mul(sin, im)), fma(cos, im, mul(sin, re))
 
 
 @inner
-def _extreme(
-    el: np.ndarray, row: np.ndarray, gains: np.ndarray, low: float, high: float
-) -> tuple[float, float]:
-    """Where the cell's extreme lies: parabolas through ever closer samples, axis by axis."""
-    sign = -1.0 if row[KIND] == LOWEST else 1.0
-    alpha, beta = (low + high) / 2, (row[BETA_LOW] + row[BETA_HIGH]) / 2
-    reach = 0.5
-    for _ in range(4 if row[BETA_HIGH] > row[BETA_LOW] else 3):
-        for axis in range(2):
-            start, stop = (row[BETA_LOW], row[BETA_HIGH]) if axis else (low, high)
-            h = reach * (stop - start)
-            if h <= 0:
-                continue
-            middle = min(max(beta if axis else alpha, start + h), stop - h)
+def _field(el: np.ndarray, p: Patches, entry: int) -> complex:
+    re = im = zeros(el)
+    for n in range(0, el.shape[1], LANES64):
+        wave, amplitude = _waves(el, p, entry, n), load(el, (AMPLITUDE, n))
+        re, im = fma(wave[0], amplitude, re), fma(wave[1], amplitude, im)
+    return complex(total(re), total(im))
+
+
+@inner
+def _add_gradient(el: np.ndarray, p: Patches, entry: int, by: complex, d_el: np.ndarray) -> None:
+    """Add the gradient of Re(by × an entry's field) to `d_el`."""
+    for n in range(0, el.shape[1], LANES64):
+        re, im = _waves(el, p, entry, n)
+        along = sub(mul(re, by.real), mul(im, by.imag))
+        turn = mul(fma(im, by.real, mul(re, by.imag)), mul(load(el, (AMPLITUDE, n)), -2 * pi))
+        store(d_el, (AMPLITUDE, n), fma(along, 1.0, load(d_el, (AMPLITUDE, n))))
+        store(d_el, (PHASE, n), fma(turn, 1.0, load(d_el, (PHASE, n))))
+        store(d_el, (X, n), fma(turn, p.q[entry, 0], load(d_el, (X, n))))
+        store(d_el, (Y, n), fma(turn, p.q[entry, 1], load(d_el, (Y, n))))
+
+
+@inner
+def _lagrange(at: float) -> tuple[float, float, float, float, float]:
+    """The weights in a quartic of five nodes that lie evenly from -1 to 1."""
+    x = 2 * at
+    inner_zeros, outer_zeros = x * x - 1, x * x - 4
+    return (
+        inner_zeros * x * (x - 2) / 24,
+        -outer_zeros * x * (x - 1) / 6,
+        inner_zeros * outer_zeros / 4,
+        -outer_zeros * x * (x + 1) / 6,
+        inner_zeros * x * (x + 2) / 24,
+    )
+
+
+@inner
+def _share(point: int, points: int, across: Any, down: Any) -> float:
+    """A point's weight in the field, from its nodes' along the two coordinates."""
+    if points == 1:
+        return 1.0
+    return across[point] if points == NODES else across[point % NODES] * down[point // NODES]
+
+
+@inner
+def _between(fields: np.ndarray, p: Patches, row: int, part: int, a: float, b: float) -> complex:
+    first, parts, across, down = p.ends[row], p.parts[row], _lagrange(a), _lagrange(b)
+    points, field = (p.ends[row + 1] - first) // parts, 0j
+    for point in range(points):
+        field += fields[first + point * parts + part] * _share(point, points, across, down)
+    return field
+
+
+@inner
+def _power(fields: np.ndarray, p: Patches, row: int, a: float, b: float) -> float:
+    power = 0.0
+    for part in range(p.parts[row]):
+        field = _between(fields, p, row, part, a, b)
+        power += field.real**2 + field.imag**2
+    return power
+
+
+@inner
+def _extreme(fields: np.ndarray, p: Patches, row: int, axes: int) -> tuple[float, float]:
+    """Where a patch's extreme lies: parabolas through ever closer samples, axis by axis."""
+    sign = -1.0 if p.kinds[row] == LOWEST else 1.0
+    a, b, step, top = 0.0, 0.0, 0.25, -np.inf
+    for node in range(NODES**axes if axes else 0):  # a thin lobe may share a patch with a skirt
+        power = 0.0
+        for part in range(p.parts[row]):
+            field = fields[p.ends[row] + node * p.parts[row] + part]
+            power += field.real**2 + field.imag**2
+        if sign * power > top:
+            a, b, top = node % NODES / 2 - 1, node // NODES / 2 - 1, sign * power
+    for _ in range(_ROUNDS + 2 * (axes - 1)):
+        for axis in range(axes):
+            middle = min(max(b if axis else a, step - 1), 1 - step)
             before = here = after = 0.0
             for i in range(3):
-                at = middle + (i - 1) * h
-                value = _power(el, row, gains, alpha if axis else at, at if axis else beta)
-                before, here, after = here, after, sign * value
+                at = middle + (i - 1) * step
+                power = _power(fields, p, row, a if axis else at, at if axis else b)
+                before, here, after = here, after, sign * power
             bend = before - 2 * here + after
             shift = 1.0 if after > before else -1.0
             if bend < 0:
                 shift = min(max(0.5 * (before - after) / bend, -2.0), 2.0)
-            at = min(max(middle + shift * h, start), stop)
-            alpha, beta = (alpha, at) if axis else (at, beta)
-        reach /= 4
-    return alpha, beta
+            at = min(max(middle + shift * step, -1.0), 1.0)
+            a, b = (a, at) if axis else (at, b)
+        step /= _SHRINKING ** (1 / max(axes, 1))
+    return a, b
 
 
 @inner
-def _add_gradient(
-    el: np.ndarray, qx: float, qy: float, qz: float, by: complex, d_el: np.ndarray
-) -> None:
-    """Add the gradient of Re(by × array factor at q) to `d_el`."""
-    for n in range(0, el.shape[1], LANES64):
-        turns = fma(load(el, (X, n)), qx, fma(load(el, (Y, n)), qy, load(el, (PHASE, n))))
-        c, s = cis(fma(load(el, (Z, n)), qz, turns))
-        along = sub(mul(c, by.real), mul(s, by.imag))
-        turn = mul(fma(s, by.real, mul(c, by.imag)), mul(load(el, (AMPLITUDE, n)), -2 * pi))
-        store(d_el, (AMPLITUDE, n), fma(along, 1.0, load(d_el, (AMPLITUDE, n))))
-        store(d_el, (PHASE, n), fma(turn, 1.0, load(d_el, (PHASE, n))))
-        store(d_el, (X, n), fma(turn, qx, load(d_el, (X, n))))
-        store(d_el, (Y, n), fma(turn, qy, load(d_el, (Y, n))))
+def _extreme_level(
+    el: np.ndarray, p: Patches, row: int, fields: np.ndarray, d_el: np.ndarray
+) -> float:
+    first, parts = p.ends[row], p.parts[row]
+    points = (p.ends[row + 1] - first) // parts
+    a, b = _extreme(fields, p, row, 0 if points == 1 else 1 if points == NODES else 2)
+    level, across, down = _power(fields, p, row, a, b) ** 0.5 + 1e-30, _lagrange(a), _lagrange(b)
+    for part in range(parts):
+        by = _between(fields, p, row, part, a, b).conjugate() * (1 / level)
+        for point in range(points):
+            _add_gradient(
+                el, p, first + point * parts + part, by * _share(point, points, across, down), d_el
+            )
+    return level
+
+
+@inner
+def _summed_level(
+    el: np.ndarray, p: Patches, row: int, fields: np.ndarray, d_el: np.ndarray
+) -> float:
+    power = 1e-60
+    for entry in range(p.ends[row], p.ends[row + 1]):
+        power += fields[entry].real ** 2 + fields[entry].imag ** 2
+    for entry in range(p.ends[row], p.ends[row + 1]):
+        _add_gradient(el, p, entry, fields[entry].conjugate() * power**-0.5, d_el)
+    return power**0.5
 
 
 @kernel
-def constraint_rows(
+def patch_levels(
     genome: np.ndarray,
-    edges: np.ndarray,
     c: Coding,
     el: np.ndarray,
     length: float,
-    rows: np.ndarray,
-    gains: np.ndarray,
+    p: Patches,
+    fields: np.ndarray,
     d_el: np.ndarray,
-    values: np.ndarray,
+    levels: np.ndarray,
     by_genes: np.ndarray,
-    by_edge: np.ndarray,
 ) -> None:
-    """Each row's value, its gradient by the genes and its derivative by its edge variable."""
-    re, im = field_at(el, 0.0, 0.0, 0.0)
-    beam_power = re * re + im * im + 1e-30
-    per_beam = complex(re / beam_power, -im / beam_power)
-    for r in range(len(rows)):
-        row = rows[r]
-        kind, h = row[KIND], row[NUDGE]
-        edge = edges[int(row[EDGE])] if row[EDGE] >= 0 else 0.0
-        low, high = row[ALPHA_LOW] + row[LOW_RATE] * edge, row[ALPHA_HIGH] + row[HIGH_RATE] * edge
-        alpha, beta = _extreme(el, row, gains, low, high)
-        for i in range(5):
-            for n in range(el.shape[1]):
+    """Fill each row's level and its gradient by the genes. `fields` has room for each entry's."""
+    for entry in range(len(fields)):
+        fields[entry] = _field(el, p, entry)
+    for row in range(len(levels)):
+        for i in range(len(d_el)):
+            for n in range(d_el.shape[1]):
                 d_el[i, n] = 0.0
-        value, by_beam = 0.0, 0j
-        for side in range(2 if kind == SLOPE else 1):
-            way = 2.0 * side - 1 if kind == SLOPE else 0.0
-            qx, qy, qz, gain = _point(row, gains, alpha + way * h, beta)
-            re, im = field_at(el, qx, qy, qz)
-            relative = complex(re, im) * per_beam * gain
-            if kind == SLOPE:
-                by = relative.conjugate() * (way / h)
-                value += (by * relative).real / 2
-            else:
-                by = relative.conjugate() * (1 / (abs(relative) + 1e-30))
-                by = 1 + 0j if kind == REAL else -1j if kind == IMAGINARY else by
-                value += (by * relative).real
-            _add_gradient(el, qx, qy, qz, by * per_beam * gain, d_el)
-            by_beam -= by * relative * per_beam
-        _add_gradient(el, 0.0, 0.0, 0.0, by_beam, d_el)
-        pull_back(genome, c, el, length, d_el, 0.0, by_genes[r])
-        values[r], by_edge[r] = value, 0.0
-        if row[EDGE] >= 0:
-            before = _power(el, row, gains, alpha - h, beta) / beam_power
-            after = _power(el, row, gains, alpha + h, beta) / beam_power
-            if kind == SLOPE:
-                here = _power(el, row, gains, alpha, beta) / beam_power
-                by_edge[r] = (before - 2 * here + after) / (h * h) * row[LOW_RATE]
-            else:
-                rate = row[LOW_RATE] if alpha - low < high - alpha else row[HIGH_RATE]
-                by_edge[r] = (after - before) / (4 * h * value + 1e-30) * rate
+        if p.kinds[row] == REAL:
+            levels[row] = fields[p.ends[row]].real
+            _add_gradient(el, p, p.ends[row], 1 + 0j, d_el)
+        elif p.kinds[row] == SUMMED:
+            levels[row] = _summed_level(el, p, row, fields, d_el)
+        else:
+            levels[row] = _extreme_level(el, p, row, fields, d_el)
+        pull_back(genome, c, el, length, d_el, 0.0, by_genes[row])

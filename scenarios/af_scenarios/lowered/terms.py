@@ -11,10 +11,13 @@ from typing import TypeVar
 import numpy as np
 
 from af_scenarios.directions import View
+from af_scenarios.lowered.aperture import sphere_quadrature
 from af_scenarios.lowered.regions.areas import Area
 
 HALF_POWER_DB = -3.0103
 Levels = Callable[[np.ndarray], np.ndarray]  # dB at angles along a cut, or at values of θ
+# From a view and points that enclose the elements, to directions and their weights.
+Quadrature = Callable[[View, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class Width(Term):
 class Power(Enum):
     """What a quadratic form sums."""
 
-    RADIATED = auto()  # the pattern's mean over the sphere
+    RADIATED = auto()  # a weighted sum of the pattern's power, by default its mean over the sphere
     DRIVEN = auto()  # Σ|weight|², over |Σ weight|² toward the beam
     PEAK = auto()  # the same of the largest |weight|²
 
@@ -87,6 +90,15 @@ class QuadraticForm(Term):
     power: Power
     factor: Callable[[View], float]
     price: float
+    quadrature: Quadrature | None = None  # of a radiated power that is not the whole sphere's
+
+    def nodes(
+        self, view: View, envelope: np.ndarray, is_isotropic: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The directions and the weights of a radiated power, for elements within `envelope`."""
+        if self.quadrature:
+            return self.quadrature(view, envelope)
+        return sphere_quadrature(envelope * view.frequency, is_isotropic)
 
 
 @dataclass(frozen=True)

@@ -118,6 +118,16 @@ class Waves:
         factors = feed_factors(plainly_steered(self._beam), self._beam, view)
         return factors / np.sqrt(np.mean(np.abs(factors) ** 2))
 
+    def apart(
+        self, view: View, points: np.ndarray, cross_polar: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of q, and factors[part, point, element] that hold all of `at` but exp(j2π q·r)."""
+        if self.sharing is Sharing.ONE_FACTOR and not view.focus:
+            gains = self.gains(view, points, cross_polar)
+            return view.q(points) + self.squint(view), gains[None, :, None]
+        q = np.zeros_like(points) if view.focus else view.q(points)
+        return q, self.at(view, points, np.zeros_like(self.places), cross_polar)
+
     def at(
         self, view: View, points: np.ndarray, places: np.ndarray, cross_polar: bool = False
     ) -> np.ndarray:

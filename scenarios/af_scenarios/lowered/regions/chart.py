@@ -17,6 +17,8 @@ _WORTH_A_LOOK = 0.4  # a thin lobe's samples may lie this far below its peak
 _ZOOMS = {1: (15, 3), 2: (3, 9)}  # by the coordinates: samples along each, and rounds
 _OVERLAP = 1.1  # of each round's bracket with its neighbours, so that it can follow a ridge
 _MANY_PEAKS, _MOST_LOSS_DB = 300, 1.6  # the latter from a peak to a sample, at four a lobe
+_EVEN_GAPS = 1.2  # the longest between the nodes of a tile on a line, over the shortest
+_SMALL_TILE = 0.5  # of the others
 _POINTS_A_BAND = 200_000  # of a mesh, at once in memory
 _SHARED_BANDS, _LEAST_POINTS_A_BAND = 8, 35_000  # so many are worth making, for threads to share
 
@@ -141,6 +143,45 @@ class Chart:
 
     def peaks(self, power: PowerAt) -> tuple[np.ndarray, np.ndarray]:
         """The points of the local maxima that may pass 1, and their powers."""
+        at, tops = self._peak_coordinates(power)
+        return self._points(at), tops
+
+    def _tile_points(self, middles: np.ndarray, reach: np.ndarray, nodes: int) -> np.ndarray:
+        """[tile, node, axis]: so many nodes along each coordinate, out to `reach`."""
+        stencil = np.indices((nodes,) * len(reach)).reshape(len(reach), -1).T * 2 / (nodes - 1) - 1
+        return self._points(middles[:, None] + stencil * reach)
+
+    def _are_whole(self, tiles: np.ndarray) -> np.ndarray:
+        """Whether a polynomial through each tile's nodes keeps to the chart."""
+        are_counted = np.asarray(self.counts(tiles).all(axis=1))
+        if len(self.low) > 1:
+            return are_counted
+        gaps = np.linalg.norm(np.diff(tiles, axis=1), axis=-1)
+        return are_counted & (gaps.max(axis=1) < _EVEN_GAPS * gaps.min(axis=1))
+
+    def tiles(self, power: PowerAt, per_lobe: float, nodes: int) -> tuple[np.ndarray, np.ndarray]:
+        """Tiles that cover the chart, as [tile, node, axis], and single points.
+
+        Where a border cuts a tile, its middle stands in for it, with a small tile at each of the
+        `peaks` in it, or else that peak alone.
+        """
+        spans = np.subtract(self.high, self.low)
+        counts = np.maximum(np.ceil(spans / self.lobe * per_lobe), 1).astype(int)
+        cells = np.indices(tuple(counts)).reshape(len(counts), -1).T
+        middles, reach = self.low + (cells + 0.5) * spans / counts, spans / counts / 2
+        tiles = self._tile_points(middles, reach, nodes)
+        if (are_whole := self._are_whole(tiles)).all():
+            return tiles, np.zeros((0, 3))
+        at = self._peak_coordinates(power)[0].clip(self.low, self.high)
+        own = np.minimum((at - self.low) / (2 * reach + 1e-300), counts - 1).astype(int)
+        at = at[~are_whole[np.ravel_multi_index(tuple(own.T), tuple(counts))]]
+        small = reach * _SMALL_TILE
+        about = self._tile_points(at.clip(self.low + small, self.high - small), small, nodes)
+        fits = self._are_whole(about)
+        points = self._points(np.vstack([at[~fits], middles[~are_whole]]))
+        return np.vstack([tiles[are_whole], about[fits]]), points[self.counts(points)]
+
+    def _peak_coordinates(self, power: PowerAt) -> tuple[np.ndarray, np.ndarray]:
         levels = self._mesh(axes := self._axes(_PEAKS_PER_LOBE), power)
         seeds, ridges = _seeds(levels, 1.0)
         if levels.max() < _NEARLY_DONE:  # a ridge may hold more peaks than its samples show
@@ -148,7 +189,7 @@ class Chart:
         at, tops = self._refined(axes, seeds, power)
         cells = np.rint(4 * at.clip(self.low, self.high) / (self._steps(axes) + 1e-300))
         distinct = np.unique(cells, axis=0, return_index=True)[1]
-        return self._points(at[distinct]), tops[distinct]
+        return at[distinct], tops[distinct]
 
     def highest(
         self, power: PowerAt, per_lobe: float = _PEAKS_PER_LOBE, known: Peak = NO_PEAK

@@ -12,6 +12,7 @@ from af_scenarios.lowered.regions.areas import Area
 from af_scenarios.lowered.regions.chart import Chart, Counts, everywhere
 
 _COLLAR_LOBES = 1.5  # lobes beside the main beam are squeezed thin, and are sampled more finely
+_PLAIN_COLLAR = 0.62  # lobes, of a collar that is no finer than the rest
 _CUT_COLLAR_FINENESS, _SKY_COLLAR_FINENESS = 5, 3
 _LEAST_SECTOR_DEG = 1e-3  # on a whole circle, a lone minimum is found twice, so far apart
 WIDEST_LOBE_DEG = 20.0  # a small array's elements shape its pattern on this scale
@@ -39,6 +40,7 @@ class Sidelobes:
     kept: Counts = everywhere
     widest_lobe_deg: float = WIDEST_LOBE_DEG
     is_halved: bool = False  # for a sky that is the same at φ and at φ + 180°
+    has_fine_collars: bool = True  # whether lobes beside the main beam are charted more finely
 
     @property
     def lobe_deg(self) -> float:
@@ -73,7 +75,8 @@ class Sidelobes:
         """The chart of a cut between two angles from the beam, stretched at both ends."""
         collar = min(_COLLAR_LOBES * self.lobe_deg, (stop_deg - start_deg) / 2)
         angles = np.array([start_deg, start_deg + collar, stop_deg - collar, stop_deg])
-        stretch = [_CUT_COLLAR_FINENESS, 1, _CUT_COLLAR_FINENESS]
+        fineness = _CUT_COLLAR_FINENESS if self.has_fine_collars else 1
+        stretch = [fineness, 1, fineness]
         marks = np.append(0, np.cumsum(np.diff(angles) * stretch))
 
         def place(along: np.ndarray) -> np.ndarray:
@@ -96,7 +99,8 @@ class Sidelobes:
     def collar(self, lobes: float = _COLLAR_LOBES) -> Chart:
         """The chart of a ring around a sky's main beam, from its rim so many lobes outward."""
         rim, lobe = self.edges[1] * _JUST_OUTSIDE, self.lobe_deg
-        widths = [lobe / _SKY_COLLAR_FINENESS, lobe / np.sin(np.radians(min(rim + lobe, 90)))]
+        fineness = _SKY_COLLAR_FINENESS if self.has_fine_collars else 1
+        widths = [lobe / fineness, lobe / np.sin(np.radians(min(rim + lobe, 90)))]
         return Chart(
             [rim, 0.0], [rim + lobes * lobe, self._turn_deg], widths, self.view.ray, self.holds
         )
@@ -117,7 +121,10 @@ class Sidelobes:
             return Chart(low, [limit] * 2, [*widths], place, off_horizon)
 
         halves = map(half, (np.ones(3), DOWNWARD)[: 1 + self.view.is_sphere])
-        return [*halves, self.horizon(), *([self.collar()] if 0 < self.edges[1] < 180 else [])]
+        charts = [*halves, self.horizon()]
+        if 0 < self.edges[1] < 180:
+            charts.append(self.collar(_COLLAR_LOBES if self.has_fine_collars else _PLAIN_COLLAR))
+        return charts
 
     def _window_charts(self) -> list[Chart]:
         (x, y, z), spot, lobe = self.view.aim, self.edges[1], self.aperture.spot(self.view)

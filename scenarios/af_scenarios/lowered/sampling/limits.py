@@ -7,7 +7,6 @@ import numpy as np
 
 from af_kernels.runtime.simd import padded
 from af_scenarios.directions import View, in_plane
-from af_scenarios.lowered.aperture import sphere_quadrature
 from af_scenarios.lowered.regions.areas import BesideBeam
 from af_scenarios.lowered.regions.chart import cover_of
 from af_scenarios.lowered.regions.sidelobes import lobe_rays
@@ -101,7 +100,7 @@ def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
     is_drive = form.power is not Power.RADIATED
     nodes, weights = view.steer[None], np.ones(1)
     if not is_drive:
-        nodes, weights = sphere_quadrature(plan.envelope * view.frequency, plan.waves.is_isotropic)
+        nodes, weights = form.nodes(view, plan.envelope, plan.waves.is_isotropic)
     count, both = len(nodes), not is_drive and len(plan.waves.polarisations) > 1
     if both:
         nodes, weights = np.tile(nodes, (2, 1)), np.tile(weights, 2)
