@@ -14,7 +14,7 @@ import islands
 from af_kernels.fourier import clipping
 from af_kernels.fourier.cooling import Schedule
 from af_scenarios.lowered.encoding import Encoding
-from af_scenarios.lowered.operators.transforms import FftTransform
+from af_scenarios.lowered.operators.transforms import choose_transform
 from af_scenarios.lowered.sampling.tables import sample
 from af_scenarios.lowered.terms import LevelBound
 from islands.engine.mix import plan_job
@@ -125,7 +125,7 @@ def test_steps_may_be_grouped_in_any_way(name):
 def test_the_lattices_transform_and_its_adjoint(name):
     encoding, rng = Encoding(islands.load_scenario(CASES[name])), np.random.default_rng(1)
     sampling = sample(encoding, smooth=True)
-    transform, field = FftTransform(encoding.envelope, sampling), sampling.blank_field()
+    transform, field = choose_transform(encoding.envelope, sampling), sampling.blank_field()
     waves = np.exp(2j * np.pi * sampling.samples.points[:3].T @ encoding.envelope.T)
     weights = (rng.normal(size=(encoding.size, 2)) @ [1, 1j]).astype(np.complex64)
     transform.forward(weights, field)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
+from af_scenarios.lowered.sampling.walks import WalkRows
 from af_scenarios.stated.tiles.shapes import grid_of
-from islands.problems.annealed.samples import Samples
 
 _PER_LOBE = 3
 GIVEN_PER_LOBE = 2 * _PER_LOBE  # so that one lies near each point of the transform's grid
@@ -29,7 +29,7 @@ class Densities:
     """`phasors[view, domino, end]` is by how much a domino's one shifter misses each element."""
 
     def __init__(
-        self, positions: np.ndarray, pairs: np.ndarray, phasors: np.ndarray, parts: list[Samples]
+        self, positions: np.ndarray, pairs: np.ndarray, phasors: np.ndarray, parts: list[WalkRows]
     ) -> None:
         (cells, pitch), views = grid_of(positions), len(phasors)
         self.pairs, self.size, self._box = pairs, len(cells), (views, *(cells.max(axis=0) + 1))
@@ -43,10 +43,13 @@ class Densities:
         self._gather = self._spread.T.tocsr()
         self._weights = np.zeros((views, *self._grid), dtype="f4")
         for part in parts:
-            nearest = np.rint(places := part.q * pitch * self._grid)
+            nearest = np.rint(places := part.q[:, :2] * pitch * self._grid)
             is_near = (np.abs(places - nearest) < _NEAR).all(axis=1)
             points = tuple((nearest[is_near].astype(int) % self._grid).T)
-            np.maximum.at(self._weights[part.beam], points, part.weights[is_near])
+            np.maximum.at(self._weights[part.view], points, part.weights[is_near])
+            if not phasors[part.view].imag.any():  # then the samples may be of half the sky
+                opposites = tuple(-np.array(points))
+                np.maximum.at(self._weights[part.view], opposites, part.weights[is_near])
         each_domino = _DOMINO_NS + 2 * views * _WEIGHT_NS
         self.step_ns = _CALL_NS + _SAMPLE_NS * self._weights.size + each_domino * len(pairs)
 

@@ -1,5 +1,6 @@
 """A MIMO layout. Each element has a gene for x and, on a board, one for y."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -12,19 +13,25 @@ from af_input.errors import InputError, refuse_if
 from af_kernels.moves import boards
 from af_kernels.moves import walks as k
 from af_scenarios.design import RECEIVE, TRANSMIT, Design, virtual_array
+from af_scenarios.directions import in_plane
 from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.main_lobe import MainLobe
+from af_scenarios.lowered.sampling.limits import bounds, form_rows
+from af_scenarios.lowered.sampling.rows import Plan
+from af_scenarios.lowered.sampling.walks import WalkRows, limit_rows
+from af_scenarios.lowered.terms import QuadraticForm
+from af_scenarios.lowered.walk_field import blank_field
 from af_scenarios.measurement.two_way import two_way_gains
 from af_scenarios.stated.arrays.mimo import Mimo
 from af_scenarios.stated.scenario import Scenario
 from islands.engine.space import Real, Space
 from islands.problems.annealed.problem import AnnealedProblem
-from islands.problems.annealed.samples import Samples, blank_field, limit_samples, main_lobe_deg
 from islands.problems.arrays.likeness import really_differ
 from islands.problems.arrays.size import MOST_SAMPLES
 
 _PER_LOBE, _LINE_PER_LOBE = 4.0, 10.0
 _SMALL_PER_LOBE, _SMALL_AREA = 6.0, 2500.0  # in square wavelengths; it loses 0.05 dB less
-_USUAL_LOBES = 1.8  # that a main lobe reaches, if nothing limits it
+_RIM_POINTS = 48
 _COLD = {"first_acceptance": 0.015, "last_acceptance": 0.001}  # since each move changes much
 _RASTER, _PACKING_TRIES = 400, 40  # the former in cells along each side of a board with no grid
 _WAVE_NS, _SAMPLE_NS, _CALL_NS = 0.4, 12.0, 4e4
@@ -154,17 +161,38 @@ class MimoProblem(AnnealedProblem):
             gains = np.maximum(gains, in_view * two_way_gains(self.scenario, offsets))
         return gains
 
+    def _sidelobe_rows(self) -> WalkRows:
+        """Past a fixed main beam or a free one's edge, and on that border."""
+        room, edges = self.layout.board.room, self.encoding.waves.main_beam()
+        # Two roles that each fill the board evenly spread the virtual array as these corners do.
+        corners = in_plane(*(np.array([[1, 1, -1, -1], [1, -1, 1, -1]]) * room[:, None] / 6**0.5))
+        lobe = MainLobe(Aperture(corners), [self.encoding])
+
+        def distances(q: np.ndarray) -> np.ndarray:
+            if not edges:
+                return lobe.distances(q)
+            return np.linalg.norm(q, axis=1) / np.sin(np.radians(min(edges[1], 90)))
+
+        q = in_plane(*np.meshgrid(*self._ticks(), indexing="ij")).reshape(-1, 3)
+        turns = np.linspace(0, np.pi, _RIM_POINTS if room[1] else 1, endpoint=False)
+        around = in_plane(np.cos(turns), np.sin(turns))
+        q = np.vstack([q[distances(q) > 1], around / distances(around)[:, None]])
+        return WalkRows(0, q, self._gains(q[:, :2]))
+
+    def _limit_rows(self) -> Iterator[WalkRows]:
+        """At broadside. The element's pattern counts both ways."""
+        plan = Plan(self.encoding, _PER_LOBE, smooth=True, aperture=self.aperture)
+        view = plan.waves.views[0]
+        for rows in limit_rows(plan, view, list(bounds(plan, view))):
+            yield WalkRows(0, rows.q, rows.gain**2 / np.sqrt(rows.upper), k.BOUND)
+        for form in (form for form in plan.terms.of(QuadraticForm) if form.quadrature):
+            for rows in form_rows(plan, view, form):
+                yield WalkRows(0, rows.q, rows.gain**2 * np.sqrt(rows.weight), k.SUM)
+
     @cached_property
     def blank(self) -> k.Field:
-        scenario, room = self.scenario, self.layout.board.room
-        usual = np.degrees(_USUAL_LOBES / (2 * room + 2))
-        reach = np.sin(np.radians(main_lobe_deg(scenario, usual).clip(max=90)))
-        q = np.stack(np.meshgrid(*self._ticks(), indexing="ij"), axis=-1).reshape(-1, 2)
-        turns = np.linspace(0, np.pi, 48 if room[1] else 1, endpoint=False)
-        rim = np.column_stack([np.cos(turns), np.sin(turns)]) * reach
-        q = np.vstack([q[np.hypot(*(q / reach).T) > 1], rim])
-        limits = limit_samples(scenario, scenario.views[0], 0, self.aperture, _PER_LOBE)
-        field = blank_field([Samples(0, q, self._gains(q)), *limits], 2, 2)
+        scenario = self.scenario
+        field = blank_field([self._sidelobe_rows(), *self._limit_rows()], 1, patterns=2, atoms=2)
         transmit, receive = (
             self.layout.board.transmit,
             len(scenario.positions) - self.layout.board.transmit,

@@ -12,6 +12,7 @@ from af_scenarios.design import Design
 from af_scenarios.judging.figures import measure
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.walk_field import fresh_copy
 from af_scenarios.measurement.pattern import NoBeamError
 from af_scenarios.stated.objectives import objective_of
 from af_scenarios.stated.objectives.base import BatchObjective
@@ -21,7 +22,6 @@ from islands.engine.ledger import Ledger
 from islands.engine.messages import Rank, Verified
 from islands.engine.searcher import Searcher
 from islands.engine.settings import Settings
-from islands.problems.annealed.samples import fresh_copy
 from islands.problems.arrays.kinds import Kind
 from islands.problems.arrays.plain import Named
 from islands.problems.arrays.problem import ArrayProblem

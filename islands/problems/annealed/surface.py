@@ -10,25 +10,20 @@ from af_input.errors import InputError
 from af_kernels.moves import surfaces
 from af_kernels.moves import walks as k
 from af_scenarios.design import Design, phase_deg_of
-from af_scenarios.directions import View
+from af_scenarios.lowered.aperture import Aperture
+from af_scenarios.lowered.main_lobe import MainLobe
 from af_scenarios.lowered.placements.base import in_own_order
-from af_scenarios.lowered.terms import Constraint, Power, QuadraticForm
+from af_scenarios.lowered.terms import Constraint
+from af_scenarios.lowered.walk_field import WalkField
 from af_scenarios.stated.objectives import terms_of
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.tiles.shapes import grid_of
 from islands.engine.space import Periodic, Space
 from islands.problems.annealed.problem import AnnealedProblem
-from islands.problems.annealed.samples import (
-    Samples,
-    blank_field,
-    pattern_samples,
-    put_complex,
-    with_forms,
-)
-from islands.problems.annealed.tapering import GridTransform
 from islands.problems.arrays.plain import Named
 
 _MOST_BITS, _PER_LOBE, _COMMON_PHASES = 3, 5.0, 16
+_SAMPLE_NS = 50.0
 
 
 def is_coarse_surface(scenario: Scenario) -> bool:
@@ -49,7 +44,7 @@ def is_coarse_surface(scenario: Scenario) -> bool:
         and spec.objective.kind in ("sidelobe", "eirp")
         and not any(mask.has_floor for mask in spec.masks)
         and not terms_of(scenario).of(Constraint)
-        and all(form.power is not Power.RADIATED for form in terms_of(scenario).of(QuadraticForm))
+        and scenario.limit("directivity_dbi") is None
     )
 
 
@@ -73,27 +68,22 @@ class SurfaceProblem(AnnealedProblem):
         return np.column_stack([scenario.positions[:, :2], *columns])
 
     @cached_property
-    def _views(self) -> list[tuple[Scenario, View]]:
-        return [(self.scenario, view) for view in self.scenario.views]
-
-    @cached_property
-    def _parts(self) -> list[tuple[Samples, GridTransform]]:
-        scenario = self.scenario
-        parts = pattern_samples(self._views, _PER_LOBE)
-        return [(part, GridTransform(scenario.positions, part)) for part in parts]
+    def _samples(self) -> WalkField:
+        lit = Aperture(self.scenario.positions, self._elements[:, surfaces.SIZE])
+        return WalkField(self.encoding, _PER_LOBE, MainLobe(lit, [self.encoding]))
 
     @cached_property
     def blank(self) -> k.Field:
-        field = blank_field([part for part, _ in self._parts], patterns=1, atoms=1)
+        field = self._samples.blank(patterns=1, atoms=1)
         field.table[k.PATTERNS], field.gains[:] = field.table[-1], 1.0
-        for number, (beam, view) in enumerate(self._views):
-            detuning = view.frequency - beam.frequency
+        for number, (_, view) in enumerate(self._samples.views):
+            detuning = view.frequency - self.scenario.frequency
             field.squint[number], field.lags[number] = detuning * view.steer[:2], -detuning
-        return with_forms(field, self._views, highest=1.0)
+        return field
 
     @cached_property
     def estimate_ns(self) -> float:  # type: ignore[override]
-        return 1.5 * sum(transform.nanoseconds for _, transform in self._parts)
+        return self._samples.nanoseconds + _SAMPLE_NS * self.blank.table.shape[1]
 
     def _settings(self, genome: np.ndarray) -> np.ndarray:
         return np.rint(genome * self._levels).astype(np.int64) % self._levels
@@ -103,11 +93,8 @@ class SurfaceProblem(AnnealedProblem):
         turns = turns + field.squint @ self._elements[:, :2].T
         turns += np.outer(field.lags, self._elements[:, surfaces.FEED_PATH])
         weights = self._elements[:, surfaces.SIZE] * np.exp(2j * np.pi * turns)
-        field.beams[0], field.tally[0, k.DRIVE] = weights.sum(axis=1), len(genome)
-        for (part, transform), block in zip(self._parts, field.blocks, strict=True):
-            put_complex(
-                field.table, k.FIELDS, block[k.START], transform.forward(weights[part.beam])
-            )
+        field.tally[0, k.DRIVE] = len(genome)
+        self._samples.put(field, weights)
         return 0.0
 
     def walk(

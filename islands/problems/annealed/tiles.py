@@ -11,15 +11,15 @@ from af_input.errors import refuse_if
 from af_kernels.moves import tiling
 from af_kernels.moves import walks as k
 from af_scenarios.design import Design
-from af_scenarios.directions import View
 from af_scenarios.geometry import centre_of, group_means
 from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.feeds.amplitudes import amplitude_range
+from af_scenarios.lowered.main_lobe import MainLobe
 from af_scenarios.lowered.placements.base import in_own_order
 from af_scenarios.lowered.regions.chart import cover_of
 from af_scenarios.lowered.regions.sidelobes import Sidelobes
+from af_scenarios.lowered.walk_field import WalkField, put_complex
 from af_scenarios.measurement.pattern import pattern_of
-from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.tiles.shapes import grid_of, members_of, orientations_of, shape_of
 from af_scenarios.steering import designs_of, steered_tiles
 from islands.engine.job import Mix
@@ -28,14 +28,7 @@ from islands.engine.searcher import Searcher
 from islands.engine.space import Block, Real, Space
 from islands.problems.annealed.densities import GIVEN_PER_LOBE, Densities, dominoes_of
 from islands.problems.annealed.problem import AnnealedProblem
-from islands.problems.annealed.samples import (
-    Samples,
-    blank_field,
-    pattern_samples,
-    put_complex,
-    with_forms,
-)
-from islands.problems.annealed.tapering import EXPONENTS, GridTransform, tapered
+from islands.problems.annealed.tile_amplitudes import STAGES, TileAmplitudes
 from islands.problems.arrays.kinds import Kind
 from islands.problems.arrays.plain import Named
 from islands.searchers import dominoes
@@ -52,7 +45,7 @@ _LEAST_SHARE = 0.05  # of the elements, by which two tilings really differ
 _MOST_PLAIN_ELEMENTS = 10_000  # past this, two more measurements would take seconds
 _SHUFFLES = 100  # for each element
 _EDGE_TAPER = 0.6  # by which a start's amplitudes fall toward the corners
-_FAR_LOBES, _LOWEST_DB, _ANNEALING_GAIN_DB, _WIDER_IN_A_PLANE = 3.5, -40.0, 6.0, 1.4
+_FAR_LOBES, _LOWEST_DB, _ANNEALING_GAIN_DB, _WIDER_IN_A_PLANE = 3.5, -40.0, 6.0, 1.62
 _SAMPLE_NS, _CELL_NS, _BEAM_NS = 70.0, 250.0, 1e5  # of one field
 
 
@@ -215,22 +208,17 @@ class TileProblem(AnnealedProblem):
     def history_columns(self, genome: np.ndarray) -> dict[str, Any]:
         return {"amplitude": self.decoded(genome)[1]} if self.panel.high > self.panel.low else {}
 
-    @cached_property
-    def _views(self) -> list[tuple[Scenario, View]]:
-        return [(beam, view) for beam in self.scenario.beams for view in beam.views]
-
     @property
     def polish_stages(self) -> int:
-        return len(EXPONENTS) * (self.panel.high > self.panel.low and not self.panel.step)
+        return len(STAGES) * (self.panel.high > self.panel.low and not self.panel.step)
 
-    @cached_property
     def _main_lobes(self) -> float:
         """How many lobes a free main lobe needs to reach the level that the tiles allow.
 
         That lies a little below a random tiling's far lobes. Dolph's formula gives the first null.
         """
         scenario, cover = self.scenario, self.cover
-        if all(beam.beam_edges_deg(view) for beam, view in self._views):
+        if all(beam.waves.main_beam() for beam, _ in self.encoding.beams):
             return np.inf
         genes = cover.shuffled(cover.first, _SHUFFLES * cover.size, np.random.default_rng(0))
         anchors, aperture = self._anchors(cover.parts(genes)), Aperture(scenario.positions)
@@ -245,12 +233,16 @@ class TileProblem(AnnealedProblem):
         return float(_WIDER_IN_A_PLANE * np.hypot(depth, 0.5))
 
     @cached_property
-    def _coarse(self) -> list[Samples]:
-        if self.polish_stages:
-            return pattern_samples(self._views, _PER_LOBE, self._main_lobes)
+    def _main_lobe(self) -> MainLobe:
+        beams = [beam for beam, _ in self.encoding.beams]
+        return MainLobe(Aperture(self.scenario.positions), beams, self._main_lobes())
+
+    @cached_property
+    def _samples(self) -> WalkField:
         finest = _FINE_PER_LOBE * (_FEW_ELEMENTS / self.cover.size) ** 0.5
-        return pattern_samples(
-            self._views, np.clip(finest, _FINE_PER_LOBE, 2 * _FINE_PER_LOBE), self._main_lobes
+        per_lobe = float(np.clip(finest, _FINE_PER_LOBE, 2 * _FINE_PER_LOBE))
+        return WalkField(
+            self.encoding, _PER_LOBE if self.polish_stages else per_lobe, self._main_lobe
         )
 
     @property
@@ -259,22 +251,17 @@ class TileProblem(AnnealedProblem):
         return np.inf if self.panel.high > self.panel.low else each * self.cover.size
 
     @cached_property
-    def _fine(self) -> list[Samples]:
+    def _amplitudes(self) -> TileAmplitudes:
         most = _PER_LOBE * (_MOST_POLISHED_SAMPLES / self.blank.table.shape[1]) ** 0.5
-        return pattern_samples(
-            self._views, np.clip(most, _PER_LOBE, _POLISH_PER_LOBE), self._main_lobes
-        )
-
-    @cached_property
-    def _transforms(self) -> list[GridTransform]:
-        return [GridTransform(self.scenario.positions, part) for part in self._coarse]
+        return TileAmplitudes(self.scenario, float(np.clip(most, _PER_LOBE, _POLISH_PER_LOBE)))
 
     @cached_property
     def _steering(self) -> np.ndarray:
         """In turns for each wavelength, as [kind, view, x or y]. A tile's shifter takes off the
         first, and leaves the second at its centre. The third is left from there to an element."""
         rows = []
-        for beam, view in self._views:
+        for encoding, view in self._samples.views:
+            beam = encoding.scenario
             kind, aim = beam.spec.pattern.steering or "delay", view.steer[:2]
             missed = (view.frequency - beam.frequency) * aim * (kind != "delay")
             shifted = beam.frequency * aim * beam.spec.array.shared_phase
@@ -287,23 +274,24 @@ class TileProblem(AnnealedProblem):
             self.scenario.spec,
             [np.array(shape) * self._grid[1] for shape in self._shapes],
         )
-        field = blank_field(self._coarse, len(shapes), 2 * len(self.panel.region))
+        field = self._samples.blank(len(shapes), 2 * len(self.panel.region), self.panel.high)
         field.steering[:], field.squint[:], slopes = self._steering
         field.centres[:] = [shape.mean(axis=0) for shape in shapes]
         for n, shape in enumerate(shapes):
             errors = np.exp(2j * np.pi * slopes @ (shape - field.centres[n]).T)
             field.gains[:, n] = errors.sum(axis=1)
-            for part, block in zip(self._coarse, field.blocks, strict=True):
-                pattern = np.exp(2j * np.pi * part.q @ shape.T) @ errors[part.beam] * part.weights
+            for part, block in zip(self._samples.parts, field.blocks, strict=True):
+                waves = np.exp(2j * np.pi * part.q[:, :2] @ shape.T)
+                pattern = waves @ errors[part.view] * part.weights
                 put_complex(field.table, k.PATTERNS + 2 * n, block[k.START], pattern)
-        return with_forms(field, self._views, self.panel.high)._replace(
+        return field._replace(
             phase_step=2.0**-spec.vary.phase_bits if spec.vary.phase_bits else 0.0
         )
 
     @cached_property
     def estimate_ns(self) -> float:  # type: ignore[override]
         each = _BEAM_NS + _CELL_NS * self.cover.size
-        return _SAMPLE_NS * self.blank.table.shape[1] + each * len(self._coarse)
+        return _SAMPLE_NS * self.blank.table.shape[1] + each * len(self._samples.parts)
 
     def _phasors(self, anchors: np.ndarray) -> np.ndarray:
         """[beam, element]: by which its tile's shifter or delay misses an element's steering."""
@@ -322,13 +310,8 @@ class TileProblem(AnnealedProblem):
     def fill(self, field: k.Field, genome: np.ndarray) -> float:
         parts, amplitude = self.decoded(genome)
         weights = amplitude * self._phasors(anchors := self._anchors(parts))
-        field.beams[0], field.tally[0, k.DRIVE] = weights.sum(axis=1), amplitude @ amplitude
-        for part, transform, block in zip(
-            self._coarse, self._transforms, field.blocks, strict=True
-        ):
-            put_complex(
-                field.table, k.FIELDS, block[k.START], transform.forward(weights[part.beam])
-            )
+        field.tally[0, k.DRIVE] = amplitude @ amplitude
+        self._samples.put(field, weights)
         return tiling.excess_db(self.panel, int((anchors == self.panel.cells).sum()))
 
     def walk(
@@ -346,18 +329,8 @@ class TileProblem(AnnealedProblem):
         if not self.polish_stages:
             return genome, 0.0
         parts, amplitude = self.decoded(genome)
-        anchors, bounds = self._anchors(parts), (self.panel.low, self.panel.high)
-        found = tapered(
-            self.scenario.positions,
-            self.blank,
-            self._fine,
-            self._phasors(anchors),
-            anchors,
-            amplitude,
-            bounds,
-            stage,
-        )
-        return self._encoded(parts, found[0]), found[1]
+        amplitude, work_ns = self._amplitudes.lowered(self._anchors(parts), amplitude, stage)
+        return self._encoded(parts, amplitude), work_ns
 
     @cached_property
     def densities(self) -> Densities:
@@ -365,8 +338,8 @@ class TileProblem(AnnealedProblem):
         positions, pairs = self.scenario.positions, dominoes_of(self._grid[0])
         places, centres = positions[pairs.ravel(), :2], positions[pairs, :2].mean(axis=1)
         phasors = self._phasors_at(places.T, np.repeat(centres, 2, axis=0).T)
-        parts = pattern_samples(self._views, GIVEN_PER_LOBE, self._main_lobes)
-        sidelobes = [part for part in parts if not part.is_limit]
+        parts = WalkField(self.encoding, GIVEN_PER_LOBE, self._main_lobe).parts
+        sidelobes = [part for part in parts if part.kind == k.SIDELOBES]
         return Densities(positions, pairs, phasors.reshape(-1, *pairs.shape), sidelobes)
 
     @property
@@ -380,8 +353,9 @@ class TileProblem(AnnealedProblem):
 
     def objection(self, name: str) -> str | None:
         are_dominoes = [*map(len, self._shapes)] == [2, 2] and self.polish_stages
-        fits = self.cover.size * len(self._views) <= _MOST_ROUNDED_WEIGHTS
-        is_sky = not any(view.is_cut for _, view in self._views)
+        views = [view for beam in self.scenario.beams for view in beam.views]
+        fits = self.cover.size * len(views) <= _MOST_ROUNDED_WEIGHTS
+        is_sky = not any(view.is_cut for view in views)
         if name == dominoes.NAME and are_dominoes and fits and is_sky:
             return None
         return super().objection(name)
@@ -394,7 +368,7 @@ class TileProblem(AnnealedProblem):
         annealers = super().default_mix(cores)
         if self.cover.size < _MANY_DOMINOES or self.objection(dominoes.NAME):
             return annealers
-        has_limits = self.blank.forms.any() or any(part.is_limit for part in self._coarse)
+        has_limits = self.blank.forms.any() or (self.blank.blocks[:, k.KIND] != k.SIDELOBES).any()
         may_be_regular = np.abs(self.blank.gains).min(axis=0).max() > 2 * _ERROR_FREE
         is_enough = self.cover.size >= _ONLY_ROUNDING and not (has_limits or may_be_regular)
         count = cores if is_enough else cores // 2

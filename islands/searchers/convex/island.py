@@ -15,8 +15,14 @@ from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.aperture import Aperture, quadrature_shape
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.joining import of_beam, worst_beam
-from af_scenarios.lowered.regions.areas import BesideBeam
-from af_scenarios.lowered.terms import Edge, LevelBound, Power, QuadraticForm, SidelobeBound
+from af_scenarios.lowered.terms import (
+    Edge,
+    LevelBound,
+    PlaneWidth,
+    Power,
+    QuadraticForm,
+    SidelobeBound,
+)
 from af_scenarios.measurement.pattern import NoBeamError
 from islands.algorithms.base import Params
 from islands.searchers.base import ArraySearcher
@@ -50,7 +56,7 @@ def _is_too_large(model: Model) -> bool:
 def _suits_fold(encoding: Encoding) -> bool:
     """Whether the main lobe's edge is known, or matters to no limit."""
     is_free = encoding.goal == "eirp" and not encoding.terms.of(SidelobeBound)
-    has_widths = any(isinstance(b.area, BesideBeam) for b in encoding.terms.of(LevelBound))
+    has_widths = encoding.terms.of(PlaneWidth)
     return bool(is_free or encoding.waves.main_beam()) and not has_widths
 
 

@@ -33,7 +33,7 @@ _BOUND_WEIGHT = 3.0  # it brings a mask's slacks to the size of the sidelobes'
 _DEEP_MARGIN, _BOUND_MARGIN, _FORM_MARGIN = 1e-3, 1e-4, 2.5e-4  # parts of a field
 
 
-class _Rows(NamedTuple):
+class _Group(NamedTuple):
     patches: Patches
     offset: np.ndarray | float
     factor: np.ndarray | float
@@ -84,7 +84,7 @@ class ViewRows:
         steps = self._sidelobes.lobe_deg / _TILES_PER_LOBE[1] * np.linspace(-0.5, 0.5, k.NODES)
         return Patches(view, view.ray(offsets[:, None] + steps, turns[:, None]))
 
-    def _sidelobe_rows(self) -> Iterator[_Rows]:
+    def _sidelobe_rows(self) -> Iterator[_Group]:
         def excess(points: np.ndarray) -> np.ndarray:
             return self._pattern.power(points) / self._level**2
 
@@ -92,25 +92,25 @@ class ViewRows:
         most = 10 ** (encoding.terms.sidelobe_db / 20) * (1 - _BOUND_MARGIN)
         for points in _watched(self._sidelobes.charts(), excess):
             patches = Patches(self._view, points)
-            yield _Rows(patches, 0.0, -1 / self._level, is_sidelobe=True)
+            yield _Group(patches, 0.0, -1 / self._level, is_sidelobe=True)
             if encoding.waves.name and most < np.inf:  # one beam of several, with its own limit
-                yield _Rows(patches, _BOUND_WEIGHT, -_BOUND_WEIGHT / most)
+                yield _Group(patches, _BOUND_WEIGHT, -_BOUND_WEIGHT / most)
 
-    def _form_rows(self) -> Iterator[_Rows]:
+    def _form_rows(self) -> Iterator[_Group]:
         encoding, view = self._encoding, self._view
         for form in encoding.terms.of(QuadraticForm):
             if form.price and form.power is Power.RADIATED:
                 nodes, shares = form.nodes(view, encoding.envelope, encoding.waves.is_isotropic)
                 scales = np.sqrt(shares * form.factor(view))
-                yield _Rows(Patches(view, nodes[None], k.SUMMED, scales), 1 - _FORM_MARGIN, -1.0)
+                yield _Group(Patches(view, nodes[None], k.SUMMED, scales), 1 - _FORM_MARGIN, -1.0)
 
-    def _box_rows(self, point: np.ndarray, depth: float) -> Iterator[_Rows]:
+    def _box_rows(self, point: np.ndarray, depth: float) -> Iterator[_Group]:
         """A deep null, as a square within its circle."""
         unit = max(depth, self._level / 10)
         for heading in (1, 1j, -1, -1j):
-            yield _Rows(Patches(self._view, point, k.REAL, heading), 0.7 * depth / unit, -1 / unit)
+            yield _Group(Patches(self._view, point, k.REAL, heading), 0.7 * depth / unit, -1 / unit)
 
-    def _side_rows(self, bound: LevelBound, is_lower: bool) -> Iterator[_Rows]:
+    def _side_rows(self, bound: LevelBound, is_lower: bool) -> Iterator[_Group]:
         view, pattern = self._view, self._pattern
         is_cross = bound.cross_polar and isinstance(pattern, PortPattern)
         power = pattern.cross_power if is_cross else pattern.power  # type: ignore[attr-defined]
@@ -134,9 +134,9 @@ class ViewRows:
             weights = np.minimum(10 * fields.min(axis=1) / self._level, _BOUND_WEIGHT)
             margins = np.where(fields.min(axis=1) < self._level, _DEEP_MARGIN, _BOUND_MARGIN)
             margins = np.minimum(margins + MARGIN / weights, 0.5)
-            yield _Rows(patches, weights * (sign - margins), -sign * weights)
+            yield _Group(patches, weights * (sign - margins), -sign * weights)
 
-    def _bound_rows(self, bound: LevelBound) -> Iterator[_Rows]:
+    def _bound_rows(self, bound: LevelBound) -> Iterator[_Group]:
         if bound.upper_db:
             yield from self._side_rows(bound, is_lower=False)
         if bound.lower_db:

@@ -14,17 +14,14 @@ from af_kernels.genes.decoding import decode
 from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.feeds.switches import count_gene, count_stride
+from af_scenarios.lowered.main_lobe import MainLobe
 from af_scenarios.lowered.operators.transforms import Transform, choose_transform
 from af_scenarios.lowered.sampling.tables import aligned_zeros, sample
-from af_scenarios.lowered.terms import Edge
 from af_scenarios.lowered.waves import Sharing
 from af_scenarios.measurement.pattern import decibels
 
 _MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
 _MOST_MASK_GAIN, _NO_CEILING = 30.0, 1e6
-# Where a main lobe is taken to end: in lobes of the uniform array, whose own ends near 1.2, and
-# as parts of the limits on its widths.
-_GUARD_LOBES, _GUARD_PER_FNBW, _GUARD_PER_HPBW = 1.5, 0.45, 1.15
 _SKIRT_FROM, _SKIRT_SLOPE = 0.7, np.pi  # of the guard; in the hyperbolic cosine, for each lobe
 _NEAR_LOBES_LEAD_DB = 4.5  # over a random thinning's mean; far lobes can be kept lower than this
 _FINE_SIZES = range(4000, 60_001)  # smaller arrays gain nothing, and larger cost too much memory
@@ -91,18 +88,11 @@ class Thinning:
         return choose_transform(self.encoding.envelope, self.sampling)
 
     def _guard_distances(self) -> np.ndarray:
-        """Of each sample from its beam, over that of the main lobe's expected edge.
-
-        In q a main lobe has one shape in every view, however the angles stretch.
-        """
-        fnbw, hpbw = map(self.encoding.terms.width_deg, Edge)
-        guard_deg = min(_GUARD_PER_FNBW * fnbw or np.inf, _GUARD_PER_HPBW * hpbw or np.inf)
-        lobes = Aperture(self.encoding.envelope).in_lobes(self.sampling.samples.points[:3].T)
-        if self.encoding.waves.views[0].region == "azimuth":  # a line's mirror beam has the same q
-            lobes[self.sampling.radius_deg > 90] = np.inf
-        return np.maximum(lobes / _GUARD_LOBES, self.sampling.radius_deg / guard_deg).astype(
-            np.float32
-        )
+        """Of each sample from its beam, over that of the main lobe's expected edge."""
+        lobe = MainLobe(Aperture(self.encoding.envelope), [self.encoding.beams[0][0]])
+        distances = lobe.distances(self.sampling.samples.points[:3].T)
+        distances[self.sampling.radius_deg > 90] = np.inf  # a mirror beam has the same q
+        return distances.astype(np.float32)
 
     def repays_fine_samples(self, level_db: float, on_count: int) -> bool:
         """Whether the taper's near lobes set this level, and not the noise of switching."""

@@ -48,6 +48,7 @@ class Samples(NamedTuple):
     steer_x: float  # of that circle
     steer_y: float
     fixed_beam: bool
+    sidelobes_bind: bool  # whether `sidelobe_db` is a limit beside another aim
     noisy: bool  # whether the root of the form that has no price adds to the sidelobes' field
     fnbw_deg: float  # limits; 0 for none
     hpbw_deg: float

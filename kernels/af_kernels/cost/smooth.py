@@ -50,6 +50,8 @@ _BOUND_WEIGHT = 1 / 16  # against a width's, since a bound has many samples
 # A Gaussian beam that is too wide by a part e has ln(P₁P₂ / 0.25) = 4 ln 2 · e at the limit.
 _LOG_POWER_PER_WIDTH = 2.8
 _SHORTEST_CHORD = 2e-5
+_GOAL_ORDER = 64  # of the norm over the views
+_NEPERS_A_DB = log(10) / 10
 
 
 @inner
@@ -177,15 +179,49 @@ def _form_penalty(field: np.ndarray, s: Samples, weight: float, pull: np.ndarray
 
 
 @inner
+def _scale(pull: np.ndarray, count: int, factor: float) -> None:
+    for m in range(0, count, LANES):
+        for row in range(2):
+            store(pull, (row, m), mul(load(pull, (row, m)), factor))
+
+
+@inner
+def _goal(field: np.ndarray, s: Samples, pull: np.ndarray) -> float:
+    """ln of a high norm of the forms that have no price."""
+    top, summed = 0.0, 0.0
+    for i in range(len(s.form_prices)):
+        top = max(top, form_value(field, s, i) if s.form_prices[i] == 0 else 0.0)
+    for i in range(len(s.form_prices)):
+        summed += (form_value(field, s, i) / top) ** _GOAL_ORDER if s.form_prices[i] == 0 else 0.0
+    for i in range(len(s.form_prices)):
+        if s.form_prices[i] == 0:
+            value = form_value(field, s, i)
+            by_value = (value / top) ** _GOAL_ORDER / (summed * value)
+            for m in range(s.form_ends[i], s.form_ends[i + 1]):
+                _pull_outward(field, m, by_value * s.form_weights[m - s.forms_at], pull)
+    return log(top) + log(summed) / _GOAL_ORDER
+
+
+@inner
+def _under_limit(
+    field: np.ndarray, s: Samples, level: float, weight: float, pull: np.ndarray
+) -> float:
+    """The goal, or else the level, with a penalty on that level. Nothing else may be in `pull`."""
+    over, has_goal = max(level - s.sidelobe_db * _NEPERS_A_DB, 0.0), False
+    for price in s.form_prices:
+        has_goal = has_goal or (price == 0 and not s.noisy)
+    _scale(pull, s.points.shape[1], 2 * weight * over + (0.0 if has_goal else 1.0))
+    return weight * over * over + (_goal(field, s, pull) if has_goal else level)
+
+
+@inner
 def _with_noise(field: np.ndarray, s: Samples, cost: float, pull: np.ndarray) -> float:
     """The norm's logarithm once noise has added to its field. Nothing else may be in `pull`."""
     form = 0
     while s.form_prices[form]:
         form += 1
     own, noise = exp(cost / 2), form_value(field, s, form) ** 0.5 + 1e-20
-    for m in range(0, s.points.shape[1], LANES):
-        for row in range(2):
-            store(pull, (row, m), mul(load(pull, (row, m)), own / (own + noise)))
+    _scale(pull, s.points.shape[1], own / (own + noise))
     drive = s.form_ends[form]
     _pull_outward(field, drive, s.form_weights[drive - s.forms_at] / (noise * (own + noise)), pull)
     return 2 * log(own + noise)
@@ -212,6 +248,8 @@ def smooth_cost(
     cost, peak = _norm(field, count, squarings, pull)
     if s.noisy:
         cost = _with_noise(field, s, cost, pull)
+    if s.sidelobes_bind:
+        cost = _under_limit(field, s, cost, weight * _BOUND_WEIGHT, pull)
     for k in range(len(s.cuts)):
         if s.hpbw_deg > 0:
             cost += _half_power_penalty(field, int(s.cuts[k, PROBES]), weight, pull)

@@ -27,9 +27,11 @@ from af_kernels.runtime.simd import (
 )
 
 # Rows of `Field.table`. A complex row is two, and the field and its trial take turns in FIELDS.
-QX, QY, FIELDS, PATTERNS = 0, 1, 2, 6
-START, HOT_END, END, BEAM, IS_LIMIT = range(5)  # columns of `Field.blocks`
-X, Y, PATTERN, AMPLITUDE, PATH, TURNS = range(6)  # columns of `Field.atoms`
+QX, QY, FIELDS, QZ, PATTERNS = 0, 1, 2, 6, 7
+START, HOT_END, END, BEAM, KIND = range(5)  # columns of `Field.blocks`
+# Kinds of block. The highest power of a BOUND must not pass 1, nor the powers' sum of a SUM.
+SIDELOBES, BOUND, SUM = range(3)
+X, Y, Z, PATTERN, AMPLITUDE, PATH, TURNS = range(7)  # columns of `Field.atoms`
 # Columns of `Field.forms`: factors on Σ|weight|² and on 1, each over the beam's power. The first
 # two products must not pass 1, and the sum of the last two is a goal to lower.
 DRIVEN, PEAK, DRIVEN_GOAL, PEAK_GOAL = range(4)
@@ -125,9 +127,10 @@ def _scan(f: Field, count: int, beam: int, start: int, end: int) -> tuple[float,
             f.atoms[n, AMPLITUDE],
             _rounding(f, n, beam),
         )
-        own = PATTERNS + 2 * int(f.atoms[n, PATTERN])
+        own, z = PATTERNS + 2 * int(f.atoms[n, PATTERN]), f.atoms[n, Z]
         for s in range(start, end, LANES):
-            c, q = cis(fma(load(table, (QX, s)), x, fma(load(table, (QY, s)), y, turns)))
+            phase = fma(load(table, (QX, s)), x, fma(load(table, (QY, s)), y, turns))
+            c, q = cis(fma(load(table, (QZ, s)), z, phase) if z else phase)
             re, im = load(table, (own, s)), load(table, (own + 1, s))
             store(
                 table,
@@ -154,12 +157,28 @@ def _scan(f: Field, count: int, beam: int, start: int, end: int) -> tuple[float,
 
 
 @inner
+def _summed_power(f: Field, count: int, block: np.ndarray) -> float:
+    """Of a block's trial field, which has been written."""
+    now = int(f.tally[0, ROW])
+    row, sums = 2 * FIELDS + 2 - now if count else now, zeros(f.table)
+    for s in range(block[START], block[END], LANES):
+        re, im = load(f.table, (row, s)), load(f.table, (row + 1, s))
+        sums = fma(re, re, fma(im, im, sums))
+    return total(sums) / _power(f.beams[1, block[BEAM]])
+
+
+@inner
 def _limits_db(f: Field, count: int) -> float:
-    top = 1e-30
+    top, most = 1e-30, 1.0
     for b in f.blocks:
-        if b[IS_LIMIT]:
-            top = max(top, _scan(f, count, b[BEAM], b[START], b[END])[1])
-    return f.price * max(10 * log10(top * f.tally[0, REFERENCE]), 0.0)
+        if b[KIND] != SIDELOBES:
+            highest_power = _scan(f, count, b[BEAM], b[START], b[END])[1]
+            if b[KIND] == BOUND:
+                top = max(top, highest_power)
+            else:
+                most = max(most, _summed_power(f, count, b))
+    bounds_db = f.price * max(10 * log10(top * f.tally[0, REFERENCE]), 0.0)
+    return bounds_db + FORM_PRICE * 10 * log10(most) if most > 1 else bounds_db
 
 
 @inner
@@ -210,7 +229,7 @@ def _stays_below(f: Field, count: int, ceiling_db: float, extra_db: float) -> bo
     for part in (HOT, COLD):
         for b in f.blocks:
             start, end = (b[START], b[HOT_END]) if part == HOT else (b[HOT_END], b[END])
-            for s in range(start, start if b[IS_LIMIT] else end, _STRIDE):
+            for s in range(start, end if b[KIND] == SIDELOBES else start, _STRIDE):
                 raised, top = _scan(f, count, b[BEAM], s, min(s + _STRIDE, end))
                 trial[part] += raised
                 trial[TOP] = max(trial[TOP], top)
@@ -253,11 +272,11 @@ def settle(f: Field, extra_db: float) -> float:
     f.tally[1, DRIVE] = now[DRIVE]
     for b in f.blocks:
         f.beams[1, b[BEAM]] = f.beams[0, b[BEAM]]
-        if not b[IS_LIMIT]:
+        if b[KIND] == SIDELOBES:
             top = max(top, _scan(f, 0, b[BEAM], b[START], b[END])[1])
     now[REFERENCE], now[DRIFT], now[COLD] = now[REFERENCE] * top, 0.0, 0.0
     for b in f.blocks:
-        if not b[IS_LIMIT]:
+        if b[KIND] == SIDELOBES:
             _bring_hot_forward(f, b)
     _stays_below(f, 0, np.inf, extra_db)
     _adopt(f)

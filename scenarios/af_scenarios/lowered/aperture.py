@@ -50,9 +50,10 @@ def mesh_along(values: np.ndarray) -> tuple[float, np.ndarray] | None:
 
 
 class Aperture:
-    """The space that a set of points takes up."""
+    """The space that a set of points takes up. `sizes` are their weights, if those differ."""
 
-    def __init__(self, points: np.ndarray) -> None:
+    def __init__(self, points: np.ndarray, sizes: np.ndarray | None = None) -> None:
+        self._sizes = sizes
         self.centre = centre_of(points)
         self.points = points - self.centre
         self.extent = np.ptp(points, axis=0)
@@ -70,7 +71,8 @@ class Aperture:
 
     def in_lobes(self, q: np.ndarray) -> np.ndarray:
         """How far q lies from the beam, in units that put a uniform array's first null near 1.2."""
-        spread = np.cov(self.points.T, bias=True).astype(np.result_type(q, np.float32))
+        spread = np.cov(self.points.T, bias=True, aweights=self._sizes)
+        spread = spread.astype(np.result_type(q, np.float32))
         return 4 * np.sqrt(np.abs(np.einsum("...i,...i", q @ spread, q)))
 
     def step_deg(self, view: View, per_lobe: float) -> float:

@@ -60,7 +60,8 @@ class Encoding:
         genes.fields["circumference"] = min((t.most for t in self.terms.of(Length)), default=0)
         self.own_dimension = len(genes.scales)
         refuse_if(
-            not genes.scales, "vary: nothing may change; add a range such as amplitude = [0, 1]"
+            not (genes.scales or scenario.is_tiled or scenario.is_mimo),
+            "vary: nothing may change; add a range such as amplitude = [0, 1]",
         )
         self.coding, self.origin, self.envelope = genes.coding(), genes.origin, genes.envelope
         self.beams = [(self, np.arange(self.own_dimension))]

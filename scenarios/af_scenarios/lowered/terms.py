@@ -75,6 +75,15 @@ class Width(Term):
     most_deg: float
 
 
+@dataclass(frozen=True)
+class PlaneWidth(LevelBound):
+    """A width in one principal plane, held by the level at two points beside the beam."""
+
+    edge: Edge = Edge.HALF_POWER
+    axis: int = 0  # 0 for x–z, and 1 for y–z
+    most_deg: float = 0.0
+
+
 class Power(Enum):
     """What a quadratic form sums."""
 

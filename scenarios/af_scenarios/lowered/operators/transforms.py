@@ -154,11 +154,11 @@ class SeparableTransform:
 class FftTransform:
     """FFTs for samples on the lattice's grid, and another transform for the few off it."""
 
-    def __init__(self, positions: np.ndarray, sampling: Sampling) -> None:
-        assert sampling.lattice is not None
-        q = sampling.samples.points[:3]
-        gridded = LatticeGrid(sampling.lattice, sampling.per_lobe, q[:, :0]).is_on_grid(q)
-        self._tables = tables = LatticeGrid(sampling.lattice, sampling.per_lobe, q[:, gridded])
+    def __init__(
+        self, positions: np.ndarray, q: np.ndarray, mesh: Lattice, per_lobe: float
+    ) -> None:
+        gridded = LatticeGrid(mesh, per_lobe, q[:, :0]).is_on_grid(q)
+        self._tables = tables = LatticeGrid(mesh, per_lobe, q[:, gridded])
         corner = positions.min(axis=0)[:, None]  # the FFT's own phase centre
         turns = (np.exp(2j * pi * (corner * own).sum(axis=0)) for own in in_bands(q[:, gridded]))
         self._turns = np.concatenate([own.astype(np.complex64) for own in turns])
@@ -168,7 +168,7 @@ class FftTransform:
         self._spectrum = aligned_zeros((tables.entries * ENTRY,))
         loose_q = np.zeros((3, padded(len(self._loose) + 1)), dtype=np.float32)
         loose_q[:, : len(self._loose)] = q[:, self._loose]
-        self._rest = off_grid_transform(positions, sampling.lattice, loose_q)
+        self._rest = off_grid_transform(positions, mesh, loose_q)
         self._rest_field = np.zeros((4, loose_q.shape[1]), dtype=np.float32)
         self.nanoseconds = cost_model.fft_transform(tables.nanoseconds, len(self._at))
         self.nanoseconds += self._rest.nanoseconds
@@ -221,8 +221,16 @@ def _cheapest(positions: np.ndarray, q: np.ndarray) -> Transform:
     return DirectTransform(positions, q)
 
 
+def transform_to(
+    positions: np.ndarray, q: np.ndarray, mesh: Lattice | None, per_lobe: float
+) -> Transform:
+    """The quickest that fits in bounded memory, to columns of q that fill whole vectors.
+
+    With a `mesh`, most of them lie on its FFT's grid of so many samples a lobe.
+    """
+    return FftTransform(positions, q, mesh, per_lobe) if mesh else _cheapest(positions, q)
+
+
 def choose_transform(positions: np.ndarray, sampling: Sampling) -> Transform:
-    """The quickest transform that fits in bounded memory."""
-    if sampling.lattice is not None:
-        return FftTransform(positions, sampling)
-    return _cheapest(positions, sampling.samples.points[:3])
+    """The same to all samples of a beam."""
+    return transform_to(positions, sampling.samples.points[:3], sampling.lattice, sampling.per_lobe)

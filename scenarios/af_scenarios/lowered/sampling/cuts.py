@@ -9,7 +9,7 @@ import numpy as np
 from af_kernels.cost.samples import PROBE_OFFSET
 from af_kernels.runtime.simd import LANES, padded
 from af_scenarios.directions import View
-from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
+from af_scenarios.lowered.sampling.rows import Plan, Role, Rows
 
 WIDTH_MARGIN = 3e-4  # the search aims this far inside a width, so that measurement agrees with it
 _PAD = 4  # samples past each end of a cut, for interpolation
@@ -20,7 +20,7 @@ _STAR_LOBES = 5  # how far those cuts reach
 
 def _cut(
     plan: Plan, view: View, turn: float, ends: tuple[float, float], step: float
-) -> Iterator[Block]:
+) -> Iterator[Rows]:
     whole = view.is_cut and view.span_deg is None
     first, last = (round(end / step) if whole else end / step for end in ends)
     pad = LANES if whole else _PAD
@@ -31,17 +31,17 @@ def _cut(
         left, right = centre + max(edges[0] / step, first), centre + min(edges[1] / step, last)
     marks = [centre, centre + first, centre + last, left, right, step]
     yield replace(
-        plan.block(Role.CUT, view, view.ray(index * step, turn)), is_open=is_open, marks=marks
+        plan.rows(Role.CUT, view, view.ray(index * step, turn)), is_open=is_open, marks=marks
     )
     if plan.smooth and (plan.fnbw_deg or plan.hpbw_deg):
         half, null = plan.hpbw_deg / 2, plan.fnbw_deg / 2
         side = np.array([half, null * (1 - PROBE_OFFSET), null * (1 + PROBE_OFFSET)])
         # A penalty leaves a little excess, so the probes stand further in.
         offsets = np.append(-side, side) * (1 - 5 * WIDTH_MARGIN)
-        yield plan.block(Role.PROBE, view, view.ray(offsets, turn))
+        yield plan.rows(Role.PROBE, view, view.ray(offsets, turn))
 
 
-def plane(plan: Plan, view: View) -> Iterator[Block]:
+def plane(plan: Plan, view: View) -> Iterator[Rows]:
     """The whole of a region that is one cut."""
     step = plan.step_deg(view)
     if view.span_deg is None:
@@ -51,12 +51,12 @@ def plane(plan: Plan, view: View) -> Iterator[Block]:
     # The smooth cost does not interpolate, so it needs samples on edges and borders.
     for side, end in enumerate(view.ends_deg if plan.smooth else ()):
         if edges and abs(edges[side]) < abs(end):
-            yield replace(plan.block(Role.FAR, view, view.ray([edges[side], end])), is_open=True)
+            yield replace(plan.rows(Role.FAR, view, view.ray([edges[side], end])), is_open=True)
             if plan.coding.keys_at >= 0:  # thinning has no exact finish that would find a thin lobe
                 collar = (edges[side] + np.sign(end) * step * _COLLAR_STEPS).clip(*view.ends_deg)
-                yield replace(plan.block(Role.FAR, view, view.ray(collar)), is_open=True)
+                yield replace(plan.rows(Role.FAR, view, view.ray(collar)), is_open=True)
         elif view.span_deg and not edges:
-            yield replace(plan.block(Role.NEAR, view, view.ray([end])), is_open=True, side=side)
+            yield replace(plan.rows(Role.NEAR, view, view.ray([end])), is_open=True, side=side)
 
 
 def _reaches(plan: Plan, view: View) -> np.ndarray:
@@ -67,24 +67,24 @@ def _reaches(plan: Plan, view: View) -> np.ndarray:
     return np.minimum(view.horizon_deg(np.array([turns, turns + 180])), reach)
 
 
-def star(plan: Plan, view: View) -> Iterator[Block]:
+def star(plan: Plan, view: View) -> Iterator[Rows]:
     """Short cuts through the beam, if its edges are needed."""
     if not plan.fixed_beam or plan.fnbw_deg or plan.hpbw_deg:
         for turn, (forward, backward) in zip(_STAR_TURNS, _reaches(plan, view).T, strict=False):
             yield from _cut(plan, view, turn, (-backward, forward), plan.step_deg(view))
 
 
-def part(block: Block, rows: np.ndarray, **changes: object) -> Block:
-    """Some of a block's samples, which may all count as sidelobe."""
-    chosen = {"q": block.q[rows], "gain": block.gain[rows], "radius_deg": block.radius_deg[rows]}
-    return replace(block, **chosen, is_open=True, **changes)  # type: ignore[arg-type]
+def part(rows: Rows, kept: np.ndarray, **changes: object) -> Rows:
+    """The samples that are `kept`, which may all count as sidelobe."""
+    chosen = {"q": rows.q[kept], "gain": rows.gain[kept], "radius_deg": rows.radius_deg[kept]}
+    return replace(rows, **chosen, is_open=True, **changes)  # type: ignore[arg-type]
 
 
-def beside_star(plan: Plan, block: Block, directions: np.ndarray) -> Iterator[Block]:
+def beside_star(plan: Plan, rows: Rows, directions: np.ndarray) -> Iterator[Rows]:
     """Split scattered samples into those that a main lobe may reach, and the rest."""
-    reaches = _reaches(plan, block.view)
+    reaches = _reaches(plan, rows.view)
     cuts = reaches.shape[1]
-    ray = np.rint(block.view.about_beam(directions)[1] * cuts / 180).astype(int) % (2 * cuts)
-    near = block.radius_deg <= reaches.ravel()[ray] * 1.001
-    yield part(block, ~near, role=Role.FAR)
-    yield part(block, near, role=Role.NEAR, side=(2 * (ray % cuts) + (ray < cuts))[near])
+    ray = np.rint(rows.view.about_beam(directions)[1] * cuts / 180).astype(int) % (2 * cuts)
+    near = rows.radius_deg <= reaches.ravel()[ray] * 1.001
+    yield part(rows, ~near, role=Role.FAR)
+    yield part(rows, near, role=Role.NEAR, side=(2 * (ray % cuts) + (ray < cuts))[near])

@@ -7,16 +7,15 @@ import numpy as np
 
 from af_kernels.runtime.simd import padded
 from af_scenarios.directions import View, in_plane
-from af_scenarios.lowered.regions.areas import BesideBeam
 from af_scenarios.lowered.regions.chart import cover_of
 from af_scenarios.lowered.regions.sidelobes import lobe_rays
-from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
-from af_scenarios.lowered.sampling.sky import folded_block
-from af_scenarios.lowered.terms import LevelBound, Power, QuadraticForm
+from af_scenarios.lowered.sampling.rows import Plan, Role, Rows
+from af_scenarios.lowered.sampling.sky import folded_rows
+from af_scenarios.lowered.terms import LevelBound, PlaneWidth, Power, QuadraticForm
 from af_scenarios.lowered.waves import Reference, Sharing
 
 LEVEL_MARGIN_DB = 0.02  # the search aims this far inside a limit, so that measurement agrees
-_FOLDED_MARGIN_DB, _FOLDED_CUT_MARGIN_DB = 6.0, 0.1  # the former over the samples a lobe, squared
+_FOLDED_CUT_MARGIN_DB = 0.1
 LOBE_SAMPLES = 48
 _FORM_MARGIN = 10 ** (0.01 / 10)
 _WIDE_LOBES, _GRIDDED_LOBES = 2.0, 8.0  # along each coordinate of a mask
@@ -35,68 +34,71 @@ def _wide_mask(plan: Plan, bound: LevelBound, lobes: float) -> str:
     return bound.source if only_switches and is_upper and lobes > _WIDE_LOBES else ""
 
 
-def _on_the_grid(plan: Plan, block: Block) -> Block:
+def _on_the_grid(plan: Plan, rows: Rows) -> Rows:
     """Each point of the FFT's grid takes the strictest sample around it, which saves most."""
-    region, steps = plan.sidelobes(block.view), plan.grid_steps(block.view)
-    is_near = block.radius_deg < max(region.edges[1], plan.fnbw_deg / 2, plan.hpbw_deg) + (
+    region, steps = plan.sidelobes(rows.view), plan.grid_steps(rows.view)
+    is_near = rows.radius_deg < max(region.edges[1], plan.fnbw_deg / 2, plan.hpbw_deg) + (
         _SKIRT_LOBES * region.lobe_deg
     )
-    far, upper = np.flatnonzero(~is_near), np.asarray(block.upper)
-    far = far[np.argsort(upper[far] / (block.gain[far] ** 2 + 1e-30), kind="stable")]
-    cells = np.floor(block.q[far, :2] / steps) @ [1, 1j]
+    far, upper = np.flatnonzero(~is_near), np.asarray(rows.upper)
+    far = far[np.argsort(upper[far] / (rows.gain[far] ** 2 + 1e-30), kind="stable")]
+    cells = np.floor(rows.q[far, :2] / steps) @ [1, 1j]
     firsts = np.sort(np.unique(cells, return_index=True)[1])
     corners, own = np.unique(np.add.outer(cells[firsts], [0, 1, 1j, 1 + 1j]), return_index=True)
     moved = in_plane(corners.real * steps[0], corners.imag * steps[1])
     kept = np.append(np.flatnonzero(is_near), far[firsts[own // 4]])
-    q, radius_deg = np.vstack([block.q[is_near], moved.astype("f4")]), block.radius_deg[kept]
-    block.merged = max(len(block.q) - len(q), 0)
-    return replace(block, q=q, gain=block.gain[kept], upper=upper[kept], radius_deg=radius_deg)
+    q, radius_deg = np.vstack([rows.q[is_near], moved.astype("f4")]), rows.radius_deg[kept]
+    rows.merged = max(len(rows.q) - len(q), 0)
+    return replace(rows, q=q, gain=rows.gain[kept], upper=upper[kept], radius_deg=radius_deg)
 
 
-def _bound(plan: Plan, view: View, bound: LevelBound) -> Block:
+def _bound(plan: Plan, view: View, bound: LevelBound) -> Rows:
     charts = bound.area.charts(view, plan.step_deg(view))
     directions = cover_of(charts, fineness := 3 if view.is_cut else 1.5)
-    block = plan.block(Role.BOUND, view, directions)
+    rows = plan.rows(Role.BOUND, view, directions)
     if bound.upper_db:
-        block.upper = 10 ** ((bound.levels_db(view, directions) - bound.margin_db) / 10)
+        is_area = len(directions) > 2 and plan.smooth and not (view.is_cut or bound.lower_db)
+        margin_db = bound.margin_db + (plan.rise_db(fineness) if is_area else 0.0)
+        rows.upper = 10 ** ((bound.levels_db(view, directions) - margin_db) / 10)
     if bound.lower_db:
-        block.lower = 10 ** ((bound.levels_db(view, directions, lower=True) + bound.margin_db) / 10)
-    block.price, block.cross_from = bound.price, 0 if bound.cross_polar else None
+        rows.lower = 10 ** ((bound.levels_db(view, directions, lower=True) + bound.margin_db) / 10)
+    rows.term = bound
+    rows.price, rows.cross_from = bound.price, 0 if bound.cross_polar else None
     across = _lobes_across(plan, view, len(directions), fineness)
-    block.wide_mask = _wide_mask(plan, bound, across)
-    is_gridded = block.wide_mask and plan.lattice and across > _GRIDDED_LOBES
-    return _on_the_grid(plan, block) if is_gridded else block
+    rows.wide_mask = _wide_mask(plan, bound, across)
+    is_gridded = rows.wide_mask and plan.lattice and across > _GRIDDED_LOBES
+    return _on_the_grid(plan, rows) if is_gridded else rows
 
 
-def bounds(plan: Plan, view: View) -> Iterator[Block]:
+def bounds(plan: Plan, view: View) -> Iterator[Rows]:
     """Nulls, masks and the like."""
     return (_bound(plan, view, bound) for bound in plan.terms.of(LevelBound))
 
 
-def folded_bounds(plan: Plan) -> Iterator[Block]:
+def folded_bounds(plan: Plan) -> Iterator[Rows]:
     """Upper bounds over a whole scan and band. Their levels are in the samples' gains."""
     for bound in plan.terms.of(LevelBound):
-        if isinstance(bound.area, BesideBeam):  # a width, which the sweep's borders decide
+        if isinstance(bound, PlaneWidth):  # a width, which the sweep's borders decide
             for view in plan.waves.border_views:
                 yield _bound(plan, view, bound)
             continue
-        block, is_cut = folded_block(plan, Role.BOUND, bound), plan.waves.is_cut
-        margin_db = _FOLDED_CUT_MARGIN_DB if is_cut else _FOLDED_MARGIN_DB / plan.per_lobe**2
-        top = float(block.gain.max(initial=1e-9))
-        block.upper = 10 ** (-(bound.margin_db + margin_db) / 10) / top**2
-        block.wide_mask = _wide_mask(plan, bound, _lobes_across(plan, block.view, len(block.q), 1))
-        yield replace(block, gain=block.gain / top, price=bound.price, is_open=False)
+        rows, is_cut = folded_rows(plan, Role.BOUND, bound), plan.waves.is_cut
+        margin_db = _FOLDED_CUT_MARGIN_DB if is_cut else plan.rise_db()
+        top = float(rows.gain.max(initial=1e-9))
+        rows.upper = 10 ** (-(bound.margin_db + margin_db) / 10) / top**2
+        rows.wide_mask = _wide_mask(plan, bound, _lobes_across(plan, rows.view, len(rows.q), 1))
+        yield replace(rows, gain=rows.gain / top, price=bound.price, is_open=False)
 
 
-def lobes(plan: Plan, view: View) -> Iterator[Block]:
+def lobes(plan: Plan, view: View) -> Iterator[Rows]:
     """The rays of a difference beam's two lobes, whose weaker peak is the search's 0 dB."""
     if plan.waves.reference is Reference.LOBES:
         directions = lobe_rays(view, plan.waves.main_beam(view), LOBE_SAMPLES)
-        yield plan.block(Role.PROBE, view, directions.reshape(-1, 3))
+        yield plan.rows(Role.PROBE, view, directions.reshape(-1, 3))
 
 
-def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
-    """The blocks of one form. Each fills whole vectors."""
+def form_rows(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Rows]:
+    """The groups of one form. Each fills whole vectors."""
     is_drive = form.power is not Power.RADIATED
     nodes, weights = view.steer[None], np.ones(1)
     if not is_drive:
@@ -105,18 +107,12 @@ def _form(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Block]:
     if both:
         nodes, weights = np.tile(nodes, (2, 1)), np.tile(weights, 2)
     spare = padded(len(weights)) - len(weights)
-    block = plan.block(Role.FORM, view, np.pad(nodes, ((0, spare), (0, 0)), mode="edge"))
+    rows = plan.rows(Role.FORM, view, np.pad(nodes, ((0, spare), (0, 0)), mode="edge"))
     weights = np.pad(weights, (0, spare)) * form.factor(view) * (_FORM_MARGIN if form.price else 1)
     if both:
-        block.cross_from = count
+        rows.cross_from = count
     if both and plan.waves.sharing is not Sharing.OWN_WAVES:
-        block.gain[count : 2 * count] = plan.waves.gains(view, nodes[count:], True)
+        rows.gain[count : 2 * count] = plan.waves.gains(view, nodes[count:], True)
     yield replace(
-        block, weight=weights, price=form.price, is_drive=is_drive, is_peak=form.power is Power.PEAK
+        rows, weight=weights, price=form.price, is_drive=is_drive, is_peak=form.power is Power.PEAK
     )
-
-
-def forms(plan: Plan, view: View) -> Iterator[Block]:
-    """Directivity, gain and efficiency."""
-    for form in plan.terms.of(QuadraticForm):
-        yield from _form(plan, view, form)

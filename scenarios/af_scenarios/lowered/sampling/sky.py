@@ -8,8 +8,8 @@ import numpy as np
 
 from af_scenarios.directions import View, from_chart
 from af_scenarios.lowered.regions.sidelobes import Sidelobes
-from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
 from af_scenarios.lowered.sampling.cuts import beside_star, part, star
+from af_scenarios.lowered.sampling.rows import Plan, Role, Rows
 from af_scenarios.lowered.scan_fold import highest_in_cells
 from af_scenarios.lowered.terms import LevelBound
 
@@ -35,7 +35,7 @@ def _grid(plan: Plan, view: View) -> Iterator[Group]:
     )
     qy = qy[qy >= 0] if plan.waves.is_even(view) else qy
     # An FFT has no samples on the horizon, so it also keeps those just past it.
-    reach = 1 + (0.6 * steps.max() / f if plan.lattice else 0)
+    reach = 1 + (0.6 * steps.max() / f if plan.skips_horizon else 0)
     for band in np.array_split(qx, len(qx) * len(qy) // _SAMPLES_A_BAND + 1):
         u, v = band / f + view.steer[0], qy / f + view.steer[1]
         i, j = np.nonzero(np.hypot(u[:, None], v) <= reach)
@@ -66,25 +66,25 @@ def _groups(plan: Plan, view: View, region: Sidelobes) -> Iterator[Group]:
         yield from_chart(u[seen], v[seen], planar=True), q[seen]
     if plan.waves.is_even(view):
         region = replace(region, kept=lambda directions: directions[..., 1] >= 0)
-    if not plan.lattice:
+    if not plan.skips_horizon:
         yield region.horizon().cover(_HORIZON_FINENESS * plan.per_lobe), None
     if plan.fixed_beam:
         yield region.collar(0).cover(_RIM_FINENESS * plan.per_lobe), None
 
 
-def hemisphere(plan: Plan, view: View) -> Iterator[Block]:
+def hemisphere(plan: Plan, view: View) -> Iterator[Rows]:
     """The whole sky of one view."""
     yield from star(plan, view)
     region = plan.sidelobes(view)
     for directions, q in _groups(plan, view, region):
-        block = plan.block(Role.FAR, view, directions, q)
+        rows = plan.rows(Role.FAR, view, directions, q)
         if plan.fixed_beam:
-            yield part(block, region.holds(directions))
+            yield part(rows, region.holds(directions))
         else:
-            yield from beside_star(plan, block, directions)
+            yield from beside_star(plan, rows, directions)
 
 
-def folded_block(plan: Plan, role: Role, bound: LevelBound | None = None) -> Block:
+def folded_rows(plan: Plan, role: Role, bound: LevelBound | None = None) -> Rows:
     """The samples of one ceiling over all scans and frequencies: a bound's, or the sidelobes'."""
     fold = plan.fold
     assert fold
@@ -104,18 +104,18 @@ def folded_block(plan: Plan, role: Role, bound: LevelBound | None = None) -> Blo
     q, gains = q[gains > 0], gains[gains > 0]
     radius_deg = guide.about_beam(fold.guide_directions(q))[0]
     radius_deg[np.hypot(*(q / guide.frequency + guide.steer)[:, :2].T) > 1] = 180.0
-    return Block(role, guide, q.astype("f4"), gains.astype("f4"), radius_deg.astype("f4"), True)
+    return Rows(role, guide, q.astype("f4"), gains.astype("f4"), radius_deg.astype("f4"), True)
 
 
-def folded(plan: Plan) -> Iterator[Block]:
+def folded(plan: Plan) -> Iterator[Rows]:
     """The sidelobes of all scans and frequencies, and the beams whose widths are limited."""
     assert plan.fold
-    fold, block = plan.fold, folded_block(plan, Role.FAR)
+    fold, rows = plan.fold, folded_rows(plan, Role.FAR)
     yield from star(plan, fold.guide)
     if plan.fixed_beam:
-        yield block
+        yield rows
     else:
-        yield from beside_star(plan, block, fold.guide_directions(block.q))
+        yield from beside_star(plan, rows, fold.guide_directions(rows.q))
     for view in plan.waves.border_views if plan.fnbw_deg or plan.hpbw_deg else ():
         if view != fold.guide:
             yield from star(plan, view)

@@ -1,4 +1,4 @@
-"""Lays the blocks of samples out as the kernels read them."""
+"""Lays the groups of samples out as the kernels read them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,10 +12,10 @@ from af_scenarios.lowered.aperture import Lattice
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.regions.chart import cover_of
 from af_scenarios.lowered.sampling import cuts, limits, sky
-from af_scenarios.lowered.sampling.blocks import Block, Plan, Role
-from af_scenarios.lowered.terms import Noise
+from af_scenarios.lowered.sampling.rows import Plan, Role, Rows
+from af_scenarios.lowered.terms import Noise, QuadraticForm
 
-Placed = list[tuple[int, Block]]  # blocks, each with the index of its first sample
+Placed = list[tuple[int, Rows]]  # groups, each with the index of its first sample
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
@@ -38,7 +38,7 @@ class Sampling:
     lobes_at: list[int]  # for each view of a difference beam, the first sample of its lobes
     peaks_at: list[int]  # those of the drives that hold `highest`, the largest weight allowed
     highest: float
-    wide_masks: list[tuple[str, slice]]  # each one's source and samples; see `Block.wide_mask`
+    wide_masks: list[tuple[str, slice]]  # each one's source and samples; see `Rows.wide_mask`
     merged: int  # samples that went into others on the grid, and that measurement still takes
 
     @property
@@ -56,14 +56,15 @@ class Sampling:
         return aligned_zeros(self.field_shape)
 
 
-def _window(plan: Plan, view: View) -> Iterator[Block]:
+def _window(plan: Plan, view: View) -> Iterator[Rows]:
     """In a plane, a sample's q is its point."""
     points = cover_of(plan.sidelobes(view).charts(), plan.per_lobe)
     ones = np.ones(len(points), dtype=np.float32)
-    yield Block(Role.FAR, view, points.astype("f4"), ones, 180 * ones, is_open=True)
+    yield Rows(Role.FAR, view, points.astype("f4"), ones, 180 * ones, is_open=True)
 
 
-def _blocks(plan: Plan) -> Iterator[Block]:
+def all_rows(plan: Plan, forms: list[QuadraticForm]) -> Iterator[Rows]:
+    """The rows of every view of a beam, with those of its bounds and of these forms."""
     if plan.fold:
         yield from sky.folded(plan)
         yield from limits.folded_bounds(plan)
@@ -74,39 +75,40 @@ def _blocks(plan: Plan) -> Iterator[Block]:
         yield from limits.lobes(plan, view)
         yield from limits.bounds(plan, view)
     for view in plan.waves.border_views:
-        yield from limits.forms(plan, view)
+        for form in forms:
+            yield from limits.form_rows(plan, view, form)
 
 
-def _place(blocks: list[Block]) -> tuple[dict[Role, Placed], list[int]]:
-    """The blocks of each role, and where each role starts and the last ends."""
+def _place(groups: list[Rows]) -> tuple[dict[Role, Placed], list[int]]:
+    """The groups of each role, and where each role starts and the last ends."""
     placed: dict[Role, Placed] = {role: [] for role in Role}
     starts = [0]
     for role in Role:
         at = starts[-1]
-        for block in sorted((b for b in blocks if b.role is role), key=lambda b: b.price):
-            placed[role].append((at, block))
-            at += len(block.q)
+        for rows in sorted((b for b in groups if b.role is role), key=lambda b: b.price):
+            placed[role].append((at, rows))
+            at += len(rows.q)
         starts.append(padded(at))
     return placed, starts
 
 
 def _column(placed: Placed, name: str) -> np.ndarray:
-    parts = [np.broadcast_to(getattr(block, name), len(block.q)) for _, block in placed]
+    parts = [np.broadcast_to(getattr(rows, name), len(rows.q)) for _, rows in placed]
     return np.concatenate([np.zeros(0), *parts])
 
 
 def _cut_table(placed: dict[Role, Placed]) -> np.ndarray:
     table = np.full((len(placed[Role.CUT]), 7), -1.0)
-    for row, (at, block) in zip(table, placed[Role.CUT], strict=True):
-        row[: k.PROBES] = block.marks
+    for row, (at, rows) in zip(table, placed[Role.CUT], strict=True):
+        row[: k.PROBES] = rows.marks
         row[: k.STEP] += at * (row[: k.STEP] >= 0)
-    probes = [at for at, block in placed[Role.PROBE] if block.view.difference_phi_deg is None]
+    probes = [at for at, rows in placed[Role.PROBE] if rows.view.difference_phi_deg is None]
     table[: len(probes), k.PROBES] = probes
     return table
 
 
 def _near_table(placed: dict[Role, Placed], length: int) -> np.ndarray:
-    views, near = [block.view for _, block in placed[Role.CUT]], placed[Role.NEAR]
+    views, near = [rows.view for _, rows in placed[Role.CUT]], placed[Role.NEAR]
     first_sides = np.repeat([2 * views.index(b.view) for _, b in near], [len(b.q) for _, b in near])
     table = np.zeros((2, length))
     # A border belongs to a main lobe that reaches it.
@@ -117,10 +119,10 @@ def _near_table(placed: dict[Role, Placed], length: int) -> np.ndarray:
 
 def _points(plan: Plan, placed: Placed, starts: list[int]) -> tuple[np.ndarray, np.ndarray]:
     points, radius = aligned_zeros((6, starts[-1])), np.zeros(starts[-1], dtype=np.float32)
-    for at, block in placed:
-        run = slice(at, at + len(block.q))
-        points[:3, run], radius[run] = block.q.T, block.radius_deg
-        points[k.GAIN, run], points[k.OPEN, run] = block.gain, block.is_open
+    for at, rows in placed:
+        run = slice(at, at + len(rows.q))
+        points[:3, run], radius[run] = rows.q.T, rows.radius_deg
+        points[k.GAIN, run], points[k.OPEN, run] = rows.gain, rows.is_open
     # A lopsided main lobe may take the whole of its width on one side.
     beyond = 0.0 if plan.fixed_beam else plan.fnbw_deg or np.inf
     points[k.SURE] = points[k.OPEN] * points[k.GAIN] ** 2 * (radius > beyond)
@@ -129,12 +131,12 @@ def _points(plan: Plan, placed: Placed, starts: list[int]) -> tuple[np.ndarray, 
 
 
 def _runs(placed: Placed) -> Iterator[tuple[slice, View, bool]]:
-    for at, block in placed:
-        end = at + len(block.q)
-        middle = end if block.cross_from is None else at + block.cross_from
+    for at, rows in placed:
+        end = at + len(rows.q)
+        middle = end if rows.cross_from is None else at + rows.cross_from
         for start, stop, cross_polar in ((at, middle, False), (middle, end, True)):
             if stop > start:
-                yield slice(start, stop), block.view, cross_polar
+                yield slice(start, stop), rows.view, cross_polar
 
 
 def sample(
@@ -142,11 +144,12 @@ def sample(
 ) -> Sampling:
     """`per_lobe` samples across the narrowest lobe possible; `smooth` suits the smooth cost."""
     plan, first = Plan(encoding, per_lobe, smooth), encoding.waves.views[0]
-    placed, starts = _place(list(_blocks(plan)))
+    placed, starts = _place(list(all_rows(plan, plan.terms.of(QuadraticForm))))
     everything = [entry for role in Role for entry in placed[role]]
     points, radius = _points(plan, everything, starts)
     cut_table, forms = _cut_table(placed), placed[Role.FORM]
     circle = first.region == "azimuth" and first.span_deg is None
+    margin_db = plan.rise_db() if smooth else limits.LEVEL_MARGIN_DB
     samples = k.Samples(
         points=points,
         cuts=cut_table,
@@ -155,9 +158,9 @@ def sample(
             [_column(placed[Role.BOUND], name) for name in ("upper", "lower", "price")]
         ),
         form_ends=np.array([*(at for at, _ in forms), starts[Role.PROBE]], dtype=np.int64),
-        form_prices=np.array([block.price for _, block in forms], dtype=float),
+        form_prices=np.array([rows.price for _, rows in forms], dtype=float),
         form_weights=_column(forms, "weight").astype(np.float32),
-        drives=np.array([at for at, block in forms if block.is_drive], dtype=np.int64),
+        drives=np.array([at for at, rows in forms if rows.is_drive], dtype=np.int64),
         near_at=starts[Role.NEAR],
         far_at=starts[Role.FAR],
         bounds_at=starts[Role.BOUND],
@@ -166,14 +169,15 @@ def sample(
         steer_x=float(first.steer[0]),
         steer_y=float(first.steer[1]),
         fixed_beam=plan.fixed_beam,
+        sidelobes_bind=bool(encoding.waves.name) or encoding.goal != "sidelobe",
         noisy=bool(plan.terms.of(Noise)),
         fnbw_deg=plan.fnbw_deg * (1 - cuts.WIDTH_MARGIN),
         hpbw_deg=plan.hpbw_deg * (1 - cuts.WIDTH_MARGIN),
-        sidelobe_db=float(plan.terms.sidelobe_db - limits.LEVEL_MARGIN_DB),
+        sidelobe_db=float(plan.terms.sidelobe_db - margin_db),
         desired_db=float(desired_db),
     )
     lobes_at = [at for at, rows in placed[Role.PROBE] if rows.view.difference_phi_deg is not None]
-    peaks = [at for at, block in forms if block.is_peak], encoding.freedoms.amplitudes[1]
+    peaks = [at for at, rows in forms if rows.is_peak], encoding.freedoms.amplitudes[1]
     wide = [(b.wide_mask, slice(at, at + len(b.q))) for at, b in everything if b.wide_mask]
-    runs, merged = list(_runs(everything)), sum(block.merged for _, block in everything)
+    runs, merged = list(_runs(everything)), sum(rows.merged for _, rows in everything)
     return Sampling(samples, radius, runs, plan.lattice, per_lobe, lobes_at, *peaks, wide, merged)

@@ -8,7 +8,7 @@ from pydantic import PlainValidator, TypeAdapter
 from af_input.errors import refuse_if
 from af_kernels.cost.objective import PER_NULL_DB
 from af_scenarios.lowered.regions.areas import BesideBeam
-from af_scenarios.lowered.terms import HALF_POWER_DB, Edge, LevelBound, Term, Width, flat
+from af_scenarios.lowered.terms import HALF_POWER_DB, Edge, PlaneWidth, Term, Width, flat
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.stated import schema
 from af_scenarios.stated.limits.base import Limit, Verdict, verdict
@@ -48,7 +48,8 @@ class _WidthLimit(Limit):
         level = flat(_NULL_DB if is_null else HALF_POWER_DB)
         for axis, width in enumerate(self.value):
             area = BesideBeam(width / 2 * (_INSIDE if is_null else 1), axis)
-            yield LevelBound(self.place, area, level, None, PER_NULL_DB, _MARGIN_DB, stands_in=True)
+            bound = self.place, area, level, None, PER_NULL_DB, _MARGIN_DB
+            yield PlaneWidth(*bound, stands_in=True, edge=self.edge, axis=axis, most_deg=width)
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:
         if not isinstance(self.value, list):
