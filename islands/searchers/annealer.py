@@ -4,7 +4,7 @@ It sets no temperature: it asks for a share of accepted moves, which falls throu
 migrant that lies lower replaces the walker, so the islands together anneal one population.
 """
 
-from typing import Annotated, NamedTuple, Protocol
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -12,14 +12,15 @@ from pydantic import Field
 from islands.algorithms.base import Params, Probability
 from islands.engine.ledger import Ledger
 from islands.engine.messages import OUTSIDE, Order
+from islands.engine.pacing import planned_run
 from islands.engine.searcher import Searcher
+from islands.searchers.walks import Stretch, Walks
 
 NAME = "anneal"
-_ESTIMATES_A_STRETCH, _STRETCHES_A_RUN = 15, 40  # a stretch begins with the work of one estimate
+_FIELDS_A_STRETCH, _STRETCHES_A_RUN = 15, 40  # a stretch begins with the work of one field
 _FIRST_LOGS = (-3.5, -2.0)  # of the temperature and the step, which soon find their own
 _MIGRATING, _BETWEEN_MIGRANTS = (0.0, 0.9), 0.06  # of a run, whose end each makes on its own
 _LEAST_MOVES, _MOVES_POWER = 5000, 0.7  # among few layouts, many short runs beat one long one
-_EARLY_PART = 0.05  # of a time budget, for short runs that give a design early
 _POLISH_MARGIN, _MOST_POLISH = 1.3, 0.4  # on its expected work; of the last run's time
 
 
@@ -33,48 +34,13 @@ class AnnealerParams(Params):
     most_sweeps: Annotated[int, Field(ge=1)] = 200_000
 
 
-class Stretch(NamedTuple):
-    """A walk's state before or after some work."""
-
-    genome: np.ndarray
-    cost: float
-    best: np.ndarray
-    best_cost: float
-    logs: tuple[float, ...]
-    progress: float  # of the run, from 0 to 1
-    acceptance: float
-    work_ns: float  # to do, and afterwards done
-    moves: int = 0
-
-
-class Annealable(Protocol):
-    """What an annealer needs of its problem."""
-
-    @property
-    def polish_stages(self) -> int:
-        """How many follow a run."""
-
-    @property
-    def log_layouts(self) -> float:
-        """The logarithm of about how many designs there are; infinite if any gene is continuous."""
-
-    def anneal(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
-        """Walk on."""
-
-    def smooth_cost(self, genome: np.ndarray, progress: float) -> float:
-        """What a walk minimises, at this stage of a run."""
-
-    def polished(self, genome: np.ndarray, stage: int) -> tuple[np.ndarray, float]:
-        """A better genome, and the work that it took."""
-
-
 class Annealer(Searcher):
     """Makes runs of growing length, or one that ends with a time budget."""
 
     Params = AnnealerParams
 
     def __init__(
-        self, walks: Annealable, params: AnnealerParams, ledger: Ledger, rng: np.random.Generator
+        self, walks: Walks, params: AnnealerParams, ledger: Ledger, rng: np.random.Generator
     ) -> None:
         super().__init__(ledger, rng)
         self._walks, self._params, self._each_ns = walks, params, ledger.problem.estimate_ns
@@ -93,14 +59,14 @@ class Annealer(Searcher):
         self.genome = self._walks.polished(self.genome, 0)[0]
 
     def _begin(self) -> None:
-        ledger = self._ledger
+        ledger, is_first = self._ledger, not len(self.best)
         if not self.has_start:
-            self.genome = ledger.problem.starts(self.rng, 1)[0]
+            self.genome, work_ns = self._walks.first_genome(self.rng)
+            ledger.charge(work_ns)
         self.best, self.cost, self.best_cost, self.has_start = self.genome, np.inf, np.inf, False
         self.begun, self.progress, self.moves, self.stage = ledger.evaluations, 0.0, 0, 0
         left = ledger.expected_ns() / self._each_ns
-        early = (ledger.evaluations + self.length) < _EARLY_PART * (ledger.evaluations + left)
-        self.is_last = self.length < left < np.inf and ledger.evaluations > 0 and not early
+        self.is_last = not is_first and planned_run(self.length, left, self.length).ends_budget
 
     def _walk(self, evaluations: float) -> None:
         p, ledger = self._params, self._ledger
@@ -111,7 +77,7 @@ class Annealer(Searcher):
         )
         self.genome, self.cost, self.best, self.best_cost = ended[:4]
         self.logs, self.moves = list(ended.logs), self.moves + ended.moves
-        used = ended.work_ns / self._each_ns + 1
+        used = (ended.work_ns + self._walks.field_ns) / self._each_ns
         ledger.charge(used * self._each_ns)
         if self.is_last and (left := ledger.expected_ns() / self._each_ns) < np.inf:
             ending = (
@@ -140,16 +106,24 @@ class Annealer(Searcher):
         self.length *= 1.0 if self.is_last else self._params.growth
         self._begin()
 
+    def step(self, most_evaluations: float) -> None:
+        """Walk one stretch, or take one stage of a run's end."""
+        if not len(self.best):
+            self._begin()
+        if self.progress >= 1:
+            self._polish()
+            return
+        stretch = _FIELDS_A_STRETCH * self._walks.field_ns / self._each_ns
+        if not self.is_last:
+            stretch = min(stretch, self.length / _STRETCHES_A_RUN)
+        self._walk(min(stretch, most_evaluations))
+
     def advance(self, order: Order) -> None:
         ledger = self._ledger
         if not len(self.best):
             self._begin()
         while ledger.evaluations < order.quota:
-            if self.progress >= 1:
-                self._polish()
-                continue
-            whole = _ESTIMATES_A_STRETCH if self.is_last else self.length / _STRETCHES_A_RUN
-            self._walk(min(whole, _ESTIMATES_A_STRETCH, order.quota - ledger.evaluations))
+            self.step(order.quota - ledger.evaluations)
         if order.final or not len(ledger.best) or self.is_last:  # something to show meanwhile
             ledger.evaluate_unfinished(self.best, order.final)
 

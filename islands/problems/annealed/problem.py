@@ -12,7 +12,6 @@ from af_scenarios.design import Design
 from af_scenarios.judging.figures import measure
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.aperture import Aperture
-from af_scenarios.lowered.walk_field import fresh_copy
 from af_scenarios.measurement.pattern import NoBeamError
 from af_scenarios.stated.objectives import objective_of
 from af_scenarios.stated.objectives.base import BatchObjective
@@ -26,17 +25,16 @@ from islands.problems.arrays.kinds import Kind
 from islands.problems.arrays.plain import Named
 from islands.problems.arrays.problem import ArrayProblem
 from islands.problems.arrays.size import check_size
-from islands.searchers.annealer import NAME, Annealer, AnnealerParams, Stretch
+from islands.searchers.annealer import NAME, Annealer, AnnealerParams
+from islands.searchers.walks import Walks
 
 _EPOCH_NS, _STRETCHES_AN_EPOCH = 1e8, 30  # the latter in estimates
 _DEFAULT_SECONDS, _SECONDS_AN_ESTIMATE_NS = (4.0, 180.0), 1e-5  # of each core
 _BYTES_A_SAMPLE = 300.0
 
 
-class AnnealedProblem(ArrayProblem):
-    """A subclass gives the samples, the field of a genome, and the kernel that walks."""
-
-    squarings = (3, 5)  # of the power, at the start of a run and at its end
+class AnnealedProblem(Walks, ArrayProblem):
+    """An array whose estimates are those of its walk's field."""
 
     def __init__(self, scenario: Scenario, objective: BatchObjective | None = None) -> None:
         refuse_if(
@@ -52,63 +50,12 @@ class AnnealedProblem(ArrayProblem):
     def check_size(self) -> None:
         check_size(self.scenario, self.aperture)
 
-    @cached_property
-    def blank(self) -> k.Field:
-        """The samples, with no design's field."""
-        raise NotImplementedError
-
-    def fill(self, field: k.Field, genome: np.ndarray) -> float:
-        """Write a genome's field. Returns the price of what else is wrong with it."""
-        raise NotImplementedError
-
-    def walk(
-        self, field: k.Field, genome: np.ndarray, work_ns: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The genome that a walk from this one ends at, and the best that it met."""
-        raise NotImplementedError
-
     @property
-    def polish_stages(self) -> int:
-        """How many follow a run."""
-        return 0
+    def field_ns(self) -> float:
+        return self.estimate_ns
 
-    @property
-    def log_layouts(self) -> float:
-        """The logarithm of about how many designs there are."""
-        return np.inf
-
-    def polished(self, genome: np.ndarray, stage: int) -> tuple[np.ndarray, float]:
-        """A better genome, and the work that it took."""
-        return genome, 0.0
-
-    def field_of(self, genome: np.ndarray, progress: float = 1.0) -> tuple[k.Field, float]:
-        """A genome's field, and its cost at this stage of a run."""
-        field, (first, last) = fresh_copy(self.blank), self.squarings
-        field.control[k.SQUARINGS] = min(first + int(progress * (last - first + 1)), last)
-        return field, k.settle(field, self.fill(field, genome))
-
-    def smooth_cost(self, genome: np.ndarray, progress: float) -> float:
-        """What a walk minimises."""
-        return self.field_of(genome, progress)[1]
-
-    def anneal(self, stretch: Stretch, rng: np.random.Generator) -> Stretch:
-        """Walk on."""
-        field, _ = self.field_of(stretch.genome, stretch.progress)
-        field.seed[0] = rng.integers(1, 2**63)
-        entries = [k.WANTED, k.TEMPERATURE, k.STEP, k.BEST]
-        field.control[entries] = stretch.acceptance, *stretch.logs, stretch.best_cost
-        field.control[k.WORK] = 0.0
-        genome, best = self.walk(field, stretch.genome, stretch.work_ns)
-        _, temperature, step, best_cost = field.control[entries].tolist()
-        return stretch._replace(
-            genome=genome,
-            cost=k.smooth_db(field),
-            logs=(temperature, step),
-            best=best if best_cost < stretch.best_cost else stretch.best,
-            best_cost=best_cost,
-            work_ns=float(field.control[k.WORK]),
-            moves=int(field.control[k.MOVES]),
-        )
+    def first_genome(self, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        return self.starts(rng, 1)[0], 0.0
 
     def estimate(
         self, genomes: np.ndarray, ceilings: np.ndarray | None = None

@@ -20,6 +20,7 @@ from af_scenarios.judging.figures import Figures
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.terms import Noise
 from islands.algorithms.base import Params, Positive, Stateful, Whole
+from islands.engine.pacing import TRIAL_SHARE, planned_run
 from islands.searchers.base import ArraySearcher
 from islands.searchers.starts import density_taper
 from islands.searchers.thinning.balance import Balance, levels_for_masks
@@ -54,8 +55,7 @@ _MIGRANTS_LEAD_DB = 0.3
 _STEPS_A_SLOT, _LEAST_LONGEST = 40, 2000  # past so many steps, a longer run gains nothing
 _EARLY_LOOKS, _RARE = 10, 5  # before that there are so few, and they are at least so much rarer
 _SHOWN_LEAD_DB = 1.0  # a rounding this far ahead of the elite is measured at once
-_TRIAL_SHARE = 0.05  # of a known budget, for short runs that give a design early
-_GUARD_TRIAL_SHARE = 0.3  # the same, if they must also find the main lobe's edge
+_GUARD_TRIAL_SHARE = 0.3  # of a known budget, for short runs that must find the main lobe's edge
 _AIMED_RUNS, _WIDTH_AIM = 6, 0.99  # so many runs steer the guard toward this part of a width limit
 _GUARD_CHANGES, _UNTRIED_GUARD = (0.85, 1.12), 1.03  # in one run; the most for a last, long run
 _STARTING_STEPS = 12  # what finding the stiffness costs
@@ -157,10 +157,11 @@ class IterativeFourier(ArraySearcher):
         p, left = self.params, self._steps_left()
         longest = min(p.most_steps, _STEPS_A_SLOT * self._thinning.slots + _LEAST_LONGEST)
         steps = int(min(p.first_steps * p.growth ** min(self.runs, 60), longest))
-        share = _GUARD_TRIAL_SHARE if self.aimed_guard else _TRIAL_SHARE
-        trying = not self.runs or 2 * steps < share * left
-        self.ends_budget = not trying and p.first_steps < left <= longest
-        return steps if trying or left <= p.first_steps else int(left / ceil(left / longest))
+        share = _GUARD_TRIAL_SHARE if self.aimed_guard else TRIAL_SHARE
+        length, self.ends_budget = planned_run(
+            steps, left if self.runs else np.inf, p.first_steps, longest, share
+        )
+        return int(length)
 
     def _choose(self, is_longer: bool) -> None:
         """A longer run wins at almost any depth, so it tells nothing about that."""

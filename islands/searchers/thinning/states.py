@@ -16,6 +16,7 @@ from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.feeds.switches import count_gene, count_stride
 from af_scenarios.lowered.main_lobe import MainLobe
 from af_scenarios.lowered.operators.transforms import Transform, choose_transform
+from af_scenarios.lowered.sampling.cuts import unrepeated
 from af_scenarios.lowered.sampling.tables import aligned_zeros, sample
 from af_scenarios.lowered.waves import Sharing
 from af_scenarios.measurement.pattern import decibels
@@ -188,15 +189,10 @@ class Thinning:
         return row
 
     def distinct(self, samples: np.ndarray) -> np.ndarray:
-        """Drop samples of a cut that repeat another: real weights give -q the level of q."""
-        s, encoding = self.sampling.samples, self.encoding
-        if not (encoding.waves.is_cut and encoding.waves.is_isotropic):
-            return samples
-        cells = s.points[:3, samples].T * Aperture(encoding.envelope).extent
-        cells = np.rint(cells * self.per_lobe * 1.05)
-        cells *= np.sign(cells @ [1, 1e-3, 1e-6])[:, None]
-        special = np.where(samples >= s.near_at, samples, 0)
-        return samples[np.unique(np.column_stack([special, cells]), axis=0, return_index=True)[1]]
+        """These samples, without those of a cut that repeat another."""
+        s, is_on_cut = self.sampling.samples, samples < self.sampling.samples.near_at
+        kept = unrepeated(self.encoding.waves, s.points[:3, samples[is_on_cut]].T, self.per_lobe)
+        return np.append(samples[is_on_cut][kept], samples[~is_on_cut])
 
     @cached_property
     def least_on(self) -> int:

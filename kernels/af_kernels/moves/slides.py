@@ -1,61 +1,32 @@
-"""Metropolis moves of elements to free sites nearby, which keep a least spacing.
+"""Moves of a thinned array: an element slides to a free site nearby, and keeps a least spacing."""
 
-The cost is ln Σ |field|^16, and a move updates the field instead of recomputing it.
-"""
-
-from math import log
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from af_kernels.moves.walks import (
+    MOVE_NS,
+    WORK,
+    Field,
+    Z,
+    accepts,
+    is_best,
+    put_atom,
+    steer_temperature,
+    uniform,
+)
 from af_kernels.runtime.jit import inner, kernel
-from af_kernels.runtime.simd import LANES, add, cis, fma, load, mul, store, sub, total, zeros
 
-WEIGHT = 3  # the row of `Sites.points` after q
-_FLOOR = 1e-2  # of a sample's power, so that its powers stay normal numbers
+_JUMP_CHANCE = 0.03  # of a move to anywhere
+_TRY_NS = MOVE_NS / 10  # of a move to a site that has no room
 
 
 class Sites(NamedTuple):
-    """Where slots are, and the samples."""
+    """Where the slots are."""
 
     places: np.ndarray  # [slot, member, axis]
     neighbours: np.ndarray  # [neighbour, slot] that may not be on with it
-    points: np.ndarray  # rows of q, and a weight
-
-
-class Moves(NamedTuple):
-    """One entry a try. The mover is a place in `lit`; a jump below 0 is ~ a slot anywhere."""
-
-    movers: np.ndarray
-    jumps: np.ndarray  # a row of `nearby`
-    allowances: np.ndarray  # how far the cost may rise
     nearby: np.ndarray  # [rank, slot]: the nearest other slots
-
-
-@inner
-def _wave(sites: Sites, slot: int, member: int, m: int) -> Any:
-    place, points = sites.places[slot, member], sites.points
-    turns = fma(load(points, (0, m)), place[0], mul(load(points, (1, m)), place[1]))
-    return cis(fma(load(points, (2, m)), place[2], turns))
-
-
-@inner
-def _moved_cost(sites: Sites, fields: np.ndarray, now: int, out: int, into: int) -> float:
-    """Write the field after a move into the other of the two `fields`."""
-    terms = zeros(fields)
-    for m in range(0, sites.points.shape[1], LANES):
-        re, im = load(fields, (now, 0, m)), load(fields, (now, 1, m))
-        weight = load(sites.points, (WEIGHT, m))
-        for member in range(sites.places.shape[1]):
-            new, old = _wave(sites, into, member, m), _wave(sites, out, member, m)
-            re, im = fma(sub(new[0], old[0]), weight, re), fma(sub(new[1], old[1]), weight, im)
-        store(fields, (1 - now, 0, m), re)
-        store(fields, (1 - now, 1, m), im)
-        power = fma(re, re, fma(im, im, _FLOOR))
-        power = mul(power, power)
-        power = mul(power, power)
-        terms = add(terms, mul(power, power))
-    return log(total(terms))
 
 
 @inner
@@ -67,18 +38,33 @@ def _has_room(sites: Sites, on: np.ndarray, out: int, into: int) -> bool:
     return not on[into]
 
 
+@inner
+def _put_slot(f: Field, sites: Sites, first: int, slot: int, amplitude: float) -> None:
+    for member in range(sites.places.shape[1]):
+        place = sites.places[slot, member]
+        put_atom(f, first + member, place[0], place[1], 0, amplitude)
+        f.atoms[first + member, Z] = place[2]
+
+
 @kernel
-def slide(
-    sites: Sites, moves: Moves, lit: np.ndarray, on: np.ndarray, fields: np.ndarray
-) -> tuple[int, int]:
-    """`fields[0]` is the weighted field of the slots `lit`. Returns the moves scored, and taken."""
-    cost, now, scored, taken = _moved_cost(sites, fields, 0, lit[0], lit[0]), 0, 0, 0
-    for i in range(len(moves.movers)):
-        out, jump = lit[moves.movers[i]], moves.jumps[i]
-        into = moves.nearby[jump, out] if jump >= 0 else ~jump
-        if _has_room(sites, on, out, into):
-            moved, scored = _moved_cost(sites, fields, now, out, into), scored + 1
-            if moved < cost + moves.allowances[i]:
-                on[out], on[into], lit[moves.movers[i]] = False, True, into
-                cost, now, taken = moved, 1 - now, taken + 1
-    return scored, taken
+def walk(f: Field, sites: Sites, lit: np.ndarray, states: np.ndarray, work_ns: float) -> None:
+    """Anneal `states[0]`, whose slots `lit` are on. `states[1]` becomes the best that is met."""
+    on, members = states[0], sites.places.shape[1]
+    while f.control[WORK] < work_ns:
+        f.control[WORK] += _TRY_NS
+        mover = int(uniform(f.seed) * len(lit))
+        out = lit[mover]
+        into = sites.nearby[int(uniform(f.seed) * len(sites.nearby)), out]
+        if uniform(f.seed) < _JUMP_CHANCE:
+            into = int(uniform(f.seed) * len(on))
+        if not _has_room(sites, on, out, into):
+            continue
+        _put_slot(f, sites, 0, into, 1.0)
+        _put_slot(f, sites, members, out, -1.0)
+        accepted = accepts(f, 2 * members, 0.0)
+        steer_temperature(f, accepted)
+        if accepted:
+            on[out], on[into], lit[mover] = False, True, into
+            if is_best(f, 0.0):
+                for slot in range(len(on)):
+                    states[1, slot] = on[slot]

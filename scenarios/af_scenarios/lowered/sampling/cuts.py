@@ -10,6 +10,7 @@ from af_kernels.cost.samples import PROBE_OFFSET
 from af_kernels.runtime.simd import LANES, padded
 from af_scenarios.directions import View
 from af_scenarios.lowered.sampling.rows import Plan, Role, Rows
+from af_scenarios.lowered.waves import Waves
 
 WIDTH_MARGIN = 3e-4  # the search aims this far inside a width, so that measurement agrees with it
 _PAD = 4  # samples past each end of a cut, for interpolation
@@ -88,3 +89,12 @@ def beside_star(plan: Plan, rows: Rows, directions: np.ndarray) -> Iterator[Rows
     near = rows.radius_deg <= reaches.ravel()[ray] * 1.001
     yield part(rows, ~near, role=Role.FAR)
     yield part(rows, near, role=Role.NEAR, side=(2 * (ray % cuts) + (ray < cuts))[near])
+
+
+def unrepeated(waves: Waves, q: np.ndarray, per_lobe: float) -> np.ndarray:
+    """Which samples of a cut to keep: they crowd at its ends, and -q may have the level of q."""
+    if not (waves.is_cut and waves.is_isotropic and waves.is_real_factor):
+        return np.arange(len(q))
+    cells = np.rint(q * np.ptp(waves.places, axis=0) * per_lobe * 1.05)
+    cells *= np.sign(cells @ [1, 1e-3, 1e-6])[:, None]
+    return np.unique(cells, axis=0, return_index=True)[1]

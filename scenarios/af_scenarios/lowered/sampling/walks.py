@@ -10,6 +10,7 @@ from af_kernels.runtime.simd import padded
 from af_scenarios.directions import View
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.main_lobe import MainLobe
+from af_scenarios.lowered.sampling.cuts import unrepeated
 from af_scenarios.lowered.sampling.rows import Plan, Role, Rows
 from af_scenarios.lowered.sampling.tables import all_rows
 from af_scenarios.lowered.terms import HALF_POWER_DB, Edge, PlaneWidth, Power, QuadraticForm
@@ -85,8 +86,11 @@ def _sidelobes(plan: Plan, view: View, groups: list[Rows], lobe: MainLobe) -> li
         counted = (rows.gain > 0) & np.asarray(rows.is_open, dtype=bool)
         if is_free:
             counted &= (lobe.distances(rows.q + unshifted) >= 1) | (rows.radius_deg > 90)
-        q.append(rows.q[counted])
-        gains.append(rows.gain[counted])
+        kept = np.flatnonzero(counted)
+        if rows.role is Role.CUT:
+            kept = kept[unrepeated(plan.waves, rows.q[kept], plan.per_lobe)]
+        q.append(rows.q[kept])
+        gains.append(rows.gain[kept])
     return [np.vstack([np.zeros((0, 3)), *q]), np.concatenate([[], *gains])]
 
 
