@@ -186,6 +186,8 @@ def start(
         elif joining:
             opened()  # a cluster that does not answer must leave no folder
         _say_if_cores_are_left(job, settings, cpus)
+        for warning in problem.warnings(job):
+            log.warning("%s", warning)
         planner = first_planner(job := with_defaults(job), genomes)
         if folder:
             if existed := folder.exists():

@@ -93,6 +93,10 @@ class StoredProblem(HostedProblem):
         """The `[search]` keys that it sets itself."""
         return {}
 
+    def warnings(self, job: Job) -> list[str]:
+        """What the user should know of a job before it starts."""
+        return []
+
     def own_starts(self, settings: Settings) -> list[np.ndarray]:
         """Designs to start from, besides the user's."""
         return []

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from af_scenarios.lowered.terms import Demand
+
 
 class Listed(NamedTuple):
     """What is known of a searcher without importing it. The docs' table is made of these."""
@@ -13,6 +15,10 @@ class Listed(NamedTuple):
     breeds: bool = False  # whether it can descend for a population, as in `bsa+polish`
     plans_ahead: bool = False  # whether it makes one run that ends with the budget
     takes_migrants: bool = True
+    ignores: frozenset[Demand] = frozenset()  # its designs are judged by such limits, and no more
+
+
+_BY_WALKS = frozenset({Demand.FLOOR, Demand.ELEMENTS})
 
 
 SEARCHERS = {
@@ -27,19 +33,31 @@ SEARCHERS = {
         "weights",
         "Fixed positions and a fixed main beam, with a proved bound",
         takes_migrants=False,
+        ignores=frozenset({Demand.WIDTH, Demand.ELEMENTS}),
     ),
     "ift": Listed(
         "thinning.ift.IterativeFourier", "switches", "On/off", breeds=True, plans_ahead=True
     ),
-    "swap": Listed("thinning.swap.SwapSearch", "switches", "On/off, for one beam", breeds=True),
+    "swap": Listed(
+        "thinning.swap.SwapSearch",
+        "switches",
+        "On/off, for one beam",
+        breeds=True,
+        ignores=frozenset({Demand.FLOOR}),
+    ),
     "slide": Listed(
-        "thinning.slide.SlideSearch", "switches", "On/off under `min_spacing`", plans_ahead=True
+        "thinning.slide.SlideSearch",
+        "switches",
+        "On/off under `min_spacing`",
+        plans_ahead=True,
+        ignores=_BY_WALKS,
     ),
     "anneal": Listed(
         "annealer.Annealer",
         "layouts",
         "Tiles, MIMO boards, and lit surfaces of up to three bits",
         plans_ahead=True,
+        ignores=_BY_WALKS,
     ),
     "dominoes": Listed(
         "dominoes.DominoRounding",

@@ -146,6 +146,7 @@ def _checked(stated: Scenario) -> Scenario:
             refuse_all(partial(check, beam) for check in (checks.check_weights, checks.check_views))
             limits = limits_of(beam)
             refuse_all([*(limit.check for limit in limits), objective_of(beam).check])
+            refuse_all(partial(limit.check_beside, limits) for limit in limits)
             for limit in limits:
                 if isinstance(limit, OverArea):
                     notes += limit.notes()

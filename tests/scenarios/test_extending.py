@@ -3,20 +3,26 @@
 Each is defined here, and must then work from the scenario file to the export.
 """
 
+import ast
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import islands
 import reference
+from af_kernels.cost.objective import PER_FORM_DB
 from af_kernels.genes.coding import AMPLITUDE as AMPLITUDE_ROW
 from af_kernels.genes.coding import X
-from af_scenarios.lowered.terms import Constraint
+from af_scenarios.design import virtual_array
+from af_scenarios.directions import on_sphere
+from af_scenarios.lowered.terms import Constraint, Power, QuadraticForm
 from af_scenarios.stated import limits, variables
 from af_scenarios.stated.limits.base import Limit, verdict
 from af_scenarios.stated.variables.base import Setting
-from support import AMPLITUDE, LINE, quick
+from islands import searchers
+from support import AMPLITUDE, GRID, LINE, quick
 
 
 class Tilt(Setting):
@@ -90,6 +96,102 @@ def inertia(design):
     return float(np.average(x**2, weights=design.amplitude))
 
 
+_SECTOR_DEG = np.linspace(35, 55, 81)
+
+
+def _sector(view):
+    return on_sphere(_SECTOR_DEG, 0.0)
+
+
+class MeanSidelobe(Limit):
+    """The mean power over a sector of sidelobes, as toward clutter."""
+
+    key, Value = "mean_sll_db", float
+
+    def terms(self):
+        def quadrature(view, envelope):
+            return _sector(view), np.full(len(_SECTOR_DEG), 1 / len(_SECTOR_DEG))
+
+        factor = 10 ** (-self.value / 10)
+        yield QuadraticForm(
+            self.place, Power.RADIATED, lambda view: factor, PER_FORM_DB, quadrature
+        )
+
+    def verdicts(self, measured):
+        power = max(own.power(_sector(own.view)).mean() for own in measured.patterns)
+        yield verdict(self.key, 10 * np.log10(power), "<=", self.value, PER_FORM_DB)
+
+
+@pytest.fixture
+def new_limits(monkeypatch):
+    monkeypatch.setattr(limits, "KINDS", (*limits.KINDS, Inertia, MeanSidelobe))
+    for kind in (Inertia, MeanSidelobe):
+        monkeypatch.setitem(limits.KEYS, kind.key, kind)
+    limits._table.cache_clear()
+    yield
+    limits._table.cache_clear()
+
+
+_TAPER = {"array": LINE, "vary": AMPLITUDE, "limits": {"main_beam_deg": 20}}
+_THINNED = {"array": LINE | {"count": 80}, "vary": {"on": 52}, "limits": {"main_beam_deg": 4}}
+_SPACED = _THINNED | {"array": LINE | {"count": 160, "spacing": 0.25}}
+_SPACED |= {"limits": {"main_beam_deg": 4, "min_spacing": 0.5}, "vary": {"on": 40}}
+_FREE = {"array": {"kind": "free", "count": 12, "length": 8}}
+_FREE |= {"limits": {"main_beam_deg": 15, "min_spacing": 0.4}}
+_TILED = {"array": GRID | {"shape": [8, 4]}, "limits": {"main_beam_deg": 50}}
+_TILED |= {"vary": {"tiles": "domino", "amplitude": [0.1, 1]}}
+_RADAR = {"array": {"kind": "mimo", "transmit": 3, "receive": 5, "length": 8}}
+_RADAR |= {"limits": {"main_beam_deg": 9}}
+
+
+def mean_db(result, case):
+    design = virtual_array(result.design) if case is _RADAR else result.design
+    levels = reference.level_db(design, _sector(None), np.array([0, 0, 1]))
+    return 10 * np.log10(np.mean(10 ** (levels / 10)))
+
+
+@pytest.mark.parametrize(
+    ("mix", "case"),
+    [
+        ("de:population=20", _TAPER),
+        ("polish", _TAPER),
+        ("convex", _TAPER),
+        ("local", _TAPER),
+        ("layout", _FREE),
+        ("swap", _THINNED),
+        ("ift", _THINNED),
+        ("slide", _SPACED),
+        ("anneal", _TILED),
+        ("dominoes:first_steps=30", _TILED),
+        ("anneal", _RADAR),
+    ],
+)
+def test_a_new_term_on_the_pattern_binds_in_every_search(mix, case, new_limits):
+    budget = 300 if case in (_TILED, _RADAR) else 20_000 if case is _SPACED else 4000
+    most_db = mean_db(quick(case, evaluations=budget, islands=mix), case) - 3
+    limited = case | {"limits": case["limits"] | {"mean_sll_db": most_db}}
+    bound = quick(limited, evaluations=budget, islands=mix)
+    assert bound.figures.feasible and most_db - 3 < mean_db(bound, case) <= most_db
+    if mix == "convex":
+        assert 0 <= bound.figures.sll_db - bound.bound_db < 0.03
+
+
+def test_a_term_that_no_island_steers_by_is_named(new_limits, caplog):
+    limited = _SPACED | {"limits": _SPACED["limits"] | {"inertia": 90.0}}
+    quick(limited, evaluations=50, islands="slide,ift")
+    assert "steers by" not in caplog.text
+    quick(limited, evaluations=50, islands="slide")
+    assert "No island of this run steers by limits.inertia" in caplog.text
+    with pytest.raises(islands.InputError, match=r"vary\.tiles takes no limits\.inertia"):
+        islands.load_scenario(_TILED | {"limits": {"inertia": 1.0}})
+
+
+def test_no_searcher_reads_a_scenario():
+    for path in Path(searchers.__file__).parent.rglob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        assert not [n for n in nodes if isinstance(n, ast.Attribute) and n.attr == "scenario"], path
+
+
 @pytest.mark.parametrize(
     ("mix", "count", "vary"),
     [
@@ -100,11 +202,7 @@ def inertia(design):
         ("ift", 160, {"on": 100}),
     ],
 )
-def test_a_new_term_binds_in_every_search(mix, count, vary, monkeypatch, request):
-    monkeypatch.setattr(limits, "KINDS", (*limits.KINDS, Inertia))
-    monkeypatch.setitem(limits.KEYS, Inertia.key, Inertia)
-    limits._table.cache_clear()
-    request.addfinalizer(limits._table.cache_clear)
+def test_a_new_term_binds_in_every_search(mix, count, vary, new_limits):
     case = {"array": LINE | {"count": count}, "vary": vary}
     beam = {"main_beam_deg": 300 / count}
     free = quick(case | {"limits": beam}, evaluations=3000, islands=mix)

@@ -224,6 +224,17 @@ class ArrayProblem(StoredProblem):
         self.scoring.most_threads = self.most_threads
         return kind.build(params, ledger, rng)
 
+    def warnings(self, job: Job) -> list[str]:
+        """The limits by which none of its islands steers. Populations steer by all."""
+        listed = (searchers.SEARCHERS.get(spec.algorithm) for spec in job.islands)
+        ignored = frozenset.intersection(*(own.ignores if own else frozenset() for own in listed))
+        terms = (term for beam, _ in self.encoding.beams for term in beam.terms) if ignored else ()
+        return [
+            f"No island of this run steers by {source}, so designs are only judged by it. "
+            "Add a population, such as de, to the islands."
+            for source in dict.fromkeys(term.source for term in terms if term.demand in ignored)
+        ]
+
     def solving_island(self, job: Job) -> int | None:
         """The first of a job's islands that solves the problem outright, if one does."""
         for index, spec in enumerate(job.islands):

@@ -7,7 +7,6 @@ import numpy as np
 
 from af_scenarios.design import Design
 from af_scenarios.directions import View
-from af_scenarios.lowered.aperture import sphere_quadrature
 from af_scenarios.lowered.feeds.phases import delays
 from af_scenarios.lowered.terms import Power, QuadraticForm
 from af_scenarios.lowered.waves import Reference
@@ -50,10 +49,11 @@ class Programme:
         self.ceiling = 10 ** (min(model.encoding.terms.sidelobe_db, 0.0) / 20)
         self.forms = [form for form in model.encoding.terms.of(QuadraticForm) if form.price]
 
-    def _radiation(self, view: View) -> np.ndarray:
-        """A square matrix R for which ‖R·x‖² is the mean power over the sphere."""
+    def _radiation(self, form: QuadraticForm, view: View) -> np.ndarray:
+        """A square matrix R for which ‖R·x‖² is a radiated form's value."""
         model = self.model
-        nodes, shares = sphere_quadrature(model.encoding.envelope * view.frequency, isotropic=False)
+        nodes, shares = form.nodes(view, model.encoding.envelope, is_isotropic=False)
+        shares = shares * form.factor(view)
         power = np.zeros((model.unknowns, model.unknowns))
         for start in range(0, len(nodes), _NODES_AT_ONCE):
             part = slice(start, start + _NODES_AT_ONCE)
@@ -66,34 +66,22 @@ class Programme:
         values, vectors = np.linalg.eigh(power)
         return (vectors * np.sqrt(np.maximum(values, 0))).T
 
-    @cached_property
-    def _radiations(self) -> np.ndarray:
-        return np.array([self._radiation(view) for view in self.model.waves.border_views])
-
-    def _peak_tails(self, form: QuadraticForm) -> np.ndarray:
-        return self.model.each_weight() * max(map(form.factor, self.model.waves.views)) ** 0.5
+    def _tails_of(self, form: QuadraticForm) -> np.ndarray:
+        """[cone, part, unknown]: none of whose lengths may pass 1."""
+        model, views = self.model, self.model.waves.border_views
+        if form.power is Power.RADIATED:
+            return np.array([self._radiation(form, view) for view in views])
+        tails = model.each_weight() if form.power is Power.PEAK else np.diag(model.norms)[None]
+        return tails * max(map(form.factor, views)) ** 0.5
 
     @cached_property
     def _objective_tails(self) -> np.ndarray:
         forms = self.model.encoding.terms.of(QuadraticForm)
-        peak = next((form for form in forms if form.power is Power.PEAK and not form.price), None)
-        return self._peak_tails(peak) if peak else self._radiations
+        return self._tails_of(next(form for form in forms if not form.price))
 
     @cached_property
     def _form_tails(self) -> list[tuple[str, np.ndarray]]:
-        found, views = [], self.model.waves.border_views
-        for form in self.forms:
-            if form.power is Power.PEAK:
-                matrices = [*self._peak_tails(form)]
-            elif form.power is Power.DRIVEN:
-                matrices = [np.diag(self.model.norms) * max(map(form.factor, views)) ** 0.5]
-            else:
-                matrices = [
-                    own * form.factor(view) ** 0.5
-                    for own, view in zip(self._radiations, views, strict=True)
-                ]
-            found.append((form.source, np.array(matrices) * _FORM_MARGIN))
-        return found
+        return [(form.source, self._tails_of(form) * _FORM_MARGIN) for form in self.forms]
 
     def _folded(self, region: Region, x: np.ndarray) -> FoldedPattern:
         """A fold's ceiling depends a little on the weights, through what squint costs them."""

@@ -6,7 +6,7 @@ from af_kernels.genes import coding as k
 from af_scenarios.directions import View, on_sphere
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.regions.chart import cover_of
-from af_scenarios.lowered.terms import LevelBound
+from af_scenarios.lowered.terms import Demand, LevelBound
 
 MIRRORS = (
     np.diag([-1.0, 1, 1]),
@@ -54,6 +54,8 @@ def keeps_region(encoding: Encoding, mirror: np.ndarray, lopsided: bool) -> bool
     """Whether a mirror keeps every view, the element's pattern and the level bounds."""
     waves, sky = encoding.waves, on_sphere(*np.mgrid[1:180:37j, 1:360:73j])
     if not waves.keeps_element(sky, sky @ mirror):
+        return False
+    if any(term.demand is Demand.SUM for term in encoding.terms):  # its directions are its own
         return False
     if waves.scan:
         marks = waves.scan.landmarks()

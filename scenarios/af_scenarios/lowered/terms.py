@@ -20,11 +20,28 @@ Levels = Callable[[np.ndarray], np.ndarray]  # dB at angles along a cut, or at v
 Quadrature = Callable[[View, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
+class Demand(Enum):
+    """What a term asks of a design. A searcher lists those that it cannot steer by."""
+
+    CEILING = auto()  # the level stays below a bound
+    FLOOR = auto()  # it stays above one
+    WIDTH = auto()
+    SUM = auto()  # a sum over directions that the term chooses
+    GAIN = auto()  # the beam's power, against all that is radiated or driven
+    LAYOUT = auto()
+    ELEMENTS = auto()  # any function of the elements
+
+
 @dataclass(frozen=True)
 class Term:
     """`source` names the limit in messages."""
 
     source: str
+
+    @property
+    def demand(self) -> Demand:
+        """The hardest thing that it asks."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -39,6 +56,10 @@ class LevelBound(Term):
     cross_polar: bool = False
     stands_in: bool = False  # for a limit that it is not quite the same as, so it proves nothing
     in_dbi: bool = False  # then its levels are against a peak that few designs pass
+
+    @property
+    def demand(self) -> Demand:
+        return Demand.FLOOR if self.lower_db else Demand.CEILING
 
     def levels_db(self, view: View, directions: np.ndarray, lower: bool = False) -> np.ndarray:
         """The upper or the lower bound in these directions."""
@@ -56,6 +77,7 @@ def flat(level_db: float) -> Levels:
 class SidelobeBound(Term):
     """No sidelobe above this level."""
 
+    demand = Demand.CEILING
     level_db: float
     stands_in: bool = False  # for a limit on the level as built
 
@@ -71,6 +93,7 @@ class Edge(Enum):
 class Width(Term):
     """A beam no wider than this."""
 
+    demand = Demand.WIDTH
     edge: Edge
     most_deg: float
 
@@ -101,6 +124,10 @@ class QuadraticForm(Term):
     price: float
     quadrature: Quadrature | None = None  # of a radiated power that is not the whole sphere's
 
+    @property
+    def demand(self) -> Demand:
+        return Demand.SUM if self.quadrature else Demand.GAIN
+
     def nodes(
         self, view: View, envelope: np.ndarray, is_isotropic: bool
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -119,6 +146,7 @@ class Noise(QuadraticForm):
 class PairDistance(Term):
     """No two elements closer than this."""
 
+    demand = Demand.LAYOUT
     least: float
 
 
@@ -126,6 +154,7 @@ class PairDistance(Term):
 class Length(Term):
     """The gaps between elements add up to no more than this."""
 
+    demand = Demand.LAYOUT
     most: float
 
 
@@ -134,6 +163,8 @@ class Constraint(Term):
 
     `el` has a column for each element, and the rows X, Y, Z, AMPLITUDE and PHASE of the kernels.
     """
+
+    demand = Demand.ELEMENTS
 
     def excesses(self, el: np.ndarray) -> np.ndarray:
         """Logarithms of values over the most that is allowed; none may be positive."""

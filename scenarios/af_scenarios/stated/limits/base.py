@@ -1,11 +1,12 @@
 """What a limit states: its key, its checks, its terms for the search and its exact verdict."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from af_input.errors import refuse_if
 from af_kernels.cost.objective import PER_RELATIVE
-from af_scenarios.lowered.terms import Term
+from af_scenarios.lowered.terms import Demand, Term
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.stated.scenario import Scenario
 
@@ -66,6 +67,9 @@ class Limit:
     def check(self) -> None:
         """Raise InputError if it contradicts the rest of the scenario."""
 
+    def check_beside(self, others: Sequence["Limit"]) -> None:
+        """Raise InputError if it rules out some of the scenario's other limits."""
+
     def terms(self) -> Iterator[Term]:
         """What a search must keep. None if the genome keeps the limit by construction."""
         yield from ()
@@ -73,3 +77,13 @@ class Limit:
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:
         """How a design stands, by exact measurement."""
         yield from ()
+
+
+def check_walked(name: str, limits: Sequence[Limit], kept: set[str]) -> None:
+    """Refuse the keys of [limits] that a walk neither steers by, nor has `kept` in another way."""
+    ignored = []
+    for limit in (own for own in limits if own.Value is not None and own.key not in kept):
+        demands = {term.demand for term in limit.terms()}
+        if not demands or demands - {Demand.CEILING, Demand.WIDTH, Demand.SUM}:
+            ignored.append(limit.place)
+    refuse_if(ignored, f"{name} takes no {', '.join(ignored)}: its search would ignore that")

@@ -1,6 +1,6 @@
 """What `kind = "mimo"` asks of a layout: its counts, its room, its grid and its footprints."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from af_scenarios.design import RECEIVE, TRANSMIT
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.stated.arrays.mimo import Mimo
 from af_scenarios.stated.checks import check_annealed
-from af_scenarios.stated.limits.base import Limit, Verdict, verdict
+from af_scenarios.stated.limits.base import Limit, Verdict, check_walked, verdict
 from af_scenarios.stated.scenario import Scenario
 
 _SAME_PLACE = 1e-6
@@ -19,8 +19,8 @@ _TAKEN = {
     "array": Mimo.needs | Mimo.takes | {"fixed"},
     "vary": set[str](),
     "pattern": {"field_of_view_deg", "region"},
-    "limits": {"main_beam_deg", "fnbw_deg", "hpbw_deg", "sll_db", "min_spacing", "tx_rx_spacing"},
 }
+_KEPT = {"main_beam_deg", "min_spacing", "tx_rx_spacing"}
 
 
 class Board(Limit):
@@ -31,6 +31,9 @@ class Board(Limit):
     @classmethod
     def stated(cls, scenario: Scenario) -> list[Limit]:
         return [cls(scenario, Mimo(scenario.spec))] if scenario.is_mimo else []
+
+    def check_beside(self, others: Sequence[Limit]) -> None:
+        check_walked("array.kind = 'mimo'", others, _KEPT)
 
     def check(self) -> None:
         scenario, spec, name = self.scenario, self.scenario.spec, "array.kind = 'mimo'"

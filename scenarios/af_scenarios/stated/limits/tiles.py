@@ -1,6 +1,6 @@
 """`vary.tiles`, which a design's tiles must follow, and `limits.tiles`, the most of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from af_input.values import Count
 from af_kernels.cost.objective import PER_RELATIVE
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.stated.checks import check_annealed
-from af_scenarios.stated.limits.base import Limit, Verdict, verdict
+from af_scenarios.stated.limits.base import Limit, Verdict, check_walked, verdict
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.tiles.shapes import grid_of, members_of, orientations_of, shape_of
 
@@ -25,12 +25,11 @@ _OF_ARRAY = {
     "unit",
     "columns",
 }
-_FORMS = ("efficiency", "gain_dbi", "directivity_dbi", "eirp_db")
 _TAKEN = {
     "array": {*_OF_ARRAY, "shared_phase"},
     "vary": {"tiles", "turn_tiles", "amplitude", "amplitude_bits", "phase_bits", "shared"},
-    "limits": {"main_beam_deg", "fnbw_deg", "hpbw_deg", "sll_db", "drr", "tiles", *_FORMS},
 }
+_KEPT = {"main_beam_deg", "drr", "tiles", "efficiency", "gain_dbi", "directivity_dbi", "eirp_db"}
 
 
 class Tiles(Limit):
@@ -41,6 +40,9 @@ class Tiles(Limit):
     @classmethod
     def stated(cls, scenario: Scenario) -> list[Limit]:
         return [cls(scenario, orientations_of(scenario.spec.vary))] if scenario.is_tiled else []
+
+    def check_beside(self, others: Sequence[Limit]) -> None:
+        check_walked("vary.tiles", others, _KEPT)
 
     def check(self) -> None:
         scenario, spec = self.scenario, self.scenario.spec
