@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from af_input.text import csv_text
 from islands.engine.archive import Best
 from islands.engine.ending import Ending
 from islands.engine.job import HostedProblem, Job
@@ -42,15 +43,14 @@ class StoredProblem(HostedProblem):
         """The files of what an archive keeps besides its best design."""
         if archive.keep < 2 or not (kept := archive.alternatives[: archive.keep]):
             return {}
-        files, lines = dict[str, str | bytes](), ["rank,objective,sll_db,design"]
+        files: dict[str, str | bytes] = {}
+        rows: list[list[object]] = [["rank", "objective", "sll_db", "design"]]
         for n, own in enumerate(kept, 1):
             for name, content in self.design_files(own.genome).items():
                 stem = f"{n}.csv" if name == "design.csv" else f"{n}-{name}"
                 files[f"alternatives/{stem}"] = content
-            lines.append(
-                f"{n},{own.rank[1]},{own.figures.get('sll_db') or ''},alternatives/{n}.csv"
-            )
-        return files | {"alternatives.csv": "\n".join([*lines, ""])}
+            rows.append([n, own.rank[1], own.figures.get("sll_db"), f"alternatives/{n}.csv"])
+        return files | {"alternatives.csv": csv_text(rows)}
 
     def ranks_by_file(self, archive: Any) -> dict[str, Rank]:
         """The ranks of an archive's best designs, by the files that they are written to."""

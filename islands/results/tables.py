@@ -1,7 +1,5 @@
 """Tables as Markdown, LaTeX, CSV and Parquet, with users' text kept as text."""
 
-import csv
-import io
 import re
 import zlib
 from collections.abc import Sequence
@@ -10,6 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from af_input.text import csv_text
 from islands.results.storage import write_atomically
 from islands.results.wording import spreadsheet_text
 
@@ -82,9 +81,8 @@ def write_csv(path: Path, table: pa.Table) -> None:
 
 def as_csv(table: pa.Table) -> str:
     """A table with a header."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(table.column_names)
-    for row in table.to_pylist():
-        writer.writerow(spreadsheet_text(v) if isinstance(v, str) else v for v in row.values())
-    return text.getvalue()
+    rows = (
+        [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row.values()]
+        for row in table.to_pylist()
+    )
+    return csv_text([table.column_names, *rows])

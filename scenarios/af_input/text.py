@@ -1,6 +1,9 @@
-"""Bytes to text, whatever saved them."""
+"""Text files: read whatever saved them, and tables written as CSV."""
 
+import csv
+import io
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -30,3 +33,10 @@ def read_text(path: Path) -> str:
     if match is None or data.startswith(_WORKBOOKS) or "\0" in (text := str(match)):
         raise InputError(f"{path}: is not a text file; save it as plain text (CSV for a table)")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def csv_text(rows: Iterable[Iterable[object]], delimiter: str = ",") -> str:
+    """Rows as text. Numbers read back to the same bits, and None is an empty cell."""
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    return text.getvalue()

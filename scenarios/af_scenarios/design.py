@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import refuse_if
+from af_input.text import csv_text
 
 COLUMNS = ("x", "y", "z", "amplitude", "phase_deg")
 EXTRAS = ("tile", "role", "delay_s")  # further columns, which only some designs have
@@ -61,7 +62,7 @@ class Design:
         rows = np.column_stack([self.positions, self.amplitude, self.phase_deg]) + 0.0
         extras = extras_of(self) | parameter_columns(self)
         cells = ([*row, *more] for row, *more in zip(rows.tolist(), *extras.values(), strict=True))
-        return "".join(",".join(map(str, row)) + "\n" for row in ([*COLUMNS, *extras], *cells))
+        return csv_text([[*COLUMNS, *extras], *cells])
 
 
 def extras_of(design: Design) -> dict[str, list[Any]]:

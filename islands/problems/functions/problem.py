@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if, users_code, validated
+from af_input.text import csv_text
 from af_scenarios.files.tables import read_table
 from islands.algorithms.base import Params
 from islands.engine.archive import Archive, Best
@@ -364,7 +365,7 @@ class FunctionProblem(StoredProblem):
         return [self.objective, *(own.function for own in self._constraints)]
 
     def design_files(self, genome: np.ndarray) -> Files:
-        return {"design.csv": "".join(f"{x}\n" for x in ["x", *self.design_of(genome).tolist()])}
+        return {"design.csv": csv_text([x] for x in ["x", *self.design_of(genome).tolist()])}
 
     def history_columns(self, genome: np.ndarray) -> dict[str, Any]:
         return {"x": self.design_of(genome)}

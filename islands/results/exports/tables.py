@@ -1,12 +1,11 @@
 """Exports that are one table: CSV, MATLAB, HFSS and CST."""
 
-import csv
 import io
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from af_input.text import csv_text
 from af_scenarios.design import complex_weights, extras_of
 from islands.results.exports.source import Source
 from islands.results.wording import spreadsheet_text
@@ -15,12 +14,6 @@ MATLAB_USAGE = (
     'array = phased.ConformalArray("ElementPosition", positions_m); '
     'pattern(array, frequency_hz, "Weights", pattern_weights)'
 )
-
-
-def _delimited(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
-    return text.getvalue()
 
 
 def metres_csv(source: Source) -> str:
@@ -36,7 +29,7 @@ def metres_csv(source: Source) -> str:
         rows = [
             [*row, spreadsheet_text(name)] for row, name in zip(rows, ["port", *names], strict=True)
         ]
-    return _delimited(rows)
+    return csv_text(rows)
 
 
 def matlab(source: Source) -> bytes:
@@ -79,7 +72,7 @@ def _hfss_rows(source: Source, default_name: str, power: int, unit: str) -> list
 
 def hfss_modal(source: Source) -> str:
     """A driven-modal source is set by its incident power."""
-    return _delimited([["Source", "Magnitude", "Phase"], *_hfss_rows(source, "Port{n}:1", 2, "W")])
+    return csv_text([["Source", "Magnitude", "Phase"], *_hfss_rows(source, "Port{n}:1", 2, "W")])
 
 
 def hfss_terminal(source: Source) -> str:
@@ -87,7 +80,7 @@ def hfss_terminal(source: Source) -> str:
 
     The table for total voltages has three more columns, which terminate ports.
     """
-    return _delimited([["Source", "Magnitude", "Phase"], *_hfss_rows(source, "Port{n}_T1", 1, "V")])
+    return csv_text([["Source", "Magnitude", "Phase"], *_hfss_rows(source, "Port{n}_T1", 1, "V")])
 
 
 def cst(source: Source) -> str:
@@ -101,4 +94,4 @@ def cst(source: Source) -> str:
     rows = (
         [ports[i] if ports else row[0], *row[1:], 0, 0, 0] for i, row in enumerate(source.rows())
     )
-    return head + _delimited([names, *rows], "\t")
+    return head + csv_text([names, *rows], "\t")

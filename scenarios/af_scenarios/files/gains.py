@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
+from af_input.text import csv_text
 from af_scenarios.files.field_columns import field_columns, headings_of
 from af_scenarios.files.tables import TextTable, read_table
 from af_scenarios.files.units import degrees_in
@@ -42,7 +43,7 @@ class Gains:
         columns = {"theta_deg": theta, "phi_deg": phi, level: self.gain_db}
         columns |= {} if self.cross_db is None else {_CROSS: self.cross_db}
         rows = np.column_stack([column.ravel() for column in columns.values()]).tolist()
-        return "".join(",".join(map(str, row)) + "\n" for row in [columns, *rows])
+        return csv_text([columns, *rows])
 
 
 def _level_columns(table: TextTable) -> tuple[list[int], bool]:
