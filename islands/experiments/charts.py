@@ -1,182 +1,160 @@
-"""Plots of experiments."""
+"""The charts of experiments."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from islands.experiments.bbob import SOLVED
 from islands.experiments.significance import Ranking
 from islands.experiments.statistics import Trial, is_function
-from islands.results.charts import COLOURS, PALE
-from islands.results.drawing import new_figure, plain
+from islands.results.charts import COLOURS, LIMIT, PALE, Chart, Mark, Panel, Series
 
-_DASHES = ("-", "--", ":")
+_LEVEL = "sidelobe level (dB)"
+_LEAST_PAPER_COST = 1e-3  # on a logarithmic axis
 
 
-def comparison_figure(scenario: str, groups: dict[str, list[Trial]], by_time: bool) -> Figure:
-    """Median convergence with its quartile band, and a box plot of the final levels."""
-    figure = new_figure(12, 5)
-    curves, boxes = figure.subplots(1, 2, width_ratios=[3, 2])
-    key, end = (
-        ("curve_seconds", "search_seconds") if by_time else ("curve_evaluations", "evaluations")
-    )
+def _line(number: int, x: Any, y: Any, label: str) -> Series:
+    """One of several lines. When the colours run out, they come again dashed."""
+    rounds, colour = divmod(number, len(COLOURS))
+    return Series(Mark.LINE, x, y, label, COLOURS[colour], 1.5, dashed=rounds % 2 == 1)
+
+
+def _quartiles_panel(groups: dict[str, list[Trial]], by_time: bool, floor: float) -> Panel:
+    key = "curve_seconds" if by_time else "curve_evaluations"
     everyone = [trial for group in groups.values() for trial in group]
-    last = max(trial[end] for trial in everyone)
+    last = max(trial["search_seconds" if by_time else "evaluations"] for trial in everyone)
     grid = np.geomspace(min([last / 2, *(t[key][0] for t in everyone if t[key])]), last, 200)
-    top = max((level for t in everyone for level in t["curve_objective"]), default=0.0)
-    for i, (name, group) in enumerate(groups.items()):
+    top = max((level for trial in everyone for level in trial["curve_objective"]), default=0.0)
+    series = []
+    for number, (name, group) in enumerate(groups.items()):
         levels = [
             np.array([np.inf, *t["curve_objective"]])[np.searchsorted(t[key], grid * (1 + 1e-9))]
             for t in group
         ]
-        low, middle, high = np.quantile(levels, [0.25, 0.5, 0.75], axis=0, method="nearest")
-        colour, dashes = COLOURS[i % len(COLOURS)], _DASHES[i // len(COLOURS) % len(_DASHES)]
-        curves.plot(grid, middle, color=colour, ls=dashes, label=plain(name))
+        quartiles = np.quantile(levels, [0.25, 0.5, 0.75], axis=0, method="nearest")
+        low, middle, high = np.maximum(quartiles, floor)
+        series.append(line := _line(number, grid, middle, name))
         # While a quarter of the runs still miss the limits, the band reaches the top.
-        curves.fill_between(grid, low, np.minimum(high, top), color=colour, alpha=0.15, lw=0)
-    curves.set(xscale="log", xlabel="search time (s)" if by_time else "evaluations")
-    curves.set(ylabel="best level within the limits (dB)", title="median and quartiles")
-    if any(trial["feasible"] for trial in everyone):
-        curves.legend(frameon=False, fontsize="small")
-    finals = [[t["objective"] for t in group if t["feasible"]] for group in groups.values()]
-    labels = [f"{plain(name)} ({len(met)})" for name, met in zip(groups, finals, strict=True)]
-    boxes.boxplot(finals[::-1], tick_labels=labels[::-1], orientation="horizontal")
-    boxes.set(xlabel="final level (dB)", title="runs that met the limits")
+        series.append(Series(Mark.BAND, grid, low, "", line.colour, values=np.minimum(high, top)))
+    xlabel, ylabel = (
+        "search time (s)" if by_time else "evaluations",
+        "best level within limits (dB)",
+    )
+    return Panel(xlabel, ylabel, series, "median and quartiles", log_x=True)
+
+
+def comparison_chart(scenario: str, groups: dict[str, list[Trial]], by_time: bool) -> Chart:
+    """Median convergence with its quartile band, and a box plot of the final levels."""
+    floor = SOLVED if is_function(scenario) else -np.inf
+    curves = _quartiles_panel(groups, by_time, floor)
+    finals = [[max(t["objective"], floor) for t in own if t["feasible"]] for own in groups.values()]
+    names = [f"{name} ({len(met)})" for name, met in zip(groups, finals, strict=True)]
+    series = [Series(Mark.BOXES, y=range(len(finals)), values=finals)]
+    boxes = Panel("final level (dB)", "", series, "runs that met the limits", y_names=names)
     if is_function(scenario):
-        lowest = min(trial["objective"] for trial in everyone)
-        curves.set(ylabel="distance above the minimum", yscale="log")
-        curves.set_ylim(max(lowest, SOLVED) / 3, max(top, SOLVED) * 3)
-        boxes.set_xscale("symlog", linthresh=max(lowest, SOLVED))
-        highest = max(SOLVED, *(trial["objective"] for trial in everyone))
-        boxes.set_xlim(lowest / 2 if lowest > SOLVED else -SOLVED / 3, 2 * highest)
-        boxes.set(xlabel="final distance", title="all runs")
-        boxes.xaxis.get_major_locator().set_params(numticks=5)
-    for axes in (curves, boxes):
-        axes.grid(alpha=0.25)
-    figure.suptitle(plain(scenario))
-    return figure
+        curves = replace(curves, ylabel="distance above the minimum", log_y=True)
+        title = f"all runs; {SOLVED:g} is solved"
+        boxes = replace(boxes, xlabel="final distance", title=title, log_x=True)
+    return Chart([[curves], [boxes]], scenario)
 
 
-def critical_difference_figure(ranking: Ranking) -> Figure:
+def critical_difference_chart(ranking: Ranking) -> Chart:
     """Mean ranks, with a bar over each group whose ranks differ by less than the critical one."""
     names, ranks = list(ranking.ranks), np.array(list(ranking.ranks.values()))
-    figure = new_figure(8, min(1.6 + 0.35 * len(names), 30))
-    axes = figure.subplots()
-    axes.hlines(range(len(names)), 1, ranks, color=PALE, zorder=0)
-    axes.plot(ranks, range(len(names)), "o", color=COLOURS[0])
-    critical, title = ranking.critical_difference, f"mean rank over {ranking.blocks} {ranking.unit}"
-    if critical:
+    series = [Series(Mark.LINE, [1, rank], [n, n], colour=PALE) for n, rank in enumerate(ranks)]
+    series.append(Series(Mark.RINGS, ranks, range(len(names)), size=7))
+    label = f"mean rank over {ranking.blocks} {ranking.unit}"
+    if critical := ranking.critical_difference:
         lasts = np.searchsorted(ranks, ranks + critical, side="left") - 1
         groups = [(i, last) for i, last in enumerate(lasts) if last > max(i, *lasts[:i], 0)]
-        for n, (first, last) in enumerate(groups, 1):
-            axes.plot(ranks[[first, last]], [-0.3 - 0.3 * n] * 2, color="black", lw=3)
-        title += f"; bars join those within the critical difference of {critical:.2f}"
-    axes.set_yticks(range(len(names)), list(map(plain, names)))
-    axes.set(xlim=(0.9, len(names) + 0.1), xlabel=title)
-    axes.invert_yaxis()
-    return figure
+        for n, group in enumerate(groups, 1):
+            series.append(
+                Series(Mark.LINE, ranks[[*group]], [-0.3 - 0.3 * n] * 2, "", "#000000", 3)
+            )
+        label += f"; bars join those within the critical difference of {critical:.2f}"
+    return Chart([[Panel(label, "", series, xlim=(0.9, len(names) + 0.1), y_names=names)]])
 
 
-def _lines_figure(lines: dict[str, tuple[Any, Any]], **labels: Any) -> Figure:
-    figure = new_figure(8, 4.5)
-    axes = figure.subplots()
-    for i, (name, points) in enumerate(lines.items()):
-        colour, dashes = COLOURS[i % len(COLOURS)], _DASHES[i // len(COLOURS) % len(_DASHES)]
-        axes.plot(*points, color=colour, ls=dashes, label=plain(name))
-    axes.set(xscale="log", **labels)
-    axes.set_ylim(bottom=0)
-    axes.grid(alpha=0.25)
-    axes.legend(frameon=False, fontsize="small")
-    return figure
+def _shares_chart(lines: dict[str, Any], xlabel: str, ylabel: str) -> Chart:
+    series = [_line(number, x, y, name) for number, (name, (x, y)) in enumerate(lines.items())]
+    return Chart([[Panel(xlabel, ylabel, series, ylim=(0, None), log_x=True)]])
 
 
-def ecdf_figure(rows: list[Trial], by_time: bool) -> Figure:
+def ecdf_chart(rows: list[Trial], by_time: bool) -> Chart:
     """The share of targets reached, against the budget."""
-    unit, lines = "seconds" if by_time else "evaluations", defaultdict(list)
+    unit, points = "seconds" if by_time else "evaluations", defaultdict(list)
     for row in rows:
-        lines[row["configuration"]].append((row[unit], row["share"]))
-    curves = {name: tuple(np.transpose(points)) for name, points in lines.items()}
-    return _lines_figure(curves, xlabel=unit, ylabel="share of trials' targets reached")
+        points[row["configuration"]].append((row[unit], row["share"]))
+    lines: dict[str, Any] = {name: np.transpose(own) for name, own in points.items()}
+    return _shares_chart(lines, unit, "share of trials' targets reached")
 
 
-def ert_figure(rows: list[Trial]) -> Figure:
+def ert_chart(rows: list[Trial]) -> Chart:
     """The share of targets whose expected running time is within a budget."""
-    times, curves = defaultdict(list), {}
+    times, lines = defaultdict(list), {}
     for row in rows:
         times[row["configuration"]].append(row["ert_evaluations"])
     for name, own in times.items():
-        curves[name] = np.sort([1, *own]), np.arange(len(own) + 1) / len(own)
-    return _lines_figure(curves, xlabel="expected evaluations", ylabel="share of targets")
+        lines[name] = np.sort([1, *own]), np.arange(len(own) + 1) / len(own)
+    return _shares_chart(lines, "expected evaluations", "share of targets")
 
 
-def sweep_figure(scenario: str, limit: str, rows: list[Trial]) -> Figure:
-    """The sidelobe level against a limit."""
-    figure = new_figure(7, 4.5)
-    axes = figure.subplots()
-    for feasible, style, label in (
-        (True, "o-", "within the limits"),
-        (False, "x", "limits missed"),
-    ):
-        if points := [(row["value"], row["sll_db"]) for row in rows if row["feasible"] == feasible]:
-            axes.plot(
-                *np.array(points, dtype=float).T, style, color=COLOURS[not feasible], label=label
-            )
-    axes.set(xlabel=limit, ylabel="sidelobe level (dB)", title=plain(scenario))
-    axes.grid(alpha=0.25)
-    axes.legend(frameon=False)
-    return figure
-
-
-def convergence_figure(scenario: str, curves: dict[str, list[np.ndarray]]) -> Figure:
-    """A paper's own cost against evaluations: each run faintly, and each algorithm's median."""
-    figure = new_figure(7, 4.5)
-    axes = figure.subplots()
-    grid = np.linspace(0, max(curve[-1, 0] for runs in curves.values() for curve in runs), 400)
-    for colour, (name, runs) in zip(COLOURS, curves.items(), strict=False):
-        costs = np.array(
-            [np.append(np.nan, run[:, 3])[np.searchsorted(run[:, 0], grid)] for run in runs]
+def _marked_line(number: int, rows: list[Trial], x: str, y: str, label: str) -> list[Series]:
+    """A line with a dot for each row, and a ring about those that miss a limit."""
+    points = np.array([(row[x], row[y]) for row in rows], dtype=float)
+    line, missed = (
+        _line(number, points[:, 0], points[:, 1], label),
+        [not r["feasible"] for r in rows],
+    )
+    series = [line, Series(Mark.DOTS, line.x, line.y, "", line.colour, 6)]
+    if any(missed):
+        series.append(
+            Series(Mark.RINGS, line.x[missed], line.y[missed], "misses a limit", LIMIT, 11)
         )
-        axes.plot(grid, costs.T, color=colour, lw=0.5, alpha=0.3)
-        axes.plot(grid, np.median(costs, axis=0), color=colour, lw=1.8, label=plain(name))
-    if (
-        everything := np.concatenate([run[:, 3] for runs in curves.values() for run in runs])
-    ).min() >= 0:
-        axes.set_yscale("symlog", linthresh=max(everything.min(), 1e-3))
-    else:  # a cost in dB, which starts at the price of a beam that is too wide
-        axes.set_ylim(everything.min() - 0.5, everything[everything < 0].max() + 0.5)
-    axes.set(xlabel="evaluations", ylabel="the paper's cost", title=plain(scenario))
-    axes.grid(alpha=0.25)
-    axes.legend(frameon=False)
-    return figure
+    return series
 
 
-def codebook_figure(scenario: str, rows: list[Trial]) -> Figure:
+def sweep_chart(scenario: str, limit: str, rows: list[Trial]) -> Chart:
+    """The sidelobe level against a limit."""
+    return Chart([[Panel(limit, _LEVEL, _marked_line(0, rows, "value", "sll_db", ""), scenario)]])
+
+
+def paper_cost_chart(scenario: str, curves: dict[str, list[np.ndarray]]) -> Chart:
+    """A paper's own cost against evaluations: each run thinly, and each algorithm's median."""
+    grid = np.linspace(0, max(curve[-1, 0] for runs in curves.values() for curve in runs), 400)
+    everything = np.concatenate([run[:, 3] for runs in curves.values() for run in runs])
+    is_in_db, series = everything.min() < 0, []
+    for number, (name, runs) in enumerate(curves.items()):
+        costs = np.array([np.append(np.nan, r[:, 3])[np.searchsorted(r[:, 0], grid)] for r in runs])
+        costs = costs if is_in_db else np.maximum(costs, _LEAST_PAPER_COST)
+        median = _line(number, grid, np.median(costs, axis=0), name)
+        series += [*(replace(median, y=own, label="", size=0.2) for own in costs), median]
+    panel = Panel("evaluations", "the paper's cost", series, scenario, log_y=not is_in_db)
+    if is_in_db:  # such a cost starts at the price of a beam that is too wide
+        panel = replace(
+            panel, ylim=(everything.min() - 0.5, everything[everything < 0].max() + 0.5)
+        )
+    return Chart([[panel]])
+
+
+def codebook_chart(scenario: str, rows: list[Trial]) -> Chart:
     """Gain and sidelobes against the scan angle, with a line for each plane of scan."""
-    figure = new_figure(7, 6)
-    upper, lower = figure.subplots(2, sharex=True)
     angle = "theta_deg" if "theta_deg" in rows[0] else "phi_deg"
-    gain = "directivity_dbi" if rows[0]["gain_dbi"] is None else "gain_dbi"
     planes: dict[float | None, list[Trial]] = {}
     for row in sorted(rows, key=lambda row: row[angle]):
         planes.setdefault(row.get("phi_deg") if angle == "theta_deg" else None, []).append(row)
-    for axes, key in ((upper, gain), (lower, "sll_db")):
-        for i, (phi, beams) in enumerate(planes.items()):
-            points = np.array([(row[angle], row[key]) for row in beams], dtype=float)
-            axes.plot(
-                *points.T, "o-", ms=4, color=COLOURS[i % len(COLOURS)], label=f"φ = {phi or 0:g}°"
-            )
-            axes.plot(
-                *points[[not row["feasible"] for row in beams]].T, "x", ms=11, color="#c1272d"
-            )
-        axes.grid(alpha=0.25)
-    if 1 < len(planes) <= len(COLOURS):
-        upper.legend(frameon=False)
-    missed = "" if all(row["feasible"] for row in rows) else "; × misses a limit"
-    upper.set(
-        ylabel="realised gain (dBi)" if gain == "gain_dbi" else "directivity (dBi)",
-        title=plain(scenario) + missed,
-    )
-    lower.set(xlabel="scan angle (°)", ylabel="sidelobe level (dB)")
-    return figure
+
+    def panel(key: str, ylabel: str) -> Panel:
+        series = []
+        for number, (phi, beams) in enumerate(planes.items()):
+            label = f"φ = {phi or 0:g}°" if 1 < len(planes) <= len(COLOURS) else ""
+            series += _marked_line(number, beams, angle, key, label)
+        return Panel("scan angle (°)", ylabel, series)
+
+    if rows[0]["gain_dbi"] is None:
+        gains = panel("directivity_dbi", "directivity (dBi)")
+    else:
+        gains = panel("gain_dbi", "realised gain (dBi)")
+    return Chart([[gains], [panel("sll_db", _LEVEL)]], scenario)

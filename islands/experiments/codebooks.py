@@ -118,7 +118,7 @@ def _write(out: Path, name: str, rows: list[dict[str, Any]]) -> pa.Table:
         for row in rows
     ]
     storage.write_atomically(out / "results.md", tables.markdown(cells))
-    storage.write_atomically(out / "codebook.png", render(charts.codebook_figure(name, rows)))
+    storage.write_atomically(out / "codebook.png", render(charts.codebook_chart(name, rows)))
     return table
 
 

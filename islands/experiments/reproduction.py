@@ -73,7 +73,7 @@ def _firefly_table(seed: int, running: Executor, out: Path) -> None:
     note = f"\nSidelobe levels in dB on {case}, over {runs} runs, by exact measurement.\n"
     storage.write_atomically(out / "firefly-table-14.md", tables.markdown(cells) + note)
     storage.write_atomically(
-        out / "firefly-table-14.png", drawing.render(charts.convergence_figure(case, curves))
+        out / "firefly-table-14.png", drawing.render(charts.paper_cost_chart(case, curves))
     )
 
 
@@ -129,7 +129,7 @@ def _case(
     }
     rivals = {f"published rival ({name})": design for name, design in published.items()}
     _draw(scenario, {_LABELS[name]: design for name, design in designs.items()} | rivals, out)
-    figure = charts.convergence_figure(
+    figure = charts.paper_cost_chart(
         case, {algorithm_of(paper): [outcome.curve for outcome in theirs]}
     )
     storage.write_atomically(out / f"{case}.convergence.png", drawing.render(figure))

@@ -39,7 +39,7 @@ def _write(out: Path, name: str, limit: str, rows: list[dict[str, Any]]) -> pa.T
         figures = (number(row[key], "d" if key == "on" else ".2f") for key in _FIGURES[1:])
         cells.append([f"{row['value']:g}", "yes" if row["feasible"] else "no", *figures])
     storage.write_atomically(out / "results.md", tables.markdown(cells))
-    storage.write_atomically(out / "sweep.png", render(charts.sweep_figure(name, limit, rows)))
+    storage.write_atomically(out / "sweep.png", render(charts.sweep_chart(name, limit, rows)))
     return table
 
 

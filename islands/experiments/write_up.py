@@ -151,10 +151,10 @@ def write_up(out: Path, trials: pa.Table, jobs: Jobs, target: float | None, by_t
     write_configurations(out, jobs)
     write_ioh(out / "ioh", trials.to_pylist(), {key[0]: job.problem for key, job in jobs.items()})
     groups = statistics.grouped(trials)
-    figures = {"critical-difference": charts.critical_difference_figure(ranking)}
-    figures |= {"ecdf": charts.ecdf_figure(ecdf, by_time), "ert": charts.ert_figure(running)}
+    figures = {"critical-difference": charts.critical_difference_chart(ranking)}
+    figures |= {"ecdf": charts.ecdf_chart(ecdf, by_time), "ert": charts.ert_chart(running)}
     for scenario, own in list(groups.items())[:_MOST_PLOTS]:
-        figures[re.sub(r"[^-.0-9A-Za-z]", "_", scenario)] = charts.comparison_figure(
+        figures[re.sub(r"[^-.0-9A-Za-z]", "_", scenario)] = charts.comparison_chart(
             scenario, own, by_time
         )
     for name, figure in figures.items():

@@ -1,5 +1,6 @@
 """Charts as plain data, which `drawing` turns into files. It imports nothing heavy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from typing import Any
@@ -24,6 +25,7 @@ class Mark(StrEnum):
     LEVEL = auto()  # lines across the panel at each y
     SPAN = auto()  # shading between two x
     RINGS = auto()  # hollow dots, which point something out
+    BOXES = auto()  # at each y, a box plot along x of that entry of `values`
 
 
 class Scale(StrEnum):
@@ -86,6 +88,7 @@ class Panel:
     linear_to: float | None = None
     log_x: bool = False
     log_y: bool = False
+    y_names: Sequence[str] = ()  # of the rows at y = 0, 1, 2 and so on, from the top
 
 
 @dataclass(frozen=True, eq=False)

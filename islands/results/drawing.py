@@ -12,20 +12,15 @@ from islands.results.charts import PHASE_COLOURS, Chart, Mark, Panel, Scale, Ser
 
 _MOST_VECTOR_DOTS = 3000
 _LEGEND_LETTERS_AN_INCH = 15
+_NAME_INCHES_A_LETTER, _INCHES_A_NAME = 0.075, 0.3
 _MAP_TICKS = 6  # more would touch
 _LEGEND_COLUMNS, _LEGEND_ROW = 4, 0.045  # the height of a row, as a part of the figure's
 
 
-def new_figure(width: float = 9.0, height: float = 4.5) -> Figure:
-    """A figure that needs no display."""
-    return Figure(figsize=(width, height), layout="constrained")
-
-
-def render(figure: Figure | Chart, kind: str = "png") -> bytes:
+def render(chart: Chart, kind: str = "png") -> bytes:
     """PNG, SVG or PDF bytes."""
     buffer, quick = io.BytesIO(), {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
-    drawn = _figure(figure) if isinstance(figure, Chart) else figure
-    drawn.savefig(buffer, format=kind, dpi=130, **quick)  # type: ignore[arg-type]
+    _figure(chart).savefig(buffer, format=kind, dpi=130, **quick)  # type: ignore[arg-type]
     return buffer.getvalue()
 
 
@@ -71,6 +66,8 @@ def _draw_series(axes: Axes, s: Series) -> None:
         axes.fill_between(s.x, s.y, s.values, alpha=0.25, lw=0, **style)
     elif s.mark is Mark.RINGS:
         axes.plot(s.x, s.y, "o", ms=s.size, mfc="none", mew=1.5, **style)
+    elif s.mark is Mark.BOXES:
+        axes.boxplot(s.values, positions=s.y, orientation="horizontal")
     elif s.mark is Mark.SPAN:
         axes.axvspan(*s.x, zorder=0, **style)
     elif s.mark in (Mark.UPRIGHT, Mark.LEVEL):
@@ -101,6 +98,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.set_xscale("symlog", linthresh=panel.linear_to, linscale=1.0)
         axes.set_xticks([t for t in (0, 1, 3, 10, 30, 90) if t == 0 or t > panel.linear_to / 6])
         axes.xaxis.set_major_formatter("{x:g}")
+    if panel.y_names:
+        axes.set_yticks(range(len(panel.y_names)), list(map(plain, panel.y_names)))
+        axes.invert_yaxis()
     ends = {name: given for name in ("xlim", "ylim") if (given := getattr(panel, name))}
     axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel, **ends)
     axes.set_title(plain(panel.title), size=11, y=1.0)
@@ -115,7 +115,10 @@ def _has_colour_bar(panel: Panel) -> bool:
 def _figure(chart: Chart) -> Figure:
     """With fixed margins, since a solved layout would draw everything twice."""
     wide = len(chart.columns) > 1
-    figure = Figure(figsize=(4.5 * len(chart.columns) + 2, 5) if wide else (9, 4.8))
+    width, height = (4.5 * len(chart.columns) + 2, 5.0) if wide else (9.0, 4.8)
+    names = chart.columns[-1][0].y_names
+    names_inches = _NAME_INCHES_A_LETTER * max(map(len, names), default=0)
+    figure = Figure(figsize=(width + names_inches, max(height, _INCHES_A_NAME * len(names))))
     labels = {s.label for column in chart.columns for p in column for s in p.series if s.label}
     fitting = (
         _LEGEND_LETTERS_AN_INCH * figure.get_figwidth() // (max(map(len, labels), default=0) + 6)
@@ -126,11 +129,11 @@ def _figure(chart: Chart) -> Figure:
     grid = figure.add_gridspec(
         1,
         len(chart.columns),
-        left=0.075,
+        left=0.075 + (0 if wide else names_inches / figure.get_figwidth()),
         right=0.92 if _has_colour_bar(chart.columns[-1][0]) else 0.98,
         top=top,
         bottom=min(bottom, 0.5),
-        wspace=0.4,
+        wspace=0.4 + names_inches / 4.5,
     )
     handles: dict[str, Any] = {}
     for i, column in enumerate(chart.columns):

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
 import islands
@@ -72,7 +73,7 @@ def worked_example(name: str) -> None:
         "Islands": islands.run(scenario, time=EXAMPLES[name]).design,
         "sunflower": sunflower(scenario),
     }
-    figure, rows = drawing.new_figure(9.5, 8), []
+    figure, rows = Figure((9.5, 8), layout="constrained"), []
     for axes, (label, design) in zip(figure.subplots(2, 2), designs.items(), strict=True):
         draw_pair(axes, scenario, design, label, floor=-25)
         found = islands.evaluate(design, scenario)
@@ -95,7 +96,10 @@ def beam_example(name: str) -> None:
 
 def thinned_disc() -> None:
     """The README's second example."""
-    scenario, figure = islands.load_scenario("thinned-disc-25"), drawing.new_figure(9.5, 4)
+    scenario, figure = (
+        islands.load_scenario("thinned-disc-25"),
+        Figure((9.5, 4), layout="constrained"),
+    )
     design = islands.run(scenario, time="12s").design
     title = f"{np.count_nonzero(design.amplitude)} of {len(design.amplitude):,} elements on"
     draw_pair(figure.subplots(1, 2), scenario, design, title, floor=-45)
@@ -103,7 +107,7 @@ def thinned_disc() -> None:
 
 
 def axes_figure() -> None:
-    figure = drawing.new_figure(6.5, 5.2)
+    figure = Figure((6.5, 5.2), layout="constrained")
     axes = figure.add_subplot(projection="3d")
     for name, tip in zip("xyz", 1.3 * np.eye(3), strict=True):
         axes.quiver(0, 0, 0, *tip, color="black", lw=1, arrow_length_ratio=0.06)
