@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field
 
 from af_kernels.cost.objective import COST, FNBW, HPBW
-from af_kernels.fourier.cooling import CAUTION, DONE, Schedule
+from af_kernels.fourier.cooling import DONE, Schedule
 from af_kernels.runtime import threads
 from af_scenarios.judging.figures import Figures
 from af_scenarios.lowered.encoding import Encoding
@@ -31,7 +31,7 @@ from islands.searchers.thinning.trimming import Trimmer
 
 _STEP_NS = 1e8
 _FIRST_GREY, _LAST_GREY = 0.07, 0.001  # the schedule for the mean of density × (1 - density)
-_LEARNING, _MOST_LEARNING = 2.0, 0.005  # how often in a run samples' weights follow their excess
+_LEARNING, _MOST_LEARNING = 0.5, 0.005  # how often in a run samples' weights follow their excess
 _REPULSION = 1.0
 _FIRST_DEPTH, _DEPTH_FALL, _STRIDE_RISE = 1.5, 0.5, 2.0  # see `Schedule`
 _BALANCED_DEPTH = 0.3  # where a beam must just meet a limit, a deep clip would blur its level
@@ -47,9 +47,7 @@ _TYPICAL_SIZE = 2000  # elements, for which the next two hold
 _BOLDNESS, _DEPTH_DB = 2.7, 2.0
 _DEPTH_POWER, _DEPTH_RANGE_DB = 0.27, (0.9, 2.8)  # in a larger array, a few near lobes set the peak
 _FIRST_BOLDNESS, _BOLDER, _LEAST_MOST_BOLDNESS = 2.0, 1.8, 2.4
-_UNSTABLE_DB = 2.0  # a run that jumped, and ends this much worse than the last, was too bold
-_FORGETTING_DB = 0.03  # how much the level that a run must beat rises with each run
-_DEPTH_SPREAD, _GUARD_SPREAD = 0.12, 0.03  # on their logarithms, from run to run
+_GUARD_SPREAD = 0.03  # on its logarithm, from run to run
 _START_NOISE, _START_SHARE = 0.05, 0.7  # on a taper; a given design's part of the blend
 _MIGRANTS_LEAD_DB = 0.3
 _STEPS_A_SLOT, _LEAST_LONGEST = 40, 2000  # past so many steps, a longer run gains nothing
@@ -69,7 +67,7 @@ _AMPLE_STEPS = 10_000  # with fewer left, steps are worth more than samples
 class IftParams(Params):
     """Runs grow from `first_steps` by `growth` to `most_steps`, since slower ones end lower.
 
-    The clipping level lies `depth_db` below the present peak; each run varies the best so far.
+    The clipping level lies `depth_db` below the present peak.
     Where a few near lobes set the level, later runs take `fine_per_lobe` samples, if that is more.
     `per_lobe` is 5 on a planar lattice, and else 4.
     """
@@ -163,12 +161,10 @@ class IterativeFourier(ArraySearcher):
         )
         return int(length)
 
-    def _choose(self, is_longer: bool) -> None:
-        """A longer run wins at almost any depth, so it tells nothing about that."""
-        choices, best, normal = self.choices, self.best_choices, self.rng.standard_normal
-        spread = 0.0 if self.ends_budget else 1.0
-        choices.depth_db = best.depth_db * exp(spread * (not is_longer) * _DEPTH_SPREAD * normal())
-        choices.guard = best.guard * exp(spread * _GUARD_SPREAD * normal())
+    def _choose(self) -> None:
+        choices, best = self.choices, self.best_choices
+        spread = 0.0 if self.ends_budget else _GUARD_SPREAD
+        choices.guard = best.guard * exp(spread * self.rng.standard_normal())
         if self.aimed_guard:
             most = _UNTRIED_GUARD * best.guard if self.ends_budget else np.inf
             choices.guard = min(self.aimed_guard, most)
@@ -204,7 +200,7 @@ class IterativeFourier(ArraySearcher):
 
     def _begin(self) -> None:
         steps = self._plan_steps()
-        self._choose(steps > self.run.steps)
+        self._choose()
         if steps >= _WORTH_A_CONTINUOUS_LEVEL and not self.continuous_db:
             self._find_continuous_level()
         levels_db = self.run.levels_db
@@ -342,12 +338,10 @@ class IterativeFourier(ArraySearcher):
         if self._learns and self.run.steps < _TELLING_STEPS:
             self._reweigh_masks(self._problem.measure(genome))
 
-        if cost > self.last_cost + _UNSTABLE_DB and self.run.controls[CAUTION] > 0:
-            self.most_boldness = max(self.choices.boldness / _BOLDER, 1.0)
         self.aimed_guard = self._next_guard(genome, gained=cost < self.last_cost)
         if cost < self.last_cost:
             self.best_choices.restore(self.choices.state())
-        self.last_cost, self.runs = min(cost, self.last_cost + _FORGETTING_DB), self.runs + 1
+        self.last_cost, self.runs = min(cost, self.last_cost), self.runs + 1
         self._choose_sampling()
 
     def _next_guard(self, genome: np.ndarray, gained: bool) -> float:

@@ -23,7 +23,6 @@ from af_scenarios.measurement.pattern import decibels
 
 _MOST_NULL_WEIGHT = 100  # times a sidelobe's; more would overflow float32
 _MOST_MASK_GAIN, _NO_CEILING = 30.0, 1e6
-_SKIRT_FROM, _SKIRT_SLOPE = 0.7, np.pi  # of the guard; in the hyperbolic cosine, for each lobe
 _NEAR_LOBES_LEAD_DB = 4.5  # over a random thinning's mean; far lobes can be kept lower than this
 _FINE_SIZES = range(4000, 60_001)  # smaller arrays gain nothing, and larger cost too much memory
 
@@ -131,27 +130,12 @@ class Thinning:
         """For each sample, with the main lobe's edge at this guard."""
         return (self.sampling.samples.points[k.OPEN] > 0) & (self._distances >= guard)
 
-    def _skirt(self, guard: float) -> tuple[np.ndarray, np.ndarray]:
-        """The last samples inside a guard, and the fields of a Chebyshev beam that ends there.
-
-        Without them the main lobe's edge would jump from one sample to the next.
-        """
-        near = np.flatnonzero(self.is_sidelobe(guard * _SKIRT_FROM) & (self._distances < guard))
-        points = self.sampling.samples.points[:3, near].T
-        lobes = Aperture(self.encoding.envelope).in_lobes(points) if len(near) else np.zeros(0)
-        edges = lobes * guard / self._distances[near]
-        last = edges - lobes < 1 / self.per_lobe
-        return near[last], np.cosh(_SKIRT_SLOPE * np.sqrt(np.maximum(edges**2 - lobes**2, 0))[last])
-
     def limits(self, guard: float) -> np.ndarray:
         """The table that `clipping.clip_excess` takes."""
         s = self.sampling.samples
         table = aligned_zeros((4, self.sampling.count))
         table[clipping.FIELD_GAIN], table[clipping.CEILING] = s.points[k.GAIN], _NO_CEILING
         table[clipping.SIDELOBE] = self.is_sidelobe(guard)
-        skirt, fields = self._skirt(guard)
-        table[clipping.SIDELOBE, skirt] = 1.0
-        table[clipping.FIELD_GAIN, skirt] /= fields
         bounded = slice(s.bounds_at, s.bounds_at + s.bounds.shape[1])
         table[clipping.CEILING :, bounded] = np.sqrt(s.bounds[: k.PRICE])
         return table
