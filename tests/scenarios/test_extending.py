@@ -144,6 +144,9 @@ _RADAR = {"array": {"kind": "mimo", "transmit": 3, "receive": 5, "length": 8}}
 _RADAR |= {"limits": {"main_beam_deg": 9}}
 
 
+_BUDGETS = {"convex": 200_000} | dict.fromkeys(["layout", "swap", "ift", "slide"], 40_000)
+
+
 def mean_db(result, case):
     design = virtual_array(result.design) if case is _RADAR else result.design
     levels = reference.level_db(design, _sector(None), np.array([0, 0, 1]))
@@ -167,7 +170,7 @@ def mean_db(result, case):
     ],
 )
 def test_a_new_term_on_the_pattern_binds_in_every_search(mix, case, new_limits):
-    budget = 300 if case in (_TILED, _RADAR) else 20_000 if case is _SPACED else 4000
+    budget = 300 if case in (_TILED, _RADAR) else _BUDGETS.get(mix, 4000)
     most_db = mean_db(quick(case, evaluations=budget, islands=mix), case) - 3
     limited = case | {"limits": case["limits"] | {"mean_sll_db": most_db}}
     bound = quick(limited, evaluations=budget, islands=mix)

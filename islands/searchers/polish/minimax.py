@@ -159,6 +159,7 @@ def _minimise_level(
 def _iteration_ns(beam: Encoding, genes: int) -> float:
     aperture, views = Aperture(beam.envelope), beam.waves.views
     rows = sum(aperture.sample_count(view, _ROWS_PER_LOBE) for view in views) + 8
+    rows *= 1 if beam.waves.is_cut else 2  # a tile of the sky has five times the nodes
     _, along, around = quadrature_shape(beam.envelope, beam.waves.is_isotropic)
     radiated = sum(form.power is Power.RADIATED for form in beam.terms.of(QuadraticForm))
     forms_ns = cost_model.sqp_form(beam.size, 2 * along * around) * radiated * len(views)

@@ -55,7 +55,8 @@ def levels_for_masks(levels_db: np.ndarray, masks: list[set[str]], figures: Figu
     """
     beams, shared_db = (figures.beams or {"": figures}).values(), []
     for level_db, sources, beam in zip(levels_db, masks, beams, strict=True):
-        excesses = (v.value - v.limit for v in beam.limits if v.source in sources)
+        verdicts = (own for own in beam.limits if (own.source or f"limits.{own.name}") in sources)
+        excesses = (own.value - own.limit for own in verdicts)
         excess = max(excesses, default=-np.inf) + _MASK_SAFETY_DB
         shared_db.append(max(beam.rank[1], level_db + _MASK_GAIN * excess))
     return np.minimum(shared_db, 0.0)

@@ -66,7 +66,7 @@ class Chain:
 
     def __init__(self, thinning: Thinning) -> None:
         self._thinning, self._clipper = thinning, (clipper := Clipper(thinning))
-        self.linear, self._cells = LinearLimits(thinning), Cells(thinning, clipper)
+        self.linear, self._cells = LinearLimits(thinning, with_sums=False), Cells(thinning, clipper)
         self.wide_masks = [{s for s, _ in own.sampling.wide_masks} for own in clipper.thinnings]
         self._beam_count, self._fused = len(thinning.encoding.beams), list(clipper.fused)
         self._differences = {

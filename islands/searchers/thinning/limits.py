@@ -8,7 +8,7 @@ from af_kernels.cost import samples as k
 from af_kernels.cost.objective import PER_RELATIVE
 from af_kernels.genes.coding import AMPLITUDE
 from af_scenarios.lowered.operators.transforms import wave_table
-from af_scenarios.lowered.terms import Constraint
+from af_scenarios.lowered.terms import Constraint, Power
 from islands.searchers.thinning.states import Thinning, is_array_factor
 
 _LOG_POWER_PER_WIDTH = 2.8  # of a Gaussian beam, at its half-power points
@@ -18,17 +18,21 @@ _PER_DB = log(10) / 10
 class LinearLimits:
     """Each has an excess, priced in ln(sidelobe power), and that excess's slope by each slot."""
 
-    def __init__(self, thinning: Thinning) -> None:
+    def __init__(self, thinning: Thinning, with_sums: bool = True) -> None:
         self._thinning, s = thinning, thinning.sampling.samples
         probes = s.cuts[:, k.PROBES].astype(int) if s.hpbw_deg else np.zeros(0, dtype=int)
         at = np.concatenate([probes, probes + 3])
         table = wave_table(thinning.encoding.envelope, s.points[:3, at]) * s.points[k.GAIN, at]
         self._probe_waves = (table[:, 0] + 1j * table[:, 1]).T
         plain = is_array_factor(thinning.encoding)
+        forms = thinning.sampling.forms
         self._forms = [
             i
-            for i, price in enumerate(s.form_prices)
-            if plain and price and s.form_ends[i] not in s.drives
+            for i, form in enumerate(forms)
+            if plain
+            and form.price
+            and form.power is Power.RADIATED
+            and (with_sums or not form.quadrature)
         ]
         self._field = thinning.sampling.blank_field()
         self._constraints = thinning.encoding.terms.of(Constraint)

@@ -18,7 +18,8 @@ from af_kernels.runtime.simd import LANES64, cis, fma, load, mul, store, sub, to
 # field, or the root of the summed power at any number of points.
 HIGHEST, LOWEST, REAL, SUMMED = range(4)
 NODES = 5  # along each coordinate
-_ROUNDS, _SHRINKING = 3, 4.0  # of the search for an extreme
+# Of the search for an extreme, in a patch whose coordinates run from -1 to 1.
+_NEWTON_STEPS, _MOST_STEP, _DIFFERENCE, _SETTLED = 8, 0.25, 1e-3, 1e-3
 
 
 class Patches(NamedTuple):
@@ -104,32 +105,51 @@ def _power(fields: np.ndarray, p: Patches, row: int, a: float, b: float) -> floa
 
 
 @inner
-def _extreme(fields: np.ndarray, p: Patches, row: int, axes: int) -> tuple[float, float]:
-    """Where a patch's extreme lies: parabolas through ever closer samples, axis by axis."""
-    sign = -1.0 if p.kinds[row] == LOWEST else 1.0
-    a, b, step, top = 0.0, 0.0, 0.25, -np.inf
-    for node in range(NODES**axes if axes else 0):  # a thin lobe may share a patch with a skirt
+def _best_node(fields: np.ndarray, p: Patches, row: int, points: int) -> tuple[float, float]:
+    """The coordinates of the extreme among the nodes. A thin lobe may share them with a skirt."""
+    sign, best, top = -1.0 if p.kinds[row] == LOWEST else 1.0, 0, -np.inf
+    for node in range(points):
         power = 0.0
         for part in range(p.parts[row]):
             field = fields[p.ends[row] + node * p.parts[row] + part]
             power += field.real**2 + field.imag**2
         if sign * power > top:
-            a, b, top = node % NODES / 2 - 1, node // NODES / 2 - 1, sign * power
-    for _ in range(_ROUNDS + 2 * (axes - 1)):
-        for axis in range(axes):
-            middle = min(max(b if axis else a, step - 1), 1 - step)
-            before = here = after = 0.0
-            for i in range(3):
-                at = middle + (i - 1) * step
-                power = _power(fields, p, row, a if axis else at, at if axis else b)
-                before, here, after = here, after, sign * power
-            bend = before - 2 * here + after
-            shift = 1.0 if after > before else -1.0
-            if bend < 0:
-                shift = min(max(0.5 * (before - after) / bend, -2.0), 2.0)
-            at = min(max(middle + shift * step, -1.0), 1.0)
-            a, b = (a, at) if axis else (at, b)
-        step /= _SHRINKING ** (1 / max(axes, 1))
+            best, top = node, sign * power
+    return best % NODES / 2 - 1, best // NODES / 2 - 1
+
+
+@inner
+def _newton_step(at: float, slope: float, bend: float) -> float:
+    """Toward a maximum, by half a node's gap at most, and not out of the patch."""
+    step = -slope / bend if bend < 0 else _MOST_STEP * np.sign(slope)
+    return min(max(step, -_MOST_STEP, -1 - at), _MOST_STEP, 1 - at)
+
+
+@inner
+def _extreme(fields: np.ndarray, p: Patches, row: int, points: int) -> tuple[float, float]:
+    """Where a patch's extreme lies, by Newton's method on differences."""
+    sign, h = -1.0 if p.kinds[row] == LOWEST else 1.0, _DIFFERENCE
+    a, b = _best_node(fields, p, row, points)
+    for _ in range(_NEWTON_STEPS if points > 1 else 0):
+        here = sign * _power(fields, p, row, a, b)
+        before, after = (
+            sign * _power(fields, p, row, a - h, b),
+            sign * _power(fields, p, row, a + h, b),
+        )
+        by_a, bend_a = (after - before) / (2 * h), (before - 2 * here + after) / h**2
+        step_b = twist = 0.0
+        if points > NODES:
+            below = sign * _power(fields, p, row, a, b - h)
+            above = sign * _power(fields, p, row, a, b + h)
+            by_b, bend_b = (above - below) / (2 * h), (below - 2 * here + above) / h**2
+            twist = (sign * _power(fields, p, row, a + h, b + h) - after - above + here) / h**2
+            if bend_a < 0 and (abs(a) < 1 or a * by_a < 0):  # then a follows b along a ridge
+                by_b, bend_b = by_b - twist * by_a / bend_a, bend_b - twist**2 / bend_a
+            step_b = _newton_step(b, by_b, bend_b)
+        step_a = _newton_step(a, by_a + twist * step_b, bend_a)
+        a, b = a + step_a, b + step_b
+        if abs(step_a) + abs(step_b) < _SETTLED:
+            break
     return a, b
 
 
@@ -139,7 +159,7 @@ def _extreme_level(
 ) -> float:
     first, parts = p.ends[row], p.parts[row]
     points = (p.ends[row + 1] - first) // parts
-    a, b = _extreme(fields, p, row, 0 if points == 1 else 1 if points == NODES else 2)
+    a, b = _extreme(fields, p, row, points)
     level, across, down = _power(fields, p, row, a, b) ** 0.5 + 1e-30, _lagrange(a), _lagrange(b)
     for part in range(parts):
         by = _between(fields, p, row, part, a, b).conjugate() * (1 / level)

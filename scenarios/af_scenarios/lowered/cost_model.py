@@ -120,7 +120,7 @@ def port_measurement(ports: int, samples: int) -> float:
 
 def sqp_iteration(genes: int, rows: int, elements: int) -> float:
     """One iteration of the minimax solver."""
-    return 9e4 + 0.45 * (rows + 2 * genes) * genes**2 + rows * (700 + 25 * elements + 40 * genes)
+    return 2.2e5 + 0.45 * (rows + 2 * genes) * genes**2 + rows * (700 + 25 * elements + 40 * genes)
 
 
 def sqp_form(elements: int, nodes: int) -> float:

@@ -18,6 +18,7 @@ LEVEL_MARGIN_DB = 0.02  # the search aims this far inside a limit, so that measu
 _FOLDED_CUT_MARGIN_DB = 0.1
 LOBE_SAMPLES = 48
 _FORM_MARGIN = 10 ** (0.01 / 10)
+_PEAK_OVER_MEAN = 2.5  # of the powers among a thinned array's sidelobes
 _WIDE_LOBES, _GRIDDED_LOBES = 2.0, 8.0  # along each coordinate of a mask
 _SKIRT_LOBES = 3.0  # past the main beam, in which the level is too steep to move a sample
 
@@ -29,9 +30,8 @@ def _lobes_across(plan: Plan, view: View, count: int, fineness: float) -> float:
 
 def _wide_mask(plan: Plan, bound: LevelBound, lobes: float) -> str:
     """The bound's source if it is a wide mask."""
-    c, is_upper = plan.coding, not (bound.lower_db or bound.cross_polar)
-    only_switches = c.keys_at >= 0 and c.amplitude_at < 0 and c.phase_at < 0
-    return bound.source if only_switches and is_upper and lobes > _WIDE_LOBES else ""
+    is_upper = not (bound.lower_db or bound.cross_polar)
+    return bound.source if plan.only_switches and is_upper and lobes > _WIDE_LOBES else ""
 
 
 def _on_the_grid(plan: Plan, rows: Rows) -> Rows:
@@ -109,10 +109,14 @@ def form_rows(plan: Plan, view: View, form: QuadraticForm) -> Iterator[Rows]:
     spare = padded(len(weights)) - len(weights)
     rows = plan.rows(Role.FORM, view, np.pad(nodes, ((0, spare), (0, 0)), mode="edge"))
     weights = np.pad(weights, (0, spare)) * form.factor(view) * (_FORM_MARGIN if form.price else 1)
+    if form.quadrature and plan.only_switches:  # a clip takes it as a mask, which has no price
+        mask = plan.rows(Role.BOUND, view, nodes)
+        yield replace(mask, upper=_PEAK_OVER_MEAN / weights.sum(), wide_mask=form.source)
     if both:
         rows.cross_from = count
     if both and plan.waves.sharing is not Sharing.OWN_WAVES:
         rows.gain[count : 2 * count] = plan.waves.gains(view, nodes[count:], True)
+    rows.term = form
     yield replace(
         rows, weight=weights, price=form.price, is_drive=is_drive, is_peak=form.power is Power.PEAK
     )

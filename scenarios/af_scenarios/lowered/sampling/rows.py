@@ -37,7 +37,7 @@ class Rows:
     upper: Values = 1e20  # BOUND: relative powers
     lower: Values = 0.0
     wide_mask: str = ""  # BOUND: the source of an upper bound over many lobes of a thinned array
-    term: Term | None = None  # BOUND: what they are of
+    term: Term | None = None  # BOUND and FORM: what they are of
     merged: int = 0  # BOUND: samples that went into others
     price: float = 0.0  # BOUND and FORM
     weight: Values = 0.0  # FORM
@@ -54,7 +54,8 @@ class Plan:
         self, encoding: Encoding, per_lobe: float, smooth: bool, aperture: Aperture | None = None
     ) -> None:
         self.waves, self.terms, self.fold = encoding.waves, encoding.terms, encoding.fold
-        self.coding = encoding.coding
+        self.coding = c = encoding.coding
+        self.only_switches = c.keys_at >= 0 and c.amplitude_at < 0 and c.phase_at < 0
         self.per_lobe, self.smooth = per_lobe, smooth
         self.aperture = aperture or Aperture(encoding.envelope)  # that shapes the pattern
         self.envelope = aperture.points if aperture else encoding.envelope

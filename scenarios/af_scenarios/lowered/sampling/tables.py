@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Sampling:
     highest: float
     wide_masks: list[tuple[str, slice]]  # each one's source and samples; see `Rows.wide_mask`
     merged: int  # samples that went into others on the grid, and that measurement still takes
+    forms: list[Any]  # the `QuadraticForm` of each of the kernels' forms
 
     @property
     def count(self) -> int:
@@ -180,4 +182,7 @@ def sample(
     peaks = [at for at, rows in forms if rows.is_peak], encoding.freedoms.amplitudes[1]
     wide = [(b.wide_mask, slice(at, at + len(b.q))) for at, b in everything if b.wide_mask]
     runs, merged = list(_runs(everything)), sum(rows.merged for _, rows in everything)
-    return Sampling(samples, radius, runs, plan.lattice, per_lobe, lobes_at, *peaks, wide, merged)
+    terms = [rows.term for _, rows in forms]
+    return Sampling(
+        samples, radius, runs, plan.lattice, per_lobe, lobes_at, *peaks, wide, merged, terms
+    )

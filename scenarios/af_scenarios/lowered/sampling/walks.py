@@ -58,7 +58,7 @@ def _half_power_points(plan: Plan, view: View) -> np.ndarray:
 
 def limit_rows(plan: Plan, view: View, groups: Sequence[Rows]) -> list[Rows]:
     """Of one view's rows, those of nulls and upper masks; and those of a half-power width."""
-    bounds = [rows for rows in groups if rows.role is Role.BOUND]
+    bounds = [rows for rows in groups if rows.role is Role.BOUND and rows.price]
     # The main lobe's reach sees to a first null.
     bounds = [
         rows
