@@ -13,9 +13,9 @@ import numpy as np
 from af_input.errors import InputError
 from islands.errors import RunError
 from islands.results.storage import check_version, write_atomically
-from islands.results.upgrades import from_format_1, from_format_3
+from islands.results.upgrades import from_format_1, from_format_3, from_format_4
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _LATEST, _PREVIOUS, _DAMAGED = "latest.ckpt", "previous.ckpt", "latest.damaged"
 _READING_PAUSES = (0.1, 0.5, 0.0)  # seconds after each try
 _ARRAY = "$array"
@@ -63,7 +63,8 @@ def decode(data: bytes, path: Path) -> Any:
 
     state = json.loads(tree, object_hook=revive)
     state = from_format_1(state) if header["format_version"] == 1 else state
-    return from_format_3(state) if header["format_version"] <= 3 else state
+    state = from_format_3(state) if header["format_version"] <= 3 else state
+    return from_format_4(state) if header["format_version"] <= 4 else state
 
 
 def save(folder: Path, state: Any) -> None:

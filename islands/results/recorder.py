@@ -23,7 +23,7 @@ from islands.results import checkpoint
 from islands.results.digests import folder_digest
 from islands.results.doubling import Doubling
 from islands.results.history import Cursor, Logs
-from islands.results.rescoring import objective_has_changed, score_anew, take_up
+from islands.results.rescoring import adopt_designs, objective_has_changed, score_anew, take_up
 from islands.results.shelf import BEST, Shelf, alternative_files
 from islands.results.storage import (
     FileInUse,
@@ -160,8 +160,10 @@ class Recorder:
             score_anew(job, planner, [folder / name for name in recorder.shelf.designs()])
             log.warning("the run's %s has changed, so its designs are scored anew", changed)
             recorder._replace_designs()
-        else:
-            recorder._keep_designs()
+            return recorder
+        if state.get("is_upgraded"):
+            adopt_designs(job, planner, [folder / name for name in recorder.shelf.designs()])
+        recorder._keep_designs()
         return recorder
 
     def _replace_designs(self) -> None:

@@ -78,5 +78,15 @@ def score_anew(job: Job, planner: Planner, files: Sequence[Path]) -> None:
     fitting = [genome for genome in held.values() if job.problem.can_start_from(genome)]
     found = sorted(take_up(job.problem, files), key=lambda own: own.rank)
     planner.score_anew([*fitting, *(own.genome for own in found)])
+    _archive(planner, found)
+
+
+def _archive(planner: Planner, found: list[Verified]) -> None:
     if found:
         planner.archive.take(planner.epoch, {0: Report(improved=found[0], found=tuple(found))})
+
+
+def adopt_designs(job: Job, planner: Planner, files: Sequence[Path]) -> None:
+    """Let the archive have the designs in these files, unless that would call the user's code."""
+    if not (job.problem.slow or job.problem.objective):
+        _archive(planner, sorted(take_up(job.problem, files), key=lambda own: own.rank))

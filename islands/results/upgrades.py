@@ -114,6 +114,22 @@ def from_format_3(state: State) -> State:
     return state | {"planner": planner}
 
 
+def _searcher_4(old: State) -> State:
+    """`slide` had an annealer of its own, whose run begins again. A goal's stint may hold one."""
+    if isinstance(old.get("inner"), dict):
+        return old | {"inner": _searcher_4(old["inner"])}
+    return {"elite": old["elite"]} if {"emphasis", "temperature"} <= old.keys() else old
+
+
+def from_format_4(state: State) -> State:
+    """Its last epoch was another release's, so repeating that need not find its design again."""
+    states = [
+        own | {"searcher": _searcher_4(own["searcher"])} if "searcher" in own else own
+        for own in state["planner"]["states"]
+    ]
+    return state | {"planner": state["planner"] | {"states": states}, "is_upgraded": True}
+
+
 def replay_solves(old: State, planner: "Planner", solves: Any) -> None:
     """Until format 4, a run with a solver kept only its log. Its islands now hear all of that."""
     assert planner.turns

@@ -108,7 +108,8 @@ def test_transforms_match_the_plain_sum_and_its_transpose(kind, lattice, real):
     encoding = Encoding(islands.load_scenario({"array": array, "vary": AMPLITUDE, **tables}))
     sampling, rng = sample(encoding, 2.0), np.random.default_rng(0)
     q, field = sampling.samples.points[:3], sampling.blank_field()
-    transform = kind(encoding.envelope, sampling if kind is FftTransform else q)
+    grid = (sampling.lattice, sampling.per_lobe) if kind is FftTransform else ()
+    transform = kind(encoding.envelope, q, *grid)
     waves = np.exp(2j * np.pi * encoding.envelope @ q)
     weights = rng.random(182).astype(np.float32) * (
         1 if real else np.exp(2j * rng.random(182)).astype(np.complex64)

@@ -5,7 +5,7 @@ and elements can settle into an order that switching at random would never find.
 """
 
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -146,10 +146,6 @@ class SlideSearch(ArraySearcher):
         length = int(p.first_sweeps * walks.sweep_ns / problem.nanoseconds) + 1
         params = _COOLING.model_copy(update={"first_length": length, "growth": p.growth})
         self.annealer = Annealer(walks, params, self._ledger, self.rng)
-
-    def restore(self, state: dict[str, Any]) -> None:
-        # Until format 4 it had an annealer of its own, whose run begins again.
-        super().restore(state if "annealer" in state else {"elite": state["elite"]})
 
     def rehearse(self) -> None:
         self.annealer.warm_up()
