@@ -47,7 +47,7 @@ class SlideParams(Params):
 class Slides(Walks):
     """Each run starts from an even sampling of a good density."""
 
-    squarings = (3, 3)  # one move changes the pattern too much for a higher norm
+    squarings = (3, 4)  # one move changes the pattern too much for a higher norm
 
     def __init__(self, scoring: Scoring, per_lobe: float) -> None:
         encoding = scoring.encoding
