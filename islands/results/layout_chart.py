@@ -7,7 +7,7 @@ from af_scenarios.geometry import numbered
 from af_scenarios.stated.arrays.mimo import Mimo
 from af_scenarios.stated.outline import kept_out
 from af_scenarios.stated.scenario import Scenario
-from af_scenarios.stated.tiles.shapes import grid_of
+from af_scenarios.stated.tiles.grid import grid_of
 from islands.results.charts import COLOURS, GREY, PALE, Chart, Mark, Panel, Scale, Series
 
 _MOST_BARS, _MOST_NUMBERED = 300, 24
@@ -55,14 +55,18 @@ def _excitation(design: Design, radius: np.ndarray) -> list[Panel]:
 
 def _tile_borders(design: Design) -> Series:
     """One line, broken by NaN, along every edge of a cell that another tile or none lies behind."""
-    cells, pitch = grid_of(design.positions)
-    grid = np.full(cells.max(axis=0) + 3, -1)
-    grid[*(cells + 1).T], pieces = numbered(np.array(design.tile)), []
-    for axis in (0, 1):
-        first = np.argwhere(np.diff(grid, axis=axis) != 0) - 1.5 + np.eye(2)[axis]
-        pieces.append(np.stack([first, first + np.eye(2)[1 - axis], first * np.nan], axis=1))
-    x, y = (np.vstack(pieces).reshape(-1, 2) * pitch + design.positions[:, :2].min(axis=0)).T
-    return Series(Mark.LINE, x, y, "", "#333333", min(30 / cells.max(), 1.2))
+    grid, tiles, pieces = grid_of(design.positions), numbered(np.array(design.tile)), []
+    owners = np.full(grid.cells.max(axis=0) + 2, -1)
+    owners[*grid.cells.T] = tiles
+    # A corner of a cell lies amid the cell and two of its neighbours, and on a square grid a third.
+    corners = (grid.steps + np.roll(grid.steps, -1, axis=0)) / (3 if grid.is_triangular else 2)
+    for side, step in enumerate(grid.steps):
+        cells = grid.cells[owners[*(grid.cells + step).T] < tiles]
+        pieces.append(
+            np.stack([cells + corners[side - 1], cells + corners[side], cells * np.nan], 1)
+        )
+    x, y = (np.vstack(pieces).reshape(-1, 2) @ grid.axes + grid.origin).T
+    return Series(Mark.LINE, x, y, "", "#333333", min(30 / grid.cells.max(), 1.2))
 
 
 def _phase_map(design: Design, size: float) -> Panel:

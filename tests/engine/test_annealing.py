@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 import islands
 from af_kernels.moves import walks
@@ -12,6 +13,7 @@ from af_scenarios.directions import on_sphere
 from af_scenarios.loading import load
 from af_scenarios.steering import designs_of
 from islands.problems.choosing import problem_of
+from support import quick
 
 SCANNED = {"steer_deg": [30, 10], "scan_deg": [[25, 100]]}
 
@@ -140,7 +142,6 @@ def test_a_design_that_breaks_its_tiles_or_its_board_is_not_feasible():
         (panel("dominoe"), "domino"),
         (panel([[0, 0], [2, 0]]), "joined"),
         (panel(vary={"on": 0.5}), "vary.on"),
-        (panel(array={"lattice": "triangular"}), "triangular"),
         (radar(length=1, pitch=0.5), "room for 3"),
         (radar(length=5, size=[4, 4]), "either length"),
         (radar(length=5) | {"pattern": {"steer_deg": 10}}, "steer_deg"),
@@ -202,3 +203,25 @@ def test_a_beams_own_sidelobe_limit_steers_the_tiles():
         problem = problem_of(islands.load_scenario(case | {"beams": [wide, ahead]}))
         violations.append(problem.estimate(problem.starts(np.random.default_rng(0), 1))[1][0])
     assert violations[0] == violations[1] == 0 and violations[2] > 5
+
+
+@pytest.mark.parametrize(
+    ("tiles", "spacing", "orientations"),
+    [("domino", 0.55, 3), ("domino", [0.6, 0.4], 2), ("L-tromino", 0.55, 2), ("square", 0.55, 3)],
+)
+def test_tiles_cover_a_triangular_lattice(tiles, spacing, orientations, tmp_path):
+    array = {"kind": "grid", "shape": [6, 6], "lattice": "triangular", "spacing": spacing}
+    case = {
+        "array": array | {"shared_phase": True},
+        "vary": {"tiles": tiles, "amplitude": [0.2, 1]},
+    }
+    case |= {"pattern": {"steer_deg": [15, 20]}, "limits": {"main_beam_deg": 60}}
+    result = quick(case, tmp_path, 150)
+    design, shapes = result.design, set()
+    for tile in set(design.tile):
+        places = design.positions[design.tile == tile]
+        shapes.add(tuple(sorted(map(tuple, (places - places.mean(axis=0)).round(6) + 0.0))))
+        assert np.sort(pdist(places))[len(places) - 2] <= 0.55 + 1e-9  # they are joined
+    assert result.figures.feasible and len(shapes) <= orientations
+    assert result.figures.sll_db < min(islands.status(tmp_path)["plain_design"]["objective"], -14)
+    assert islands.evaluate(tmp_path / "design.csv", case).sll_db == result.figures.sll_db

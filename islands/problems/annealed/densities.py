@@ -5,7 +5,8 @@ from scipy import fft, sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from af_scenarios.lowered.sampling.walks import WalkRows
-from af_scenarios.stated.tiles.shapes import grid_of
+from af_scenarios.stated.tiles.cover import placements_of
+from af_scenarios.stated.tiles.grid import Grid, grid_of
 
 _PER_LOBE = 3
 GIVEN_PER_LOBE = 2 * _PER_LOBE  # so that one lies near each point of the transform's grid
@@ -15,14 +16,11 @@ _MATCHING_LEVELS = 1000  # whole costs keep the matching quick
 _SAMPLE_NS, _WEIGHT_NS, _DOMINO_NS, _CALL_NS = 7.0, 12.0, 60.0, 2e5
 
 
-def dominoes_of(cells: np.ndarray) -> np.ndarray:
+def dominoes_of(grid: Grid) -> np.ndarray:
     """Each pair of neighbours, as a black element of the chessboard and a white one."""
-    grid = np.full(cells.max(axis=0) + 2, -1)
-    grid[*cells.T] = np.arange(len(cells))
-    black = np.flatnonzero(cells.sum(axis=1) % 2 == 0)
-    steps = ((1, 0), (-1, 0), (0, 1), (0, -1))
-    pairs = np.vstack([np.column_stack([black, grid[*(cells[black] + own).T]]) for own in steps])
-    return pairs[pairs[:, 1] >= 0]
+    pairs = np.array(placements_of(grid.cells, [((0, 0), (0, 1)), ((0, 0), (1, 0))]))
+    is_white = grid.cells[pairs[:, :1]].sum(axis=-1) % 2
+    return np.where(is_white, pairs[:, ::-1], pairs)
 
 
 class Densities:
@@ -31,7 +29,8 @@ class Densities:
     def __init__(
         self, positions: np.ndarray, pairs: np.ndarray, phasors: np.ndarray, parts: list[WalkRows]
     ) -> None:
-        (cells, pitch), views = grid_of(positions), len(phasors)
+        grid, views = grid_of(positions), len(phasors)
+        cells, pitch = grid.cells, np.diag(grid.axes)
         self.pairs, self.size, self._box = pairs, len(cells), (views, *(cells.max(axis=0) + 1))
         self._grid = [fft.next_fast_len(_PER_LOBE * int(side)) for side in self._box[1:]]
         rows = np.ravel_multi_index(

@@ -17,7 +17,7 @@ from af_scenarios.lowered.terms import Constraint
 from af_scenarios.lowered.walk_field import WalkField
 from af_scenarios.stated.objectives import terms_of
 from af_scenarios.stated.scenario import Scenario
-from af_scenarios.stated.tiles.shapes import grid_of
+from af_scenarios.stated.tiles.grid import grid_of
 from islands.engine.space import Periodic, Space
 from islands.problems.annealed.problem import AnnealedProblem
 from islands.problems.arrays.plain import Named

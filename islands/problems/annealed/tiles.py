@@ -20,7 +20,8 @@ from af_scenarios.lowered.regions.chart import cover_of
 from af_scenarios.lowered.regions.sidelobes import Sidelobes
 from af_scenarios.lowered.walk_field import WalkField, put_complex
 from af_scenarios.measurement.pattern import pattern_of
-from af_scenarios.stated.tiles.shapes import grid_of, members_of, orientations_of, shape_of
+from af_scenarios.stated.tiles.grid import Grid, grid_of
+from af_scenarios.stated.tiles.shapes import members_of, orientations_of, shape_of
 from af_scenarios.steering import designs_of, steered_tiles
 from islands.engine.job import Mix
 from islands.engine.ledger import Ledger
@@ -87,17 +88,17 @@ class TileProblem(AnnealedProblem):
     """A tile's amplitude is the mean of its elements' genes."""
 
     @cached_property
-    def _grid(self) -> tuple[np.ndarray, np.ndarray]:
+    def _grid(self) -> Grid:
         return grid_of(self.scenario.positions)
 
     @cached_property
     def _shapes(self) -> list[Any]:
-        return orientations_of(self.scenario.spec.vary)
+        return orientations_of(self.scenario.spec.vary, self._grid)
 
     @cached_property
     def panel(self) -> tiling.Panel:
         """As the kernels see it."""
-        (cells, _), shapes, scenario = self._grid, self._shapes, self.scenario
+        cells, shapes, scenario = self._grid.cells, self._shapes, self.scenario
         margin = 2 * len(shapes[0])
         columns, rows = cells.max(axis=0) + 1 + 2 * margin
         flat, places = (cells + margin) @ [rows, 1], np.zeros((columns * rows, 2))
@@ -106,7 +107,7 @@ class TileProblem(AnnealedProblem):
         return tiling.Panel(
             flat,
             places,
-            neighbours=np.array([1, -1, rows, -rows]),
+            neighbours=self._grid.steps @ [rows, 1],
             firsts=np.cumsum([0, *map(len, shapes)]),
             orientations=np.repeat(np.arange(len(shapes)), [*map(len, shapes)]),
             offsets=np.concatenate(shapes) @ [rows, 1],
@@ -123,7 +124,7 @@ class TileProblem(AnnealedProblem):
         panel, numbers = self.panel, {shape: n for n, shape in enumerate(self._shapes)}
         parts = np.full(len(panel.places), tiling.OUTSIDE)
         for members in members_of(labels):
-            number = numbers.get(shape_of(self._grid[0][members].tolist()), -1)
+            number = numbers.get(shape_of(self._grid.cells[members].tolist()), -1)
             refuse_if(number < 0, f"has a tile of another shape at element {members[0] + 1}")
             parts[np.sort(panel.cells[members])] = panel.firsts[number] + np.arange(len(members))
         return parts
@@ -272,7 +273,7 @@ class TileProblem(AnnealedProblem):
     def blank(self) -> k.Field:
         spec, shapes = (
             self.scenario.spec,
-            [np.array(shape) * self._grid[1] for shape in self._shapes],
+            [np.array(shape) @ self._grid.axes for shape in self._shapes],
         )
         field = self._samples.blank(len(shapes), 2 * len(self.panel.region), self.panel.high)
         field.steering[:], field.squint[:], slopes = self._steering
@@ -335,7 +336,7 @@ class TileProblem(AnnealedProblem):
     @cached_property
     def densities(self) -> Densities:
         """For the island that rounds gradually."""
-        positions, pairs = self.scenario.positions, dominoes_of(self._grid[0])
+        positions, pairs = self.scenario.positions, dominoes_of(self._grid)
         places, centres = positions[pairs.ravel(), :2], positions[pairs, :2].mean(axis=1)
         phasors = self._phasors_at(places.T, np.repeat(centres, 2, axis=0).T)
         parts = WalkField(self.encoding, GIVEN_PER_LOBE, self._main_lobe).parts
@@ -356,7 +357,13 @@ class TileProblem(AnnealedProblem):
         views = [view for beam in self.scenario.beams for view in beam.views]
         fits = self.cover.size * len(views) <= _MOST_ROUNDED_WEIGHTS
         is_sky = not any(view.is_cut for view in views)
-        if name == dominoes.NAME and are_dominoes and fits and is_sky:
+        if (
+            name == dominoes.NAME
+            and are_dominoes
+            and fits
+            and is_sky
+            and not self._grid.is_triangular
+        ):
             return None
         return super().objection(name)
 

@@ -36,7 +36,7 @@ class Panel(NamedTuple):
 
     cells: np.ndarray  # each element's
     places: np.ndarray  # [cell, x or y]
-    neighbours: np.ndarray  # the four steps from a cell
+    neighbours: np.ndarray  # the steps from a cell
     firsts: np.ndarray  # each orientation's first part, and one past the last
     orientations: np.ndarray  # of each part
     offsets: np.ndarray  # of each part, from its tile's first cell
@@ -100,7 +100,10 @@ def _propose(p: Panel, parts: np.ndarray, seed: np.ndarray) -> tuple[int, int]:
     cell = p.cells[int(uniform(seed) * len(p.cells))]
     size, tiles = _lift(p, parts, cell, 0), 1
     for _ in range(4 * MOST_TILES):
-        beside = p.region[int(uniform(seed) * size)] + p.neighbours[int(uniform(seed) * 4)]
+        beside = (
+            p.region[int(uniform(seed) * size)]
+            + p.neighbours[int(uniform(seed) * len(p.neighbours))]
+        )
         if parts[beside] != OUTSIDE and not p.lifted[beside]:
             size, tiles = _lift(p, parts, beside, size), tiles + 1
             if tiles == MOST_TILES or uniform(seed) > _ONE_MORE:

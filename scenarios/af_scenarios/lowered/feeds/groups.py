@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from af_input.errors import refuse_both, refuse_if
+from af_input.errors import refuse_if
 from af_kernels.genes import coding as k
 from af_scenarios.files.layouts import Layout
 from af_scenarios.geometry import numbered
@@ -10,7 +10,8 @@ from af_scenarios.lowered.genes import Genes
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.schema import Spec
 from af_scenarios.stated.tiles.cover import first_cover
-from af_scenarios.stated.tiles.shapes import grid_of, orientations_of
+from af_scenarios.stated.tiles.grid import grid_of
+from af_scenarios.stated.tiles.shapes import orientations_of
 
 _SAME_LINE = 0.02  # wavelengths; elements this close in x stand in one column
 
@@ -38,8 +39,8 @@ def _blocks(spec: Spec, positions: np.ndarray, shape: tuple[int, ...]) -> np.nda
 def subarrays_of(spec: Spec, layout: Layout) -> np.ndarray | None:
     """Each element's subarray, numbered from 0 in the order in which they first appear."""
     if spec.vary.tiles is not None:
-        refuse_both(spec.array.lattice == "triangular", "vary.tiles", "a triangular lattice")
-        return first_cover(grid_of(layout.positions)[0], orientations_of(spec.vary))
+        grid = grid_of(layout.positions)
+        return first_cover(grid.cells, orientations_of(spec.vary, grid))
     if (given := spec.array.subarrays) is None:
         return None
     if isinstance(given, str):

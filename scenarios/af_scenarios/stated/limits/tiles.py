@@ -11,7 +11,8 @@ from af_scenarios.measurement.measured import Measured
 from af_scenarios.stated.checks import check_annealed
 from af_scenarios.stated.limits.base import Limit, Verdict, check_walked, verdict
 from af_scenarios.stated.scenario import Scenario
-from af_scenarios.stated.tiles.shapes import grid_of, members_of, orientations_of, shape_of
+from af_scenarios.stated.tiles.grid import grid_of
+from af_scenarios.stated.tiles.shapes import Shape, members_of, orientations_of, shape_of
 
 _SAME = 1e-6  # of the largest amplitude, and of a turn
 _OF_ARRAY = {
@@ -32,6 +33,10 @@ _TAKEN = {
 _KEPT = {"main_beam_deg", "drr", "tiles", "efficiency", "gain_dbi", "directivity_dbi", "eirp_db"}
 
 
+def _orientations(scenario: Scenario) -> list[Shape]:
+    return orientations_of(scenario.spec.vary, grid_of(scenario.positions))
+
+
 class Tiles(Limit):
     """`value` holds the orientations. Genes keep it, so only a user's design can miss it."""
 
@@ -39,7 +44,7 @@ class Tiles(Limit):
 
     @classmethod
     def stated(cls, scenario: Scenario) -> list[Limit]:
-        return [cls(scenario, orientations_of(scenario.spec.vary))] if scenario.is_tiled else []
+        return [cls(scenario, _orientations(scenario))] if scenario.is_tiled else []
 
     def check_beside(self, others: Sequence[Limit]) -> None:
         check_walked("vary.tiles", others, _KEPT)
@@ -64,7 +69,7 @@ class Tiles(Limit):
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:
         design, allowed = measured.design, set(self.value)
         assert design.tile is not None
-        cells, tiles = grid_of(design.positions)[0], members_of(design.tile)
+        cells, tiles = grid_of(design.positions).cells, members_of(design.tile)
         wrong = sum(shape_of(cells[own].tolist()) not in allowed for own in tiles)
         yield verdict("tiles of another shape", wrong, "<=", 0, PER_RELATIVE)
         settings = design.amplitude / design.amplitude.max() + 0j
@@ -84,7 +89,7 @@ class TileCount(Limit):
 
     def check(self) -> None:
         refuse_if(not self.scenario.is_tiled, f"{self.place}: needs vary.tiles")
-        least = -(-len(self.scenario.positions) // len(orientations_of(self.scenario.spec.vary)[0]))
+        least = -(-len(self.scenario.positions) // len(_orientations(self.scenario)[0]))
         refuse_if(self.value < least, f"{self.place}: the panel takes {least} tiles at least")
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:

@@ -15,7 +15,8 @@ _SOLVER_SECONDS, _INFEASIBLE = 60, 2
 Tile = tuple[int, ...]  # its elements
 
 
-def _placements(cells: np.ndarray, shapes: list[Shape]) -> list[Tile]:
+def placements_of(cells: np.ndarray, shapes: list[Shape]) -> list[Tile]:
+    """Every way to lay one tile on the cells."""
     grid = np.full(cells.max(axis=0) + 2 * max(map(len, shapes)), -1)
     grid[*cells.T] = np.arange(len(cells))
     found = (grid[*(cells[:, None] + shape).T].T for shape in shapes)
@@ -91,7 +92,7 @@ def _by_solver(count: int, placements: list[Tile]) -> list[Tile]:
 
 def first_cover(cells: np.ndarray, shapes: list[Shape]) -> np.ndarray:
     """Each element's tile, numbered from 0."""
-    placements = _placements(cells, shapes)
+    placements = placements_of(cells, shapes)
     _check_counts(cells, shapes, placements)
     orders = (np.lexsort((j, i, j // band)) for band in _BANDS for i, j in (cells.T, cells.T[::-1]))
     tiles = next(filter(None, (_backtrack(order, placements) for order in orders)), None)

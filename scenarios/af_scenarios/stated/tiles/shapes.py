@@ -1,4 +1,4 @@
-"""Tile shapes, as cells of a grid, and the grid that a panel's elements stand on."""
+"""Tile shapes, as cells of a grid."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,11 +7,11 @@ import numpy as np
 
 from af_input.errors import refuse_if, suggest
 from af_scenarios.stated.schema import Vary
+from af_scenarios.stated.tiles.grid import Grid
 
 Shape = tuple[tuple[int, int], ...]  # cells in order, from the first
 
 MOST_CELLS, MOST_SHAPES = 16, 8  # of a tile; of a panel
-_OFF_THE_GRID = 0.02  # wavelengths
 _DRAWN = {
     "single": ["#"],
     "domino": ["##"],
@@ -48,14 +48,14 @@ def _is_cell(value: Any) -> bool:
     return isinstance(value, list | tuple) and [type(part) for part in value] == [int, int]
 
 
-def _is_joined(shape: Shape) -> bool:
+def _is_joined(shape: Shape, grid: Grid) -> bool:
     joined = {shape[0]}
     for _ in shape:
-        joined |= {(i, j) for i, j in shape for a, b in joined if abs(i - a) + abs(j - b) == 1}
+        joined |= {(i + a, j + b) for i, j in joined for a, b in grid.steps.tolist()} & set(shape)
     return len(joined) == len(shape)
 
 
-def _by_cells(cells: Any) -> Shape:
+def _by_cells(cells: Any, grid: Grid) -> Shape:
     refuse_if(
         not (isinstance(cells, list | tuple) and cells and all(map(_is_cell, cells))),
         f'vary.tiles: {cells!r} is no shape; give a name such as "domino", or cells such as '
@@ -63,48 +63,26 @@ def _by_cells(cells: Any) -> Shape:
     )
     refuse_if(len(cells) > MOST_CELLS, f"vary.tiles: a tile has {MOST_CELLS} cells at most")
     refuse_if(
-        not _is_joined(shape := shape_of(cells)),
+        not _is_joined(shape := shape_of(cells), grid),
         f"vary.tiles: the cells {cells} must differ, and be joined edge to edge",
     )
     return shape
 
 
-def orientations_of(vary: Vary) -> list[Shape]:
+def orientations_of(vary: Vary, grid: Grid) -> list[Shape]:
     """The shapes in `vary.tiles`, the largest first, and if they may turn, all their images."""
     stated = vary.tiles
     is_list = isinstance(stated, list | tuple) and stated and not _is_cell(stated[0])
     shapes = [
         shape
         for entry in (stated if is_list else [stated])
-        for shape in (_named(entry) if isinstance(entry, str) else [_by_cells(entry)])
+        for shape in (_named(entry) if isinstance(entry, str) else [_by_cells(entry, grid)])
     ]
     refuse_if(len(shapes) > MOST_SHAPES, f"vary.tiles: give {MOST_SHAPES} shapes at most")
-    images = {
-        shape_of((a * i, b * j)[::way] for i, j in shape)
-        for shape in shapes
-        for a in (1, -1)
-        for b in (1, -1)
-        for way in (1, -1)
-    }
+    images = {shape_of(np.array(shape) @ image) for shape in shapes for image in grid.images}
     return sorted(
         images if vary.turn_tiles else set(shapes), key=lambda shape: (-len(shape), shape)
     )
-
-
-def grid_of(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each element's column and row, and the pitch along x and y."""
-    offsets = (positions - positions.min(axis=0))[:, :2]
-    gaps = (np.diff(np.sort(axis)) for axis in offsets.T)
-    pitch = np.array([own[own > _OFF_THE_GRID].min(initial=np.inf) for own in gaps])
-    cells = np.rint(offsets / pitch).astype(int)
-    pitch = np.where(cells.any(axis=0), offsets.max(axis=0) / cells.max(axis=0).clip(1), 1.0)
-    refuse_if(
-        np.ptp(positions[:, 2]) > _OFF_THE_GRID
-        or np.abs(cells * pitch - offsets).max() > _OFF_THE_GRID
-        or len(np.unique(cells, axis=0)) < len(cells),
-        "vary.tiles: needs elements on a rectangular grid in the x–y plane",
-    )
-    return cells, pitch
 
 
 def members_of(labels: np.ndarray) -> list[np.ndarray]:
