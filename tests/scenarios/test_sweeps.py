@@ -5,7 +5,7 @@ import pytest
 
 import islands
 from af_scenarios.lowered.scoring import Scoring
-from af_scenarios.steering import steered_tiles
+from af_scenarios.steering import plainly_steered, steered_tiles
 from support import AMPLITUDE, GRID, LINE, quick
 
 PANEL = GRID | {"shape": [6, 6]}
@@ -147,3 +147,22 @@ def test_tiles_keep_a_limit_on_their_power(limit):
     assert least <= getattr(result.figures, name) < least + 0.1 * abs(least)
     x = result.design.positions[:, 0]
     assert all(np.ptp(x[result.design.tile == tile]) == 0 for tile in result.design.tile)
+
+
+def test_tiles_hold_a_null_between_the_beams_that_they_sample():
+    case = {"array": GRID | {"shape": [12, 12], "shared_phase": True}}
+    case |= {"vary": {"tiles": "domino", "amplitude": [0.1, 1]}, "pattern": {"scan_cone_deg": 12}}
+    case |= {"limits": {"main_beam_deg": 40}, "nulls": [{"at_deg": [55, 180], "depth_db": -36}]}
+    assert quick(case, evaluations=300).figures.feasible
+
+
+def test_a_large_array_is_screened_like_a_small_one(monkeypatch):
+    case = {"array": GRID | {"shape": [12, 12], "subarrays": [2, 1], "shared_phase": True}}
+    case |= {"vary": {"amplitude": [0, 1]}, "pattern": {"scan_range_deg": [9, 20]}}
+    case |= {"limits": {"main_beam_deg": 30}, "nulls": [{"at_deg": [55, 70], "depth_db": -20}]}
+    design = plainly_steered(islands.load_scenario(case))
+    summed = islands.evaluate(design, case)
+    monkeypatch.setattr("af_scenarios.measurement.screening._MOST_SUMMED_ELEMENTS", 0)
+    transformed = islands.evaluate(design, case)
+    assert transformed.limits[0].value == pytest.approx(summed.limits[0].value, abs=0.01)
+    assert transformed.sll_db == pytest.approx(summed.sll_db, abs=0.01)

@@ -10,7 +10,8 @@ from af_kernels.genes.decoding import decode
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.aperture import Aperture, quadrature_shape
 from af_scenarios.lowered.encoding import Encoding
-from af_scenarios.lowered.terms import Power, QuadraticForm
+from af_scenarios.lowered.sampling.limits import sweeps_through
+from af_scenarios.lowered.terms import LevelBound, Power, QuadraticForm
 from af_scenarios.lowered.waves import Reference
 from af_scenarios.measurement.pattern import NoBeamError, decibels
 from islands.searchers.polish.patches import Decoded
@@ -167,11 +168,12 @@ def _iteration_ns(beam: Encoding, genes: int) -> float:
 
 
 def _has_rows(beam: Encoding) -> bool:
-    """Not so a fold, settings, a focus that moves, or a radiated power in two polarisations."""
+    """Not so a sweep, settings, a focus that moves, or a radiated power in two polarisations."""
     is_refocused = beam.waves.reference is Reference.FOCUS and beam.freedoms.moves
     is_radiated = any(form.power is Power.RADIATED for form in beam.terms.of(QuadraticForm))
     has_two_powers = is_radiated and len(beam.waves.polarisations) > 1
-    return not (beam.fold or beam.settings or is_refocused or has_two_powers)
+    is_dragged = any(sweeps_through(beam.waves, bound) for bound in beam.terms.of(LevelBound))
+    return not (beam.fold or is_dragged or beam.settings or is_refocused or has_two_powers)
 
 
 class Solve(NamedTuple):

@@ -56,7 +56,7 @@ class Waves:
         self.places = beam.positions  # nominal ones, if the elements move
         self.views = beam.views  # those that are sampled one by one; the design's own is first
         self.border_views = beam.beam_views  # the same and a sweep's borders, for widths and gains
-        self.scan, self.is_swept = beam.scan, beam.swept
+        self.scan, self.band, self.is_swept = beam.scan, beam.band, beam.swept
         self.is_cut = beam.views[0].is_cut
         self.signs = np.cos(2 * np.pi * beam.antiphase)  # -1 on one side of a difference beam
         self.has_real_weights = beam.real_weights  # apart from steering

@@ -4,6 +4,7 @@ That is so where the weights change with the view: behind tiles, subarrays, roun
 illumination or ports. The few views that come out worst are then measured exactly.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from math import ceil
@@ -28,7 +29,7 @@ _MOST_VIEWS, _LEAST_VIEWS, _MOST_PRODUCTS = 900, 40, 3e9
 _MOST_FREQUENCIES = 9
 _NUMBERS_AT_ONCE = 2_000_000
 _WORST_VIEWS, _CLOSER = 3, 2  # the latter: the steps to each side in a finer look at the worst
-_MOST_SCREENED_WAVES = 4e7  # a larger array is judged on the sweep's borders alone
+_MOST_SUMMED_ELEMENTS = 1500  # past this, a non-uniform FFT for each beam is quicker
 
 
 def _frequencies(scenario: Scenario) -> list[float]:
@@ -60,18 +61,32 @@ def notes_on_grid(scenario: Scenario) -> list[str]:
     """How finely a sweep is judged, where its verdict does not hold between the beams."""
     if not scenario.swept or scenario.is_folded:
         return []
-    if _waves_a_view(scenario) > _MOST_SCREENED_WAVES:
+    steers, step = mesh_of(scenario)
+    if scenario.scan and step * Aperture(scenario.positions).diameter > 1:
         return [
-            f"warning: an array of this kind and size is judged at {len(scenario.views)} beams on "
-            "the borders of its scan and band, and not between them."
+            f"The scan is judged at {len(steers)} directions, about {np.degrees(step):.2g}° apart, "
+            "and more finely about the worst. A null may be passed between them."
         ]
     if not (scenario.resteers and scenario.spec.vary.phase_bits):
         return []
-    steers, step = mesh_of(scenario)
     return [
         f"Phases are rounded anew for each direction, so the scan is judged at {len(steers)} "
         f"directions, about {np.degrees(step):.2g}° apart."
     ]
+
+
+def _fields(
+    pattern: Pattern, points: np.ndarray, factors: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Some of the points at a time, with their fields as [part, point, beam]."""
+    size, beams = factors.shape
+    if size > _MOST_SUMMED_ELEMENTS and pattern.scenario.element.shared:
+        for part in np.array_split(points, len(points) * beams // (10 * _NUMBERS_AT_ONCE) + 1):
+            transform = pattern.transform(part)
+            yield part, transform(factors.T).T[None] if transform else pattern.waves(part) @ factors
+        return
+    for part in np.array_split(points, len(points) * max(size, beams) // _NUMBERS_AT_ONCE + 1):
+        yield part, pattern.waves(part) @ factors
 
 
 class Screen:
@@ -146,10 +161,7 @@ class Screen:
         if self._scenario.is_difference:  # its lobes follow the element's pattern
             beams = self._scenario.element.field(steers, pattern.view.frequency) ** 2
         worst = np.full(len(steers), -np.inf)
-        for part in np.array_split(
-            points, len(points) * max(factors.shape) // _NUMBERS_AT_ONCE + 1
-        ):
-            fields = pattern.waves(part) @ factors
+        for part, fields in _fields(pattern, points, factors):
             levels_db = 10 * np.log10((fields.real**2 + fields.imag**2).sum(axis=0) + 1e-30)
             levels_db -= 10 * np.log10(beams + 1e-30)
             if bound:
@@ -175,8 +187,6 @@ class Screen:
     ) -> list[View]:
         """The few in which a bound is nearest to being passed, or sidelobes are highest."""
         scenario = self._scenario
-        if _waves_a_view(scenario) > _MOST_SCREENED_WAVES:
-            return []
 
         def ranked(pattern: Pattern, steers: np.ndarray, factors: np.ndarray) -> list[Any]:
             excesses = self._excesses_db(pattern, steers, factors, bound, lower)

@@ -9,6 +9,7 @@ from af_scenarios.directions import View, from_uv
 from af_scenarios.stated.schema import Pattern
 
 _RIM_LANDMARKS = 8
+_RIM_BEAMS = 11  # odd, since opposite beams have mirrored errors
 
 
 def _ticks(low_deg: float, high_deg: float, step: float) -> np.ndarray:
@@ -29,6 +30,10 @@ class Scan:
     def landmarks(self) -> np.ndarray:
         """A few directions on the border, at which beams are widest and gains are lowest."""
         raise NotImplementedError
+
+    def searched(self) -> np.ndarray:
+        """The directions on the border that a search samples, if each has weights of its own."""
+        return self.landmarks()
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,9 @@ class Cone(Scan):
 
     def landmarks(self) -> np.ndarray:
         return self.view.ray(self.half_angle_deg, np.arange(_RIM_LANDMARKS) * 360 / _RIM_LANDMARKS)
+
+    def searched(self) -> np.ndarray:
+        return self.view.ray(self.half_angle_deg, np.arange(_RIM_BEAMS) * 360 / _RIM_BEAMS)
 
 
 @dataclass(frozen=True)

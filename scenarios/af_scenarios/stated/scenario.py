@@ -246,7 +246,10 @@ class Scenario:
         if not self.swept:
             return self.listed_views
         own = self.listed_views[0]
-        steered = [own.steered_to(at, 1.0) for at in self.scan.landmarks()] if self.scan else []
+        steered = []
+        if self.scan:
+            steers = self.scan.searched() if self.resteers else self.scan.landmarks()
+            steered = [own.steered_to(at, 1.0) for at in steers]
         # With true delays and one array factor, beams are widest at the lowest frequency.
         ends = self.band[:1] if self.is_folded and not self.squints else self.band
         listed = (

@@ -2,23 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
 from af_kernels.runtime.simd import padded
 from af_scenarios.directions import View, in_plane
+from af_scenarios.lowered.regions.areas import Angles
 from af_scenarios.lowered.regions.chart import cover_of
+from af_scenarios.lowered.regions.footprints import Footprint
 from af_scenarios.lowered.regions.sidelobes import lobe_rays
 from af_scenarios.lowered.sampling.rows import Plan, Role, Rows
 from af_scenarios.lowered.sampling.sky import folded_rows
+from af_scenarios.lowered.scan_fold import highest_in_cells
 from af_scenarios.lowered.terms import LevelBound, PlaneWidth, Power, QuadraticForm
-from af_scenarios.lowered.waves import Reference, Sharing
+from af_scenarios.lowered.waves import Reference, Sharing, Waves
 
 LEVEL_MARGIN_DB = 0.02  # the search aims this far inside a limit, so that measurement agrees
 _FOLDED_CUT_MARGIN_DB = 0.1
 LOBE_SAMPLES = 48
 _FORM_MARGIN = 10 ** (0.01 / 10)
 _PEAK_OVER_MEAN = 2.5  # of the powers among a thinned array's sidelobes
+_MOST_SWEPT_SAMPLES, _SWEPT_FINENESS = 1e5, 2.0
+_SWEPT_MARGIN_DB = 1.0  # since the beams between the sampled ones have other weights
 _WIDE_LOBES, _GRIDDED_LOBES = 2.0, 8.0  # along each coordinate of a mask
 _SKIRT_LOBES = 3.0  # past the main beam, in which the level is too steep to move a sample
 
@@ -70,9 +76,53 @@ def _bound(plan: Plan, view: View, bound: LevelBound) -> Rows:
     return _on_the_grid(plan, rows) if is_gridded else rows
 
 
+def sweeps_through(waves: Waves, bound: LevelBound) -> bool:
+    """Whether a scan or a band drags the array factor through an upper bound that stays put."""
+    is_fixed = isinstance(bound.area, Angles | Footprint) and not bound.lower_db
+    return waves.is_swept and is_fixed and waves.sharing is not Sharing.OWN_WAVES
+
+
+def _nearby_views(plan: Plan, view: View, most: float) -> list[View]:
+    """A mesh of about `most` of the sweep's beams, to which this view is the nearest sampled."""
+    waves, step = plan.waves, np.radians(plan.step_deg(view))
+    sampled = np.array([[*own.steer, own.frequency] for own in waves.views])
+    while True:
+        steers = (
+            np.vstack([waves.scan.mesh(step), sampled[:, :3]]) if waves.scan else sampled[:, :3]
+        )
+        frequencies = np.linspace(*waves.band, ceil(2 * np.ptp(waves.band) / step) + 1)
+        if len(steers) * len(frequencies) <= max(most, 4 * len(sampled)) * len(sampled):
+            break
+        step *= 1.2
+    mesh = np.array([[*steer, frequency] for steer in steers for frequency in frequencies])
+    nearest = np.linalg.norm(mesh[:, None] - sampled, axis=-1).argmin(axis=1)
+    return [view.steered_to(own[:3], own[3]) for own in mesh[nearest == waves.views.index(view)]]
+
+
+def _with_nearby_views(plan: Plan, rows: Rows) -> Rows:
+    """A bound's rows, and where the beams near their view see it, with that view's weights."""
+    waves, view = plan.waves, rows.view
+    directions = rows.q / view.frequency + view.steer
+    others = _nearby_views(plan, view, _MOST_SWEPT_SAMPLES / max(len(directions), 1))
+    shifts = (waves.squint(other) - waves.squint(view) for other in others)
+    q = np.vstack([rows.q, *(o.q(directions) + s for o, s in zip(others, shifts, strict=True))])
+    gain = np.concatenate([rows.gain, *(waves.gains(other, directions) for other in others)])
+    upper = np.tile(rows.upper, len(others) + 1)
+    kept = highest_in_cells(q, gain**2 / upper, plan.grid_steps(view) / _SWEPT_FINENESS)
+    return replace(
+        rows,
+        q=q[kept].astype("f4"),
+        gain=gain[kept].astype("f4"),
+        upper=upper[kept] * 10 ** (-_SWEPT_MARGIN_DB / 10),
+        radius_deg=np.tile(rows.radius_deg, len(others) + 1)[kept],
+    )
+
+
 def bounds(plan: Plan, view: View) -> Iterator[Rows]:
     """Nulls, masks and the like."""
-    return (_bound(plan, view, bound) for bound in plan.terms.of(LevelBound))
+    for bound in plan.terms.of(LevelBound):
+        rows = _bound(plan, view, bound)
+        yield _with_nearby_views(plan, rows) if sweeps_through(plan.waves, bound) else rows
 
 
 def folded_bounds(plan: Plan) -> Iterator[Rows]:
