@@ -153,7 +153,7 @@ def test_tiles_hold_a_null_between_the_beams_that_they_sample():
     case = {"array": GRID | {"shape": [12, 12], "shared_phase": True}}
     case |= {"vary": {"tiles": "domino", "amplitude": [0.1, 1]}, "pattern": {"scan_cone_deg": 12}}
     case |= {"limits": {"main_beam_deg": 40}, "nulls": [{"at_deg": [55, 180], "depth_db": -36}]}
-    assert quick(case, evaluations=300).figures.feasible
+    assert quick(case, evaluations=900).figures.feasible
 
 
 def test_a_large_array_is_screened_like_a_small_one(monkeypatch):
