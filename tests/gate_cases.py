@@ -63,6 +63,7 @@ CASES = {
     "swap": Case(DISC, "swap"),
     "bbo+swap": Case(DISC, "bbo+swap"),
     "slide": Case(SPACED, "slide"),
+    "thinned and tapered": Case(DISC | {"vary": {"on": 0.55, "amplitude": [0.8, 1]}}),
     "fewest elements": Case(FEWEST),
     "rings": Case(FEATURES["radii"][1]),
     "tiles": Case(TILES),

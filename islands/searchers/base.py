@@ -24,6 +24,10 @@ class LoweredProblem(Protocol):
         """The sampled pattern and its kernels."""
 
     @property
+    def switches_alone(self) -> Any:
+        """The problem in which only on and off vary."""
+
+    @property
     def ladder(self) -> Any:
         """For a goal, the `GoalLadder` of the problems that demand each of its ranks."""
 

@@ -5,41 +5,32 @@ limit or fails to, and the next limit follows by bisection. Once the interval ha
 again a little and the stints grow longer.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from af_input.errors import InputError
 from af_scenarios.measurement.pattern import NoBeamError
-from islands.engine.ledger import Ledger
 from islands.searchers.base import ArraySearcher, lowered
+from islands.searchers.delegating import Delegating
 
 _FIRST_STINT_NS, _FIRST_STINT_EVALUATIONS = 6e7, 1500
 _GROWTH = 2.0
 _BUILDING_EVALUATIONS = 100  # what the tables of a new limit count as
 
 
-class Tightening(ArraySearcher):
-    """`build` makes the inner refiner on a ledger."""
-
-    def __init__(
-        self, ledger: Ledger, build: Callable[[Ledger], ArraySearcher], rng: np.random.Generator
-    ) -> None:
-        self._build = build
-        super().__init__(ledger, None, rng)
+class Tightening(Delegating):
+    """Its inner refiner exists only during a stint."""
 
     def restart(self) -> None:
         problem = self._problem
         self._goal = lowered(self._ledger).ladder
         self._span = self._goal.span
-        self._inner: ArraySearcher | None = None
         self.failed, self.stint_ns = (
             self._span[0],
             max(_FIRST_STINT_NS, _FIRST_STINT_EVALUATIONS * problem.nanoseconds),
         )
         self.aim, self.spent_ns = np.nan, 0.0
-        self.inner, self.inner_ledger = dict[str, Any](), dict[str, Any]()
 
     def _next_aim(self) -> float:
         """Between the tightest limit that has been held and the loosest that has not."""
@@ -56,16 +47,12 @@ class Tightening(ArraySearcher):
             else aim
         )
 
-    def _open(self) -> bool:
-        """Build the refiner for `aim`. False if that limit contradicts the scenario."""
-        self._inner = None
-        try:
-            ledger = Ledger(self._goal.problem_at(self.aim))
-        except InputError:
-            return False
-        ledger.context = self._ledger.context
-        self._inner = self._build(ledger)
-        return True
+    def _inner_problem(self) -> Any:
+        return self._goal.problem_at(self.aim)
+
+    def _end_stint(self, has_failed: bool) -> None:
+        self.failed = self.aim if has_failed else self.failed
+        self.aim, self._inner = np.nan, None
 
     def _keep(self, genome: np.ndarray, rank: float) -> None:
         if rank < self.elite.cost:
@@ -74,23 +61,15 @@ class Tightening(ArraySearcher):
     def _begin(self) -> None:
         self.aim, self.spent_ns = self._next_aim(), 0.0
         self._ledger.charge(_BUILDING_EVALUATIONS * self._problem.nanoseconds + 3e6)
-        if not self._open() or self._inner is None:
-            self.failed, self.aim = self.aim, np.nan
-        elif self.elite and self._inner._encoding.size == self._encoding.size:
-            start = self._inner._encoding.genome(self._encoding.design(self.elite.genome))
-            self._inner.take(start, 0.0, "worst")
-
-    def state(self) -> dict[str, Any]:
-        self.inner, self.inner_ledger = {}, {}
-        if self._inner and not np.isnan(self.aim):
-            self.inner, self.inner_ledger = self._inner.state(), self._inner._ledger.state()
-        return super().state()
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        if self.inner and self._open() and self._inner:
-            self._inner.restore(self.inner)
-            self._inner._ledger.restore(self.inner_ledger)
+        try:
+            inner = self._open()
+        except InputError:  # that limit contradicts the scenario
+            self._end_stint(has_failed=True)
+            return
+        if self.elite and inner._encoding.size == self._encoding.size:
+            inner.take(
+                inner._encoding.genome(self._encoding.design(self.elite.genome)), 0.0, "worst"
+            )
 
     def rehearse(self) -> None:
         self._begin()
@@ -109,9 +88,7 @@ class Tightening(ArraySearcher):
             return False
         return self.elite.cost < before
 
-    def _hand_on(self, inner: ArraySearcher) -> None:
-        """Offer a stint's best design to the island, by the scenario's own limits."""
-        genome = self._encoding.genome(inner._encoding.design(inner._ledger.best))
+    def _hand_on(self, genome: np.ndarray, inner: ArraySearcher) -> None:
         if inner._ledger.best_rank[1] <= self._goal.most_sll_db:
             found = self._ledger.submit(genome)
             if found and not found.rank[0]:
@@ -119,29 +96,17 @@ class Tightening(ArraySearcher):
         elif self._ledger.affordable(self._problem.nanoseconds, 1):
             self._ledger.evaluate(genome[None])
 
-    def _step_inner(self, inner: ArraySearcher) -> bool:
-        """One step of the stint, whose work counts in the island's ledger."""
-        ledger, each_ns = inner._ledger, inner._problem.nanoseconds
-        done, best = ledger.evaluations, ledger.best
-        ledger.limit(done + self._ledger.left_ns() / each_ns, horizon=np.inf)
-        going = inner.step()
-        self.spent_ns += (ledger.evaluations - done) * each_ns
-        self._ledger.charge((ledger.evaluations - done) * each_ns)
-        if ledger.best is not best:
-            self._hand_on(inner)
-        return going
-
     def step(self) -> bool:
         if np.isnan(self.aim):
             if going := bool(self._ledger.affordable(self._problem.nanoseconds, 1)):
                 self._begin()
             return going
-        assert self._inner
-        going = self._step_inner(self._inner)
+        inner = self._inner
+        assert inner
+        going, spent_ns = self._step_inner(inner)
+        self.spent_ns += spent_ns
         # A stint is judged only once it has had a design measured.
-        spent = self.spent_ns > self.stint_ns * (1 if self._inner.elite else 20)
-        if self.elite.cost <= self.aim:
-            self.aim = np.nan
-        elif spent or self._inner.finished():
-            self.failed, self.aim = self.aim, np.nan
-        return going or self._inner.finished()
+        is_spent = self.spent_ns > self.stint_ns * (1 if inner.elite else 20)
+        if self.elite.cost <= self.aim or is_spent or inner.finished():
+            self._end_stint(has_failed=self.elite.cost > self.aim)
+        return going or inner.finished()

@@ -93,6 +93,49 @@ def faults_of(kind, scenarios, options):
             yield f"{kind} {name}: {levels[name]:.2f} dB, where {rival} has {levels[rival]:.2f}"
 
 
+def freedoms(n):
+    """Scenarios, each with what varies in it, and with more that may."""
+    line = {"array": {"kind": "linear", "count": 4 * n}, "limits": {"main_beam_deg": 70 / n}}
+    disc = {"array": {"kind": "grid", "shape": [3 * n, 3 * n], "diameter": 1.5 * n}}
+    disc |= {"limits": {"main_beam_deg": 120 / n}}
+    panel = {"array": {"kind": "grid", "shape": [n, n]}, "limits": {"main_beam_deg": 340 / n}}
+    phases, thinned = {"phase_deg": [-180, 180], "phase_bits": 2}, {"on": 0.55}
+    stepped = {"amplitude": [0.5, 1], "amplitude_bits": 1}
+    return [
+        (disc, thinned, {"on": [0.3, 0.9]}),
+        (disc, thinned, {"amplitude": [0.8, 1]}),
+        (disc, thinned, phases),
+        (disc, thinned, {"move": 0.05}),
+        (line, {"spacing": [0.4, 0.8]}, stepped),
+        (line, AMPLITUDE, {"on": [3 * n, 4 * n]}),
+        (panel, AMPLITUDE, {"move": 0.05}),
+        (panel | {"illumination": {"position": [0, 0, n / 2]}}, phases, stepped),
+    ]
+
+
+def costs_of_freedom(options):
+    search = {"time": options.seconds, "backend": "local", "cores": 1, "seed": options.seed}
+    for base, vary, more in freedoms(options.size):
+        held, free = (islands.run(base | {"vary": own}, **search) for own in (vary, vary | more))
+        if (cost := free.figures.sll_db - held.figures.sll_db) > MOST_REGRET_DB:
+            yield f"{vary} with {more}: {cost:.2f} dB behind"
+
+
+def fronts_behind(options):
+    """Each point of a front beside a run of its own, with its share of the time."""
+    search = {"backend": "local", "cores": 1, "seed": options.seed}
+    for kind in ("line", "gaps", "thinned"):
+        base = kinds(options.size)[kind]
+        widths = [part * base["limits"]["main_beam_deg"] for part in (0.5, 0.6, 0.7)]
+        front = base | {"limits": {}, "front": {"main_beam_deg": widths}}
+        points = islands.run(front, time=len(widths) * options.seconds, **search)._points
+        for point, width in zip(points, widths, strict=True):
+            alone = base | {"limits": {"main_beam_deg": width}}
+            level_db = islands.run(alone, time=options.seconds, **search).figures.sll_db
+            if point["sll_db"] > level_db + MOST_REGRET_DB:
+                yield f"front of {kind} at {width:g}°: {point['sll_db'] - level_db:.2f} dB behind"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=10)
@@ -108,6 +151,10 @@ def main():
         for fault in faults_of(kind, {name: every[name] for name in names}, options):
             faults += 1
             print(fault, flush=True)
+    count += len(freedoms(options.size)) + 9
+    for fault in itertools.chain(costs_of_freedom(options), fronts_behind(options)):
+        faults += 1
+        print(fault, flush=True)
     print(f"{faults} of {count} searches overrun, or are over {MOST_REGRET_DB} dB behind a sibling")
     sys.exit(bool(faults))
 

@@ -26,6 +26,7 @@ BARS = {
     "swap": -26.8,
     "bbo+swap": -26.7,
     "slide": -15.9,
+    "thinned and tapered": -26.9,  # that of thinning alone
     "fewest elements": 26,
     "rings": -18.7,
     "tiles": -31.1,

@@ -7,23 +7,40 @@ from typing import Any
 
 import numpy as np
 
-from af_input.errors import refuse_if, validated
+from af_input.errors import InputError, refuse_if, validated
+from af_scenarios.loading import changed
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.stated.objectives import objective_of
 from af_scenarios.stated.objectives.base import Goal
 from af_scenarios.stated.objectives.sidelobe import LowestSidelobe
+from af_scenarios.stated.scenario import Scenario
 from islands import searchers
 from islands.algorithms.base import Algorithm
 from islands.engine.ledger import Ledger
 from islands.engine.plugins import Plugins, algorithm_named
 from islands.problems.arrays.ladder import typical_encoding
 from islands.searchers.base import ArraySearcher, lowered
+from islands.searchers.delegating import SwitchesAlone
 from islands.searchers.hybrid.island import Hybrid
 from islands.searchers.local import MOST_VARIABLES
 from islands.searchers.starts import starting_genomes
 from islands.searchers.tightening import Tightening
 
+_HELD = ("amplitude", "phase_deg", "move")  # keys of [vary] that have a plain value
 _HYBRID_MEMBERS = 6  # each costs a whole descent
+
+
+def switches_alone(scenario: Scenario) -> Scenario | None:
+    """A thinned array's scenario with its other freedoms held, if it has any that can be."""
+    stated = (scenario.stated or scenario.spec).vary
+    if not any(getattr(stated, key) for key in _HELD):
+        return None
+    try:
+        return changed(
+            scenario, vary=dict.fromkeys([*_HELD, "amplitude_bits"]), limits={"drr": None}
+        )
+    except InputError:
+        return None
 
 
 def objection(name: str, encoding: Encoding, own_objective: bool) -> str | None:
@@ -33,6 +50,8 @@ def objection(name: str, encoding: Encoding, own_objective: bool) -> str | None:
         return "needs tiles, a MIMO board or a lit surface of up to three bits"
     if listed.moves == "switches" and encoding.coding.keys_at < 0:  # and so it is not imported
         return "needs vary.on"
+    if listed.moves == "switches" and (held := switches_alone(encoding.scenario)):
+        return objection(name, Encoding(held), own_objective)
     refiner = searchers.searcher_class(name)
     if listed.moves == "reals":
         is_real = encoding.coding.keys_at < 0 and not encoding.scenario.element.is_solved
@@ -113,7 +132,9 @@ class Kind:
             alone = self.refiner(on, self.refiner.Params(**theirs), rng)
             return Hybrid(population(on), alone) if self.population else alone
 
-        scoring = lowered(ledger).scoring
+        scoring, family = lowered(ledger).scoring, self.name.rpartition("+")[2]
+        if searchers.SEARCHERS[family].moves == "switches" and lowered(ledger).switches_alone:
+            return SwitchesAlone(ledger, partial(self.build, params, rng=rng), rng)
         direct = (
             scoring.plain
             or not issubclass(self.refiner, ArraySearcher)

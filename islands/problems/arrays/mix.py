@@ -23,6 +23,9 @@ def _with_hybrids(refiner: str, following: str = "") -> Mix:
 
 def _weighted_kinds(encoding: Encoding, usable: set[str]) -> Mix:
     vary = encoding.scenario.spec.vary
+    if "polish" in usable and "ift" in usable:  # it thins with the other freedoms held
+        thinner = "slide" if "slide" in usable else "ift"
+        return [*_with_hybrids("polish", ":follow=true"), (thinner, 3.9)]
     if "slide" in usable:
         return [("slide", 1.0), ("ift", 0.9)]
     if "swap" in usable:
@@ -67,7 +70,9 @@ def default_mix(encoding: Encoding, own_objective: bool, cores: int) -> Mix:
     kinds = _weighted_kinds(encoding, usable)
     searchers = usable - {"convex", "local"}
     # Populations differ more than refiners do, so even two cores get several.
-    wide = _wide_chain(encoding, cores) if "ift" in usable else 0
+    is_joint = {"ift", "polish"} <= usable
+    cores = max(cores, 2) if is_joint else cores
+    wide = _wide_chain(encoding, cores) if "ift" in usable and not is_joint else 0
     if wide and encoding.slots >= _MANY_SLOTS:
         cores = min(cores, wide + _MOST_BESIDE_A_CHAIN)
     entries = [f"ift:cores={wide}"] * bool(wide) + _apportioned(

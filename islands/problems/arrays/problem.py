@@ -35,7 +35,7 @@ from islands.engine.settings import Settings
 from islands.engine.space import Choice, Periodic, Real, Space, Subset
 from islands.errors import RunError
 from islands.outcomes import Result
-from islands.problems.arrays.kinds import Kind, objection
+from islands.problems.arrays.kinds import Kind, objection, switches_alone
 from islands.problems.arrays.ladder import GoalLadder
 from islands.problems.arrays.likeness import really_differ
 from islands.problems.arrays.mix import default_mix
@@ -243,6 +243,12 @@ class ArrayProblem(StoredProblem):
                 is_exact = searchers.searcher_class(spec.algorithm).serves_objective(self.encoding)
                 return index if is_exact else None
         return None
+
+    @cached_property
+    def switches_alone(self) -> "ArrayProblem | None":
+        """The problem in which only on and off vary, if more does in this one."""
+        held = switches_alone(self.scenario)
+        return ArrayProblem(held) if held else None
 
     @cached_property
     def ladder(self) -> GoalLadder:
