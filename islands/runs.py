@@ -30,6 +30,7 @@ from islands.results import painter
 from islands.results.recorder import Recorder
 from islands.results.storage import locked, require_unused
 from islands.searches import first_planner, verifier_of, with_defaults
+from islands.waiting import announced
 
 log = logging.getLogger("islands")
 
@@ -97,8 +98,9 @@ def _conduct(
     executor: Callable[[], Executor],
     stack: contextlib.ExitStack,
     hosting: Hosting,
+    setting_up: contextlib.ExitStack,
 ) -> Any:
-    """Search, leave the executor by closing `stack`, and then write the result."""
+    """Close `setting_up`, search, leave the executor by closing `stack`, and write the result."""
     recorder = None
     try:
         with verifier_of(job, folder) as verifier:
@@ -106,6 +108,7 @@ def _conduct(
             (running := executor()).open(job)
             if recorder:
                 recorder.warm_up()
+            setting_up.close()
             scheduler = Scheduler(
                 job, planner, running, recorder.seconds if recorder else 0, verifier
             )
@@ -115,7 +118,8 @@ def _conduct(
                 running.abandon()
             stack.close()
             ended = scheduler.seconds, scheduler.stopped_by or ""
-            result, figures = job.problem.result(Ending(job, planner, *ended, folder, verifier))
+            with announced("Measuring the result"):
+                result, figures = job.problem.result(Ending(job, planner, *ended, folder, verifier))
             if isinstance(result, Result):
                 result = replace(result, _html=result_html)
         if recorder:
@@ -123,8 +127,10 @@ def _conduct(
         if hosting.on_result:
             hosting.on_result(result)
         if recorder:
-            charts = job.problem.charts(result)
-            for name, picture in zip(charts, painter.pictures([*charts.values()]), strict=True):
+            with announced("Drawing the plots"):
+                charts = job.problem.charts(result)
+                pictures = list(painter.pictures([*charts.values()]))
+            for name, picture in zip(charts, pictures, strict=True):
                 recorder.publish(name, picture, last=True)
             recorder.write_summary("finished", stopped_by=result.stopped_by)
     except KeyboardInterrupt:
@@ -135,6 +141,13 @@ def _conduct(
         error.folder = folder
         raise
     return result
+
+
+def _setting_up(problem: StoredProblem) -> contextlib.ExitStack:
+    """What says that tables are being built and kernels compiled, until it is closed."""
+    stack = contextlib.ExitStack()
+    stack.enter_context(announced("Setting up", problem.setup_seconds()))
+    return stack
 
 
 def _fitted(plan: Callable[[int], Job], cpus: int, may_shrink: bool, processes: bool) -> Job:
@@ -175,8 +188,13 @@ def start(
     job = plan(cpus) if joining else _fitted(plan, cpus, may_shrink, processes)
     if folder:
         require_unused(folder)
-    genomes = starts()
-    with signals.immediate(), contextlib.ExitStack() as held, contextlib.ExitStack() as stack:
+    with (
+        signals.immediate(),
+        contextlib.ExitStack() as held,
+        contextlib.ExitStack() as stack,
+        _setting_up(problem) as setting_up,
+    ):
+        genomes = starts()
         opened = functools.cache(
             lambda: stack.enter_context(open_backend(backend, hosting.address, folder))
         )
@@ -196,7 +214,7 @@ def start(
             Recorder.create(folder, job, planner)
             if not existed:
                 held.enter_context(locked(folder))
-        return _conduct(job, planner, folder, opened, stack, hosting)
+        return _conduct(job, planner, folder, opened, stack, hosting, setting_up)
 
 
 def carry_on(job: Job, folder: Path, hosting: Hosting) -> Any:
@@ -208,4 +226,5 @@ def carry_on(job: Job, folder: Path, hosting: Hosting) -> Any:
         def opened() -> Executor:
             return stack.enter_context(open_backend(hosting.backend, hosting.address, folder))
 
-        return _conduct(job, Planner(job), folder, opened, stack, hosting)
+        with _setting_up(job.problem) as setting_up:
+            return _conduct(job, Planner(job), folder, opened, stack, hosting, setting_up)

@@ -32,6 +32,8 @@ def _handling(defer: bool) -> Iterator[None]:
 
     before = [signal.signal(number, handle) for number in _SIGNALS]
     try:
+        if not defer:
+            check()
         yield
     except BaseException:
         _received.clear()  # the block is ending anyway, and a later run must not see the signal

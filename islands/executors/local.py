@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
+from islands.engine import signals
 from islands.engine.executor import Outlook, cannot_start
 from islands.engine.job import Job
 from islands.engine.messages import Order, Outcome, State
@@ -44,7 +45,8 @@ class LocalExecutor:
             wait(self._tasks, _POLL_SECONDS, FIRST_COMPLETED)
             return []
         _, island, order, state = heapq.heappop(self._queue)
-        return [(island, self._islands[island].epoch(order, state))]
+        with signals.immediate():  # an epoch that is cut off is lost, and nothing else
+            return [(island, self._islands[island].epoch(order, state))]
 
     def start_task(self, number: int, task: Callable[[], Any], at_once: int) -> None:
         self._threads = self._threads or ThreadPoolExecutor(min(at_once, self._most_threads))

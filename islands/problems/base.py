@@ -93,6 +93,10 @@ class StoredProblem(HostedProblem):
         """The `[search]` keys that it sets itself."""
         return {}
 
+    def setup_seconds(self) -> float:
+        """About how long its tables take to build. Telling that builds none."""
+        return 0.0
+
     def warnings(self, job: Job) -> list[str]:
         """What the user should know of a job before it starts."""
         return []

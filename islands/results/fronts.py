@@ -20,7 +20,7 @@ from islands.results.wording import Goal, in_words
 POINT_FILE, FORMAT_VERSION = "point.json", 1
 _FIGURES = ("sll_db", "built_sll_db", *AXES)
 _KINDS = {"point": pa.int64(), "status": pa.string(), "feasible": pa.bool_(), "on": pa.int64()}
-_KINDS |= {"design": pa.string()}
+_KINDS |= {"design": pa.string(), "underworked": pa.bool_()}
 _LIMIT = "_limit"  # after an axis's name, the column of the value that was asked for
 
 Row = dict[str, Any]
@@ -61,6 +61,7 @@ def row_of(number: int, point: Point, status: str, best: Best | None, proof: Map
             key: None if value is None or np.isnan(value) else value
             for key, value in values.items()
         },
+        "underworked": bool(proof.get("underworked")),
         "design": f"{folder_of(number)}/design.csv" if best else None,
     }
 
@@ -143,6 +144,8 @@ def front_chart(rows: Sequence[Row], goal: Goal) -> Chart:
             Series(Mark.LINE, *best, label, colour),
             Series(Mark.DOTS, *best, label, colour, 7),
         ]
+    brief = dots(row for row in met if row.get("underworked"))
+    series.append(Series(Mark.RINGS, *brief, "needs more work", GREY, 12))
     bounded = [row for row in met if row["bound_db"] is not None and goal.sign > 0]
     bounds = [row["bound_db"] for row in bounded]
     series.append(Series(Mark.DOTS, dots(bounded)[0], bounds, "proved bound", "#000000", 3))

@@ -270,7 +270,8 @@ def front_rows(points: Sequence[Mapping[str, Any]], goal: str | None) -> list[li
         figure = named.figure(own["objective"]) if own["feasible"] else "-"
         bound = level(own["bound_db"]) if own["feasible"] and own["bound_db"] else "-"
         asked = (f"{own[key]:g}" for key in limits)
-        rows.append([*asked, own["status"], figure, bound, own["design"] or "-"])
+        status = own["status"] + (", needs more work" if own.get("underworked") else "")
+        rows.append([*asked, status, figure, bound, own["design"] or "-"])
     return rows
 
 

@@ -8,6 +8,7 @@ import islands
 from af_scenarios.loading import at_point, load
 from islands.cli import main
 from islands.results.fronts import read_points
+from support import quick
 
 LINE = {"array": {"kind": "linear", "count": 20}, "vary": {"amplitude": [0, 1]}}
 SPARSE = {
@@ -118,3 +119,11 @@ def test_kept_designs_are_neither_copies_nor_mirror_images(tmp_path):
     assert levels[0] == pytest.approx(best.figures.sll_db)
     rows = [tuple(np.genfromtxt(f, delimiter=",", names=True)["amplitude"] > 0) for f in files]
     assert len({min(row, row[::-1]) for row in rows}) == 4
+
+
+def test_a_point_that_had_too_little_work_is_marked():
+    front = {"front": {"main_beam_deg": [16, 20]}, "array": {"kind": "linear", "count": 16}}
+    brief = quick(front | {"vary": {"spacing": [0.4, 0.8]}}, evaluations=2000)
+    solved = quick(front | {"vary": {"amplitude": [0, 1]}}, evaluations=400_000)
+    assert brief.front["underworked"].to_pylist() == [True, True]
+    assert solved.front["underworked"].to_pylist() == [False, False]

@@ -10,6 +10,7 @@ import numpy as np
 from af_input.errors import InputError, refuse_if, validated
 from af_scenarios.loading import changed
 from af_scenarios.lowered.encoding import Encoding
+from af_scenarios.lowered.exact import uniform_design
 from af_scenarios.stated.objectives import objective_of
 from af_scenarios.stated.objectives.base import Goal
 from af_scenarios.stated.objectives.sidelobe import LowestSidelobe
@@ -35,10 +36,11 @@ def switches_alone(scenario: Scenario) -> Scenario | None:
     stated = (scenario.stated or scenario.spec).vary
     if not any(getattr(stated, key) for key in _HELD):
         return None
+    held = [*_HELD, "amplitude_bits"]
+    if not (scenario.scan or any(uniform_design(beam).phase_deg.any() for beam in scenario.beams)):
+        held.append("phase_bits")  # there is nothing to round, and real weights are quicker
     try:
-        return changed(
-            scenario, vary=dict.fromkeys([*_HELD, "amplitude_bits"]), limits={"drr": None}
-        )
+        return changed(scenario, vary=dict.fromkeys(held), limits={"drr": None})
     except InputError:
         return None
 

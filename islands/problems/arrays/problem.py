@@ -41,7 +41,7 @@ from islands.problems.arrays.likeness import really_differ
 from islands.problems.arrays.mix import default_mix
 from islands.problems.arrays.plain import Named, plain_genomes
 from islands.problems.arrays.proofs import ProvingArchive
-from islands.problems.arrays.size import check_size, table_bytes
+from islands.problems.arrays.size import check_size, setup_seconds, table_bytes
 from islands.problems.base import Files, StoredProblem
 from islands.results.layout_chart import layout_chart
 from islands.results.pattern_chart import pattern_chart
@@ -264,6 +264,9 @@ class ArrayProblem(StoredProblem):
 
     def table_bytes(self) -> float:
         return table_bytes(self.scenario, Aperture(self.encoding.envelope))
+
+    def setup_seconds(self) -> float:
+        return setup_seconds(self.scenario)
 
     def users_code(self) -> list[Any]:
         return [self.objective] if self.objective else []

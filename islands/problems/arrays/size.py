@@ -11,6 +11,7 @@ from af_scenarios.stated.scenario import Scenario
 
 MOST_SAMPLES = 20_000_000
 MOST_NEAR_WAVES = 5e7
+_SECONDS_A_SAMPLE, _TILED_SECONDS_A_SAMPLE = 2e-6, 1.2e-5
 
 
 def _sample_estimate(scenario: Scenario, aperture: Aperture) -> int:
@@ -33,6 +34,12 @@ def table_bytes(scenario: Scenario, aperture: Aperture) -> float:
         else 260.0 + 48 * len(scenario.positions)
     )
     return each * _sample_estimate(scenario, aperture) + 400.0 * len(scenario.positions)
+
+
+def setup_seconds(scenario: Scenario) -> float:
+    """About how long sampling, the transforms' tables and the first measurements take."""
+    each = _TILED_SECONDS_A_SAMPLE if scenario.is_tiled else _SECONDS_A_SAMPLE
+    return each * _sample_estimate(scenario, Aperture(scenario.positions))
 
 
 def check_size(scenario: Scenario, aperture: Aperture | None = None) -> None:

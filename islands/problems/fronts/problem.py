@@ -159,6 +159,9 @@ class FrontProblem(StoredProblem):
     def table_bytes(self) -> float:
         return self.parts[-1].table_bytes() * len(self.points)
 
+    def setup_seconds(self) -> float:
+        return self._parts[-1].setup_seconds() * len(self.points) ** 0.5
+
     def users_code(self) -> list[Any]:
         return self._parts[-1].users_code()
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _FOR_A_HOLE, _FOR_A_FLAT = 3.0, 2.0  # the work of a point with no design, or with no gain
 _CLEAR_GAIN_DB = 0.02  # a smaller one is not worth the neighbours' time
+_STILL_GAINING_DB, _LEAST_TELLING_NS = 0.2, 2e8
 _SLICES = 2  # of each search in an epoch
 _LONG_SLICE = 4  # times the usual, for a search whose steps are dear
 
@@ -41,6 +42,7 @@ class _Point(Stateful):
         self._solver = job.problem.solving_island(job)
         self.inbox: list[np.ndarray] = []
         self.told = list(NO_RANK)  # the rank that the neighbours last heard of
+        self.gained_at = 0  # its evaluations when it last gained clearly
 
     def state(self) -> State:
         islands = [island.state() for island in self._islands]
@@ -64,6 +66,13 @@ class _Point(Stateful):
         """Whether it is proved optimal or impossible, or all its searches have ended."""
         return all(self.ended) or bool(self._archive.best and self._archive.conclusion())
 
+    @property
+    def is_underworked(self) -> bool:
+        """Whether it has had too little work to tell, or gained in the latter half of that."""
+        done = sum(self.done)
+        is_brief = done * self._job.problem.estimate_ns < _LEAST_TELLING_NS
+        return not self.is_settled and (is_brief or 2 * self.gained_at > done)
+
     def run(self, search: int, work: int, final: bool) -> Report:
         """Advance one search. The last takes the neighbours' designs, which would trap others."""
         names = [spec.algorithm for spec in self._job.islands]
@@ -76,7 +85,10 @@ class _Point(Stateful):
         self.done[search], self.ended[search] = report.evaluations, report.finished
         self.proofs[search] = report.proof
         others = {index: Report(proof=proof) for index, proof in enumerate(self.proofs)}
+        before = sum(self._archive.rank)
         self._archive.take(0, others | {search: report})
+        if sum(self._archive.rank) < before - _STILL_GAINING_DB:
+            self.gained_at = sum(self.done)
         return report
 
 
@@ -206,5 +218,8 @@ class Stretch(Searcher):
         return not self._working()
 
     def proof(self) -> dict[str, Any]:
-        archives = {number: point._archive for number, point in self._points.items()}
-        return {str(number): own.proved() for number, own in archives.items() if own.proof}
+        return {
+            str(number): (point._archive.proved() if point._archive.proof else {})
+            | {"underworked": point.is_underworked}
+            for number, point in self._points.items()
+        }
