@@ -7,13 +7,13 @@ from math import ceil
 import numpy as np
 
 from af_kernels.runtime.simd import padded
-from af_scenarios.directions import View, in_plane
-from af_scenarios.lowered.regions.areas import Angles
-from af_scenarios.lowered.regions.chart import cover_of
+from af_scenarios.directions import View
+from af_scenarios.lowered.regions.areas import AboutBeam, Angles
+from af_scenarios.lowered.regions.chart import Chart, cover_of
 from af_scenarios.lowered.regions.footprints import Footprint
 from af_scenarios.lowered.regions.sidelobes import lobe_rays
 from af_scenarios.lowered.sampling.rows import Plan, Role, Rows
-from af_scenarios.lowered.sampling.sky import folded_rows
+from af_scenarios.lowered.sampling.sky import folded_rows, sky_grid
 from af_scenarios.lowered.scan_fold import highest_in_cells
 from af_scenarios.lowered.terms import LevelBound, PlaneWidth, Power, QuadraticForm
 from af_scenarios.lowered.waves import Reference, Sharing, Waves
@@ -26,12 +26,12 @@ _PEAK_OVER_MEAN = 2.5  # of the powers among a thinned array's sidelobes
 _MOST_SWEPT_SAMPLES, _SWEPT_FINENESS = 1e5, 2.0
 _SWEPT_MARGIN_DB = 1.0  # since the beams between the sampled ones have other weights
 _WIDE_LOBES, _GRIDDED_LOBES = 2.0, 8.0  # along each coordinate of a mask
-_SKIRT_LOBES = 3.0  # past the main beam, in which the level is too steep to move a sample
+_OUTLINE_POINTS = 30  # at least, for each sample a lobe
 
 
-def _lobes_across(plan: Plan, view: View, count: int, fineness: float) -> float:
+def _lobes_across(plan: Plan, view: View, count: int) -> float:
     """Of an area with so many samples, as if it were square."""
-    return count ** (1 if view.is_cut else 0.5) / (fineness * plan.per_lobe)
+    return count ** (1 if view.is_cut else 0.5) / plan.per_lobe
 
 
 def _wide_mask(plan: Plan, bound: LevelBound, lobes: float) -> str:
@@ -40,26 +40,21 @@ def _wide_mask(plan: Plan, bound: LevelBound, lobes: float) -> str:
     return bound.source if plan.only_switches and is_upper and lobes > _WIDE_LOBES else ""
 
 
-def _on_the_grid(plan: Plan, rows: Rows) -> Rows:
-    """Each point of the FFT's grid takes the strictest sample around it, which saves most."""
-    region, steps = plan.sidelobes(rows.view), plan.grid_steps(rows.view)
-    is_near = rows.radius_deg < max(region.edges[1], plan.fnbw_deg / 2, plan.hpbw_deg) + (
-        _SKIRT_LOBES * region.lobe_deg
-    )
-    far, upper = np.flatnonzero(~is_near), np.asarray(rows.upper)
-    far = far[np.argsort(upper[far] / (rows.gain[far] ** 2 + 1e-30), kind="stable")]
-    cells = np.floor(rows.q[far, :2] / steps) @ [1, 1j]
-    firsts = np.sort(np.unique(cells, return_index=True)[1])
-    corners, own = np.unique(np.add.outer(cells[firsts], [0, 1, 1j, 1 + 1j]), return_index=True)
-    moved = in_plane(corners.real * steps[0], corners.imag * steps[1])
-    kept = np.append(np.flatnonzero(is_near), far[firsts[own // 4]])
-    q, radius_deg = np.vstack([rows.q[is_near], moved.astype("f4")]), rows.radius_deg[kept]
-    rows.merged = max(len(rows.q) - len(q), 0)
-    return replace(rows, q=q, gain=rows.gain[kept], upper=upper[kept], radius_deg=radius_deg)
+def _on_the_grid(plan: Plan, view: View, bound: LevelBound) -> Rows:
+    """A mask over many lobes takes the sky's own grid, which is quick to reach, and its outline."""
+    parts = []
+    for directions, q in sky_grid(plan, view, is_halved=isinstance(bound.area, AboutBeam)):
+        inside = bound.area.holds(view, directions)
+        parts.append((directions[inside], view.q(directions[inside]) if q is None else q[inside]))
+    outline = bound.area.outline(view)
+    outline = outline[:: max(len(outline) // int(_OUTLINE_POINTS * plan.per_lobe), 1)]
+    directions, q = map(np.vstack, zip(*parts, (outline, view.q(outline)), strict=True))
+    margin_db = bound.margin_db + plan.rise_db()
+    upper = 10 ** ((bound.levels_db(view, directions) - margin_db) / 10)
+    return replace(plan.rows(Role.BOUND, view, directions, q), upper=upper)
 
 
-def _bound(plan: Plan, view: View, bound: LevelBound) -> Rows:
-    charts = bound.area.charts(view, plan.step_deg(view))
+def _on_its_charts(plan: Plan, view: View, bound: LevelBound, charts: list[Chart]) -> Rows:
     directions = cover_of(charts, fineness := 3 if view.is_cut else 1.5)
     rows = plan.rows(Role.BOUND, view, directions)
     if bound.upper_db:
@@ -68,12 +63,21 @@ def _bound(plan: Plan, view: View, bound: LevelBound) -> Rows:
         rows.upper = 10 ** ((bound.levels_db(view, directions) - margin_db) / 10)
     if bound.lower_db:
         rows.lower = 10 ** ((bound.levels_db(view, directions, lower=True) + bound.margin_db) / 10)
-    rows.term = bound
-    rows.price, rows.cross_from = bound.price, 0 if bound.cross_polar else None
-    across = _lobes_across(plan, view, len(directions), fineness)
-    rows.wide_mask = _wide_mask(plan, bound, across)
-    is_gridded = rows.wide_mask and plan.lattice and across > _GRIDDED_LOBES
-    return _on_the_grid(plan, rows) if is_gridded else rows
+    return rows
+
+
+def _bound(plan: Plan, view: View, bound: LevelBound) -> Rows:
+    charts = bound.area.charts(view, plan.step_deg(view))
+    count = int(sum(chart.lobes for chart in charts))
+    across = _lobes_across(plan, view, count)
+    is_wide = across > _GRIDDED_LOBES and not (view.is_cut or bound.lower_db or bound.cross_polar)
+    if is_wide and plan.aperture.planar:
+        rows = replace(_on_the_grid(plan, view, bound), merged=count)
+    else:
+        rows = _on_its_charts(plan, view, bound, charts)
+    rows.term, rows.price, rows.wide_mask = bound, bound.price, _wide_mask(plan, bound, across)
+    rows.cross_from = 0 if bound.cross_polar else None
+    return rows
 
 
 def sweeps_through(waves: Waves, bound: LevelBound) -> bool:
@@ -136,7 +140,7 @@ def folded_bounds(plan: Plan) -> Iterator[Rows]:
         margin_db = _FOLDED_CUT_MARGIN_DB if is_cut else plan.rise_db()
         top = float(rows.gain.max(initial=1e-9))
         rows.upper = 10 ** (-(bound.margin_db + margin_db) / 10) / top**2
-        rows.wide_mask = _wide_mask(plan, bound, _lobes_across(plan, rows.view, len(rows.q), 1))
+        rows.wide_mask = _wide_mask(plan, bound, _lobes_across(plan, rows.view, len(rows.q)))
         yield replace(rows, gain=rows.gain / top, price=bound.price, is_open=False)
 
 

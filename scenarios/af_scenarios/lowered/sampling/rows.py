@@ -38,7 +38,7 @@ class Rows:
     lower: Values = 0.0
     wide_mask: str = ""  # BOUND: the source of an upper bound over many lobes of a thinned array
     term: Term | None = None  # BOUND and FORM: what they are of
-    merged: int = 0  # BOUND: samples that went into others
+    merged: int = 0  # BOUND: samples that the grid saves
     price: float = 0.0  # BOUND and FORM
     weight: Values = 0.0  # FORM
     is_drive: bool = False

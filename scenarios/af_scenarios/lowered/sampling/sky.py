@@ -19,8 +19,11 @@ _SAME_PLACE = 0.01  # of a step
 Group = tuple[np.ndarray, np.ndarray | None]  # directions, and q itself if the array is flat
 
 
-def _grid(plan: Plan, view: View) -> Iterator[Group]:
-    """A flat array's comes in bands, so that a large one needs little memory on the way."""
+def sky_grid(plan: Plan, view: View, is_halved: bool = True) -> Iterator[Group]:
+    """The grid that suits the transforms; if it `is_halved`, only half of an even sky.
+
+    A flat array's comes in bands, so that a large one needs little memory on the way.
+    """
     f, aperture = view.frequency, plan.aperture
     if not aperture.planar:
         count = ceil(pi / 2 * plan.per_lobe * (f * aperture.diameter + 1))
@@ -33,7 +36,7 @@ def _grid(plan: Plan, view: View) -> Iterator[Group]:
         np.arange(-ceil(f * (1 + at) / step) - 1, ceil(f * (1 - at) / step) + 2) * step
         for at, step in zip(view.steer, steps, strict=False)
     )
-    qy = qy[qy >= 0] if plan.waves.is_even(view) else qy
+    qy = qy[qy >= 0] if is_halved and plan.waves.is_even(view) else qy
     # An FFT has no samples on the horizon, so it also keeps those just past it.
     reach = 1 + (0.6 * steps.max() / f if plan.skips_horizon else 0)
     for band in np.array_split(qx, len(qx) * len(qy) // _SAMPLES_A_BAND + 1):
@@ -58,7 +61,7 @@ def _collar_q(plan: Plan, view: View, edge_deg: float) -> np.ndarray:
 
 def _groups(plan: Plan, view: View, region: Sidelobes) -> Iterator[Group]:
     """A grid that suits the transforms, and the region's borders."""
-    yield from _grid(plan, view)
+    yield from sky_grid(plan, view)
     if plan.fixed_beam and plan.smooth and plan.aperture.planar:
         q = _collar_q(plan, view, region.edges[1])
         u, v, _ = (q / view.frequency + view.steer).T
