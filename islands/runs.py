@@ -22,6 +22,7 @@ from islands.engine.settings import Settings
 from islands.errors import Interrupted, RunError
 from islands.executors.machine import available_bytes, check_memory, needed_bytes, usable_cpus
 from islands.executors.opening import on_cluster, open_backend
+from islands.executors.spreading import suited_to
 from islands.outcomes import Progress, Result
 from islands.pages import notebook
 from islands.pages.notebook import result_html
@@ -105,7 +106,10 @@ def _conduct(
     try:
         with verifier_of(job, folder) as verifier:
             recorder = Recorder.reopen(folder, job, planner, verifier) if folder else None
-            (running := executor()).open(job)
+            running = executor()
+            if hosting.backend == "ray" or on_cluster(hosting.backend, hosting.address):
+                running = suited_to(job, running)
+            running.open(job)
             if recorder:
                 recorder.warm_up()
             setting_up.close()

@@ -11,6 +11,7 @@ from islands.engine.messages import Rank, Report
 # The part of an island's credit that outlasts an epoch with a new best, and one without.
 _MEMORY, _IDLE_MEMORY = 0.85, 0.97
 _REWARD = 1.5  # the weight of full credit, where all first shares together weigh 1
+_BUSY_PART = 0.75  # of the time in which an island's batch has a core for each call
 _PATIENCE_EPOCHS = 8
 _PATIENCE_PER_GENE = 1000  # evaluations
 
@@ -24,6 +25,9 @@ class Effort(Stateful):
         self._most = np.array([traits.cores for traits in job.traits]) / job.cores
         if not job.problem.has_cost_model and job.cores <= USUAL_CORES:  # calls count, not cores
             self._most = np.ones(len(job.islands))
+        elif not job.problem.has_cost_model and job.cores > len(job.islands):  # calls are spread
+            batches = [own.generation or job.problem.space.dimension for own in job.traits]
+            self._most = _BUSY_PART * np.array(batches) / job.cores
         self._patience = _PATIENCE_PER_GENE * job.problem.space.dimension
         self._least_gain, count = job.problem.least_gain, len(job.islands)
         self._stagnant = np.zeros(count, dtype=bool)

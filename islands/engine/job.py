@@ -103,9 +103,9 @@ class HostedProblem(Problem):
         of_budget = _SETTLED_PART * (settings.evaluations or 0)
         return max(of_budget, _SETTLED_EPOCHS * (settings.epoch_evaluations or 0))
 
-    def call_seconds(self) -> float:
-        """How long one call of the user's function takes, if those of a batch can be spread."""
-        return 0.0
+    def has_dear_calls(self) -> bool:
+        """Whether each call of the user's function is worth a task of its own."""
+        return False
 
     def spread_calls(self, spread: Spread) -> None:
         """Make each batch's calls by this from now on."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from islands.engine import migration
 from islands.engine.effort import Effort
-from islands.engine.job import Job
+from islands.engine.job import USUAL_CORES, Job
 from islands.engine.messages import OUTSIDE, Order, Report, State
 from islands.engine.turns import Turns
 from islands.errors import RunError
@@ -72,7 +72,8 @@ class Planner:
         working = zip(self._job.traits, self.finished, strict=True)
         cores = max(sum(traits.cores for traits, finished in working if not finished), 1)
         size: float = (self._job.settings.epoch_evaluations or 1) * cores
-        first = _FIRST_EPOCH if self._job.problem.has_cost_model else _FEWEST_EVALUATIONS / size
+        fewest = _FEWEST_EVALUATIONS * (self._job.cores if self._job.cores > USUAL_CORES else 1)
+        first = _FIRST_EPOCH if self._job.problem.has_cost_model else fewest / size
         size *= min(first * _GROWTH ** min(epoch, _MOST_GROWTHS), 1.0)
         before = (
             [own.quota for own in self.orders[-1].values()] if self.orders else self.evaluations

@@ -3,25 +3,20 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import Any
 
 from islands.engine.executor import Executor, Outlook
-from islands.engine.job import USUAL_CORES, Job
+from islands.engine.job import Job
 from islands.engine.messages import Order, Outcome, State
 from islands.errors import RunError
 from islands.executors.machine import available_bytes, needed_bytes, usable_cpus
+from islands.executors.spreading import suited_to
 
 log = logging.getLogger("islands")
 
-_DEAR_CALL = 0.02  # seconds, against about 0.002 for a task
 _RAY_SECONDS = 4.0  # about what starting Ray and its actors takes
 # A run that may end at any moment waits this long, so that it never takes twice its least time.
 _LEAST_WAIT, _WAIT_IF_IT_MAY_END = 0.3, 7.0
-
-
-def _ready(*code: Any) -> None:
-    """A task that only makes its worker load the user's code."""
 
 
 def _gains(seconds_left: float, workers: int) -> bool:
@@ -35,32 +30,20 @@ class AutoExecutor:
         self._start_ray, self._executor = start_ray, local
         self._may_move, self._earlier_seconds, self._seconds = True, 0.0, 0.0
 
-    def _started(self, prepare: Callable[[Executor], None]) -> Executor | None:
-        """The other backend, if it can be started and prepared."""
+    def _move(self, prepare: Callable[[Executor], Executor]) -> bool:
+        """Go over to the other backend, if it can be started and prepared."""
         self._may_move = False
         log.info("Moving to Ray, to use %d cores.", usable_cpus())
         try:
-            prepare(backend := self._start_ray())
+            self._executor = prepare(self._start_ray())
         except RunError as error:
             log.warning("%s; the search goes on in this process", error)
-            return None
-        return backend
-
-    def _move(self, prepare: Callable[[Executor], None]) -> bool:
-        self._executor = (backend := self._started(prepare)) or self._executor
-        return backend is not None
-
-    def _spread_calls(self) -> bool:
-        """The islands stay here, and each batch's calls become tasks, as slow verifications are."""
-        problem = self._job.problem
-
-        def prepare(backend: Executor) -> None:
-            list(backend.map(partial(_ready, *problem.users_code()), range(usable_cpus())))
-            problem.spread_calls(backend.map)
-
-        self._started(prepare)
-        self._executor.abandon()
+            return False
         return True
+
+    def _opened(self, backend: Executor) -> Executor:
+        (executor := suited_to(self._job, backend)).open(self._job)
+        return executor
 
     def open(self, job: Job) -> None:
         self._job = job
@@ -71,8 +54,8 @@ class AutoExecutor:
     def regroup(self, outlook: Outlook) -> bool:
         if not self._may_move or self._job.problem.slow:  # slow tasks use every core from here
             return self._executor.regroup(outlook)
-        if self._job.problem.call_seconds() > _DEAR_CALL and self._job.cores <= USUAL_CORES:
-            return _gains(outlook.seconds_left, usable_cpus()) and self._spread_calls()
+        if self._job.problem.has_dear_calls():
+            return _gains(outlook.seconds_left, usable_cpus()) and self._move(self._opened)
         self._first_seconds = (
             outlook.seconds if self._first_seconds is None else self._first_seconds
         )
@@ -91,7 +74,7 @@ class AutoExecutor:
                 "a process for each island would not fit in memory, so the search stays on one core"
             )
             return False
-        return self._move(lambda backend: backend.open(self._job))
+        return self._move(self._opened)
 
     def submit(self, island: int, order: Order, state: State, hosted: bool) -> None:
         self._executor.submit(island, order, state, hosted)
@@ -128,6 +111,6 @@ class AutoExecutor:
             yield done, result
             done += 1
             if _gains(left, min(usable_cpus(), len(items) - done)):
-                self._move(lambda backend: None)
+                self._move(lambda backend: backend)
         for index, result in self._executor.map(function, items[done:]):
             yield done + index, result

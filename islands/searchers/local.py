@@ -26,9 +26,16 @@ _FIRST_STEP = 3000.0
 # The objective is never called where an inequality fails. Steps along a curved border leave it,
 # so a solve keeps this far inside, in the unit cube, and then goes closer.
 _MARGINS = (3e-3, 3e-5, 3e-7, 0.0)
-_AXIS_POINTS, _AXIS_DIPS, _AXIS_ZOOMS = 36, 3, 2
+_AXIS_BATCH, _AXIS_ROUNDS = 8, 11
+_AXIS_GAIN = 1e-3  # that an interval is hoped to hold, as a part of the values' usual height
 _HOP_CHANCE, _HOP_SIZE = 0.3, 0.1
 _COST, _OBJECTIVE, _CONSTRAINTS = 0, 1, 2  # columns of the log
+
+
+class LocalParams(Params):
+    """If it looks `ahead`, each trial point's differences go with it, for cores that would idle."""
+
+    ahead: bool = False
 
 
 class _Paused(Exception):
@@ -43,16 +50,26 @@ class _Model:
     """One solve's view of the problem: scaled values and slopes at the point last asked for."""
 
     def __init__(
-        self, rows_at: Callable[[np.ndarray], np.ndarray], start: np.ndarray, step: float
+        self,
+        rows_at: Callable[[np.ndarray], np.ndarray],
+        start: np.ndarray,
+        step: float,
+        ahead: bool,
     ) -> None:
-        self._rows_at, self._step = rows_at, step
-        self.point, self.row = start, rows_at(start[None])[0]
+        self._rows_at, self._step, self._ahead = rows_at, step, ahead
+        self._move_to(start)
+
+    def _move_to(self, point: np.ndarray) -> None:
+        self._steps = np.where(point + self._step > 1, -self._step, self._step)
+        self._nudged = point + np.diag(self._steps)
+        rows = self._rows_at(np.vstack([point, self._nudged]) if self._ahead else point[None])
+        self.point, self.row, self._beside = point, rows[0], rows[1:]
         self._slopes: np.ndarray | None = None
 
     def values(self, point: np.ndarray) -> np.ndarray:
         """A row of the log."""
         if not np.array_equal(point := point.clip(0, 1), self.point):
-            self.point, self.row, self._slopes = point, self._rows_at(point[None])[0], None
+            self._move_to(point)
         return self.row
 
     @np.errstate(over="ignore", invalid="ignore")  # a point with no value has a vast cost
@@ -60,8 +77,11 @@ class _Model:
         """[column, variable]. A difference that has no value is taken to the other side."""
         row = self.values(point)
         if self._slopes is None:
-            steps = np.where(self.point + self._step > 1, -self._step, self._step)
-            slopes = (self._rows_at(self.point + np.diag(steps)) - row) / steps[:, None]
+            steps, beside = (
+                self._steps,
+                self._beside if self._ahead else self._rows_at(self._nudged),
+            )
+            slopes = (beside - row) / steps[:, None]
             lost = np.isnan(slopes[:, _OBJECTIVE]) & np.isfinite(row[_OBJECTIVE])
             if lost.any():
                 back = (self.point - np.diag(steps))[lost].clip(0, 1)
@@ -73,11 +93,12 @@ class _Model:
 class LocalSolver(Searcher):
     """It starts at the centre, then at migrants that lie lower, beside its best, and at random."""
 
-    Params = Params
+    Params = LocalParams
     _checks_state = False
 
-    def __init__(self, ledger: Ledger, params: object, rng: np.random.Generator) -> None:
+    def __init__(self, ledger: Ledger, params: LocalParams, rng: np.random.Generator) -> None:
         super().__init__(ledger, rng)
+        self._looks_ahead = params.ahead
         blocks = ledger.problem.space.blocks
         is_real = [np.full(block.size, not isinstance(block, Choice | Subset)) for block in blocks]
         self._free, self._read = np.flatnonzero(np.concatenate(is_real)), 0
@@ -182,7 +203,7 @@ class LocalSolver(Searcher):
             )
 
     def _descend(self, point: np.ndarray) -> None:
-        model = _Model(self._rows, point, self._step)
+        model = _Model(self._rows, point, self._step, self._looks_ahead)
         if self.inequalities and np.isnan(model.row[_OBJECTIVE]):
             self._solve(model, _MARGINS[0], column=None)
         for margin in _MARGINS[0 if self.inequalities else -1 :]:
@@ -197,24 +218,26 @@ class LocalSolver(Searcher):
         return bool(costs.max() < WORST_COST and abs(costs @ [1, -1, -1, 1]) < 1e-9 * np.ptp(costs))
 
     def _lowest_on_axis(self, point: np.ndarray, axis: int) -> float:
-        """The value of one variable at the lowest of its few deepest dips."""
+        """The best value of one variable, by halving the intervals that most easily hold a dip.
+
+        That is STEP (Swarzberg, Seront and Bersini, Proc. 1st IEEE Conf. Evol. Comput., 1994).
+        """
 
         def costs_at(values: np.ndarray) -> np.ndarray:
-            points = np.tile(point, (values.size, 1))
-            points[:, axis] = values.ravel()
-            return self._rows(points)[:, _COST].reshape(values.shape)
+            points = np.tile(point, (len(values), 1))
+            points[:, axis] = values
+            return self._rows(points)[:, _COST]
 
-        values = np.sort(np.append((np.arange(_AXIS_POINTS) + 0.5) / _AXIS_POINTS, point[axis]))
+        values = np.unique(np.append(np.linspace(0, 1, _AXIS_BATCH), point[axis]))
         costs = costs_at(values)
-        beside = np.minimum(np.append(np.inf, costs[:-1]), np.append(costs[1:], np.inf))
-        dips = np.flatnonzero(costs <= beside)
-        dips = dips[np.argsort(costs[dips])[:_AXIS_DIPS]]
-        values, costs, reach = values[dips], costs[dips], 1 / _AXIS_POINTS
-        for _ in range(2 * _AXIS_ZOOMS):
-            reach /= 2
-            tried = np.column_stack([values, (values[:, None] + [-reach, reach]).clip(0, 1)])
-            found = np.column_stack([costs, costs_at(tried[:, 1:])])
-            values, costs = tried[np.arange(len(tried)), found.argmin(axis=1)], found.min(axis=1)
+        for _ in range(_AXIS_ROUNDS):
+            above = costs - costs.min()
+            heights = np.sqrt(above + _AXIS_GAIN * np.median(above))
+            difficulties = (heights[:-1] + heights[1:]) / np.diff(values)
+            easiest = np.argsort(difficulties, kind="stable")[:_AXIS_BATCH]
+            middles = (values[easiest] + values[easiest + 1]) / 2
+            values = np.insert(values, easiest + 1, middles)
+            costs = np.insert(costs, easiest + 1, costs_at(middles))
         return float(values[costs.argmin()])
 
     def _trial(self) -> None:

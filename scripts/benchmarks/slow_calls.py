@@ -1,27 +1,67 @@
-"""How many cores `minimize` keeps busy with a function of 0.1 s, beside a run on one core."""
+"""How many cores `minimize` keeps busy with a function of 0.1 s, and how much sooner it then is.
 
+With --cluster the function only sleeps, on a loopback cluster of 2 CPUs and then of 16.
+"""
+
+import sys
 import time
 
+import numpy as np
 from scipy.optimize import rosen
 
 import islands
 from harness import show
+from loopback_cluster import STORE, loopback_cluster
 
 SECONDS, CALLS, BOX = 0.1, 300, [(-2, 3)] * 10
+FEW, MANY, FEW_SECONDS = 2, 16, 30
 
 
-def slow(x):
+def rastrigin(x):
+    turned = np.linalg.qr(np.random.default_rng(0).standard_normal((len(x), len(x))))[0] @ x
+    return float(np.sum(turned**2 + 10 - 10 * np.cos(2 * np.pi * turned)))
+
+
+def computing(x):
     end = time.process_time() + SECONDS
     while time.process_time() < end:
         pass
     return rosen(x)
 
 
-if __name__ == "__main__":
+def sleeping(function):
+    return lambda x: time.sleep(SECONDS) or function(x)
+
+
+def busy(found) -> str:
+    return f"{SECONDS * found.nfev / found.search_seconds:.2f}"
+
+
+def on_this_machine() -> None:
     rows = []
-    for backend in ("local", "auto"):
-        started = time.perf_counter()
-        found = islands.minimize(slow, BOX, evaluations=CALLS, seed=1, backend=backend)
-        times = found.search_seconds, time.perf_counter() - started
-        rows.append([backend, found.fun, *(f"{SECONDS * found.nfev / own:.2f}" for own in times)])
-    show(["Backend", "Value", "Cores busy", "With Ray's start"], *rows)
+    for mix in ("auto", "cmaes"):
+        for backend in ("local", "auto"):
+            search = {"evaluations": CALLS, "seed": 1, "islands": mix, "backend": backend}
+            found = islands.minimize(computing, BOX, **search)
+            rows.append([mix, backend, found.fun, busy(found)])
+    show(["Islands", "Backend", "Value", "Cores busy"], *rows)
+
+
+def on_a_cluster() -> None:
+    functions = {own.__name__: sleeping(own) for own in (rosen, rastrigin)}
+    with loopback_cluster() as (_, cluster):
+        search, rows = {"address": cluster.address, "seed": 1, "time": FEW_SECONDS}, []
+        cluster.add_node(num_cpus=FEW, **STORE)
+        few = {name: islands.minimize(own, BOX, **search) for name, own in functions.items()}
+        cluster.add_node(num_cpus=MANY - FEW, **STORE)
+        for name, function in functions.items():
+            sooner = islands.minimize(function, BOX, target=few[name].fun, **search)
+            whole = islands.minimize(function, BOX, **search | {"time": FEW_SECONDS / 2})
+            gain = few[name].search_seconds / sooner.search_seconds
+            reached = f"{gain:.1f}" if sooner.stopped_by == "target" else "not reached"
+            rows.append([name, f"{few[name].fun:.3g}", busy(few[name]), busy(whole), reached])
+    show(["Function", "Level", f"Busy of {FEW}", f"Busy of {MANY}", "Times sooner"], *rows)
+
+
+if __name__ == "__main__":
+    (on_a_cluster if "--cluster" in sys.argv else on_this_machine)()

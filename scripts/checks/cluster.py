@@ -10,10 +10,8 @@ import argparse
 import contextlib
 import json
 import os
-import secrets
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -22,9 +20,7 @@ import psutil
 
 import islands
 from harness import ISLANDS, finish, require_identical, start
-from islands.executors.ray_session import loopback_environment
-from islands.executors.reaper import reap
-from offline import go_offline
+from loopback_cluster import STORE, loopback_cluster
 
 SEARCH = ["circle-12-nonuniform", "--evaluations", "7e6", "--islands", "polish,bsa+polish"]
 # On a cluster it mostly sleeps, so that the run lasts while nodes come and go.
@@ -45,7 +41,6 @@ search = {epoch_evaluations = 600, checkpoint_every = 0.5}
 """
 # Ray would take 15 s to notice a lost node.
 QUICK_CHECKS = {"RAY_health_check_period_ms": "500", "RAY_health_check_initial_delay_ms": "0"}
-STORE = {"object_store_memory": 10**8}
 
 
 def evaluations_in(folder: Path) -> int:
@@ -160,26 +155,14 @@ def main() -> None:
     parser.add_argument("--job", action="store_true")
     parser.add_argument("--short", action="store_true", help="only lose a node and the head")
     given = parser.parse_args()
-    go_offline()
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        home = Path(folder)
-        os.environ.update(loopback_environment(home, secrets.token_hex(16)), RAY_TMPDIR=folder)
-        os.environ.update(QUICK_CHECKS)
-        from ray.cluster_utils import Cluster  # only now: Ray reads its environment at import
-
-        cluster = Cluster()
-        try:
-            cluster.add_node(num_cpus=0, include_dashboard=given.job, **STORE)
-            grow_and_shrink(home, cluster)
-            if not given.short:
-                use_the_callers_ray(home, cluster)
-                be_refused(home, cluster.address)
-            if given.job:
-                submit_a_job(home)
-            lose_the_head(home, cluster)
-        finally:
-            cluster.shutdown()
-            reap(f"{folder}/ray")
+    with loopback_cluster(given.job, **QUICK_CHECKS) as (home, cluster):
+        grow_and_shrink(home, cluster)
+        if not given.short:
+            use_the_callers_ray(home, cluster)
+            be_refused(home, cluster.address)
+        if given.job:
+            submit_a_job(home)
+        lose_the_head(home, cluster)
 
 
 if __name__ == "__main__":

@@ -4,10 +4,7 @@ It measures how busy they are, then loses a node, kills the run and resumes it. 
 that of an undisturbed local run. Run it where only loopback is reachable.
 """
 
-import os
-import secrets
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -15,11 +12,9 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from harness import finish, start
-from islands.executors.ray_session import loopback_environment
-from islands.executors.reaper import reap
-from offline import go_offline
+from loopback_cluster import STORE, loopback_cluster
 
-CPUS, SOLVES, STORE = 16, 320, {"object_store_memory": 10**8}
+CPUS, SOLVES = 16, 320
 SCENARIO = """
 array = {kind = "linear", count = 10, frequency_hz = 1e9}
 element = {pattern = "simulated"}
@@ -77,19 +72,8 @@ def check(home: Path, cluster) -> None:
 
 
 def main() -> None:
-    go_offline()
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        home = Path(folder)
-        os.environ.update(loopback_environment(home, secrets.token_hex(16)), RAY_TMPDIR=folder)
-        from ray.cluster_utils import Cluster  # only now: Ray reads its environment at import
-
-        cluster = Cluster()
-        try:
-            cluster.add_node(num_cpus=0, include_dashboard=False, **STORE)
-            check(home, cluster)
-        finally:
-            cluster.shutdown()
-            reap(f"{folder}/ray")
+    with loopback_cluster() as (home, cluster):
+        check(home, cluster)
 
 
 if __name__ == "__main__":

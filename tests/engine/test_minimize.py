@@ -1,5 +1,6 @@
 """`islands.minimize`: any function, with the folders and pages of an array's run."""
 
+import contextlib
 import shutil
 
 import numpy as np
@@ -7,7 +8,12 @@ import pytest
 from scipy.optimize import LinearConstraint, rosen
 
 import islands
+from islands.engine.mix import plan_job
+from islands.engine.settings import Settings
+from islands.executors.local import LocalExecutor
+from islands.executors.spreading import SpreadingExecutor
 from islands.pages.watching import Watched
+from islands.problems.functions.problem import FunctionProblem
 from support import ROOT
 
 BOX = [(-5, 5)] * 3
@@ -167,3 +173,30 @@ def test_scipys_keywords():
         callback=lambda x: seen.append(x) or True,
     )
     assert found.stopped_by == "callback" and len(seen) == 1 and found.fun < 1e-20
+
+
+def test_many_cores_get_few_wide_islands_only_if_calls_are_dear(monkeypatch):
+    problem = FunctionProblem(lambda x: x @ x, [(-1, 2)] * 4)
+    settings = Settings().overridden({"time": 1})
+    assert len(plan_job(problem, settings, cpus=16).islands) == 16
+    monkeypatch.setattr("islands.problems.functions.problem._DEAR_SECONDS", 0.0)
+    local, cmaes, _ = plan_job(problem, settings, cpus=16).islands
+    assert local.params["ahead"] and cmaes.params["population"] == 8
+
+
+@pytest.mark.parametrize("mix", ["auto", "local:ahead=true,de:population=8"])
+def test_islands_whose_batches_overlap_give_the_same_result(mix, monkeypatch):
+    search = {"evaluations": 900, "seed": 2, "islands": mix, "backend": "local"}
+    alone = islands.minimize(rosen, [(-2, 3)] * 5, **search)
+    spreading = SpreadingExecutor(LocalExecutor(4))
+    monkeypatch.setattr("islands.runs.open_backend", lambda *_: contextlib.nullcontext(spreading))
+    spread = islands.minimize(rosen, [(-2, 3)] * 5, **search)
+    assert (spread.x == alone.x).all() and spread.nfev == alone.nfev and alone.fun < 1e-6
+
+
+def test_the_local_solver_looks_along_each_axis_of_a_separable_function():
+    def rastrigin(x):
+        return float(np.sum((x - 1.3) ** 2 + 10 - 10 * np.cos(2 * np.pi * (x - 1.3))))
+
+    found = islands.minimize(rastrigin, [(-5, 5)] * 8, evaluations=1600, islands="local")
+    assert found.fun < 1e-8

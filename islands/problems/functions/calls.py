@@ -57,7 +57,7 @@ class Caller:
             except Exception:  # one point may be to blame, so each gets a call of its own
                 pass
         given = list(points[:, None].copy() if self.vectorized else points.copy())
-        found = dict((spread if len(given) > 1 else _in_turn)(partial(_attempt, function), given))
+        found = dict(spread(partial(_attempt, function), given))
         return [self._value(found[row], point) for row, point in enumerate(given)]
 
     def _value(self, attempt: tuple[Any, str], given: np.ndarray) -> Any:

@@ -17,9 +17,10 @@ from af_scenarios.files.tables import read_table
 from islands.algorithms.base import Params
 from islands.engine.archive import Archive, Best
 from islands.engine.ending import Ending
-from islands.engine.job import USUAL_CORES, Job, Mix, Spread, Traits
+from islands.engine.job import USUAL_CORES, IslandSpec, Job, Mix, Spread, Traits
 from islands.engine.ledger import Ledger
 from islands.engine.messages import Rank, Report, State, Verified
+from islands.engine.mix import resolve_islands
 from islands.engine.plugins import Plugins
 from islands.engine.problem import MISSED, Parts
 from islands.engine.retrying import describe
@@ -46,6 +47,8 @@ _SETTLING_A_VARIABLE = 500  # the least evaluations of a search that has no budg
 _TOLERANCE, _OF_THE_FIRST = 1e-6, 1e-6  # the latter: the part of its first size that a value keeps
 _EQUAL_WITHIN = 1e-6  # or that part of an equality's own size, if this is less than 1
 _SAME_VALUE = 1e-6
+_DEAR_SECONDS, _TIMING_TRIES = 0.02, 20  # a task takes about 0.002 s
+_WIDE_SHARES = (0.45, 0.3, 0.25)  # of the local solver, CMA-ES and L-SHADE, whose calls are spread
 _NOISY = "the function gave another value at a point that it had seen, so `fun` may be too low"
 _ENDINGS = {
     "settled": "The search has converged.",
@@ -151,7 +154,7 @@ class FunctionProblem(StoredProblem):
         self._high = np.where(self._whole, np.floor(high), high)
         for row in np.flatnonzero(self._low > self._high):
             raise InputError(f"bounds[{row}]: holds no whole number")
-        self._rehearsing = False
+        self._rehearsing, self._timing_counts = False, Counter[str]()
 
     @classmethod
     def read(
@@ -266,8 +269,17 @@ class FunctionProblem(StoredProblem):
             (again,) = self._caller.costs(self.objective, self.design_of(genome[None]))
         return bool(np.isclose(again, cost, rtol=_SAME_VALUE, atol=0.0))
 
-    def call_seconds(self) -> float:
-        return 0.0 if self._caller.vectorized else min(self._caller.seconds, default=0.0)
+    def has_dear_calls(self) -> bool:
+        """If no call has been timed yet, one is made for that."""
+        caller = self._caller
+        if caller.vectorized:
+            return False
+        for point in self.starts(np.random.default_rng(0), 0 if caller.seconds else _TIMING_TRIES):
+            if not caller.seconds:  # a point that misses a constraint makes no call
+                self.estimate(point[None])
+                self._timing_counts += caller.counts
+                caller.counts.clear()
+        return min(caller.seconds, default=0.0) > _DEAR_SECONDS
 
     def spread_calls(self, spread: Spread) -> None:
         self._caller.spread = spread
@@ -313,10 +325,14 @@ class FunctionProblem(StoredProblem):
             name == _EVERY_POINT and self._points > _FEW_POINTS,
             f"search.islands: '{name}' needs whole numbers, with at most {_FEW_POINTS:,} points",
         )
-        return validated(Params, given, f"search.islands.{name}").model_dump()
+        kind = local.LocalParams if name == _LOCAL else Params
+        return validated(kind, given, f"search.islands.{name}").model_dump()
 
     def traits(self, name: str, params: Mapping[str, Any]) -> Traits:
-        if name in (_LOCAL, _EVERY_POINT) and not params:
+        if (
+            name in (_LOCAL, _EVERY_POINT)
+            and params.keys() <= local.LocalParams.model_fields.keys()
+        ):
             return Traits(name, restartable=False)
         return super().traits(name, params)
 
@@ -332,7 +348,7 @@ class FunctionProblem(StoredProblem):
         if name not in (_LOCAL, _EVERY_POINT) or name in job.loaded_plugins():
             return super().searcher(job, index, ledger, rng)
         if name == _LOCAL:
-            return local.LocalSolver(ledger, Params(), rng)
+            return local.LocalSolver(ledger, local.LocalParams(**job.islands[index].params), rng)
         return EveryPoint((self._high - self._low + 1).astype(int), ledger, rng)
 
     def default_mix(self, cores: int) -> Mix:
@@ -344,6 +360,24 @@ class FunctionProblem(StoredProblem):
         if not self._whole.any() and size <= _MOST_FOR_LOCAL:
             kinds.insert(0, (_LOCAL, _LOCAL_SHARE))
         return list(islice(cycle(kinds), max(cores, len(kinds))))
+
+    def islands(self, settings: Settings, plugins: Plugins, cores: int) -> tuple[IslandSpec, ...]:
+        """Dear calls keep many cores busy by a few islands with wide batches, which gain sooner.
+
+        That choice reads the clock, so a run that is given evaluations does not make it.
+        """
+        is_free = settings.islands == ("auto",) and not settings.evaluations and cores > USUAL_CORES
+        if not is_free or len(usual := self.default_mix(1)) < 3 or not self.has_dear_calls():
+            return ()
+        size, members = (
+            len(self._low),
+            max(cores // 2, 4 + int(3 * np.log(len(self._low))), _FEWEST_MEMBERS),
+        )
+        entries = f"{_LOCAL}:ahead={cores > size}", f"cmaes:population={members}", usual[-1][0]
+        shared = (
+            f"{entry}:share={share}" for entry, share in zip(entries, _WIDE_SHARES, strict=True)
+        )
+        return resolve_islands(tuple(shared), self, plugins, cores)
 
     def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
         budget = {"evaluations": _EVALUATIONS_A_VARIABLE * len(self._low), "settle": True}
@@ -381,7 +415,7 @@ class FunctionProblem(StoredProblem):
         raise RunError(f"the function gave no finite value{cause}")
 
     def result(self, ending: Ending) -> tuple[Minimum, dict[str, Any]]:
-        best, counts = self.best_of(ending), Counter[str]()
+        best, counts = self.best_of(ending), self._timing_counts.copy()
         for state in ending.planner.states:
             counts.update(state.get("ledger", {}).get("counts", {}))
         figures, point = dict(best.figures), self.design_of(best.genome)

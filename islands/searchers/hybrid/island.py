@@ -13,7 +13,8 @@ from islands.searchers.hybrid.geometry import Geometry
 
 _TWINS = 0.02  # members nearer than this, by `Geometry.distances`, are one design
 _WORST = 1e300
-_OWN_HOP_CHANCE = 0.5  # that a child is left to the refiner's own move, as a mutation
+# The chance that a child is left to the refiner's own move follows what each way has gained.
+_OWN_HOP_CHANCES, _MEMORY, _GAIN_DB = (0.25, 0.9), 0.98, 0.005
 
 
 class Brood(Stateful):
@@ -32,6 +33,8 @@ class Hybrid(ArraySearcher):
         self._problem, self._encoding, self.rng = refiner._problem, refiner._encoding, refiner.rng
         self._geometry = self._problem.shared(Geometry, lambda: Geometry(self._encoding))
         self.brood, self.busy = Brood(), False
+        # Of the population's children, and of the refiner's hops; and which of them is under way.
+        self.gains, self.tries, self.way = np.full(2, 0.5), np.ones(2), 0
 
     @property
     def elite(self) -> Scored:  # type: ignore[override]
@@ -83,7 +86,9 @@ class Hybrid(ArraySearcher):
         ledger.charge(ledger.affordable(self._geometry.child_ns, 1) * self._geometry.child_ns)
         if not len(brood.genomes):
             self._ask()
-        if population.generation and self.rng.random() >= _OWN_HOP_CHANCE:
+        rates = self.gains / self.tries
+        self.way = int(self.rng.random() < np.clip(rates[1] / rates.sum(), *_OWN_HOP_CHANCES))
+        if population.generation and not self.way:
             parent = population.x[brood.done % len(population.x)]
             self.refiner.child.put(
                 self._geometry.crossed(parent, brood.genomes[brood.done], self.rng), 0.0
@@ -109,11 +114,20 @@ class Hybrid(ArraySearcher):
             population.tell(brood.genomes, brood.costs)
             brood.genomes = NONE
 
+    def _credit(self, found: Scored) -> None:
+        """Note whether this child's way has beaten all members and all of its brood."""
+        if self.population.generation:
+            record = min(self.population.cost.min(), self.brood.costs.min())
+            self.tries[self.way] = _MEMORY * self.tries[self.way] + 1
+            self.gains[self.way] = _MEMORY * self.gains[self.way] + (found.cost < record - _GAIN_DB)
+            self.gains = np.maximum(self.gains, 1e-6)
+
     def _hand_back(self, found: Scored) -> None:
         """A descent has ended: that of the child, or one that the refiner made before it."""
         if self.refiner.child or self.refiner.reached_from_migrant:
             self._admit(found)
         else:
+            self._credit(found)
             self._replace_proposal(found)
             self.busy = False
         found.pop()
