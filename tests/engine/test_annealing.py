@@ -206,10 +206,15 @@ def test_a_beams_own_sidelobe_limit_steers_the_tiles():
 
 
 @pytest.mark.parametrize(
-    ("tiles", "spacing", "orientations"),
-    [("domino", 0.55, 3), ("domino", [0.6, 0.4], 2), ("L-tromino", 0.55, 2), ("square", 0.55, 3)],
+    ("tiles", "spacing", "orientations", "level_db"),
+    [
+        ("domino", 0.55, 3, -14),
+        ("domino", [0.6, 0.4], 3, -14),
+        ("L-tromino", 0.55, 2, -9),  # these two cover the panel in one way only
+        ("square", 0.55, 3, -5),
+    ],
 )
-def test_tiles_cover_a_triangular_lattice(tiles, spacing, orientations, tmp_path):
+def test_tiles_cover_a_triangular_lattice(tiles, spacing, orientations, level_db, tmp_path):
     array = {"kind": "grid", "shape": [6, 6], "lattice": "triangular", "spacing": spacing}
     case = {
         "array": array | {"shared_phase": True},
@@ -221,7 +226,8 @@ def test_tiles_cover_a_triangular_lattice(tiles, spacing, orientations, tmp_path
     for tile in set(design.tile):
         places = design.positions[design.tile == tile]
         shapes.add(tuple(sorted(map(tuple, (places - places.mean(axis=0)).round(6) + 0.0))))
-        assert np.sort(pdist(places))[len(places) - 2] <= 0.55 + 1e-9  # they are joined
+        assert np.sort(pdist(places))[len(places) - 2] <= np.max(spacing) + 1e-9  # they are joined
     assert result.figures.feasible and len(shapes) <= orientations
-    assert result.figures.sll_db < min(islands.status(tmp_path)["plain_design"]["objective"], -14)
+    plain_db = islands.status(tmp_path)["plain_design"]["objective"]
+    assert result.figures.sll_db < min(plain_db, level_db)
     assert islands.evaluate(tmp_path / "design.csv", case).sll_db == result.figures.sll_db

@@ -7,7 +7,6 @@ import numpy as np
 from af_input.errors import InputError
 
 _OFF_THE_GRID = 0.02  # wavelengths
-_EQUILATERAL = 0.01  # by which a triangle's height may differ, relatively, and tiles still turn
 # The steps to a cell's neighbours, anticlockwise.
 _SQUARE_STEPS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 _TRIANGLE_STEPS = np.array([[1, 0], [0, 1], [-1, 1], [-1, 0], [0, -1], [1, -1]])
@@ -30,13 +29,10 @@ class Grid:
     @property
     def images(self) -> list[np.ndarray]:
         """The matrices by which cells are rotated and reflected."""
-        steps, count, turn = self.steps, len(self.steps), 1
-        if self.is_triangular:
-            height = self.axes[1, 1] / self.axes[0, 0]
-            turn = 1 if abs(height / 0.75**0.5 - 1) < _EQUILATERAL else 3
+        steps, count = self.steps, len(self.steps)
         return [
             np.array([steps[first], steps[(first + way) % count]])
-            for first in range(0, count, turn)
+            for first in range(count)
             for way in (1, -1)
         ]
 
