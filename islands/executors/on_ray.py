@@ -26,6 +26,7 @@ from islands.errors import RunError
 from islands.executors import host
 from islands.executors.machine import ONE_THREAD, needed_bytes
 from islands.executors.placement import Placement
+from islands.executors.probes import Probes
 from islands.executors.shipping import code_archive, code_folders, users_modules
 
 log = logging.getLogger("islands")
@@ -95,6 +96,7 @@ class RayExecutor:
         self._running: dict[Hashable, tuple[int, Callable[[], Any], int]] = {}
         self._finished: list[tuple[int, Any]] = []
         self._claims: list[Any] = []
+        self._probes = Probes()
         self._reserved: dict[Hashable, Any] = {}  # by island: a claim on its own node
         self._slowest: list[float] = []  # each island's longest epoch, in seconds
         self._next_look = self._next_check = 0.0
@@ -145,12 +147,18 @@ class RayExecutor:
         return sum(resources.get("memory", 0) for resources in self._nodes().values())
 
     def _look(self) -> None:
-        nodes = self._nodes()
+        live = self._nodes()
+        answering = {node: own for node, own in live.items() if not self._probes.is_awaited(node)}
+        nodes = answering or live
         self._cpus = {node: resources["CPU"] for node, resources in nodes.items()}
         if self._actor_bytes:
             self._placement.places = {
                 node: own.get("memory", math.inf) / self._actor_bytes for node, own in nodes.items()
             }
+
+    def _doubt_node_of(self, worker: Hashable) -> None:
+        if not self._embedded:
+            self._probes.doubt(self._placement.nodes[worker])
 
     def _has_room(self) -> bool:
         self._look()
@@ -174,12 +182,14 @@ class RayExecutor:
         node, cores = self._placement.nodes[island], self._job.traits[island].cores
         if cores > 1 and not self._embedded and island not in self._reserved:
             self._reserved[island] = ray.util.placement_group(
-                [{"CPU": min(cores, int(self._cpus[node]))}],
+                [{"CPU": min(cores, int(self._cpus.get(node, 1)))}],
                 bundle_label_selector=[{"ray.io/node-id": node}],
             )
 
     def _load(self, worker: Hashable, island: int, shun: str = "") -> None:
-        if worker not in self._actors and worker not in self._moving:
+        if worker in self._moving:
+            self._look()  # its new node may be gone
+        if worker not in self._actors and self._moving.get(worker) not in self._cpus:
             size = f"{self._actor_bytes / 1e9:.1f} GB"
             self._wait_until(self._has_room, f"a node with memory for another island ({size})")
         actor = self._actor(worker, self._job.islands[island].share, shun)
@@ -240,16 +250,24 @@ class RayExecutor:
         if island in self._loaded:
             self._run(island, epoch, hosted)
         else:
-            self._look()
             self._load(island, island)
 
     def _result(self, call: Any, worker: Hashable) -> Any:
         try:
             result = ray.get(call)
         except ray.exceptions.RayError as error:  # out of memory is no RayActorError
+            self._doubt_node_of(worker)
             self._drop(worker)
             return _lost(error)
         return pickle.loads(result) if isinstance(result, bytes) else result
+
+    def _is_late(self, island: int, age: float, slowest: float) -> bool:
+        """An actor may take long to load, so it is late only if its node is silent."""
+        if age <= _LATE[0]:
+            return False
+        self._doubt_node_of(island)
+        is_silent = self._probes.is_silent(self._placement.nodes[island])
+        return is_silent or (island in self._loaded and age > _LATE[1] * slowest)
 
     def _overdue(self) -> Iterator[tuple[int, Outcome]]:
         """Give late epochs a second actor, and give up on those that hang."""
@@ -260,7 +278,7 @@ class RayExecutor:
             age, slowest, loaded = now - epoch.since, self._slowest[island], island in self._loaded
             slowest = slowest if slowest or self._job.problem.has_cost_model else math.inf
             patience = self._job.settings.epoch_timeout or max(_HUNG[0], _HUNG[1] * slowest)
-            late = loaded and age > max(_LATE[0], _LATE[1] * slowest)
+            late = self._is_late(island, age, slowest)
             if age > (patience if loaded else _START_SECONDS):
                 del self._epochs[island]
                 self._drop(island)

@@ -154,6 +154,8 @@ def _joined(address: str, folder: Path | None) -> Iterator[None]:
                 )
             except Exception as error:
                 raise _explain(address, error) from None
+            # Else each lost node prints pages of its log, which read as the run's own crash.
+            ray._private.worker._worker_logs_enabled = False
             with watching(ray.get_runtime_context().gcs_address, folder):
                 yield
         finally:

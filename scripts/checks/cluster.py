@@ -1,26 +1,25 @@
-"""A Ray cluster on loopback, as an example and a check (Linux).
+"""A Ray cluster of separate network namespaces, as an example and a check (Linux, with `ip`).
 
 It starts a head with no cores and token authentication, and a search that must wait for workers.
-Two nodes join one after the other, one is killed, and the result must equal a local run's. It then
-tries a caller's own `ray.init`, a wrong token and a wrong version, and last kills the head.
+Three nodes join, the later ones mid-run. One is cut off for 40 s, one is killed, and the result
+must equal a local run's. It then tries a node with little memory, a caller's own `ray.init`, a
+wrong token and a wrong version, and last kills the head.
 --job also submits a run with `ray job submit`, which needs ray[default].
 """
 
 import argparse
-import contextlib
 import json
 import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from itertools import groupby
 from pathlib import Path
-from typing import Any
-
-import psutil
 
 import islands
 from harness import ISLANDS, finish, require_identical, start
-from loopback_cluster import STORE, loopback_cluster
+from networked_cluster import Cluster, Node, networked_cluster
 
 SEARCH = ["circle-12-nonuniform", "--evaluations", "7e6", "--islands", "polish,bsa+polish"]
 # On a cluster it mostly sleeps, so that the run lasts while nodes come and go.
@@ -39,6 +38,8 @@ array = {kind = "linear", count = 12}
 vary = {amplitude = [0, 1]}
 search = {epoch_evaluations = 600, checkpoint_every = 0.5}
 """
+CUT_SECONDS, SMALL_NODE_MB = 40, 700  # the latter holds two islands
+AFTER_A_LOSS = 10_000  # evaluations, which are more than the epochs under way hold
 # Ray would take 15 s to notice a lost node.
 QUICK_CHECKS = {"RAY_health_check_period_ms": "500", "RAY_health_check_initial_delay_ms": "0"}
 
@@ -48,13 +49,9 @@ def evaluations_in(folder: Path) -> int:
     return json.loads((folder / "summary.json").read_text())["evaluations"]
 
 
-def islands_on(node: Any) -> int:
+def islands_on(node: Node) -> int:
     """How many island actors a node hosts."""
-    count = 0
-    for worker in psutil.Process(node.all_processes["raylet"][0].process.pid).children(True):
-        with contextlib.suppress(psutil.NoSuchProcess):  # an actor that has just moved
-            count += "ray::Host" in worker.name()
-    return count
+    return node.count("ray::Host")
 
 
 def read_until(run: subprocess.Popen[str], words: str) -> None:
@@ -66,46 +63,88 @@ def read_until(run: subprocess.Popen[str], words: str) -> None:
     print(line, end="")
 
 
-def grow_and_shrink(home: Path, cluster: Any) -> None:
+def wait_for(is_so: Callable[[], object], run: subprocess.Popen[str]) -> None:
+    """Stop if the run ends first."""
+    while not is_so():
+        if run.poll() is not None:
+            sys.exit(f"the run ended early:\n{run.communicate()[0]}")
+        time.sleep(0.1)
+
+
+def join_late(cluster: Cluster, run: subprocess.Popen[str]) -> None:
+    """A new node must get an island."""
+    node = cluster.add_node(cpus=1)
+    wait_for(lambda: islands_on(node), run)
+    print("islands on each node:", [islands_on(own) for own in cluster.nodes])
+
+
+def cut_a_link(node: Node, folder: Path) -> None:
+    """The run must go on while a node is silent."""
+    with node.cut_off():
+        counts = []
+        for _ in range(CUT_SECONDS):
+            counts.append(evaluations_in(folder))
+            time.sleep(1)
+    stall = max(len([*same]) for _, same in groupby(counts))
+    print(f"a link was cut for {CUT_SECONDS} s, and the run stood still for about {stall} s")
+    if stall > CUT_SECONDS / 2:
+        sys.exit("the run waited for the silent node")
+
+
+def grow_and_shrink(home: Path, cluster: Cluster, is_short: bool) -> None:
     """The run goes on until it has lost a node, and must then equal an undisturbed local one."""
     (home / "work" / "scenarios").mkdir(parents=True)
     (home / "work" / "scenarios" / "private.txt").write_text("must not be sent")
     (home / "sleepy.py").write_text(SLEEPY)
     (home / "case.toml").write_text(SHORT_EPOCHS)
-    search = [home / "case.toml", "--islands", "sleepy*2", "--plugin", home / "sleepy.py"]
+    mix, folder = f"sleepy*{2 if is_short else 3}", home / "cluster"
+    search = [home / "case.toml", "--islands", mix, "--plugin", home / "sleepy.py"]
     joined = os.environ | {"RAY_ADDRESS": cluster.address}
-    endless = [*search, "--evaluations", "1e9", "--out", home / "cluster"]
-    run = start("run", *endless, cwd=home / "work", env=joined)
+    run = start(
+        "run", *search, "--evaluations", "1e9", "--out", folder, cwd=home / "work", env=joined
+    )
     read_until(run, "waiting for a node")
-    nodes = [cluster.add_node(num_cpus=1, **STORE)]
+    first = cluster.add_node(cpus=1)
     read_until(run, "evaluations")
-    nodes.append(cluster.add_node(num_cpus=1, **STORE))
-    read_until(run, "idle nodes")
-    while not (spread := [islands_on(node) for node in nodes])[1] and run.poll() is None:
-        time.sleep(0.1)
-    print("islands on each node:", spread)
-    cluster.remove_node(nodes[0], allow_graceful=False)
-    read_until(run, "replaying")
-    lost_at = evaluations_in(home / "cluster")
-    while evaluations_in(home / "cluster") <= lost_at and run.poll() is None:
-        time.sleep(0.2)
+    join_late(cluster, run)
+    if not is_short:
+        join_late(cluster, run)
+        cut_a_link(cluster.nodes[1], folder)
+    first.kill()
+    lost_at = evaluations_in(folder)
+    wait_for(lambda: evaluations_in(folder) > lost_at + AFTER_A_LOSS, run)
     run.terminate()
-    finish(run, code=130)
+    print(finish(run, code=130), end="")
     if list(home.glob("ray/**/private.txt")):
         sys.exit("a user's file was sent")
-    budget, plugins = evaluations_in(home / "cluster") + 1000, [home / "sleepy.py"]
+    budget, plugins = evaluations_in(folder) + 1000, [home / "sleepy.py"]
     local = {"evaluations": budget, "plugins": plugins, "backend": "local"}
-    islands.resume(home / "cluster", **local)
-    islands.run(home / "case.toml", home / "calm", islands="sleepy*2", **local)
-    require_identical(home / "calm", home / "cluster")
+    islands.resume(folder, **local)
+    islands.run(home / "case.toml", home / "calm", islands=mix, **local)
+    require_identical(home / "calm", folder)
 
 
-def use_the_callers_ray(home: Path, cluster: Any) -> None:
+def keep_to_memory(home: Path, cluster: Cluster) -> None:
+    """A node with most of the cores and little memory must get only the islands that fit."""
+    small = cluster.add_node(cpus=8, megabytes=SMALL_NODE_MB)
+    search = [home / "case.toml", "--islands", "de*5", "--cores", 128, "--time", "1h"]
+    run = start("run", *search, "--out", home / "crowded", "--address", cluster.address)
+    read_until(run, "evaluations")
+    print(f"of 5 islands, {(hosted := islands_on(small))} on the node of {SMALL_NODE_MB} MB")
+    run.terminate()
+    finish(run, code=130)
+    small.kill()
+    if not 0 < hosted <= 2:
+        sys.exit("expected one or two")
+
+
+def use_the_callers_ray(home: Path, cluster: Cluster) -> None:
     """A run must count the cluster's cores, not this machine's."""
-    cluster.add_node(num_cpus=2, **STORE)
+    cluster.add_node(cpus=2)
     code = (
         f"import ray, islands; ray.init({cluster.address!r}); "
-        f"islands.run({SEARCH[0]!r}, 'own', time=0.3); assert islands.status('own')['cores'] == 3"
+        f"islands.run({SEARCH[0]!r}, 'own', time=0.3); "
+        "assert islands.status('own')['cores'] == ray.cluster_resources()['CPU'] > 2"
     )
     subprocess.run([sys.executable, "-c", code], cwd=home, check=True)
 
@@ -137,12 +176,12 @@ def submit_a_job(home: Path) -> None:
     require_identical(home / "local", home / "job")
 
 
-def lose_the_head(home: Path, cluster: Any) -> None:
+def lose_the_head(home: Path, cluster: Cluster) -> None:
     """The run must say at once how to go on, and then go on."""
     folder, search = home / "headless", [home / "case.toml", "--islands", "de*2"]
     run = start("run", *search, "--time", "1h", "--out", folder, "--address", cluster.address)
     read_until(run, "evaluations")
-    cluster.head_node.kill_gcs_server()
+    cluster.head.kill()
     began, output = time.monotonic(), finish(run, code=1)
     print(f"{time.monotonic() - began:.1f} s: {output}", end="")
     if f"islands resume {folder}" not in output.splitlines()[-1]:
@@ -155,11 +194,12 @@ def main() -> None:
     parser.add_argument("--job", action="store_true")
     parser.add_argument("--short", action="store_true", help="only lose a node and the head")
     given = parser.parse_args()
-    with loopback_cluster(given.job, **QUICK_CHECKS) as (home, cluster):
-        grow_and_shrink(home, cluster)
+    with networked_cluster(given.job, **(QUICK_CHECKS if given.short else {})) as (home, cluster):
+        grow_and_shrink(home, cluster, given.short)
         if not given.short:
             use_the_callers_ray(home, cluster)
             be_refused(home, cluster.address)
+            keep_to_memory(home, cluster)
         if given.job:
             submit_a_job(home)
         lose_the_head(home, cluster)

@@ -16,17 +16,17 @@ STORE = {"object_store_memory": 10**8}
 
 
 @contextlib.contextmanager
-def loopback_cluster(dashboard: bool = False, **settings: str) -> Iterator[tuple[Path, Any]]:
+def loopback_cluster() -> Iterator[tuple[Path, Any]]:
     """A passing folder, and a head with no cores. It restarts the script, so enter it first."""
     go_offline()
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        os.environ.update(loopback_environment(Path(folder), secrets.token_hex(16)), **settings)
+        os.environ.update(loopback_environment(Path(folder), secrets.token_hex(16)))
         os.environ["RAY_TMPDIR"] = folder
         from ray.cluster_utils import Cluster  # only now: Ray reads its environment at import
 
         cluster = Cluster()
         try:
-            cluster.add_node(num_cpus=0, include_dashboard=dashboard, **STORE)
+            cluster.add_node(num_cpus=0, include_dashboard=False, **STORE)
             yield Path(folder), cluster
         finally:
             cluster.shutdown()

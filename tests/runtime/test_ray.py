@@ -22,6 +22,8 @@ CASE = "circle-12-nonuniform"
 SEARCH = {"islands": "polish,bsa", "seed": 3}
 OFFLINE = [sys.executable, str(ROOT / "scripts" / "support" / "offline.py")]
 CAN_GO_OFFLINE = not subprocess.run([*OFFLINE, "true"], capture_output=True).returncode
+LINKING = [*OFFLINE, "ip", "link", "add", "name", "link", "type", "veth"]
+CAN_LINK = not subprocess.run(LINKING, capture_output=True).returncode
 CAN_TRACE = CAN_GO_OFFLINE and bool(shutil.which("strace"))
 PLUGIN = """
 import os, time
@@ -43,7 +45,7 @@ def same_run(first, second):
     assert a.to_pylist() == b.to_pylist()
 
 
-@pytest.mark.skipif(not CAN_GO_OFFLINE, reason="needs network namespaces")
+@pytest.mark.skipif(not CAN_LINK, reason="needs network namespaces, and ip to link them")
 @pytest.mark.slow
 def test_a_cluster_that_starts_empty_grows_and_shrinks():
     done = subprocess.run(
