@@ -13,6 +13,7 @@ from af_scenarios.directions import on_sphere
 from af_scenarios.loading import load
 from af_scenarios.steering import designs_of
 from islands.problems.choosing import problem_of
+from islands.searchers.walks import Stretch
 from support import quick
 
 SCANNED = {"steer_deg": [30, 10], "scan_deg": [[25, 100]]}
@@ -75,6 +76,19 @@ def test_after_many_moves_the_updated_field_is_the_plain_sum(name):
     assert (
         problem.design_of(problem.genome_of(design)).to_csv() != problem.design_of(start).to_csv()
     )
+
+
+@pytest.mark.parametrize("pitch", [{}, {"pitch": 0.5}])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_risky_samples_give_a_boards_best_level_as_all_samples_do(pitch, seed):
+    array = {"kind": "mimo", "transmit": 7, "receive": 9, "size": [9, 7], "element_size": [1, 1]}
+    pattern = {"region": "hemisphere", "field_of_view_deg": 30}
+    case = {"array": array | pitch, "pattern": pattern, "limits": {"hpbw_deg": 7}}
+    problem, rng = problem_of(load(case)), np.random.default_rng(seed)
+    start = problem.starts(rng, 1)[0]
+    ended = problem.anneal(Stretch(start, np.inf, start, np.inf, (-3, -2), 0.5, 0.3, 5e7), rng)
+    (first, best), _ = problem.estimate(np.array([start, ended.best]))
+    assert ended.best_cost == pytest.approx(best, abs=0.01) and best < first - 1
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from af_input.errors import InputError, refuse_if
-from af_kernels.moves import boards
+from af_kernels.moves import board_walks, boards
 from af_kernels.moves import walks as k
+from af_kernels.runtime.simd import LANES
 from af_scenarios.design import RECEIVE, TRANSMIT, Design, virtual_array
 from af_scenarios.directions import in_plane
 from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.main_lobe import MainLobe
 from af_scenarios.lowered.sampling.limits import bounds, form_rows
 from af_scenarios.lowered.sampling.rows import Plan
+from af_scenarios.lowered.sampling.tables import aligned_zeros
 from af_scenarios.lowered.sampling.walks import WalkRows, limit_rows
 from af_scenarios.lowered.terms import QuadraticForm
 from af_scenarios.lowered.walk_field import blank_field
@@ -30,9 +32,12 @@ from islands.problems.arrays.likeness import really_differ
 from islands.problems.arrays.size import MOST_SAMPLES
 
 _PER_LOBE, _LINE_PER_LOBE = 4.0, 10.0
-_SMALL_PER_LOBE, _SMALL_AREA = 6.0, 2500.0  # in square wavelengths; it loses 0.05 dB less
+_SMALL_PER_LOBE, _SMALL_AREA = 6.0, 400.0  # in square wavelengths; it loses 0.05 dB less
 _RIM_POINTS = 48
-_COLD = {"first_acceptance": 0.015, "last_acceptance": 0.001}  # since each move changes much
+# A move is an antenna's try of all sites.
+_PARAMS = {"first_acceptance": 0.4, "last_acceptance": 0.03, "most_sweeps": 2_000_000}
+_VALLEY = 0.45  # turns of the farthest sample's wave
+_STEPPING = 0.6  # of the work, where there is no grid
 _RASTER, _PACKING_TRIES = 400, 40  # the former in cells along each side of a board with no grid
 _WAVE_NS, _SAMPLE_NS, _CALL_NS = 0.4, 12.0, 4e4
 
@@ -98,8 +103,7 @@ def _legal_layout(board: boards.Board, packed: np.ndarray) -> np.ndarray:
 class MimoProblem(AnnealedProblem):
     """Its one beam is the two-way pattern at broadside."""
 
-    squarings = (4, 4)
-    usual_params = _COLD
+    usual_params = _PARAMS
 
     @cached_property
     def layout(self) -> Places:
@@ -206,14 +210,39 @@ class MimoProblem(AnnealedProblem):
         return _CALL_NS + each * self.blank.table.shape[1]
 
     def fill(self, field: k.Field, genome: np.ndarray) -> float:
-        boards.fill(field, self.layout.board, self.layout.places(genome))
+        board_walks.fill(field, self.layout.board, self.layout.places(genome))
         return 0.0
+
+    @cached_property
+    def _small_table(self) -> np.ndarray:
+        return aligned_zeros(self.blank.table.shape)
+
+    @cached_property
+    def _farthest_q(self) -> float:
+        return float(np.abs(self.blank.table[[k.QX, k.QY]]).max())
+
+    def _mover(self, field: k.Field) -> board_walks.Mover:
+        near = field._replace(
+            table=self._small_table, blocks=field.blocks.copy(), tally=field.tally.copy()
+        )
+        return board_walks.Mover(
+            near,
+            aligned_zeros((board_walks.SCREEN_ROWS, board_walks.SCREENING + LANES)),
+            aligned_zeros((board_walks.MOST_ROWS, 2, board_walks.SCREENING)),
+            np.zeros(board_walks.MOST_ROWS),
+            least_jump=_VALLEY / self._farthest_q,
+        )
 
     def walk(
         self, field: k.Field, genome: np.ndarray, work_ns: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        layouts = np.array([self.layout.places(genome)] * 2)
-        boards.walk(field, self.layout.board, layouts, work_ns)
+        layouts, board = np.array([self.layout.places(genome)] * 2), self.layout.board
+        stepping_ns = _STEPPING * work_ns * bool(board.room[board.pitch == 0].any())
+        board_walks.jump(field, self._mover(field), board, layouts, work_ns - stepping_ns)
+        board_walks.fill(field, board, layouts[0])
+        k.settle(field, 0.0)
+        if stepping_ns:
+            board_walks.step(field, board, layouts, field.control[k.WORK] + stepping_ns)
         return self.layout.genes(layouts[0]), self.layout.genes(layouts[1])
 
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
