@@ -11,6 +11,7 @@ import numpy as np
 
 from af_input.errors import InputError, refuse_if
 from af_kernels.cost.objective import COST, VIOLATION
+from af_kernels.runtime import threads
 from af_scenarios.design import Design
 from af_scenarios.files.designs import BEAMS, read_design, with_beams
 from af_scenarios.judging.figures import Figures, measure
@@ -352,7 +353,9 @@ class ArrayProblem(StoredProblem):
         plain = self.adopt_plain_design(ending)
         if self.scenario.on_range:  # a full measurement needs as much memory as thinning's tables
             self.scoring.forget_shared()
-        result = self.measured(self.design_of(self.best_of(ending).genome), self.scenario, ending)
+        design = self.design_of(self.best_of(ending).genome)
+        with threads.allowing(self.most_threads):
+            result = self.measured(design, self.scenario, ending)
         return result, result.figures.to_dict() | plain
 
     def scenario_of(self, design: Design, ending: Ending) -> Scenario:

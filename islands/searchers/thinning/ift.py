@@ -6,6 +6,7 @@ and 1. The clipped excess is a force on it, it keeps its momentum, and a second 
 nearer of 0 and 1 grows just fast enough to settle all elements by the end of the run.
 """
 
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from math import ceil, exp
 from typing import Annotated, Any
@@ -29,7 +30,7 @@ from islands.searchers.thinning.clipper import PER_LOBE_IN_TURNS
 from islands.searchers.thinning.states import Thinning, is_array_factor, thinning_objection
 from islands.searchers.thinning.trimming import Trimmer
 
-_STEP_NS = 1e8
+_STEP_NS = 3e8  # between two copies of the state, and two looks for a signal
 _FIRST_GREY, _LAST_GREY = 0.07, 0.001  # the schedule for the mean of density × (1 - density)
 _LEARNING, _MOST_LEARNING = 0.5, 0.005  # how often in a run samples' weights follow their excess
 _REPULSION = 1.0
@@ -124,8 +125,15 @@ class IterativeFourier(ArraySearcher):
         )
         per_lobe = max(per_lobe, p.fine_per_lobe) if self.samples_finely else per_lobe
         self._thinning = shared((Thinning, per_lobe), lambda: Thinning(self._encoding, per_lobe))
-        self._chain = shared((Chain, per_lobe), lambda: Chain(self._thinning))
-        self._trimmer = shared((Trimmer, per_lobe), lambda: Trimmer(self._thinning))
+
+        def table(kind: Any) -> Any:
+            return shared((kind, per_lobe), lambda: kind(self._thinning))
+
+        with self._using_its_cores():
+            self._chain, self._trimmer = threads.side_by_side(table, [Chain, Trimmer])
+
+    def _using_its_cores(self) -> AbstractContextManager[None]:
+        return threads.allowing(min(self.params.cores, self._problem.most_threads))
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
@@ -156,6 +164,9 @@ class IterativeFourier(ArraySearcher):
         longest = min(p.most_steps, _STEPS_A_SLOT * self._thinning.slots + _LEAST_LONGEST)
         steps = int(min(p.first_steps * p.growth ** min(self.runs, 60), longest))
         share = _GUARD_TRIAL_SHARE if self.aimed_guard else TRIAL_SHARE
+        measuring = self._problem.measure_nanoseconds / self._chain.nanoseconds
+        if 2 * measuring > share * left:  # a trial would cost more than it shows
+            share = 0.0
         length, self.ends_budget = planned_run(
             steps, left if self.runs else np.inf, p.first_steps, longest, share
         )
@@ -367,7 +378,7 @@ class IterativeFourier(ArraySearcher):
             self._find_tables()
 
     def step(self) -> bool:
-        with threads.allowing(min(self.params.cores, self._problem.most_threads)):
+        with self._using_its_cores():
             return self._step()
 
     def _step(self) -> bool:

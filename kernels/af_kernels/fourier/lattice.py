@@ -37,7 +37,7 @@ from af_kernels.fourier.butterflies import (
     turned,
     turned_back,
 )
-from af_kernels.runtime.jit import inner, kernel, outlined, plain_int
+from af_kernels.runtime.jit import inner, kernel, outlined, plain_int, threaded
 from af_kernels.runtime.simd import (
     LANES,
     WIDTH,
@@ -326,7 +326,7 @@ def box_of(
         strip_back(grid, box[strip * grid.down.elements * LANES :], lines, strip, only, work)
 
 
-@kernel
+@threaded
 def gather(
     spectrum: np.ndarray, bins: np.ndarray, turns: np.ndarray, at: np.ndarray, field: np.ndarray
 ) -> None:

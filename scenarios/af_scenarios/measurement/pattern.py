@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from math import pi
+from typing import Any
 
 import numpy as np
 
@@ -172,14 +173,21 @@ class Pattern:
         other.view = view
         return other
 
+    @cached_property
+    def _sources(self) -> np.ndarray:
+        """The elements' places in radians, along the axes on which they differ."""
+        return np.ascontiguousarray(2 * pi * self.aperture.points.T[self.aperture.extent > 1e-9])
+
+    def _plan(self, q: np.ndarray, digits: int) -> Any:
+        return nufft_plan(self._sources, q[self.aperture.extent > 1e-9], +1, digits)
+
     def _array_power(self, q: np.ndarray) -> np.ndarray:
-        points, pairs = self.aperture.points, self._size * len(q)
+        pairs = self._size * len(q)
         if (
             pairs > 3e6
-            and nufft_nanoseconds(points, q.T, _DIGITS) < cost_model.EXACT_PAIR_NS * pairs
+            and nufft_nanoseconds(self.aperture, q.T, _DIGITS) < cost_model.EXACT_PAIR_NS * pairs
         ):
-            used = self.aperture.extent > 1e-9
-            plan = nufft_plan(2 * pi * points.T[used], q.T[used], +1, _DIGITS)
+            plan = self._plan(q.T, _DIGITS)
             field = plan.execute(self._weights)
             return field.real**2 + field.imag**2
         power, q = np.empty(len(q)), np.ascontiguousarray(q)
@@ -228,11 +236,11 @@ class Pattern:
 
     def transform(self, points: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
         """From factors[copy, element] to fields[copy, point], for one array factor; else None."""
-        q, used = self.view.q(points).T, self.aperture.extent > 1e-9
+        q = self.view.q(points).T
         plain = self.scenario.element.shared and not self.view.focus
-        if not plain or nufft_nanoseconds(self.aperture.points, q, _COPY_DIGITS) == np.inf:
+        if not plain or nufft_nanoseconds(self.aperture, q, _COPY_DIGITS) == np.inf:
             return None
-        plan = nufft_plan(2 * pi * self.aperture.points.T[used], q[used], +1, _COPY_DIGITS)
+        plan = self._plan(q, _COPY_DIGITS)
         gains = (self.scenario.element.field(points) / self._beam**0.5).astype(np.float32)
         return lambda factors: (
             gains

@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 
 from af_scenarios.lowered import cost_model
+from af_scenarios.lowered.aperture import Aperture
 
 _MOST_NUFFT_CELLS = 4e7  # a finer grid would not fit in bounded memory
 _ROUNDING_A_RADIAN = 5e-8  # a little under float32's epsilon; a cell is about a radian
 
 
-def nufft_nanoseconds(positions: np.ndarray, q: np.ndarray, digits: int) -> float:
+def nufft_nanoseconds(sources: Aperture, q: np.ndarray, digits: int) -> float:
     """The modelled time of a type-3 transform; `q` has three rows."""
-    extent = np.ptp(positions, axis=0)
-    used = extent > 1e-9
-    cells = float(np.prod(2 * (2 * extent[used] * np.ptp(q[used], axis=1) + 2 * digits)))
+    extent, used = sources.extent, sources.extent > 1e-9
+    spans = np.array([np.ptp(row) for row in q])
+    cells = float(np.prod(2 * (2 * extent[used] * spans[used] + 2 * digits)))
     if cells > _MOST_NUFFT_CELLS or not used.any():
         return np.inf
-    return cost_model.nufft(cells, len(positions) + q.shape[1], int(used.sum()), digits)
+    return cost_model.nufft(cells, len(sources.points) + q.shape[1], int(used.sum()), digits)
 
 
 def nufft_plan(sources: np.ndarray, targets: np.ndarray, sign: int, digits: int) -> Any:

@@ -14,13 +14,16 @@ from af_kernels.fourier import lattice
 from af_kernels.fourier.butterflies import ENTRY
 from af_kernels.genes.coding import AMPLITUDE, PHASE
 from af_kernels.runtime.simd import padded
+from af_kernels.runtime.threads import side_by_side, slices
 from af_scenarios.lowered import cost_model
-from af_scenarios.lowered.aperture import Lattice
+from af_scenarios.lowered.aperture import Aperture, Lattice
 from af_scenarios.lowered.operators.lattice_grid import LatticeGrid, in_bands
 from af_scenarios.lowered.operators.nufft import nufft_nanoseconds, nufft_plan
 from af_scenarios.lowered.sampling.tables import Sampling, aligned_zeros
 
 _WAVES_A_BAND = 20_000  # of a table, at once in float64
+
+_SAMPLES_A_THREAD = 200_000
 
 
 class Transform(Protocol):
@@ -109,7 +112,7 @@ class NufftTransform:
         self._count = q.shape[1]
         self._there = nufft_plan(sources, targets, +1, self.DIGITS)
         self._back = nufft_plan(targets, sources, -1, self.DIGITS)
-        self.nanoseconds = nufft_nanoseconds(positions, q, self.DIGITS)
+        self.nanoseconds = nufft_nanoseconds(Aperture(positions), q, self.DIGITS)
 
     def forward(self, weights: np.ndarray, field: np.ndarray) -> None:
         result = self._there.execute(weights.astype(self._there.dtype))
@@ -176,7 +179,11 @@ class FftTransform:
     def _real_forward(self, weights: np.ndarray, turns: np.ndarray, field: np.ndarray) -> None:
         self._box[:], self._box[self._tables.cells] = 0, weights
         lattice.spectrum_of(self._tables.grid, self._box, self._lines, self._work, self._spectrum)
-        lattice.gather(self._spectrum, self._tables.bins, turns, self._at, field)
+        spectrum, bins, at = self._spectrum, self._tables.bins, self._at
+        side_by_side(
+            lambda part: lattice.gather(spectrum, bins[part], turns[part], at[part], field),
+            slices(len(bins), _SAMPLES_A_THREAD),
+        )
 
     def _real_adjoint(self, pull: np.ndarray, turns: np.ndarray) -> np.ndarray:
         self._spectrum[:] = 0
@@ -214,7 +221,8 @@ def off_grid_transform(positions: np.ndarray, mesh: Lattice | None, q: np.ndarra
 
 def _cheapest(positions: np.ndarray, q: np.ndarray) -> Transform:
     pairs = len(positions) * q.shape[1]
-    if nufft_nanoseconds(positions, q, NufftTransform.DIGITS) < 0.6 * cost_model.DIRECT_NS * pairs:
+    nufft_ns = nufft_nanoseconds(Aperture(positions), q, NufftTransform.DIGITS)
+    if nufft_ns < 0.6 * cost_model.DIRECT_NS * pairs:
         return NufftTransform(positions, q)
     if 8 * pairs <= cost_model.MOST_TABLE_BYTES:
         return TableTransform(positions, q)
