@@ -46,8 +46,8 @@ _LEAST_MOMENTUM = 0.9
 _TRACKING_TIMES, _MOST_TRACKING = 200.0, 0.1  # how often in a run the controls catch up
 _TYPICAL_SIZE = 2000  # elements, for which the next two hold
 _BOLDNESS, _DEPTH_DB = 2.7, 2.0
+_BOLDNESS_RANGE = (2.4, 12.0)  # past about 20 a run may diverge, however large the array
 _DEPTH_POWER, _DEPTH_RANGE_DB = 0.27, (0.9, 2.8)  # in a larger array, a few near lobes set the peak
-_FIRST_BOLDNESS, _BOLDER, _LEAST_MOST_BOLDNESS = 2.0, 1.8, 2.4
 _GUARD_SPREAD = 0.03  # on its logarithm, from run to run
 _START_NOISE, _START_SHARE = 0.05, 0.7  # on a taper; a given design's part of the blend
 _MIGRANTS_LEAD_DB = 0.3
@@ -59,7 +59,11 @@ _AIMED_RUNS, _WIDTH_AIM = 6, 0.99  # so many runs steer the guard toward this pa
 _GUARD_CHANGES, _UNTRIED_GUARD = (0.85, 1.12), 1.03  # in one run; the most for a last, long run
 _STARTING_STEPS = 12  # what finding the stiffness costs
 _LEAST_REST = 0.5  # the part of its remaining steps that a run keeps at one change of outlook
-_RESERVE = 3  # measurements' worth of a known budget that a run leaves
+_RESERVE, _DEAR_RESERVE = (
+    3,
+    1.3,
+)  # measurements that a run leaves time for, if they are cheap or not
+_SHOWING_SHARE = 0.05  # of a run's time, the most for measuring a rounding on the way
 _WORTH_A_CONTINUOUS_LEVEL = 100 * SMOOTHING_STEPS
 _TELLING_STEPS = 1000  # a shorter run's level says little about what holds it up
 _AMPLE_STEPS = 10_000  # with fewer left, steps are worth more than samples
@@ -88,7 +92,6 @@ class Choices(Stateful):
 
     def __init__(self, depth_db: float, guard: float) -> None:
         self.depth_db, self.guard, self.on_count = depth_db, guard, 0
-        self.boldness = 1.0  # the step over the safe one; only the few clipped samples resist
 
 
 class IterativeFourier(ArraySearcher):
@@ -107,7 +110,8 @@ class IterativeFourier(ArraySearcher):
         self.run = Run(np.zeros(0, dtype=np.float32), 0, self._chain.linear.count)
         self.balance = Balance(encoding)
         relative_size = encoding.size / _TYPICAL_SIZE
-        self.most_boldness = max(_BOLDNESS * relative_size**0.5, _LEAST_MOST_BOLDNESS)
+        # The step over the safe one; only the few clipped samples resist.
+        self._boldness = float(np.clip(_BOLDNESS * relative_size**0.5, *_BOLDNESS_RANGE))
         self.runs, self.stiffness, self.last_cost, self.since_look = 0, 0.0, np.inf, 0
         self.aimed_guard = self._thinning.guard  # for the next run, or 0 to vary the best
         self.continuous_db = 0.0  # until it is known
@@ -151,10 +155,19 @@ class IterativeFourier(ArraySearcher):
         self.migrant.put(genome, cost)
         return True
 
+    @property
+    def _run_ns(self) -> float:
+        return self.run.steps * self._chain.nanoseconds
+
+    def _measures_dearly(self, run_ns: float) -> bool:
+        """Whether a run of this length can afford to measure only one design as it ends."""
+        return self._problem.measure_nanoseconds > _LOOKING_SHARE * run_ns
+
     def _steps_left(self) -> float:
         """Before the time budget is expected to end; infinite if there is none."""
-        left_ns = self._expected_ns() - _RESERVE * self._problem.measure_nanoseconds
-        run_ns = max(left_ns, self.run.steps * self._chain.nanoseconds)
+        run_ns = max(self._expected_ns(), self._run_ns)
+        reserve = _DEAR_RESERVE if self._measures_dearly(run_ns) else _RESERVE
+        left_ns = self._expected_ns() - reserve * self._problem.measure_nanoseconds
         trimming_ns = min(self._trimmer.most_ns, _LAST_TRIMMING_SHARE * run_ns)
         return (left_ns - trimming_ns) / self._chain.nanoseconds
 
@@ -179,7 +192,6 @@ class IterativeFourier(ArraySearcher):
         if self.aimed_guard:
             most = _UNTRIED_GUARD * best.guard if self.ends_budget else np.inf
             choices.guard = min(self.aimed_guard, most)
-        choices.boldness = min(_FIRST_BOLDNESS * _BOLDER ** min(self.runs, 20), self.most_boldness)
         choices.on_count = self._thinning.draw_count(self.rng, best.on_count)
 
     def _first_density(self) -> np.ndarray:
@@ -231,7 +243,7 @@ class IterativeFourier(ArraySearcher):
             wanted=int(wanted),
             beam=held + wanted * per_slot,
             depth_db=choices.depth_db * _FIRST_DEPTH,
-            stride=choices.boldness / self.stiffness / per_slot,
+            stride=self._boldness / self.stiffness / per_slot,
             momentum=max(1 - self.params.friction / steps, _LEAST_MOMENTUM) + _HEAT,
             tracking=min(_TRACKING_TIMES / steps, _MOST_TRACKING),
             learning=min(_LEARNING / steps, _MOST_LEARNING),
@@ -319,21 +331,19 @@ class IterativeFourier(ArraySearcher):
             self._learn(genome)
         if (cost := self._estimate(genome)) <= self.run.best.cost:
             self.run.best.put(genome, cost)
-            if (
-                self.elite
-                and cost < self.elite.cost - _SHOWN_LEAD_DB
-                and self.run.done < self.run.steps
-            ):
+            leads = self.elite and cost < self.elite.cost - _SHOWN_LEAD_DB
+            is_cheap = self._problem.measure_nanoseconds < _SHOWING_SHARE * self._run_ns
+            if leads and is_cheap and self.run.done < self.run.steps:
                 self._submit(genome)
 
     def _ends(self) -> list[np.ndarray]:
         """What to measure of a run: its best rounding, and that trimmed or else its last one."""
         if not (best := self.run.best):
             return [self._rounded()]
-        trimmer, run_ns = self._trimmer, self.run.steps * self._chain.nanoseconds
+        trimmer, run_ns = self._trimmer, self._run_ns
         share = _LAST_TRIMMING_SHARE if self.ends_budget else _TRIMMING_SHARE
         steps = self._ledger.affordable(trimmer.step_ns, trimmer.steps_in(share * run_ns))
-        is_dear = self._problem.measure_nanoseconds > _LOOKING_SHARE * run_ns
+        is_dear = self._measures_dearly(run_ns)
         if steps:
             self._ledger.charge(steps * trimmer.step_ns)
             other = trimmer.trimmed(best.genome, self.choices.guard, best.cost, steps, self.rng)
