@@ -16,6 +16,9 @@ def spread(genomes: np.ndarray) -> float:
     return float(np.sqrt(np.var(genomes, axis=0).mean()))
 
 
+_MOST_REHEARSED_NS = 1e9  # a longer verification costs more than loading its kernels later
+
+
 class Searcher(Stateful):
     """It scores candidates through its island's ledger, and draws from its island's generator."""
 
@@ -27,7 +30,7 @@ class Searcher(Stateful):
     def warm_up(self) -> None:
         """Call every kernel once. The state is then discarded."""
         self._ledger.evaluate(self._ledger.problem.starts(self.rng, 1))
-        self._ledger.settle(final=True)
+        self._ledger.settle(final=self._ledger.problem.verify_ns < _MOST_REHEARSED_NS)
 
     def prepare(self, order: Order) -> None:
         """Act on an order before its migrants arrive."""

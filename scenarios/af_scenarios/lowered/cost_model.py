@@ -20,6 +20,7 @@ MOST_FUSED_MOVING_PAIRS = 250_000
 MOST_FUSED_CROWD = 150  # elements whose pairs are all compared
 SLOWEST_SQP_ITERATION_NS = 2.5e7
 SWEEP_NS = 1.2e8  # to find the worst views of a scan and a band, for one bound
+_SAMPLES_WITH_REFINED_PEAKS = 250_000  # past so many, a measurement is mostly one transform
 
 
 def scoring(elements: int, samples: int) -> float:
@@ -99,7 +100,8 @@ def gridded_transform(cells: int, elements: int, samples: int, axes: int) -> flo
 
 def measurement(elements: int, samples: int, views: int, sky: bool, rays: bool) -> float:
     """One exact measurement of a design."""
-    total = 1.2e6 * views + (2e6 + 1300 * samples if sky else min(4 * elements, 2000) * samples)
+    sky_ns = 2e6 + 500 * samples + 800 * min(samples, _SAMPLES_WITH_REFINED_PEAKS)
+    total = 1.2e6 * views + (sky_ns if sky else min(4 * elements, 2000) * samples)
     return total + (3e7 + 4e4 * min(elements, 3000)) * views * (sky and rays)
 
 
