@@ -37,6 +37,15 @@ def test_sqp_finishes_a_descent(name):
     assert after < before and after != pytest.approx(before, abs=0.01)
 
 
+def test_sqp_is_not_tried_on_the_many_rows_of_a_wide_mask():
+    case = {"array": GRID | {"shape": [10, 10]}, "vary": {"amplitude": [0, 1]}}
+    case |= {"limits": {"main_beam_deg": 48}}
+    mask = {"relative_to": "beam", "from_deg": 48, "to_deg": 180, "upper_db": -9}
+    plain, masked = (islands.load_scenario(own) for own in (case, case | {"masks": [mask]}))
+    assert Minimax(Scoring(plain).encoding).practical
+    assert not Minimax(Scoring(masked).encoding).practical
+
+
 @pytest.mark.parametrize(("side", "beam_deg", "budget"), [(10, 32, 3000), (36, 9, 400)])
 def test_swaps_reach_a_deep_null(side, beam_deg, budget):
     case = {"array": GRID | {"shape": [side, side]}, "vary": {"on": 0.5}}

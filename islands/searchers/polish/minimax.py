@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from af_scenarios.lowered.terms import LevelBound, Power, QuadraticForm
 from af_scenarios.lowered.waves import Reference
 from af_scenarios.measurement.pattern import NoBeamError, decibels
 from islands.searchers.polish.patches import Decoded
-from islands.searchers.polish.rows import ViewRows
+from islands.searchers.polish.rows import ViewRows, bound_rows
 from islands.searchers.polish.side_limits import SideLimits
 from islands.searchers.polish.widths import MARGIN, Slacks
 
@@ -160,6 +161,8 @@ def _minimise_level(
 def _iteration_ns(beam: Encoding, genes: int) -> float:
     aperture, views = Aperture(beam.envelope), beam.waves.views
     rows = sum(aperture.sample_count(view, _ROWS_PER_LOBE) for view in views) + 8
+    for bound, view in product(beam.terms.of(LevelBound), views):
+        rows += int(bound_rows(bound, view, aperture.step_deg(view, 1.0)))
     rows *= 1 if beam.waves.is_cut else 2  # a tile of the sky has five times the nodes
     _, along, around = quadrature_shape(beam.envelope, beam.waves.is_isotropic)
     radiated = sum(form.power is Power.RADIATED for form in beam.terms.of(QuadraticForm))

@@ -49,6 +49,13 @@ def _watched(charts: list[Chart], excess: PowerAt) -> Iterator[np.ndarray]:
         yield from (own for own in (tiles, points[:, None]) if len(own))
 
 
+def bound_rows(bound: LevelBound, view: View, lobe_deg: float) -> float:
+    """About how many rows a null or a mask takes in one view."""
+    charts = bound.area.charts(view, lobe_deg / _FINER)
+    tiles = sum(own.lobes * _TILES_PER_LOBE[len(own.low)] ** len(own.low) for own in charts)
+    return tiles * (bool(bound.upper_db) + bool(bound.lower_db))
+
+
 class ViewRows:
     """`level` is about the sidelobes' field, and is the unit of t."""
 
