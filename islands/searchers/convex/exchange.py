@@ -18,14 +18,14 @@ from islands.searchers.convex.programme import (
     SIZE,
     Programme,
 )
-from islands.searchers.convex.regions import first_points, regions_of
+from islands.searchers.convex.regions import fewer_under_masks, first_points, regions_of
 from islands.searchers.convex.solver import Solver
 from islands.searchers.convex.task import LOWEST_LEVEL, Aim, Solved, Task, decibels
 
 FIRST_PER_LOBE = 1.8
 _MOST_ROUNDS, _MOST_ROUNDS_AT_LOWEST = 14, 3
 _CLOSE_DB, _ROUGHLY_DB = 0.006, 0.03  # how far exact peaks may stand above the level solved for
-_FAR_DB, _SLOW_ITERATION_NS = 0.05, 2e7
+_FAR_DB, _SLOW_ITERATION_NS, _SHOWN_ITERATION_NS = 0.05, 2e7, 5e6
 _ROUGH_TOLERANCE, _FINE_TOLERANCE = 1e-3, 3e-5  # of the solver, relative to t
 _WORTH_ADDING = 0.3  # of a peak's tolerance
 _AMPLY_MET = 0.9  # limits that would hold with this factor need no closer look
@@ -61,6 +61,9 @@ class Exchange(Stateful):
         """Start on a task."""
         if not self.attach(programme, task) or task.local:
             self.points = first_points(self._model, self._regions, FIRST_PER_LOBE).ravel()
+        if task.aim is Aim.LEVEL and not (len(task.start) or self._model.is_shaped):
+            points = self.points.reshape(-1, 4)
+            self.points = fewer_under_masks(points, self._regions, task.level).ravel()
         self.x, self.level, self.solving, self.rounds = task.start, task.level, False, 0
         self.missed_by = np.inf
         self.least, self.free_least, self.pulls, self.over_db = 0.0, 0.0, {}, np.inf
@@ -122,10 +125,10 @@ class Exchange(Stateful):
         self.points = np.append(self.points, found[over > _WORTH_ADDING])
         return float(over.max(initial=0.0))
 
-    def _is_slow_and_far(self) -> bool:
+    def _is_slow_and_far(self, slow_ns: float = _SLOW_ITERATION_NS) -> bool:
         """Such a solve shows designs on its way, and spends little on each round's last digits."""
         each = cost_model.cone_iteration(self._model.unknowns, len(self.points) // 4)
-        return each > _SLOW_ITERATION_NS and self.over_db > _FAR_DB
+        return each > slow_ns and self.over_db > _FAR_DB
 
     def _limits_go_on(self, t: float) -> bool:
         self._raise_bounds(1.0)
@@ -145,12 +148,8 @@ class Exchange(Stateful):
         )
         over = self._add_peaks(held, 1.0, close_db)
         self.over_db = over * close_db
-        if (
-            self._model.is_own
-            and task.edges is None
-            and not task.without
-            and self._is_slow_and_far()
-        ):
+        is_design = self._model.is_own and task.edges is None and not task.without
+        if is_design and self._is_slow_and_far(_SHOWN_ITERATION_NS):
             self._show(self.x, self.level)
         # Where many designs are best, the level settles long before the peaks do.
         settled = task.bounding and self.rounds > 1 and decibels(t) <= least_rise_db

@@ -16,6 +16,7 @@ SIDELOBES = "sidelobes"
 _FINER = 3  # so much thinner may lobes be beside a null
 _WIDEST_PORTS_LOBE_DEG = 14.0  # coupling ripples each port's own pattern
 _HALF_TURN = np.diag([-1.0, -1, 1])
+_LOOSE_STRIDE = 11
 _PAST_A_MIRROR_LOBES = 0.02  # so that a peak on a mirror stays a peak
 
 
@@ -100,3 +101,14 @@ def first_points(model: Model, regions: list[Region], per_lobe: float) -> np.nda
     """Rows of a region's number and a point, on a coarse mesh."""
     covers = (_cover(model, region, per_lobe) for region in regions)
     return np.vstack([np.insert(cover, 0, number, axis=1) for number, cover in enumerate(covers)])
+
+
+def fewer_under_masks(points: np.ndarray, regions: list[Region], level: float) -> np.ndarray:
+    """Such rows, with fewer where a mask on the sky lies above the sidelobes and seldom binds."""
+    kept = np.ones(len(points), dtype=bool)
+    for number, region in enumerate(regions):
+        rows = np.flatnonzero(points[:, 0] == number)
+        if len(rows) and region.bound and not (region.lower or region.view.is_cut or region.kept):
+            loose = rows[region.allowed(points[rows, 1:]) > level]
+            kept[loose], kept[loose[::_LOOSE_STRIDE]] = False, True
+    return points[kept]
