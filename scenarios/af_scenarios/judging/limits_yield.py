@@ -11,8 +11,8 @@ import numpy as np
 
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.terms import LevelBound, SidelobeBound, Term
-from af_scenarios.measurement.built import Copies, affordable_copies, copies_of, points_in
-from af_scenarios.measurement.draws import draws
+from af_scenarios.measurement.built import Copies, copies_of, points_in
+from af_scenarios.measurement.draws import BATCH, draws
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import NoBeamError, Pattern
 from af_scenarios.measurement.two_way import TwoWayCopies
@@ -20,7 +20,7 @@ from af_scenarios.stated.limits import limits_of
 from af_scenarios.stated.limits.base import Limit
 from af_scenarios.stated.schema import Deviations
 
-_MOST_SAMPLED = 2000
+_FEWEST_SAMPLED, _MOST_SAMPLED, _SAMPLING_NS = 200, 2000, 1.5e9
 _FEWEST_MEASURED, _MOST_MEASURED, _MEASURING_NS = 10, 200, 2e9
 
 
@@ -92,7 +92,8 @@ def limits_yield(measured: Sequence[Measured]) -> float | None:
     if errors is None or not any(beam.views or beam.unsampled for beam in beams):
         return None
     copy_ns = sum(copies.nanoseconds for beam in beams for copies, _ in beam.views)
-    trials = min(affordable_copies(copy_ns + 1, 0.5, complete=True), _MOST_SAMPLED)
+    sampled = np.clip(_SAMPLING_NS / (copy_ns + 1), _FEWEST_SAMPLED, _MOST_SAMPLED)
+    trials = BATCH * int(sampled / BATCH)
     passes = np.ones(trials, dtype=bool)
     for beam in beams:
         for kept in beam.within_bounds(errors, trials):
