@@ -1,4 +1,7 @@
-"""A step of `ift` beside FFT libraries, on one core and on two."""
+"""A step of `ift` beside FFT libraries and its roofline, on one core and on two.
+
+NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma gives AVX2 on a core that has AVX-512.
+"""
 
 import subprocess
 import sys
@@ -13,30 +16,41 @@ import islands
 from af_scenarios.lowered.aperture import short_transforms
 from harness import show
 from islands.searchers.thinning.clipper import PER_LOBE_IN_TURNS
-from peak import peak_flops
 
 # Elements along a side, and the lattice. The first two are the catalogue's discs.
-SHAPES = ((50, "square"), (200, "square"), (90, "triangular"), (140, "square"), (564, "square"))
+SHAPES = (
+    (50, "square"),
+    (200, "square"),
+    (90, "triangular"),
+    (357, "square"),
+    (564, "square"),
+    (1128, "square"),
+)
+REPEATS = 5000  # over the side
 # A shared machine slows for seconds at a time, so each timing is the best of many.
-# It prints seconds a step on one and two threads, and peak MB.
+# It prints seconds a step on one and two threads, peak MB, the elements and the roofline.
 TIMER = """
 import resource, sys, timeit, numpy, islands
 from af_kernels.runtime.threads import allowing
 from islands.engine.ledger import Ledger
 from islands.problems.arrays.problem import ArrayProblem
 from islands.searchers.thinning import ift
+from roofline import roofline
 side = int(sys.argv[1])
 array = {"kind": "grid", "shape": [side, side], "diameter": side / 2, "lattice": sys.argv[2]}
 case = {"array": array, "vary": {"on": 0.4}, "limits": {"main_beam_deg": 367 / side}}
 problem = ArrayProblem(islands.load_scenario(case))
-problem.scoring.most_threads, steps = 2, max(2_000_000 // side**2, 6)
-for cores in (1, 2):
-    params = ift.IftParams(first_steps=50_000, cores=cores)
-    island = ift.IterativeFourier(Ledger(problem), params, numpy.random.default_rng(0))
-    island.rehearse()
+problem.scoring.most_threads, steps = 2, max(2_000_000 // side**2, 12)
+repeats = min(max(3_000_000 // side**2, 10), 50)
+params = ift.IftParams(first_steps=50_000, cores=2)
+island = ift.IterativeFourier(Ledger(problem), params, numpy.random.default_rng(0))
+island.rehearse()
+def seconds(cores):
     with allowing(cores):
-        print(min(timeit.repeat(lambda: island._advance(steps), number=1, repeat=200)) / steps)
+        return timeit.timeit(lambda: island._advance(steps), number=1) / steps
+print(*numpy.min([[seconds(1), seconds(2)] for _ in range(repeats)], axis=0))
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3, problem.encoding.size)
+print(*roofline(island._chain._clipper.tables))
 """
 
 
@@ -63,14 +77,7 @@ def library_seconds(side: int) -> float:
         ducc0.fft.c2r(rows, axes=(1,), lastsize=size, forward=False, out=box)
 
     ways = (with_ducc, lambda: [plan.execute() for plan in plans])
-    return min(min(timeit.repeat(way, number=3, repeat=200)) / 3 for way in ways)
-
-
-def nominal_flops(side: int) -> float:
-    """There and back, at 5 N log₂ N for each short transform that padding and symmetry leave."""
-    size, ramps = short_transforms(side, PER_LOBE_IN_TURNS)
-    transforms = side * (ramps // 2 + 1) / 2 + size * ramps / 4 * ramps / 2
-    return 2 * transforms * 5 * size * np.log2(size)
+    return min(min(timeit.repeat(way, number=3, repeat=REPEATS // side)) / 3 for way in ways)
 
 
 def projected(gain: float) -> str:
@@ -81,28 +88,28 @@ def projected(gain: float) -> str:
 
 
 def whole_search() -> None:
-    """One search on one core and on two, measuring included."""
-    options = {"evaluations": 20_000, "backend": "local"}
+    """One search on one core and on two, with its tables, measuring and trimming."""
+    options = {"evaluations": 25_000, "backend": "local"}
     runs = [
         [islands.run("thinned-disc-100", islands=f"ift:cores={n}", **options) for n in (1, 2)]
         for _ in range(2)
     ]
     assert len({run.design.to_csv() for pair in runs for run in pair}) == 1
     one, two = np.min([[run.search_seconds for run in pair] for pair in runs], axis=0)
-    print("A search:", projected(one / two))
+    print(f"A search of {one:.0f} s:", projected(one / two))
 
 
 def main() -> None:
     rows = []
     for side, lattice in SHAPES:
-        one, two, mb, elements = timed(side, lattice)
-        print(f"A step of {elements:,.0f}:", projected(one / two))
-        is_square = lattice == "square"
-        library = library_seconds(side) if is_square else np.nan
-        times = [f"{1e6 * seconds:,.0f}" for seconds in (library, one)]
-        share = f"{nominal_flops(side) / one / peak_flops():.0%}" if is_square else ""
-        rows.append([f"{elements:,.0f}, {lattice}", *times, f"{one / two:.2f}", f"{mb:.0f}", share])
-    show(["Elements", "Library (µs)", "Fused (µs)", "Two cores", "MB", "Of the peak"], *rows)
+        one, two, mb, elements, *roofs = timed(side, lattice)
+        library = library_seconds(side) if lattice == "square" else np.nan
+        times = [f"{1e6 * seconds:,.0f}" for seconds in (library, one, *roofs)]
+        scaling = f"{1e9 * one / elements / np.log2(elements):.2f}", f"{mb:,.0f}"
+        shares = f"{max(roofs) / one:.0%}", f"{one / two:.2f}"
+        rows.append([f"{elements:,.0f}, {lattice}", *times, *shares, *scaling])
+    times = [f"{name} (µs)" for name in ("Library", "Fused", "Arithmetic", "Memory")]
+    show(["Elements", *times, "Of the roofline", "Two cores", "ns / N log₂ N", "MB"], *rows)
     whole_search()
 
 
