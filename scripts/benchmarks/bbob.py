@@ -1,4 +1,4 @@
-"""Our algorithms and the mix of `minimize` beside pygmo's and pycma's, on the BBOB functions.
+"""Our algorithms and the mix of `minimize` beside pygmo's, on the BBOB functions.
 
 Instances 1 to 3 are for tuning (`--tuning`), and 101 to 105 for the report.
 """
@@ -14,15 +14,13 @@ from harness import show
 from islands.experiments.bbob import SOLVED, Bbob
 
 DIMENSION, MEMBERS, MIGRATIONS = 10, 50, 10
-OURS = {"mix": {}, "mix, isolated": {"topology": "none"}}
-OURS |= {name: {"islands": name} for name in ("de", "cmaes", "lshade")}
+OURS = {"mix": {}} | {name: {"islands": name} for name in ("de", "cmaes", "lshade")}
 PAIRS = [
     ("de", "pygmo de"),
-    ("cmaes", "pycma"),
     ("cmaes", "pygmo cmaes"),
     ("lshade", "pygmo de1220"),
+    ("mix", "pygmo archipelago"),
 ]
-PAIRS += [("mix", name) for name in ("pygmo archipelago", "de", "cmaes", "lshade", "mix, isolated")]
 
 
 class ForPygmo:
@@ -62,28 +60,10 @@ def by_pygmo(name, function, budget, seed):
     return np.min(group.get_champions_f())
 
 
-def by_pycma(function, budget, seed):
-    """IPOP-CMA-ES, stopped at the budget."""
-    import cma
-
-    best, used, size, rng = np.inf, 0, 10, np.random.default_rng(seed)
-    while used < budget and best > SOLVED:
-        options = {"bounds": [-5, 5], "seed": seed + size, "popsize": size, "verbose": -9}
-        search = cma.CMAEvolutionStrategy(rng.uniform(-4, 4, DIMENSION), 2, options)
-        while not search.stop() and used < budget and best > SOLVED:
-            points = search.ask()
-            search.tell(points, list(values := function(np.array(points))))
-            best, used = min(best, values[: budget - used].min()), used + size
-        size *= 2
-    return best
-
-
 def trial(name, number, instance, budget):
     function = Bbob(number, DIMENSION, instance)
     if name.startswith("pygmo"):
         return by_pygmo(name.split()[1], function, budget, instance)
-    if name == "pycma":
-        return by_pycma(function, budget, instance)
     search = {"evaluations": budget, "target": SOLVED, "seed": instance, "backend": "local"}
     return islands.minimize(
         function, [(-5, 5)] * DIMENSION, vectorized=True, **search, **OURS[name]
