@@ -5,6 +5,7 @@ import numpy as np
 from af_kernels.genes import coding as k
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.freedoms import Motion
+from af_scenarios.lowered.terms import Edge, Width
 from af_scenarios.lowered.waves import Reference
 from islands.algorithms.base import Positive, Whole
 from islands.searchers.base import Scored
@@ -28,6 +29,7 @@ _FIRST_TAPER = 2.5
 # A hop takes about this part of the elements to voids, or else jostles some.
 _VOID_CHANCE, _MOVED_PART, _JOSTLE = 0.7, 0.01, 0.25
 _MEASURING_SHARE = 0.08
+_LEAST_SPREAD, _MOST_SPREAD, _OVERSPREAD = 1e-4, 0.02, 2.0  # the outline holds some elements back
 
 
 class LayoutParams(HoppingParams):
@@ -154,11 +156,30 @@ class LayoutSearch(BasinHopping):
     def emigrant(self) -> Scored:
         return self.walk.at
 
-    def _submit_repaired(self) -> None:
-        genome, steps = self._repair(self.candidate.genome, self.candidate.bounds)
+    def _repaired(self, genome: np.ndarray) -> np.ndarray:
+        """A legal layout near this one, which is also measured."""
+        genome, steps = self._repair(genome, self.candidate.bounds)
         self._charge(steps * self._repair.nanoseconds)
         self.allowance -= steps * self._repair.nanoseconds + self._problem.measure_nanoseconds
         self._submit(genome)
+        return genome
+
+    def _excess_width(self, genome: np.ndarray) -> float:
+        """By which part a measured layout's beam is too wide, if it is."""
+        terms = self._encoding.terms
+        if not terms.of(Width):
+            return 0.0
+        figures = self._problem.measure(genome)
+        widths = {Edge.HALF_POWER: figures.hpbw_deg, Edge.FIRST_NULL: figures.fnbw_deg}
+        return max(widths[limit.edge] / limit.most_deg - 1 for limit in terms.of(Width))
+
+    def _submit_repaired(self) -> None:
+        """A penalty may leave the beam a little too wide, and a wider layout then narrows it."""
+        genome = self._repaired(self.candidate.genome)
+        if 0 < (excess := self._excess_width(genome)) < _MOST_SPREAD:
+            points = self._points(genome)
+            points += (points - points.mean(axis=0)) * (_OVERSPREAD * excess + _LEAST_SPREAD)
+            self._repaired(self._room.genome_of(points, genome))
 
     def _charge(self, nanoseconds: float) -> None:
         super()._charge(nanoseconds)

@@ -49,6 +49,8 @@ _SMALLEST_SCALE = 0.05
 _BOUND_WEIGHT = 1 / 16  # against a width's, since a bound has many samples
 # A Gaussian beam that is too wide by a part e has ln(P₁P₂ / 0.25) = 4 ln 2 · e at the limit.
 _LOG_POWER_PER_WIDTH = 2.8
+# One whose falls differ by a part d of their sum is wider than that shows, by 3d²/8.
+_FALLS_AT_HALF_POWER, _WIDTH_PER_SKEW = -2 * log(HALF_POWER), 3 / 8
 _SHORTEST_CHORD = 2e-5
 _GOAL_ORDER = 64  # of the norm over the views
 _NEPERS_A_DB = log(10) / 10
@@ -107,12 +109,19 @@ def _pull_outward(field: np.ndarray, m: int, by_power: float, pull: np.ndarray) 
 
 @inner
 def _half_power_penalty(field: np.ndarray, at: int, weight: float, pull: np.ndarray) -> float:
-    over = log(field[POWER, at] * field[POWER, at + 3] / HALF_POWER**2 + 1e-30)
-    over = over / _LOG_POWER_PER_WIDTH
+    """On the relative excess of a width, from the falls in ln(power) at the probes on each side."""
+    left, right = -log(field[POWER, at] + 1e-15), -log(field[POWER, at + 3] + 1e-15)
+    both = max(left + right, _FALLS_AT_HALF_POWER)
+    skew = (left - right) / both
+    over = (_FALLS_AT_HALF_POWER - left - right) / _LOG_POWER_PER_WIDTH
+    over += _WIDTH_PER_SKEW * skew * skew
     if over <= 0:
         return 0.0
-    for m in range(at, at + 4, 3):
-        _pull_outward(field, m, 2 * weight * over / (_LOG_POWER_PER_WIDTH * field[POWER, m]), pull)
+    by_both = -skew if both > _FALLS_AT_HALF_POWER else 0.0
+    for side in range(2):
+        m, skew_by_fall = at + 3 * side, (1 - 2 * side + by_both) / both
+        by_fall = 2 * _WIDTH_PER_SKEW * skew * skew_by_fall - 1 / _LOG_POWER_PER_WIDTH
+        _pull_outward(field, m, -2 * weight * over * by_fall / (field[POWER, m] + 1e-15), pull)
     return weight * over * over
 
 
