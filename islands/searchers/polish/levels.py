@@ -7,11 +7,11 @@ descend while the others keep their levels, and rounds them again.
 import numpy as np
 
 from islands.searchers.descent import Stage
-from islands.searchers.hopping import BasinHopping, Outcome, Phase, Walk
+from islands.searchers.hopping import STEP_NS, BasinHopping, Outcome, Phase, Walk
 from islands.searchers.polish.rounding import level_steps, nearest_levels, neighbours
 
 _ROUNDING = Stage(4, 300.0, 75.0, 2e-4, most_steps=40)
-_MOST_CLIMBS = 50
+_FEWEST_CLIMBS, _MOST_CLIMBS, _CLIMBING_NS = 2, 50, 2 * STEP_NS
 _REWORK_TIME = 3.0  # on rounded designs, over that on continuous ones and their first rounding
 _LEAST_FREED, _MOST_FREED = 0.12, 0.85  # parts of the genes
 _TEMPERATURE_DB, _PATIENCE = 0.07, 100  # of the walk among rounded designs
@@ -94,16 +94,20 @@ class LevelHopping(BasinHopping):
     def _climb_levels(self) -> float:
         """Try single steps of level while they help. Returns the cost, infinite with no budget."""
         candidate, cost, each = self.candidate, np.inf, self._problem.nanoseconds
-        for _ in range(_MOST_CLIMBS):
+        spent_ns = 0.0
+        for climb in range(_MOST_CLIMBS):
             trials = neighbours(self._encoding, candidate.genome, self.rng)
             trials[0] = candidate.genome
             if not (allowed := self._ledger.affordable(each, len(trials))):
                 break
             costs = self._ledger.evaluate(trials[:allowed])
             self._count(each * allowed)
+            spent_ns += each * allowed
             if costs.min() >= cost:
                 break
             candidate.genome, cost = trials[costs.argmin()].copy(), float(costs.min())
+            if climb + 1 >= _FEWEST_CLIMBS and spent_ns > _CLIMBING_NS:
+                break
         return cost
 
     def _finish_on_levels(self) -> Outcome:
