@@ -45,6 +45,9 @@ SQUINTING_TILES |= {
 }
 FRONT = FREE | {"limits": {"min_spacing": 0.5}}
 FRONT |= {"front": {"main_beam_deg": [22, 26, 30]}}
+NARROW = FREE | {"pattern": {"steer_deg": [15, 0], "scan_cone_deg": 25}}
+NARROW |= {"limits": {"min_spacing": 0.5, "main_beam_deg": 48, "hpbw_deg": 18}}
+ANY_COUNT = DISC | {"vary": {"on": [0.5, 1.0]}, "limits": {"main_beam_deg": 40}}
 POPULATIONS = ("bsa", "bbo", "fpa", "firefly", "de", "cmaes", "pso", "ga", "lshade", "sade")
 
 
@@ -59,6 +62,8 @@ CASES = {
     "bsa+polish": Case("circle-12-nonuniform", "bsa+polish"),
     "convex": Case(FEATURES["large amplitudes"][1], "convex"),
     "layout": Case(FREE, "layout"),
+    "layout with a binding width": Case(NARROW, "layout"),
+    "thinned to any count": Case(ANY_COUNT),
     "ift": Case(DISC, "ift"),
     "swap": Case(DISC, "swap"),
     "bbo+swap": Case(DISC, "bbo+swap"),

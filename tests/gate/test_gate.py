@@ -22,6 +22,8 @@ BARS = {
     "bsa+polish": -18.5,
     "convex": -36.9,
     "layout": -17.4,
+    "layout with a binding width": -10.5,
+    "thinned to any count": -32.0,
     "ift": -26.9,
     "swap": -26.8,
     "bbo+swap": -26.7,

@@ -54,7 +54,7 @@ _MIGRANTS_LEAD_DB = 0.3
 _STEPS_A_SLOT, _LEAST_LONGEST = 40, 2000  # past so many steps, a longer run gains nothing
 _EARLY_LOOKS, _RARE = 10, 5  # before that there are so few, and they are at least so much rarer
 _SHOWN_LEAD_DB = 1.0  # a rounding this far ahead of the elite is measured at once
-_GUARD_TRIAL_SHARE = 0.3  # of a known budget, for short runs that must find the main lobe's edge
+_FINDING_SHARE = 0.3  # of a known budget, for short runs that find the main lobe's edge or a count
 _AIMED_RUNS, _WIDTH_AIM = 6, 0.99  # so many runs steer the guard toward this part of a width limit
 _GUARD_CHANGES, _UNTRIED_GUARD = (0.85, 1.12), 1.03  # in one run; the most for a last, long run
 _STARTING_STEPS = 12  # what finding the stiffness costs
@@ -171,12 +171,19 @@ class IterativeFourier(ArraySearcher):
         trimming_ns = min(self._trimmer.most_ns, _LAST_TRIMMING_SHARE * run_ns)
         return (left_ns - trimming_ns) / self._chain.nanoseconds
 
+    @property
+    def _trial_count(self) -> int:
+        """The count that the next run is to try, or 0. Those runs are all as short as the first."""
+        counts = self._thinning.trial_counts
+        return counts[self.runs - 1] if 0 < self.runs <= len(counts) else 0
+
     def _plan_steps(self) -> int:
         """Runs grow. With a deadline, a few short ones are followed by the longest that fit."""
         p, left = self.params, self._steps_left()
         longest = min(p.most_steps, _STEPS_A_SLOT * self._thinning.slots + _LEAST_LONGEST)
-        steps = int(min(p.first_steps * p.growth ** min(self.runs, 60), longest))
-        share = _GUARD_TRIAL_SHARE if self.aimed_guard else TRIAL_SHARE
+        grown = int(np.clip(self.runs - len(self._thinning.trial_counts), 0, 60))
+        steps = int(min(p.first_steps * p.growth**grown, longest))
+        share = _FINDING_SHARE if self.aimed_guard or self._trial_count else TRIAL_SHARE
         measuring = self._problem.measure_nanoseconds / self._chain.nanoseconds
         if 2 * measuring > share * left:  # a trial would cost more than it shows
             share = 0.0
@@ -192,7 +199,9 @@ class IterativeFourier(ArraySearcher):
         if self.aimed_guard:
             most = _UNTRIED_GUARD * best.guard if self.ends_budget else np.inf
             choices.guard = min(self.aimed_guard, most)
-        choices.on_count = self._thinning.draw_count(self.rng, best.on_count)
+        drawn = self._thinning.draw_count(self.rng, best.on_count)
+        has_choice = self.ends_budget and self.runs > 1  # the first count is a mere guess
+        choices.on_count = (best.on_count if has_choice else self._trial_count) or drawn
 
     def _first_density(self) -> np.ndarray:
         thinning, choices = self._thinning, self.choices

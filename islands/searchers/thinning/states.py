@@ -43,6 +43,9 @@ def thinning_objection(encoding: Encoding, any_beams: bool = False) -> str | Non
     return None
 
 
+_WIDE_RANGE, _TRIAL_PARTS = 0.15, (0.7, 0.4, 0.1)  # of the elements; of that range of counts
+
+
 def is_array_factor(encoding: Encoding) -> bool:
     """Whether the field is one array factor of real weights, and the beam is their sum."""
     return encoding.waves.is_plain and encoding.waves.has_real_weights
@@ -194,12 +197,22 @@ class Thinning:
 
     def draw_count(self, rng: np.random.Generator, near: int) -> int:
         """An allowed number of switchable elements on, near `near` if that is positive."""
+        usual = self._nearest_count(0.65 * self.encoding.coding.size)
+        near, spread = (near, 0.03) if near else (usual, 0.1)
+        return self._nearest_count(near * (1 + spread * rng.standard_normal()))
+
+    def _nearest_count(self, count: float) -> int:
         c = self.encoding.coding
-        stride = count_stride(c)
-        least = self.least_on
-        near, spread = (near, 0.03) if near else (np.clip(0.65 * c.size, least, c.on_high), 0.1)
-        count = np.clip(near * (1 + spread * rng.standard_normal()), least, c.on_high)
-        return c.on_low + int(np.rint((count - c.on_low) / stride)) * stride
+        above, stride = np.clip(count, self.least_on, c.on_high) - c.on_low, count_stride(c)
+        return c.on_low + int(np.rint(above / stride)) * stride
+
+    @cached_property
+    def trial_counts(self) -> list[int]:
+        """Counts across their allowed range, if that is too wide for small steps to cross."""
+        c = self.encoding.coding
+        if (span := c.on_high - self.least_on) < _WIDE_RANGE * c.size:
+            return []
+        return [self._nearest_count(self.least_on + part * span) for part in _TRIAL_PARTS]
 
     def genome(self, keys: np.ndarray, on_count: int) -> np.ndarray:
         """The genome that has the slots with the highest keys on, as far as spacing allows."""
