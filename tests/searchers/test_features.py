@@ -8,6 +8,7 @@ from af_scenarios.lowered.scoring import Scoring
 from features import FEATURES
 from islands.searchers.descent import Descent, Stage
 from islands.searchers.polish.minimax import Minimax
+from islands.searchers.polish.rounding import nearest_levels
 from islands.searchers.starts import defocus, near_plain_phases
 from support import GRID, LINE, quick
 
@@ -76,3 +77,14 @@ def test_a_guard_is_steered_to_a_tight_first_null(kind):
     case = {"array": LINE | {"count": 120}, "vary": {"on": 84}, "limits": {"fnbw_deg": 2.6}}
     result = quick(case, evaluations=None, time=20, target=-20, islands=kind)
     assert result.stopped_by == "target" and result.figures.fnbw_deg <= 2.6
+
+
+def test_phases_that_several_beams_round_are_held_to_no_one_beams_levels():
+    case = {"array": LINE, "vary": {"phase_deg": [-180, 180], "phase_bits": 2}}
+    alone, scanned = (
+        Scoring(islands.load_scenario(case | {"pattern": pattern})).encoding
+        for pattern in ({"steer_deg": 10}, {"steer_deg": 10, "scan_deg": [25]})
+    )
+    genome = np.random.default_rng(0).random(alone.dimension)
+    assert nearest_levels(scanned, genome, 0) == pytest.approx(genome)
+    assert nearest_levels(alone, genome, 0) != pytest.approx(genome, abs=0.01)
