@@ -175,7 +175,7 @@ def measure(
     """Measure a design. If not `complete`, skip dear figures but the limits' and those `needed`."""
     designs = designs_of(design, scenario)
     beams = [
-        Measured(own, beam, complete, _null_areas(beam))
+        Measured(own, beam, complete, _null_areas(beam), len(designs))
         for own, beam in zip(designs, scenario.beams, strict=True)
     ]
     found = {own.scenario.beam_name: _measure_beam(own, complete, needed) for own in beams}

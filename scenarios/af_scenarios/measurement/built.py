@@ -202,13 +202,16 @@ def _announced(batches: Iterator[T], trials: int, nanoseconds: float) -> Iterato
         yield batch
 
 
-def as_built(design: Design, patterns: list[Pattern], nulls: list[Area], complete: bool) -> Built:
+def as_built(
+    design: Design, patterns: list[Pattern], nulls: list[Area], complete: bool, time_share: float
+) -> Built:
     """Each copy counts with its worst view."""
     errors = patterns[0].scenario.spec.errors
     assert errors is not None
     views = (_copies_over(design, pattern, nulls) for pattern in patterns)  # one at a time
     first = next(views)
-    trials = affordable_copies(first[0].nanoseconds * len(patterns), errors.share, complete)
+    copy_ns = first[0].nanoseconds * len(patterns) / time_share
+    trials = affordable_copies(copy_ns, errors.share, complete)
     worst = np.zeros((trials, len(nulls) + 2))
     for copies, ends in chain([first], views):
         rows = [

@@ -56,9 +56,18 @@ class Measured:
     """Each figure is the worst over the views."""
 
     def __init__(
-        self, design: Design, scenario: Scenario, complete: bool = True, nulls: Sequence[Area] = ()
+        self,
+        design: Design,
+        scenario: Scenario,
+        complete: bool = True,
+        nulls: Sequence[Area] = (),
+        beams: int = 1,
     ) -> None:
-        """If it is not `complete`, fewer copies are built. Those are also judged in `nulls`."""
+        """If it is not `complete`, fewer copies are built. Those are also judged in `nulls`.
+
+        So many `beams` share the time that a complete measurement has for copies.
+        """
+        self._time_share = 1 / beams if complete else 1.0
         self.design, self.scenario, self.complete, self._nulls = design, scenario, complete, nulls
         # The patterns of the listed views, and then of those on the borders of a sweep.
         self.borders = [pattern_of(design, scenario, view) for view in scenario.beam_views]
@@ -101,7 +110,9 @@ class Measured:
     @cached_property
     def built(self) -> Built:
         """The figures under `[errors]`."""
-        return as_built(self.design, self.judged, list(self._nulls), self.complete)
+        return as_built(
+            self.design, self.judged, list(self._nulls), self.complete, self._time_share
+        )
 
     @property
     def sll_db(self) -> float | None:
