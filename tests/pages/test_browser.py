@@ -393,7 +393,7 @@ def test_a_live_front_keeps_the_chosen_point_and_a_reset_chart_follows(page, tmp
         seconds, work = summary["search_seconds"], f"{summary['evaluations']:,}"
         expect(page.locator("[data-part=search]")).to_contain_text(work, timeout=30_000)
         drawn(page)
-        assert end < np.log10(seconds) <= page.evaluate(reach)
+        assert end < np.log10(seconds) <= page.evaluate(reach) + 1e-12  # two libraries' log10
         assert page.input_value("#point") == "30.0"
         assert page.locator("[data-point]:not([hidden])").get_attribute("id") == "point-2"
         page.goto("about:blank")
