@@ -169,7 +169,7 @@ def _about_array(
         "convergence": convergence_chart(gains, migrants, names, *work)[0],
     }
     errors = ""
-    if not scenario.element.is_solved:
+    if not scenario.element.is_solved and tolerance.is_affordable(design, scenario):
         each = enumerate(sections.of_each_beam(scenario, design, figures))
         texts, spreads = zip(*(_errors(n, *beam) for n, beam in each), strict=True)
         errors = sections.by_beam("Amplitude and phase errors", scenario, texts)

@@ -17,7 +17,13 @@ from af_scenarios.stated.scenario import Scenario
 ERRORS = ((0.1, 1.0), (0.25, 2.5), (0.5, 5.0), (1.0, 10.0))
 _SAMPLES_A_ROW, _PER_LOBE = 2e6, 4  # about a second of measuring
 _LEAST_SKY_SAMPLES = 8000  # what refining the peaks costs, however small the array
+_MOST_SAMPLES = 4.5e6  # a disc of about 280,000 elements
 _LEAST_TRIALS, _MOST_CUT_TRIALS, _MOST_SKY_TRIALS = 10, 300, 60
+
+
+def is_affordable(design: Design, scenario: Scenario) -> bool:
+    """Whether even the fewest copies can be measured within a few minutes."""
+    return Aperture(design.positions).sample_count(scenario.views[0], _PER_LOBE) < _MOST_SAMPLES
 
 
 def affordable_trials(design: Design, scenario: Scenario, views: Sequence[View]) -> int:
