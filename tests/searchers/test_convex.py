@@ -172,3 +172,14 @@ def test_the_most_directive_design_under_a_deep_mask_is_found_and_proved():
     result = islands.run(scenario, islands="convex", backend="local")
     assert result.figures.feasible
     assert result.figures.directivity_dbi == pytest.approx(result.bound_dbi, abs=0.02)
+
+
+@pytest.mark.parametrize(("count", "main_beam_deg"), [(12, 39.2), (17, 27.6)])
+def test_polish_ends_on_the_optimum_of_a_deep_taper(count, main_beam_deg):
+    """Its first sidelobe is thin, and lies close to the beam's skirt."""
+    case = {"array": LINE | {"count": count}, "vary": AMPLITUDE}
+    case |= {"limits": {"main_beam_deg": main_beam_deg}}
+    solved = quick(case, evaluations=10**6, islands="convex")
+    case |= {"masks": [{"from_deg": 50, "to_deg": 90, "upper_db": solved.figures.sll_db - 2}]}
+    solved = quick(case, evaluations=10**6, islands="convex")
+    assert quick(case, islands="polish").figures.sll_db < solved.bound_db + 0.02

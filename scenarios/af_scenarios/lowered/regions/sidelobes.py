@@ -13,7 +13,9 @@ from af_scenarios.lowered.regions.chart import Chart, Counts, everywhere
 
 _COLLAR_LOBES = 1.5  # lobes beside the main beam are squeezed thin, and are sampled more finely
 _PLAIN_COLLAR = 0.62  # lobes, of a collar that is no finer than the rest
-_CUT_COLLAR_FINENESS, _SKY_COLLAR_FINENESS = 5, 3
+_SKY_COLLAR_FINENESS = 3
+# A cut's, in lobes and with its fineness. Even a plain one parts the skirt from the first sidelobe.
+_FINE_CUT_COLLAR, _PLAIN_CUT_COLLAR = (_COLLAR_LOBES, 5), (0.5, 2)
 _LEAST_SECTOR_DEG = 1e-3  # on a whole circle, a lone minimum is found twice, so far apart
 WIDEST_LOBE_DEG = 20.0  # a small array's elements shape its pattern on this scale
 _JUST_OUTSIDE = 1 + 1e-9
@@ -73,9 +75,9 @@ class Sidelobes:
 
     def _sector(self, start_deg: float, stop_deg: float) -> Chart:
         """The chart of a cut between two angles from the beam, stretched at both ends."""
-        collar = min(_COLLAR_LOBES * self.lobe_deg, (stop_deg - start_deg) / 2)
+        lobes, fineness = _FINE_CUT_COLLAR if self.has_fine_collars else _PLAIN_CUT_COLLAR
+        collar = min(lobes * self.lobe_deg, (stop_deg - start_deg) / 2)
         angles = np.array([start_deg, start_deg + collar, stop_deg - collar, stop_deg])
-        fineness = _CUT_COLLAR_FINENESS if self.has_fine_collars else 1
         stretch = [fineness, 1, fineness]
         marks = np.append(0, np.cumsum(np.diff(angles) * stretch))
 
