@@ -12,6 +12,8 @@ from islands.engine.migration import emigrants
 
 Arrivals = tuple[tuple[float, bool], ...]
 
+_WORK_A_TAILORING, _TAILORING_GROWTH = 3.0, 1.2  # the latter of all work before
+
 
 def _check(fresh: State, saved: State) -> None:
     """Kernels check no index, so the arrays of a forged checkpoint must not reach them."""
@@ -31,7 +33,7 @@ class Island:
 
     def __init__(self, job: Job, index: int) -> None:
         self._job, self._index, self._problem = job, index, job.problem
-        self._policy = job.policy()
+        self._policy, self._tailored_to = job.policy(), np.zeros(0)
         self._reset()
 
     def _reset(self, *stream: int) -> None:
@@ -42,7 +44,7 @@ class Island:
         ] = []  # source, epoch and cost of the migrant that is yet to be beaten
         self._searcher = self._problem.searcher(self._job, self._index, self._ledger, self._rng)
         self.crashes: list[int] = []  # the epochs in which it had to start afresh
-        self.retired = False
+        self.retired, self._tailored_at = False, 0.0
 
     def _exercise(self) -> None:
         try:
@@ -63,11 +65,15 @@ class Island:
             "parent": list(self._parent),
             "crashes": list(self.crashes),
             "retired": self.retired,
+            "tailored_to": self._tailored_to,
+            "tailored_at": self._tailored_at,
         }
 
     def restore(self, state: State) -> None:
         """Continue from a saved state. One without a searcher is the start."""
+        self._tailor(state.get("tailored_to", np.zeros(0)))
         self._reset()
+        self._tailored_at = state.get("tailored_at", 0.0)
         _check(self._ledger.state(), state.get("ledger", {}))
         self._ledger.restore(state.get("ledger", {}))
         if "searcher" in state:
@@ -78,8 +84,27 @@ class Island:
             self.crashes, self.retired = list(state["crashes"]), state["retired"]
             self._parent = list(state.get("parent", ()))
 
+    def _tailor(self, genome: np.ndarray) -> None:
+        if not np.array_equal(genome, self._tailored_to):
+            problem, self._tailored_to = self._job.problem, genome
+            self._problem = problem.tailored(genome) if len(genome) else problem
+
+    def _follow_own_designs(self) -> None:
+        """Now and then, make what the estimates assume true of the designs that it now finds."""
+        ledger, problem = self._ledger, self._problem
+        least = _WORK_A_TAILORING * problem.tailoring_ns / problem.estimate_ns
+        due = max(self._tailored_at + least, _TAILORING_GROWTH * self._tailored_at)
+        if self._finished or not self._searcher.may_be_tailored or ledger.evaluations < due:
+            return
+        if len(genome := ledger.take_promising()):
+            self._tailored_at = ledger.evaluations
+            if not problem.suits(genome):
+                ledger.forget_leader()
+                self.restore(self.state() | {"tailored_to": genome})
+
     def start_afresh(self, state: State, crashes: list[int], retire: bool) -> None:
         """Keep the count of work and the best design, and search anew with another stream."""
+        self._tailor(np.zeros(0))
         self._reset(len(crashes), *crashes[-1:])
         self._ledger.restore(state.get("ledger", {}))
         self._ledger.forget_leader()
@@ -138,8 +163,10 @@ class Island:
 
     def run_epoch(self, order: Order) -> Report:
         """Take the migrants, work to the quota, and verify any new best."""
-        started, ledger, searcher = time.perf_counter(), self._ledger, self._searcher
-        cpu_before, before, arrivals = time.thread_time(), ledger.best, self._work(order)
+        started, cpu_before = time.perf_counter(), time.thread_time()
+        self._follow_own_designs()
+        ledger, searcher = self._ledger, self._searcher
+        before, arrivals = ledger.best, self._work(order)
         genomes, costs = (np.zeros((0, 0)), np.zeros(0)) if self.retired else searcher.members()
         if most := self._problem.most_found(self._job.settings) * (self._job.settings.keep > 1):
             held, their_costs = searcher.held()

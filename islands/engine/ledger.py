@@ -64,6 +64,8 @@ class Ledger(Stateful):
         self.measured_rank, self.measured_at = np.full(2, np.inf), 0.0
         self.best, self.best_rank = np.zeros(0), np.full(2, np.inf)
         self.best_figures: dict[str, Any] = {}
+        # The best verified with its shortfall as a price, since the problem was last tailored.
+        self.promising, self.promising_cost = np.zeros(0), np.inf
         self.counts: dict[str, int] = {}  # the problem's own, such as its function's calls
         self.last_migrants: dict[str, np.ndarray] = {}  # by source, where scoring is dear
 
@@ -78,6 +80,11 @@ class Ledger(Stateful):
     def forget_leader(self) -> None:
         """Drop the design that awaits verification, which may be what broke a search."""
         self.leader_rank, self.measured_rank = np.full(2, np.inf), np.full(2, np.inf)
+
+    def take_promising(self) -> np.ndarray:
+        """The most promising design that was verified since the last call, or an empty array."""
+        genome, self.promising, self.promising_cost = self.promising, np.zeros(0), np.inf
+        return genome
 
     def left_ns(self) -> float:
         """The work that fits under the ceiling."""
@@ -165,6 +172,8 @@ class Ledger(Stateful):
 
     def _verify(self, genome: np.ndarray, estimate: Rank, at: float = 0.0) -> Verified | None:
         found = self.problem.verify(genome.copy(), estimate)
+        if found and self.problem.tailoring_ns and sum(found.rank) < self.promising_cost:
+            self.promising, self.promising_cost = genome.copy(), sum(found.rank)
         if found and found.rank[0] == estimate[0] == 0:
             self.estimate_error = found.rank[1] - estimate[1]
         elif found and estimate[0] == 0:  # it only seemed to meet the limits

@@ -1,7 +1,7 @@
 """What the engine needs to know of a problem: estimate cheaply, verify dearly."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Problem:
     slow = False  # whether each verification is a task of its own, and the budget counts those
     estimate_ns = 1e4  # the modelled time of one estimate, in which all work is counted
     verify_ns = 0.0
+    tailoring_ns = 0.0  # that of new tables, if estimates assume something of the design
     has_cost_model = True  # if not, an estimate may take any time, and none must be wasted
     difference_step = 1e-4  # in the unit cube: the least over which estimates give a slope
     informed = True  # whether searchers may start from what is known of good designs
@@ -68,6 +69,14 @@ class Problem:
     def may_beat(self, estimate: Rank, best: Rank) -> bool:
         """Whether a candidate with this estimate is worth verifying beside the best design."""
         return True
+
+    def suits(self, genome: np.ndarray) -> bool:
+        """Whether what its estimates assume of a design holds for this one."""
+        return True
+
+    def tailored(self, genome: np.ndarray) -> Self:
+        """The same problem and verdicts, with estimates that assume what holds for this design."""
+        return self
 
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Genomes for a new population."""

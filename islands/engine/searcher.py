@@ -10,18 +10,18 @@ from islands.algorithms.base import Algorithm, Stateful
 from islands.engine.ledger import Ledger
 from islands.engine.messages import OUTSIDE, Order, State, Verified
 
+_MOST_REHEARSED_NS = 1e9  # a longer verification costs more than loading its kernels later
+
 
 def spread(genomes: np.ndarray) -> float:
     """The root mean square of the genes' deviations: 0.29 for a uniform draw, 0 for clones."""
     return float(np.sqrt(np.var(genomes, axis=0).mean()))
 
 
-_MOST_REHEARSED_NS = 1e9  # a longer verification costs more than loading its kernels later
-
-
 class Searcher(Stateful):
     """It scores candidates through its island's ledger, and draws from its island's generator."""
 
+    may_be_tailored = True  # whether its state holds on with a `Problem.tailored`
     _checks_state = True  # whether a saved state must have the shapes of a fresh one
 
     def __init__(self, ledger: Ledger, rng: np.random.Generator) -> None:

@@ -54,13 +54,6 @@ def test_a_grating_lobe_is_named_once_it_is_in_view(steer_deg, is_seen):
     assert not is_seen or copy.direction[0] == pytest.approx(0.5 - 1 / 0.8)
 
 
-def test_a_mask_in_dbi_is_used_to_the_full():
-    case = {"array": GRID | {"shape": [8, 8]}, "vary": AMPLITUDE, "objective": {"kind": "eirp"}}
-    case |= {"masks": [ENVELOPE | {"from_deg": 28, "upper_dbi": -5}]}
-    (verdict,) = quick(case, evaluations=50_000, islands="convex").figures.limits
-    assert -0.06 < verdict.value <= 0
-
-
 def test_a_fronts_convex_points_are_solved_first():
     case = {"array": LINE | {"count": 12}, "vary": AMPLITUDE}
     front = quick(

@@ -7,7 +7,6 @@ import numpy as np
 from af_kernels.genes.coding import AMPLITUDE, AS_CODED, WEIGHT_SLOT
 from af_scenarios.geometry import numbered
 from af_scenarios.lowered.encoding import Encoding
-from af_scenarios.stated.scenario import Scenario
 from islands.searchers.descent import Descent, Stage
 
 STAGES = (
@@ -24,13 +23,14 @@ _BUILDING_STEPS = 15  # what the tables of a new tiling count as
 class TileAmplitudes:
     """Keeps the tables of the last tiling, since its stages follow each other."""
 
-    def __init__(self, scenario: Scenario, per_lobe: float) -> None:
-        self._scenario, self._per_lobe = scenario, per_lobe
+    def __init__(self, panel: Encoding, per_lobe: float) -> None:
+        self._scenario, self._peaks, self._per_lobe = panel.scenario, panel.peaks, per_lobe
         self._tiles = np.zeros(0, dtype=int)
 
     def _build(self, tiles: np.ndarray) -> None:
         others = tuple(replace(beam, subarrays=tiles) for beam in self._scenario.others)
-        self._encoding = Encoding(replace(self._scenario, subarrays=tiles, others=others))
+        tiled = replace(self._scenario, subarrays=tiles, others=others)
+        self._encoding = Encoding(tiled, peaks=self._peaks)
         self._tiles, self._descent = tiles, Descent(self._encoding, self._per_lobe)
 
     def lowered(

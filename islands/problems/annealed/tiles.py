@@ -254,7 +254,7 @@ class TileProblem(AnnealedProblem):
     @cached_property
     def _amplitudes(self) -> TileAmplitudes:
         most = _PER_LOBE * (_MOST_POLISHED_SAMPLES / self.blank.table.shape[1]) ** 0.5
-        return TileAmplitudes(self.scenario, float(np.clip(most, _PER_LOBE, _POLISH_PER_LOBE)))
+        return TileAmplitudes(self.encoding, float(np.clip(most, _PER_LOBE, _POLISH_PER_LOBE)))
 
     @cached_property
     def _steering(self) -> np.ndarray:

@@ -1,11 +1,12 @@
 """A scenario as a problem: kernels estimate its designs, and exact measurement verifies them."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,8 +21,10 @@ from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.copies_of_the_beam import highest_copy
 from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.feeds.switches import count_gene
+from af_scenarios.lowered.peak_gains import PeaksByBeam
 from af_scenarios.lowered.scoring import Scoring
 from af_scenarios.measurement.pattern import NoBeamError
+from af_scenarios.stated.limits.masks import SAME_PEAK_DB, has_masks_in_dbi, own_peaks
 from af_scenarios.stated.objectives.base import BatchObjective, Goal
 from af_scenarios.stated.scenario import Scenario
 from islands import searchers
@@ -52,6 +55,7 @@ from islands.searchers.starts import starting_genomes
 _LEAST_GAIN_DB = 1e-3
 _ESTIMATE_ERROR_DB = 0.02  # by which an estimate may read too high
 _NEAR_A_COPY_DB, _FOR_LOSS = 0.5, 0.1  # the latter for each dB of EIRP that is lost
+_LEAST_TAILORING_NS = 2e7
 _EPOCH_NS = 2e8  # a Ray call costs about 3 ms of processor time
 # The default budget in seconds of each core, by the most that one evaluation takes.
 _DEFAULT_SECONDS = ((1e5, 12), (2e6, 60), (np.inf, 180))
@@ -83,6 +87,7 @@ class ArrayProblem(StoredProblem):
 
     headline = "sll_db"
     usual_params: Mapping[str, float] = {}  # of its listed searchers
+    peaks: PeaksByBeam | None = None  # that masks in dBi assume, once it is tailored to a design
 
     def __init__(self, scenario: Scenario, objective: BatchObjective | None = None) -> None:
         self.scenario, self.objective = scenario, objective
@@ -98,7 +103,7 @@ class ArrayProblem(StoredProblem):
     @cached_property
     def encoding(self) -> Encoding:
         """What the genes mean."""
-        encoding = Encoding(self.scenario)
+        encoding = Encoding(self.scenario, peaks=self.peaks)
         encoding.informed = self.informed
         return encoding
 
@@ -140,8 +145,8 @@ class ArrayProblem(StoredProblem):
     @cached_property
     def _copy_db(self) -> float | None:
         """The level of a lobe that no design can remove, if the sidelobe level is the goal."""
-        copy = highest_copy(self.scenario) if self.goal == "sidelobe" else None
-        return copy.level_db if copy else None
+        lobe = highest_copy(self.scenario) if self.goal == "sidelobe" else None
+        return lobe.level_db if lobe else None
 
     def verified(self, genome: np.ndarray, figures: Figures, objective: float) -> Verified:
         """A measured design with its rank.
@@ -157,6 +162,23 @@ class ArrayProblem(StoredProblem):
     def may_beat(self, estimate: Rank, best: Rank) -> bool:
         comparable = self.goal == "sidelobe" and self._copy_db is None and best[0] == 0
         return not comparable or estimate[1] - estimate[0] <= best[1] + _ESTIMATE_ERROR_DB
+
+    @cached_property
+    def tailoring_ns(self) -> float:  # type: ignore[override]
+        """Estimates know levels only against the beam, so masks in dBi assume its peak."""
+        if not has_masks_in_dbi(self.scenario):
+            return 0.0
+        return _LEAST_TAILORING_NS + 1e9 * self.setup_seconds() + self.verify_ns
+
+    def suits(self, genome: np.ndarray) -> bool:
+        assumed, own = self.peaks, own_peaks(self.design_of(genome), self.scenario)
+        return bool(assumed and all(own[n].distance_db(assumed[n]) <= SAME_PEAK_DB for n in own))
+
+    def tailored(self, genome: np.ndarray) -> Self:
+        problem = copy.copy(self)  # without its tables
+        problem.peaks = own_peaks(self.design_of(genome), self.scenario)
+        problem.estimate_ns = self.estimate_ns  # the unit of work must not change
+        return problem
 
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return starting_genomes(self.encoding, rng, count)
@@ -245,17 +267,22 @@ class ArrayProblem(StoredProblem):
                 return index if is_exact else None
         return None
 
+    def _of_the_same_array(self, scenario: Scenario) -> "ArrayProblem":
+        problem = ArrayProblem(scenario)
+        problem.peaks = self.peaks
+        return problem
+
     @cached_property
     def switches_alone(self) -> "ArrayProblem | None":
         """The problem in which only on and off vary, if more does in this one."""
         held = switches_alone(self.scenario)
-        return ArrayProblem(held) if held else None
+        return self._of_the_same_array(held) if held else None
 
     @cached_property
     def ladder(self) -> GoalLadder:
         """The problems that demand each rank of its goal."""
         assert isinstance(self.scoring.goal, Goal)
-        return GoalLadder(self.scoring.goal, self.encoding, ArrayProblem)
+        return GoalLadder(self.scoring.goal, self.encoding, self._of_the_same_array)
 
     def really_differ(self, first: np.ndarray, second: np.ndarray) -> bool:
         return really_differ(self.design_of(first), self.design_of(second), self.scenario)

@@ -105,7 +105,7 @@ def _of_all(findings: list[Findings], names: list[str]) -> Findings:
 
 def _slack_in_dbi(encoding: Encoding, figures: Figures) -> float | None:
     """By how much a design keeps the nearest of its upper masks in dBi, if it has any."""
-    masks = {bound.source for bound in encoding.terms.of(LevelBound) if bound.in_dbi}
+    masks = {bound.source for bound in encoding.terms.of(LevelBound) if bound.peaks}
     return min((-own.value for own in figures.limits if own.source in masks), default=None)
 
 
@@ -113,6 +113,7 @@ class Convex(ArraySearcher):
     """Solves each beam's cone programmes in turn, and then has nothing left to do."""
 
     Params = Params
+    may_be_tailored = False  # its plan eases masks in dBi itself, between its programmes
 
     @staticmethod
     def objection(encoding: Encoding) -> str | None:

@@ -110,7 +110,7 @@ def _against_own_peak(plan: Plan, model: Model) -> Plan:
 def plan_for(models: Models, findings: Findings, rng: np.random.Generator) -> Plan:
     """The programmes that one beam needs. It keeps `findings` up to date."""
     plan, model = _plan(models, findings, rng), models(True)
-    in_dbi = any(bound.in_dbi and bound.upper_db for bound in model.encoding.terms.of(LevelBound))
+    in_dbi = any(bound.peaks and bound.upper_db for bound in model.encoding.terms.of(LevelBound))
     yield from _against_own_peak(plan, model) if model.is_own and in_dbi else plan
 
 

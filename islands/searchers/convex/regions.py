@@ -34,7 +34,7 @@ class Region:
     @property
     def easing(self) -> float:
         """The factor by which the field may pass the bound's own levels."""
-        is_eased = self.bound and self.bound.in_dbi and not self.lower
+        is_eased = self.bound and self.bound.peaks and not self.lower
         return 10 ** (self.eased_db / 20) if is_eased else 1.0
 
     @property

@@ -18,6 +18,7 @@ from af_scenarios.lowered.exact import Exact
 from af_scenarios.lowered.feeds import amplitudes, groups, phases, spacing, switches
 from af_scenarios.lowered.freedoms import Freedoms
 from af_scenarios.lowered.genes import Genes
+from af_scenarios.lowered.peak_gains import PeaksByBeam
 from af_scenarios.lowered.placements import placement_of
 from af_scenarios.lowered.scan_fold import fold_of
 from af_scenarios.lowered.terms import Length, PairDistance
@@ -36,12 +37,16 @@ class Encoding:
 
     With several beams those are the first beam's, and the others' own weights follow. Each of
     `beams` is an encoding of one beam, with the places of its genes in the whole genome.
+    Masks in dBi assume `peaks`, or else those of a plain design.
     """
 
     informed = True  # whether starts may use what is known of good arrays
 
-    def __init__(self, scenario: Scenario, follows: bool = False) -> None:
-        self.scenario, self.terms = scenario, terms_of(scenario)
+    def __init__(
+        self, scenario: Scenario, follows: bool = False, peaks: PeaksByBeam | None = None
+    ) -> None:
+        self.scenario, self.peaks = scenario, peaks or {}
+        self.terms = terms_of(scenario).assuming(self.peaks.get(scenario.beam_name))
         self.waves, self.freedoms = Waves(scenario), Freedoms(scenario)
         self.exact = Exact(scenario)
         self.goal: str = scenario.spec.objective.kind
@@ -76,9 +81,9 @@ class Encoding:
 
     def _add_beams(self, genes: Genes) -> None:
         first, *others = self.scenario.beams
-        self.beams, mine = [(Encoding(first), self.beams[0][1])], self.coding
+        self.beams, mine = [(Encoding(first, peaks=self.peaks), self.beams[0][1])], self.coding
         for beam in others:
-            other = Encoding(beam, follows=True)
+            other = Encoding(beam, follows=True, peaks=self.peaks)
             c, places = other.coding, np.full(other.dimension, -1)
             blocks = [
                 (c.keys_at, mine.keys_at, c.slots),

@@ -20,8 +20,6 @@ from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.stated.scans import Cone
 from af_scenarios.stated.scenario import Scenario
 
-Offset = Callable[[np.ndarray, np.ndarray | float], np.ndarray]  # dB, by steering and frequency
-
 _STEERS, _FREQUENCIES = 4, 2  # the steps across a scan and a band that are tried for each q
 _ANCHORS = 20  # points of a fixed area's outline, toward which beams are tried too
 _VIEWS_AT_ONCE = 300_000  # pairs of a q and a beam
@@ -58,7 +56,7 @@ class SquintLoss:
 
 
 def _name(bound: LevelBound | None) -> str:
-    return bound.source if bound else ""
+    return bound.source + " in dBi" * bool(bound.peaks) if bound else ""
 
 
 class Fold:
@@ -126,7 +124,8 @@ class Fold:
 
     def ceiling(self, bound: LevelBound | None = None) -> "Ceiling":
         """That of a bound, or else of the sidelobes, with the squint loss of equal weights."""
-        if (key := _name(bound)) not in self._ceilings:
+        known = self._ceilings.get(key := _name(bound))
+        if not (known and known.is_of(bound)):
             positions = self.scenario.positions
             loss = self.loss_of(positions, np.ones(len(positions)))
             self._ceilings[key] = Ceiling(self, bound, loss, tabulated=True)
@@ -137,7 +136,8 @@ class Fold:
         if loss is None:
             return self.ceiling(bound)
         last = self._last.get(key := _name(bound))
-        if not (last and last.loss and np.array_equal(last.loss.table, loss.table)):
+        is_same = last and last.loss and np.array_equal(last.loss.table, loss.table)
+        if not (last and is_same and last.is_of(bound)):
             self._last[key] = Ceiling(self, bound, loss, tabulated=True)
         return self._last[key]
 
@@ -158,14 +158,17 @@ class Ceiling:
         fold: Fold,
         bound: LevelBound | None,
         loss: SquintLoss | None,
-        offset_db: Offset | None = None,
         tabulated: bool = False,
     ) -> None:
-        self._fold, self._bound, self.loss, self._offset_db = fold, bound, loss, offset_db
+        self._fold, self._bound, self.loss = fold, bound, loss
         self._is_fixed = bound is not None and not isinstance(bound.area, AboutBeam)
         is_round = fold.is_round and not self._is_fixed and (loss is None or loss.is_round)
         self._is_tabulated = tabulated and is_round
         self._samples: dict[tuple[float, ...], tuple[np.ndarray, np.ndarray]] = {}
+
+    def is_of(self, bound: LevelBound | None) -> bool:
+        """Whether it holds for a bound of its own name, which may assume other peaks."""
+        return not (bound and self._bound) or bound.peaks is self._bound.peaks
 
     @cached_property
     def _anchors(self) -> np.ndarray:
@@ -185,7 +188,8 @@ class Ceiling:
         if bound and bound.upper_db and self._is_fixed:
             allowed = np.full(len(directions), np.inf)
             inside = bound.area.holds(guide, directions)
-            allowed[inside] = 10 ** (bound.levels_db(guide, directions[inside]) / 20)
+            levels_db = bound.upper_db(bound.area.angles(guide, directions[inside]))
+            allowed[inside] = 10 ** (levels_db / 20)
             return allowed
         offsets_deg = np.degrees(np.arccos((directions * steers).sum(axis=-1).clip(-1, 1)))
         counted = np.ones(len(directions), dtype=bool)
@@ -210,8 +214,8 @@ class Ceiling:
         seen = element.field(directions) / np.maximum(element.field(steers), 1e-9)
         if self.loss:
             seen = seen / self.loss((frequency - lead) * steers[:, :2])
-        if self._offset_db:
-            seen = seen * 10 ** (self._offset_db(steers, frequency) / 20)
+        if self._bound and self._bound.peaks:
+            seen = seen * 10 ** (self._bound.peaks.fitted(steers, frequency) / 20)
         gains = np.zeros(visible.shape)
         gains[visible] = seen / self._allowed(directions, steers)
         return gains

@@ -4,7 +4,7 @@ Powers are relative to the steered direction, and every term holds in every view
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import TypeVar
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from af_scenarios.directions import View
 from af_scenarios.lowered.aperture import sphere_quadrature
+from af_scenarios.lowered.peak_gains import PeakGains
 from af_scenarios.lowered.regions.areas import Area
 
 HALF_POWER_DB = -3.0103
@@ -55,17 +56,18 @@ class LevelBound(Term):
     margin_db: float  # how far inside it a sampled search must aim
     cross_polar: bool = False
     stands_in: bool = False  # for a limit that it is not quite the same as, so it proves nothing
-    in_dbi: bool = False  # then its levels are against a peak that few designs pass
+    peaks: PeakGains | None = None  # if its levels are in dBi, the beam's peaks that it assumes
 
     @property
     def demand(self) -> Demand:
         return Demand.FLOOR if self.lower_db else Demand.CEILING
 
     def levels_db(self, view: View, directions: np.ndarray, lower: bool = False) -> np.ndarray:
-        """The upper or the lower bound in these directions."""
+        """The upper or the lower bound in these directions, against the view's beam."""
         levels = self.lower_db if lower else self.upper_db
         assert levels is not None
-        return levels(self.area.angles(view, directions))
+        peak_dbi = self.peaks.in_view(view) if self.peaks else 0.0
+        return levels(self.area.angles(view, directions)) - peak_dbi
 
 
 def flat(level_db: float) -> Levels:
@@ -187,6 +189,15 @@ class Terms(tuple[Term, ...]):
     def of(self, kind: type[T]) -> list[T]:
         """Those of one kind."""
         return [term for term in self if isinstance(term, kind)]
+
+    def assuming(self, peaks: PeakGains | None) -> "Terms":
+        """With the masks in dBi against these peaks, if any are given."""
+        return Terms(
+            replace(own, peaks=peaks)
+            if peaks and isinstance(own, LevelBound) and own.peaks
+            else own
+            for own in self
+        )
 
     @property
     def suit_fused_kernels(self) -> bool:

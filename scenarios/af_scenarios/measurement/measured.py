@@ -10,7 +10,6 @@ from af_scenarios.design import Design
 from af_scenarios.directions import View
 from af_scenarios.lowered.regions.areas import Area
 from af_scenarios.lowered.regions.chart import Peak
-from af_scenarios.lowered.scan_fold import Offset
 from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.built import Built, as_built
 from af_scenarios.measurement.lobes import (
@@ -87,16 +86,14 @@ class Measured:
     def _screen(self) -> Screen:
         return Screen(self.design, self.scenario)
 
-    def worst_patterns(
-        self, bound: LevelBound | None = None, lower: bool = False, offset_db: Offset | None = None
-    ) -> list[Pattern]:
+    def worst_patterns(self, bound: LevelBound | None = None, lower: bool = False) -> list[Pattern]:
         """Those of a sweep that come nearest to a bound, or have the highest sidelobes."""
         if not self.scenario.swept:
             return []
         if self.scenario.is_folded:
-            views = worst_views(self.design, self.scenario, bound, offset_db)
+            views = worst_views(self.design, self.scenario, bound)
         else:
-            views = self._screen.worst_views(bound, lower, offset_db)
+            views = self._screen.worst_views(bound, lower)
         return [pattern_of(self.design, self.scenario, view) for view in views]
 
     @cached_property

@@ -1,13 +1,14 @@
 """Finds the steering direction and frequency at which a folded sweep is at its worst."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from af_scenarios.design import Design, complex_weights
 from af_scenarios.directions import View, in_plane
 from af_scenarios.lowered.regions.chart import zoom
-from af_scenarios.lowered.scan_fold import Ceiling, Offset, fold_of, highest_in_cells
+from af_scenarios.lowered.scan_fold import Ceiling, fold_of, highest_in_cells
 from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.lobes import outside_main_lobe
 from af_scenarios.measurement.pattern import Pattern
@@ -30,7 +31,6 @@ class FoldedPattern:
         design: Design,
         scenario: Scenario,
         bound: LevelBound | None,
-        offset_db: Offset | None = None,
         tabulated: bool = False,
     ) -> None:
         self._fold, self._bound = fold_of(scenario), bound
@@ -39,9 +39,7 @@ class FoldedPattern:
         loss = self._fold.loss_of(design.positions, complex_weights(design) * steering)
         # A table takes a moment to make, and pays where many peaks are sought.
         self.ceiling = (
-            self._fold.ceiling_with(bound, loss)
-            if tabulated
-            else Ceiling(self._fold, bound, loss, offset_db)
+            self._fold.ceiling_with(bound, loss) if tabulated else Ceiling(self._fold, bound, loss)
         )
         aperture, is_cut = self._guide.aperture, self._fold.guide.is_cut
         lobes = np.maximum(
@@ -83,7 +81,8 @@ class FoldedPattern:
         def levels(q: np.ndarray) -> np.ndarray:
             return power(q) * self.ceiling.gains(q) ** 2 * counts(q)
 
-        q, gains = self._fold.ceiling(self._bound).samples(self._steps)
+        shared = self._bound and replace(self._bound, peaks=None)  # by all designs
+        q, gains = self._fold.ceiling(shared).samples(self._steps)
         rows = np.flatnonzero(kept(q)) if kept else np.arange(len(q))
         sampled = power(q[rows]) * gains[rows] ** 2 * counts(q[rows])
         high = sampled > _SAMPLING_LOSS**2 * sampled.max(initial=0.0)
@@ -95,11 +94,9 @@ class FoldedPattern:
         return self._zoomed(levels, q, 5, 5)
 
 
-def worst_views(
-    design: Design, scenario: Scenario, bound: LevelBound | None, offset_db: Offset | None
-) -> list[View]:
+def worst_views(design: Design, scenario: Scenario, bound: LevelBound | None) -> list[View]:
     """The few views in which a bound is nearest to being passed, or sidelobes are highest."""
-    folded = FoldedPattern(design, scenario, bound, offset_db)
+    folded = FoldedPattern(design, scenario, bound)
     q, tops = folded.peaks(_FINALISTS)
     rows = highest_in_cells(q, tops, 1e-3)[:_WORST_VIEWS]
     views = (folded.ceiling.worst_view(q[n]) for n in rows if tops[n] >= _NEARLY * tops.max())

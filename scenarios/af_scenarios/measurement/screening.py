@@ -18,7 +18,6 @@ from af_scenarios.lowered.aperture import Aperture
 from af_scenarios.lowered.regions.areas import AboutBeam, Angles
 from af_scenarios.lowered.regions.chart import cover_of
 from af_scenarios.lowered.regions.footprints import Footprint
-from af_scenarios.lowered.scan_fold import Offset
 from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.lobes import sidelobes_of, whole_view, widths
 from af_scenarios.measurement.pattern import Pattern, pattern_of
@@ -138,11 +137,13 @@ class Screen:
     ) -> np.ndarray:
         """[point, beam or 1]; NaN where the bound does not apply."""
         levels = bound.lower_db if lower else bound.upper_db
-        if not (levels and isinstance(area := bound.area, AboutBeam)):
-            return bound.levels_db(pattern.view, points, lower)[:, None]
+        assert levels
+        peaks_dbi = bound.peaks.fitted(steers, pattern.view.frequency) if bound.peaks else 0.0
+        if not isinstance(area := bound.area, AboutBeam):
+            return levels(area.angles(pattern.view, points))[:, None] - peaks_dbi
         offsets = np.degrees(np.arccos((points @ steers.T).clip(-1, 1)))
         inside = (area.start_deg <= offsets) & (offsets <= area.stop_deg)
-        return np.where(inside, levels(offsets), np.nan)
+        return np.where(inside, levels(offsets) - peaks_dbi, np.nan)
 
     def _excesses_db(
         self,
@@ -182,16 +183,12 @@ class Screen:
             near = (near + offsets[:, None, None] * second).reshape(-1, 3)
         return self._scenario.scan.nearest(near / np.linalg.norm(near, axis=1, keepdims=True))
 
-    def worst_views(
-        self, bound: LevelBound | None, lower: bool, offset_db: Offset | None
-    ) -> list[View]:
+    def worst_views(self, bound: LevelBound | None, lower: bool) -> list[View]:
         """The few in which a bound is nearest to being passed, or sidelobes are highest."""
         scenario = self._scenario
 
         def ranked(pattern: Pattern, steers: np.ndarray, factors: np.ndarray) -> list[Any]:
             excesses = self._excesses_db(pattern, steers, factors, bound, lower)
-            if offset_db:
-                excesses += (-1 if lower else 1) * offset_db(steers, pattern.view.frequency)
             return [
                 (excess, pattern, steer) for excess, steer in zip(excesses, steers, strict=True)
             ]

@@ -1,6 +1,6 @@
 """`[[masks]]`: bounds on the level over a sector of a cut."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -9,9 +9,9 @@ import numpy as np
 
 from af_input.errors import refuse_both, refuse_if
 from af_kernels.cost.objective import PER_MASK_DB
-from af_scenarios.directions import View
+from af_scenarios.design import Design
+from af_scenarios.lowered.peak_gains import PeakGains
 from af_scenarios.lowered.regions.areas import AboutBeam, Angles
-from af_scenarios.lowered.scan_fold import Offset
 from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import Pattern, decibels, pattern_of
@@ -19,8 +19,9 @@ from af_scenarios.stated.limits.base import Verdict, verdict
 from af_scenarios.stated.limits.over_area import OverArea
 from af_scenarios.stated.scenario import Scenario
 from af_scenarios.stated.schema import Mask
-from af_scenarios.steering import plainly_steered
+from af_scenarios.steering import designs_of, plainly_steered
 
+SAME_PEAK_DB = 0.01  # a search keeps so far inside a mask in dBi, for a peak that it only assumes
 _MARGIN_DB = 0.02
 _FAR_FROM_ZERO = 1e12  # so that a logarithm keeps the order of angles on either side of 0
 
@@ -51,24 +52,36 @@ def _peak_dbi(pattern: Pattern) -> float:
     return found or 0.0
 
 
+def _peaks_of(patterns: Iterable[Pattern]) -> PeakGains:
+    return PeakGains({pattern.view: _peak_dbi(pattern) for pattern in patterns})
+
+
+def _beam_peaks(design: Design, beam: Scenario) -> PeakGains:
+    return _peaks_of(pattern_of(design, beam, view) for view in beam.beam_views)
+
+
+def _is_in_dbi(mask: Mask) -> bool:
+    return bool(mask.upper_dbi or mask.lower_dbi)
+
+
+def has_masks_in_dbi(scenario: Scenario) -> bool:
+    """Whether any beam has one."""
+    return any(_is_in_dbi(mask) for beam in scenario.beams for mask in beam.spec.masks)
+
+
+def own_peaks(design: Design, scenario: Scenario) -> dict[str, PeakGains]:
+    """A design's peaks, by the names of the beams that have masks in dBi."""
+    return {
+        beam.beam_name: _beam_peaks(own, beam)
+        for own, beam in zip(designs_of(design, scenario), scenario.beams, strict=True)
+        if has_masks_in_dbi(beam)
+    }
+
+
 @lru_cache(maxsize=8)
-def _usual_dbi(scenario: Scenario) -> float:
-    """The highest peak of equal weights, which few designs pass."""
-    design = plainly_steered(scenario)
-    return max(_peak_dbi(pattern_of(design, scenario, view)) for view in _strongest_views(scenario))
-
-
-def _strongest_views(scenario: Scenario) -> list[View]:
-    """The views among which the gain is highest, which is at the top of a band."""
-    highest = (replace(view, frequency=scenario.band[1]) for view in scenario.beam_views)
-    return list(dict.fromkeys([*scenario.listed_views, *highest]))
-
-
-def _features(steers: np.ndarray, frequencies: np.ndarray | float) -> np.ndarray:
-    """What a beam's peak in dBi is about linear in."""
-    u, v, w = np.moveaxis(steers, -1, 0)
-    logs = np.log(np.abs(w) + 0.1), np.log(frequencies)
-    return np.stack(np.broadcast_arrays(1.0, u, v, u * u - v * v, *logs), axis=-1)
+def _plain_peaks(beam: Scenario) -> PeakGains:
+    """Those of equal weights, which few designs pass."""
+    return _beam_peaks(plainly_steered(beam), beam)
 
 
 class Masks(OverArea):
@@ -98,7 +111,7 @@ class Masks(OverArea):
 
     @property
     def _in_dbi(self) -> bool:
-        return bool(self.keys.upper_dbi or self.keys.lower_dbi)
+        return _is_in_dbi(self.keys)
 
     def _check_kind(self) -> None:
         mask, scenario, place = self.keys, self.scenario, self.place
@@ -145,41 +158,28 @@ class Masks(OverArea):
             "limits.main_beam_deg",
         )
 
-    def _bound(self, upper_from: float = 0.0, lower_from: float = 0.0) -> LevelBound:
-        """With levels taken from these peaks."""
+    def _bound(self, peaks: PeakGains | None = None, inside_db: float = 0.0) -> LevelBound:
         upper, lower = (
-            partial(_levels, self.keys, tuple(np.subtract(ends, peak))) if ends else None
-            for ends, peak in zip(self._ends, (upper_from, lower_from), strict=True)
+            partial(_levels, self.keys, tuple(np.add(ends, shift_db))) if ends else None
+            for ends, shift_db in zip(self._ends, (-inside_db, inside_db), strict=True)
         )
-        return LevelBound(self.place, self.area, upper, lower, PER_MASK_DB, _MARGIN_DB)
+        return LevelBound(self.place, self.area, upper, lower, PER_MASK_DB, _MARGIN_DB, peaks=peaks)
+
+    def _assumed_peaks(self) -> PeakGains:
+        """Peaks on the safe side, until a search has a design of its own."""
+        scenario = self.scenario
+        if self.keys.lower_dbi and self._least_dbi is not None:
+            return PeakGains(dict.fromkeys(scenario.beam_views, self._least_dbi))
+        return _plain_peaks(scenario)
 
     def terms(self) -> Iterator[LevelBound]:
-        """A search knows levels only against the beam, so for dBi it assumes a safe peak."""
         if self._in_dbi:
-            yield replace(
-                self._bound(_usual_dbi(self.scenario), self._least_dbi or 0.0),
-                stands_in=True,
-                in_dbi=True,
-            )
+            yield replace(self._bound(self._assumed_peaks(), SAME_PEAK_DB), stands_in=True)
         elif any(self._ends):
             yield self._bound()
 
-    def bound_on(self, pattern: Pattern) -> LevelBound:
-        peak = _peak_dbi(pattern) if self._in_dbi else 0.0
-        return self._bound(peak, peak)
-
-    def offset_db(self, measured: Measured) -> Offset | None:
-        """A beam's peak in dBi, as a smooth fit to those on the borders of the sweep."""
-        if not (self._in_dbi and self.scenario.swept):
-            return None
-        views = [pattern.view for pattern in measured.borders]
-        steers, frequencies = (
-            np.array([v.steer for v in views]),
-            np.array([v.frequency for v in views]),
-        )
-        peaks = np.array([*map(_peak_dbi, measured.borders)])
-        fit = np.linalg.lstsq(_features(steers, frequencies), peaks - peaks.mean(), rcond=1e-6)[0]
-        return lambda steer, frequency: _features(steer, frequency) @ fit
+    def bound_on(self, *patterns: Pattern) -> LevelBound:
+        return self._bound(_peaks_of(patterns) if self._in_dbi else None)
 
     def verdicts(self, measured: Measured) -> Iterator[Verdict]:
         for side, ends, lower in (

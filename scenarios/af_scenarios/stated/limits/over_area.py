@@ -12,7 +12,6 @@ from af_scenarios.lowered.regions.areas import AboutBeam, Angles, Area
 from af_scenarios.lowered.regions.chart import Peak, cover_of, highest_of
 from af_scenarios.lowered.regions.footprints import Polygon
 from af_scenarios.lowered.regions.stated import area_of
-from af_scenarios.lowered.scan_fold import Offset
 from af_scenarios.lowered.terms import LevelBound
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import Pattern, decibels
@@ -92,8 +91,8 @@ class OverArea(Limit):
     def terms(self) -> Iterator[LevelBound]:
         raise NotImplementedError
 
-    def bound_on(self, pattern: Pattern) -> LevelBound:
-        """The exact bound on one view's levels, against its own beam."""
+    def bound_on(self, *patterns: Pattern) -> LevelBound:
+        """The exact bound on the levels of one design's views, each against its own beam."""
         return next(self.terms())
 
     def notes(self) -> Iterator[str]:
@@ -111,13 +110,9 @@ class OverArea(Limit):
                 )
                 return
 
-    def offset_db(self, measured: Measured) -> Offset | None:
-        """How much stricter the bound is in each view of a sweep, if it differs between them."""
-        return None
-
     def judged(self, measured: Measured, lower: bool = False) -> tuple[float, dict[str, Any]]:
         """How far the level passes a bound at its worst, and a verdict's fields that say where."""
-        worst = measured.worst_patterns(next(self.terms()), lower, self.offset_db(measured))
+        worst = measured.worst_patterns(self.bound_on(*measured.borders), lower)
         patterns = [*measured.patterns, *worst]
         excesses = [excess_db(self.bound_on(own), own, lower) for own in patterns]
         view = patterns[int(np.argmax(excesses))].view
