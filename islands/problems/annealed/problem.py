@@ -84,7 +84,7 @@ class AnnealedProblem(Walks, ArrayProblem):
         scenario, size = self.scenario, len(self.aperture.points)
         views = [view for beam in scenario.beams for view in beam.views]
         rays = not scenario.beam_edges_deg(views[0])
-        sweeps = sum(beam.swept for beam in scenario.beams) * cost_model.SWEEP_NS
+        sweeps = sum(beam.swept for beam in scenario.beams) * cost_model.sweep(not views[0].is_cut)
         samples = self.blank.table.shape[1]
         errors = cost_model.monte_carlo(size, samples) if scenario.spec.errors else 0.0
         return (

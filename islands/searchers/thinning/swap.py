@@ -61,6 +61,7 @@ class SwapSearch(ArraySearcher):
         self.elite_guard, self.elite_squarings = self.guard, self.squarings
         self.falling, self.walk_best = False, Scored()
         self.allowance = 0.0  # modelled time that may yet go on exact measurement
+        self.elite_rise_db = 0.0  # of its exact level over its sampled one
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
@@ -122,10 +123,10 @@ class SwapSearch(ArraySearcher):
             return self.elite.genome, True
         return starting_genomes(self._encoding, self.rng, 1)[0], False
 
-    def _shake(self, is_elite: bool) -> None:
+    def _shake(self, is_elite: bool, has_own_count: bool) -> None:
         """Draw the count afresh, and in the elite also change some switches."""
         thinning, rng = self._thinning, self.rng
-        self.on_count = thinning.draw_count(rng, self.on_count if self.elite else 0)
+        self.on_count = thinning.draw_count(rng, self.on_count if has_own_count else 0)
         most = min(_MOST_SHAKE, _SHAKEN_SLOTS / thinning.slots**_SHAKE_POWER)
         overlap = is_elite * rng.random() * most
         keys = self.on + rng.random(thinning.slots) * (1 + overlap)
@@ -141,10 +142,11 @@ class SwapSearch(ArraySearcher):
         self.level = float(field if self.elite.cost < 0 else field**0.5 + 1)
 
     def _begin(self) -> None:
+        has_own_count = bool(self.elite or self.migrant)
         genome, is_elite = self._start()
         self.on, self.on_count = self._thinning.state(genome)
         if is_elite or self._encoding.coding.count_at >= 0:
-            self._shake(is_elite)
+            self._shake(is_elite, has_own_count)
         self._vary_course()
         self.banned[:], self.walk_peak, self.idle, self.falling = 0, np.inf, 0, not self.elite
 
@@ -171,10 +173,12 @@ class SwapSearch(ArraySearcher):
         self.allowance += _MEASURING_SHARE * walked_ns
         self.allowance = min(self.allowance, _MOST_SAVED_MEASUREMENTS * measuring)
         lead_db = _LEAD_DB * max(-self.allowance / measuring, 0) ** 2
+        lead_db += self.elite_rise_db if self.allowance < 0 else 0.0
         if level_db < self.elite.cost - lead_db or (self.guard and self.allowance > measuring):
             self.allowance, before = self.allowance - measuring, self.elite.cost
             if self._submit(self._thinning.genome(best, self.on_count)) < before:
                 self.elite_guard, self.elite_squarings = self.guard, self.squarings
+                self.elite_rise_db = 0.0 if self.guard else max(self.elite.cost - level_db, 0.0)
 
     def step(self) -> bool:
         if not len(self.on) or self.idle >= self.params.patience:

@@ -19,7 +19,6 @@ MOST_FUSED_FIXED_PAIRS = 100_000  # elements × samples, in a compiled descent
 MOST_FUSED_MOVING_PAIRS = 250_000
 MOST_FUSED_CROWD = 150  # elements whose pairs are all compared
 SLOWEST_SQP_ITERATION_NS = 2.5e7
-SWEEP_NS = 1.2e8  # to find the worst views of a scan and a band, for one bound
 _SAMPLES_WITH_REFINED_PEAKS = 250_000  # past so many, a measurement is mostly one transform
 
 
@@ -181,3 +180,8 @@ def cone_iteration(unknowns: int, rows: int) -> float:
 def cone_rows(elements: int, directions: int) -> float:
     """Waves in float64 for a cone programme."""
     return 1e5 + 12.0 * elements * directions
+
+
+def sweep(is_sky: bool) -> float:
+    """Finding the worst views of a scan and a band, for one bound."""
+    return 1.2e8 if is_sky else 2e7

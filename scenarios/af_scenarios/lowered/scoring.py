@@ -55,7 +55,7 @@ def _measure_ns(encoding: Encoding, sampling: Sampling) -> float:
     total += 2 * cost_model.NUMPY_WAVE_NS * size * count * (scenario.region == "plane")
     total += cost_model.monte_carlo(size, count) if scenario.spec.errors else 0
     if scenario.swept:
-        total += cost_model.SWEEP_NS * (1 + len(encoding.terms.of(LevelBound)))
+        total += cost_model.sweep(sky) * (1 + len(encoding.terms.of(LevelBound)))
     return total + (0 if scenario.element.shared else cost_model.port_measurement(size, count))
 
 
