@@ -56,6 +56,7 @@ _LEAST_GAIN_DB = 1e-3
 _ESTIMATE_ERROR_DB = 0.02  # by which an estimate may read too high
 _NEAR_A_COPY_DB, _FOR_LOSS = 0.5, 0.1  # the latter for each dB of EIRP that is lost
 _LEAST_TAILORING_NS = 2e7
+_MOST_PLAIN_NS = 5e8  # for measuring plain designs, once one of them meets the limits
 _EPOCH_NS = 2e8  # a Ray call costs about 3 ms of processor time
 # The default budget in seconds of each core, by the most that one evaluation takes.
 _DEFAULT_SECONDS = ((1e5, 12), (2e6, 60), (np.inf, 180))
@@ -342,13 +343,25 @@ class ArrayProblem(StoredProblem):
         """The designs that an engineer would try first."""
         return plain_genomes(self.scoring)
 
+    def _plain_by_estimate(self) -> list[tuple[float, str, np.ndarray]]:
+        """The plain designs with their estimated violations, the most promising first."""
+        if not (named := list(self.plain_genomes())):
+            return []
+        costs, violations = self.estimate(np.array([genome for _, genome in named]))
+        return [(violations[n], *named[n]) for n in np.lexsort((costs, violations))]
+
     @cached_property
     def best_plain(self) -> tuple[str, Verified] | None:
         """The best of those, measured exactly, with its name. `start = "uniform"` leaves it out."""
         if not self.informed:
             return None
-        measured = ((name, self.verify(genome, NO_RANK)) for name, genome in self.plain_genomes())
-        found = [(name, design) for name, design in measured if design]
+        found: list[tuple[str, Verified]] = []
+        for violation, name, genome in self._plain_by_estimate():
+            is_spent = found and (len(found) + 1) * self.verify_ns > _MOST_PLAIN_NS
+            if is_spent and (violation or any(own.rank[0] == 0 for _, own in found)):
+                break
+            if design := self.verify(genome, NO_RANK):
+                found.append((name, design))
         return min(found, key=lambda entry: entry[1].rank, default=None)
 
     def own_starts(self, settings: Settings) -> list[np.ndarray]:
