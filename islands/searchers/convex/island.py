@@ -126,6 +126,7 @@ class Convex(ArraySearcher):
     def restart(self) -> None:
         self.exchange, self.outcomes = Exchange(self._ledger, self._offer), list[Any]()
         self.started = False  # a plan may work for some time before its first task
+        self.was_given_a_design = False  # that meets the limits, before it started
         self.begun, self.broken, self.seed = False, False, int(self.rng.integers(2**62))
         # `genome` has each beam's best so far; the last one that was offered has this rank.
         self.best_beam, self.best_rank = 0, [0.0, 0.0]
@@ -143,7 +144,7 @@ class Convex(ArraySearcher):
         """Each beam on its own. If they share genes, the worst bound holds for them all."""
         rng = np.random.default_rng(self.seed)
         for _ in self._encoding.beams:
-            self._findings.append(Findings())
+            self._findings.append(Findings(is_feasible=self.was_given_a_design))
             yield from plan_for(
                 lambda symmetric: self._programme(symmetric).model, self._findings[-1], rng
             )
@@ -241,7 +242,7 @@ class Convex(ArraySearcher):
 
     def step(self) -> bool:
         if not self.started:
-            self.started = True
+            self.started, self.was_given_a_design = True, bool(self._ledger.best_rank[0] == 0)
             self._replay()
         if (
             self.finished()

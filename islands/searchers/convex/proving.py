@@ -24,9 +24,8 @@ class Findings:
     conflict: list[str] = field(default_factory=list)
     costs_db: dict[str, float] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
-    solved: bool = (
-        False  # whether a search would be unlikely to do better, though nothing is proved
-    )
+    solved: bool = False  # whether a search is unlikely to do better, though nothing is proved
+    is_feasible: bool = False  # whether a design that meets the limits was known beforehand
 
     def raise_bounds(self, branches: list[Solved], model: Model) -> None:
         """Every design lies in one of the branches."""
@@ -112,7 +111,7 @@ def _costs(model: Model, findings: Findings, lowest: Solved) -> Plan:
 
 def limits_can_be_met(model: Model, findings: Findings) -> Generator[Task, Solved, bool]:
     """If they cannot, the nearest design is offered."""
-    if _limits(model):
+    if _limits(model) and not findings.is_feasible:
         found = yield Task(Aim.LIMITS, model.main_lobes[0])
         if found.least > 1:
             findings.conflict = _pulling(model, found) * (found.free_least > 1)
