@@ -7,6 +7,7 @@ from af_scenarios.lowered.encoding import Encoding
 from af_scenarios.lowered.freedoms import Motion
 from af_scenarios.lowered.terms import Edge, Width
 from af_scenarios.lowered.waves import Reference
+from af_scenarios.measurement.pattern import NoBeamError
 from islands.algorithms.base import Positive, Whole
 from islands.searchers.base import Scored
 from islands.searchers.descent import Stage
@@ -169,7 +170,10 @@ class LayoutSearch(BasinHopping):
         terms = self._encoding.terms
         if not terms.of(Width):
             return 0.0
-        figures = self._problem.measure(genome)
+        try:
+            figures = self._problem.measure(genome)
+        except NoBeamError:
+            return 0.0
         widths = {Edge.HALF_POWER: figures.hpbw_deg, Edge.FIRST_NULL: figures.fnbw_deg}
         return max(widths[limit.edge] / limit.most_deg - 1 for limit in terms.of(Width))
 

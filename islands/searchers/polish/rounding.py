@@ -18,12 +18,6 @@ def level_steps(encoding: Encoding) -> np.ndarray:
     return steps
 
 
-def _shares_phases(encoding: Encoding) -> bool:
-    """Each beam then rounds them after its own steering, so that no level suits all."""
-    others = (at[beam.coding.phase_at] for beam, at in encoding.beams[1:])
-    return encoding.coding.phase_at >= 0 and encoding.coding.phase_at in others
-
-
 def nearest_levels(encoding: Encoding, genome: np.ndarray, on_count: int) -> np.ndarray:
     """The genome whose continuous design is this one's quantised design."""
     c, result = encoding.coding, genome.copy()
@@ -35,7 +29,7 @@ def nearest_levels(encoding: Encoding, genome: np.ndarray, on_count: int) -> np.
     free = slots >= 0
     if c.amplitude_step and c.amplitude_span:
         result[c.amplitude_at + slots[free]] += change[coding.AMPLITUDE, free] / c.amplitude_span
-    if c.phase_step and c.phase_at >= 0 and not _shares_phases(encoding):
+    if c.phase_step and c.phase_at >= 0 and not encoding.freedoms.shares_phases:
         result[c.phase_at + phase_slots[free]] += change[coding.PHASE, free] / c.phase_span
     return encoding.wrapped(result)
 
@@ -49,6 +43,10 @@ def neighbours(encoding: Encoding, genome: np.ndarray, rng: np.random.Generator)
     for chance in (1.0, 0.6, 0.3):
         chosen = genes[rng.integers(len(genes), size=count)]
         ways = (2 * rng.integers(2, size=count) - 1) * (rng.random(count) < chance)
-        parts = rng.random(count) if _shares_phases(encoding) else 1.0
+        parts = (
+            rng.random(count)
+            if encoding.freedoms.shares_phases and encoding.coding.phase_at >= 0
+            else 1.0
+        )
         trials[rows, chosen] += ways * parts * steps[chosen]
     return encoding.wrapped(trials)

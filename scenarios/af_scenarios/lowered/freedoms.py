@@ -51,3 +51,5 @@ class Freedoms:
         self.has_subarrays = beam.subarrays is not None
         self.splits_phases = self.has_subarrays and not array.shared_phase  # within a subarray
         self.is_shared = bool(beam.shares)  # whether several beams have weights in common
+        # Each beam then rounds them after its own steering, so that no level suits all.
+        self.shares_phases = bool(beam.others) and "phase_deg" in beam.shares
