@@ -11,7 +11,7 @@ import numpy as np
 
 from af_scenarios.lowered import cost_model
 from af_scenarios.lowered.terms import LevelBound, SidelobeBound, Term
-from af_scenarios.measurement.built import Copies, copies_of, points_in
+from af_scenarios.measurement.built import Budget, Copies, copies_of, points_in
 from af_scenarios.measurement.draws import BATCH, draws
 from af_scenarios.measurement.measured import Measured
 from af_scenarios.measurement.pattern import NoBeamError, Pattern
@@ -20,8 +20,7 @@ from af_scenarios.stated.limits import limits_of
 from af_scenarios.stated.limits.base import Limit
 from af_scenarios.stated.schema import Deviations
 
-_FEWEST_SAMPLED, _MOST_SAMPLED, _SAMPLING_NS = 200, 2000, 1.5e9
-_FEWEST_MEASURED, _MOST_MEASURED, _MEASURING_NS = 10, 200, 2e9
+_SAMPLED, _MEASURED = Budget(200, 2000, 1.5e9), Budget(10, 200, 2e9)
 
 
 def _is_sampled(limit: Limit) -> bool:
@@ -92,8 +91,7 @@ def limits_yield(measured: Sequence[Measured]) -> float | None:
     if errors is None or not any(beam.views or beam.unsampled for beam in beams):
         return None
     copy_ns = sum(copies.nanoseconds for beam in beams for copies, _ in beam.views)
-    sampled = np.clip(_SAMPLING_NS / (copy_ns + 1), _FEWEST_SAMPLED, _MOST_SAMPLED)
-    trials = BATCH * int(sampled / BATCH)
+    trials = BATCH * (_SAMPLED.copies(copy_ns) // BATCH)
     passes = np.ones(trials, dtype=bool)
     for beam in beams:
         for kept in beam.within_bounds(errors, trials):
@@ -101,8 +99,7 @@ def limits_yield(measured: Sequence[Measured]) -> float | None:
     others = [beam for beam in beams if beam.unsampled]
     if not others or not passes.any():
         return float(passes.mean())
-    affordable = _MEASURING_NS / sum(beam.measuring_ns() for beam in others)
-    chosen = np.flatnonzero(passes)[: int(np.clip(affordable, _FEWEST_MEASURED, _MOST_MEASURED))]
+    chosen = np.flatnonzero(passes)[: _MEASURED.copies(sum(own.measuring_ns() for own in others))]
     batches = draws(errors, measured[0].design, chosen[-1] + 1)
     copies = (copy for batch in batches for copy in zip(*batch, strict=True))
     verdicts = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
 from math import ceil, exp
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,8 +20,6 @@ from af_scenarios.measurement.pattern import NoBeamError, Pattern, pattern_of
 from af_scenarios.measurement.two_way import TwoWayCopies, two_way_charts
 from af_scenarios.stated.schema import Deviations
 
-# The fewest and the most copies, and the time that decides: for a search, and for a report.
-_SEARCH, _REPORT = (50, 1000, 1.5e8), (200, 10_000, 5e9)
 _MISSES = 20  # a report's copies are enough for so many to miss the level
 _PER_LOBE_ON_A_CUT, _PER_LOBE = 12, 7
 _MOST_WAVES = 2e7  # in a stored matrix
@@ -32,6 +30,21 @@ _MOST_REPORT_NS, _ANNOUNCED_NS = 8e9, 1.5e9
 _MOST_LINEAR_RADIANS = 0.14
 log = logging.getLogger("islands")
 T = TypeVar("T")
+
+
+class Budget(NamedTuple):
+    """The fewest and the most copies, and the time that decides between them."""
+
+    fewest: int
+    most: int
+    nanoseconds: float
+
+    def copies(self, copy_ns: float) -> int:
+        """As many as the time allows."""
+        return int(np.clip(self.nanoseconds / (copy_ns + 1), self.fewest, self.most))
+
+
+_SEARCH, _REPORT = Budget(50, 1000, 1.5e8), Budget(200, 10_000, 5e9)
 
 
 @dataclass(frozen=True)
@@ -165,8 +178,7 @@ def _copies_over(
 
 def affordable_copies(copy_ns: float, share: float, complete: bool) -> int:
     """As many copies as the time allows. A report takes more, if the share asks for that."""
-    fewest, most, budget_ns = _REPORT if complete else _SEARCH
-    trials = max(min(budget_ns / copy_ns, most), fewest)
+    trials: float = (_REPORT if complete else _SEARCH).copies(copy_ns)
     if complete:
         trials = min(max(trials, _MISSES / (1 - share)), _MOST_REPORT_NS / copy_ns)
     return BATCH * ceil(trials / BATCH)
@@ -203,14 +215,14 @@ def _announced(batches: Iterator[T], trials: int, nanoseconds: float) -> Iterato
 
 
 def as_built(
-    design: Design, patterns: list[Pattern], nulls: list[Area], complete: bool, time_share: float
+    design: Design, patterns: list[Pattern], nulls: list[Area], complete: bool, beams: int
 ) -> Built:
-    """Each copy counts with its worst view."""
+    """Each copy counts with its worst view. So many `beams` share the time of a report."""
     errors = patterns[0].scenario.spec.errors
     assert errors is not None
     views = (_copies_over(design, pattern, nulls) for pattern in patterns)  # one at a time
     first = next(views)
-    copy_ns = first[0].nanoseconds * len(patterns) / time_share
+    copy_ns = first[0].nanoseconds * len(patterns) * (beams if complete else 1)
     trials = affordable_copies(copy_ns, errors.share, complete)
     worst = np.zeros((trials, len(nulls) + 2))
     for copies, ends in chain([first], views):

@@ -66,7 +66,7 @@ class Measured:
 
         So many `beams` share the time that a complete measurement has for copies.
         """
-        self._time_share = 1 / beams if complete else 1.0
+        self._beams = beams
         self.design, self.scenario, self.complete, self._nulls = design, scenario, complete, nulls
         # The patterns of the listed views, and then of those on the borders of a sweep.
         self.borders = [pattern_of(design, scenario, view) for view in scenario.beam_views]
@@ -107,9 +107,7 @@ class Measured:
     @cached_property
     def built(self) -> Built:
         """The figures under `[errors]`."""
-        return as_built(
-            self.design, self.judged, list(self._nulls), self.complete, self._time_share
-        )
+        return as_built(self.design, self.judged, list(self._nulls), self.complete, self._beams)
 
     @property
     def sll_db(self) -> float | None:
