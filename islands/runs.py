@@ -31,7 +31,7 @@ from islands.results import painter
 from islands.results.recorder import Recorder
 from islands.results.storage import locked, require_unused
 from islands.searches import first_planner, verifier_of, with_defaults
-from islands.waiting import announced
+from islands.waiting import SetUp, announced
 
 log = logging.getLogger("islands")
 
@@ -99,9 +99,9 @@ def _conduct(
     executor: Callable[[], Executor],
     stack: contextlib.ExitStack,
     hosting: Hosting,
-    setting_up: contextlib.ExitStack,
+    setting_up: SetUp,
 ) -> Any:
-    """Close `setting_up`, search, leave the executor by closing `stack`, and write the result."""
+    """End `setting_up`, search, leave the executor by closing `stack`, and write the result."""
     recorder = None
     try:
         with verifier_of(job, folder) as verifier:
@@ -112,10 +112,9 @@ def _conduct(
             running.open(job)
             if recorder:
                 recorder.warm_up()
-            setting_up.close()
-            scheduler = Scheduler(
-                job, planner, running, recorder.seconds if recorder else 0, verifier
-            )
+            seconds = recorder.seconds if recorder else 0.0
+            seconds += setting_up.end((job.settings.time or 0.0) - seconds)
+            scheduler = Scheduler(job, planner, running, seconds, verifier)
             try:
                 _search(job, scheduler, recorder, hosting)
             finally:  # else a queued solve would start after the solvers have been ended
@@ -145,13 +144,6 @@ def _conduct(
         error.folder = folder
         raise
     return result
-
-
-def _setting_up(problem: StoredProblem) -> contextlib.ExitStack:
-    """What says that tables are being built and kernels compiled, until it is closed."""
-    stack = contextlib.ExitStack()
-    stack.enter_context(announced("Setting up", problem.setup_seconds()))
-    return stack
 
 
 def _fitted(plan: Callable[[int], Job], cpus: int, may_shrink: bool, processes: bool) -> Job:
@@ -196,7 +188,7 @@ def start(
         signals.immediate(),
         contextlib.ExitStack() as held,
         contextlib.ExitStack() as stack,
-        _setting_up(problem) as setting_up,
+        SetUp(problem.setup_seconds()) as setting_up,
     ):
         genomes = starts()
         opened = functools.cache(
@@ -230,5 +222,5 @@ def carry_on(job: Job, folder: Path, hosting: Hosting) -> Any:
         def opened() -> Executor:
             return stack.enter_context(open_backend(hosting.backend, hosting.address, folder))
 
-        with _setting_up(job.problem) as setting_up:
+        with SetUp(job.problem.setup_seconds()) as setting_up:
             return _conduct(job, Planner(job), folder, opened, stack, hosting, setting_up)

@@ -1,7 +1,10 @@
 import logging
 import threading
 
+import pytest
+
 from islands import waiting
+from support import quick
 
 
 def test_a_long_step_is_announced_with_its_estimate_and_then_recalled(caplog, monkeypatch):
@@ -25,3 +28,10 @@ def test_a_short_step_says_nothing(caplog):
     with waiting.announced("Setting up", 0.5):
         pass
     assert not caplog.messages
+
+
+@pytest.mark.parametrize(("set_up", "counted"), [(2, 0), (33, 30), (500, 50)])
+def test_a_long_set_up_counts_toward_the_time(set_up, counted, monkeypatch):
+    monkeypatch.setattr(waiting, "_worked_seconds", iter([0, set_up]).__next__)
+    result = quick("circle-8-nonuniform", evaluations=300, time=100)
+    assert counted <= result.search_seconds < counted + 15

@@ -6,6 +6,7 @@ import hashlib
 import os
 import re
 import tempfile
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -22,6 +23,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Fused multiply-add only. Reassociation would let results depend on the optimiser's choices,
 # and the no-NaN flags would compile the guards away.
 FASTMATH = {"contract"}
+_compile_seconds = [0.0]
 
 
 def _writable(folder: Path) -> bool:
@@ -89,6 +91,11 @@ def _loading_quickly(dispatcher: Any) -> Any:
     return dispatcher
 
 
+def compile_seconds() -> float:
+    """The processor time that this process has spent on compiling and loading kernels."""
+    return _compile_seconds[0]
+
+
 def _compiling_once(dispatcher: Any, function: Any) -> Any:
     """Numba does not lock its cache, so one process compiles a function while others wait."""
     compile_for = dispatcher.compile
@@ -96,7 +103,10 @@ def _compiling_once(dispatcher: Any, function: Any) -> Any:
     def locked(signature: Any) -> Any:
         path = cache_root() / "locks" / f"{function.__module__}.{function.__name__}"
         with global_compiler_lock, FileLock(path):
-            return compile_for(signature)
+            before, began = compile_seconds(), time.thread_time()
+            compiled = compile_for(signature)
+            _compile_seconds[0] = before + time.thread_time() - began  # its callees' are within
+            return compiled
 
     dispatcher.compile = locked
     return dispatcher
