@@ -205,7 +205,8 @@ class Stretch(Searcher):
                 idle.add((number, search))
         for number, point in self._points.items() if order.final else ():
             for search in range(len(point.done)):
-                self._run(number, search, 0, final=True)
+                if point.done[search] or not point._archive.best:  # else it has only a start
+                    self._run(number, search, 0, final=True)
 
     def members(self) -> tuple[np.ndarray, np.ndarray]:
         genomes = np.array(list(self._leaving.values()))
