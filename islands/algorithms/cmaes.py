@@ -24,13 +24,18 @@ _QUANTILES = 4096
 _MOST_GROWTH, _LEAST_STEP, _MARGIN = 64, 1e-12, 0.03
 _WIDEST_STEP = 1 / 3  # of a range; wider samples fold back into a uniform draw
 _FLAT = 1e-13  # of a cost, within which a generation's are all the same
+# A run has closed on a poorer minimum once its costs lie within this part of the way to an earlier
+# run's, and its step is this part of its first.
+_CLOSED_COSTS, _CLOSED_STEP = 1e-2, 0.1
+_MOST_HASTE = 2.0  # of the covariance's learning rates, with orthogonal samples
 
 
 class CmaParams(Params):
     """`sigma` is the first step size, as a part of each range.
 
     Each restart multiplies the population by `growth` (Auger and Hansen's IPOP). If `active`, the
-    worst samples also narrow the Gaussian.
+    worst samples also narrow the Gaussian. `orthogonal` samples (Wang, Emmerich and Bäck 2014) tell
+    more for each evaluation, and take longer to draw.
     """
 
     population: Size = 64
@@ -38,6 +43,7 @@ class CmaParams(Params):
     restarts: bool = True
     growth: Annotated[float, Field(ge=1, le=10)] = 1.0
     active: bool = False
+    orthogonal: bool = False
 
 
 @functools.cache
@@ -51,6 +57,15 @@ def _normal_table() -> np.ndarray:
 def _look_up(table: np.ndarray, bits: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] = table[bits[i] & (_QUANTILES - 1)]
+
+
+def _make_orthogonal(normals: np.ndarray) -> None:
+    """Gram-Schmidt on each run of as many rows as there are genes. Rows keep their lengths."""
+    size = normals.shape[1]
+    for first in range(0, len(normals), size):
+        rows = normals[first : first + size]
+        directions, upper = np.linalg.qr(rows.T)
+        rows[:] = (directions * np.copysign(np.linalg.norm(rows, axis=1), upper.diagonal())).T
 
 
 @kernel
@@ -144,6 +159,7 @@ class CmaEs(Algorithm):
 
     def start(self) -> None:
         self.guest, self.guest_cost, self.lowest_ever = self.x[0].copy(), np.inf, np.inf
+        self.lowest_own = np.inf  # of its runs, without migrants
         self._begin(self.x[0], self.params.sigma)
         self._find_rates()
 
@@ -160,6 +176,8 @@ class CmaEs(Algorithm):
         self._weights = weights / weights.sum()
         mu_eff = 1 / float((self._weights**2).sum())
         faster = 1.0 if n <= FULL_UP_TO else (n + 2) / 3
+        if self.params.orthogonal and n <= FULL_UP_TO:  # a few such samples hold less noise
+            faster = float(np.clip(_MOST_HASTE * n / len(self.x), 1.0, _MOST_HASTE))
         c_sigma = (mu_eff + 2) / (n + mu_eff + 5)  # 55 to 58
         c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)
         c_1 = faster * 2 / ((n + 1.3) ** 2 + mu_eff)
@@ -196,6 +214,8 @@ class CmaEs(Algorithm):
     def propose(self) -> np.ndarray:
         bits = self.rng.bit_generator.random_raw(self.x.size // 4 + 1).view(np.uint16)
         _look_up(_normal_table(), bits, self._normals.ravel())
+        if self.params.orthogonal:
+            _make_orthogonal(self._normals)
         full = self.factor.ndim == 2
         self._steps = self._normals.dot(self.factor) if full else self._normals * self.factor
         trials = np.empty_like(self.x)
@@ -208,6 +228,12 @@ class CmaEs(Algorithm):
         built_up = sqrt(1 - (1 - self._rates[1]) ** (2 * self.age))
         return (1.4 + 2 / (self.dimension + 1)) * self._expected * built_up
 
+    def _has_closed_in_vain(self, best: float, spread: float) -> bool:
+        """Whether a run is closing on a minimum that is poorer than an earlier run's."""
+        step = self.sigma * self.covariance.max() ** 0.5
+        is_narrow = self.params.growth > 1 and step < _CLOSED_STEP * self.params.sigma
+        return is_narrow and spread < _CLOSED_COSTS * (best - self.lowest_own)
+
     def _is_spent(self, ranked: np.ndarray) -> bool:
         """Whether a run has converged, gone flat or stagnated, by the rules of Hansen's pycma."""
         n, size, gain = self.dimension, len(ranked), self._context.least_gain
@@ -219,9 +245,10 @@ class CmaEs(Algorithm):
                 min(self.lowest, best),
                 min(self.lowest_median, median),
             )
-        is_flat = ranked[3 * size // 4] - best <= max(gain, _FLAT * abs(best))
-        self.flat = self.flat + 1 if is_flat and not has_gained else 0
-        self.lowest_ever = min(self.lowest_ever, best)
+        self.lowest_ever, self.lowest_own = min(self.lowest_ever, best), min(self.lowest_own, best)
+        spread = float(ranked[3 * size // 4]) - best
+        is_flat = spread <= max(gain, _FLAT * abs(best)) and not has_gained
+        self.flat = self.flat + 1 if is_flat or self._has_closed_in_vain(best, spread) else 0
         return bool(
             self.idle > 100 + 100 * min(n, FULL_UP_TO) ** 1.5 / size
             or self.flat > 10

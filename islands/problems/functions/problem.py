@@ -41,6 +41,7 @@ _EPOCH_EVALUATIONS, _EVALUATIONS_A_VARIABLE = 4000, 30_000
 _LSHADE_RUN = 700  # evaluations a variable, whatever the budget, so that runs can be extended
 _LOCAL, _EVERY_POINT = "local", "exhaustive"
 _WAKES_AT = {_LOCAL: 0, "cmaes": 90, "lshade": 2000}  # in evaluations a variable
+_CMAES = {"sigma": 0.2, "growth": 2.0, "active": True, "orthogonal": True}
 _LOCAL_SHARE, _MOST_FOR_LOCAL = 0.15, 1000  # the latter in variables
 _FEWEST_MEMBERS, _FEW_POINTS, _PROBES = 6, 100_000, 5
 _SETTLING_A_VARIABLE = 500  # the least evaluations of a search that has no budget
@@ -315,8 +316,7 @@ class FunctionProblem(StoredProblem):
             return super().parameters(name, given, plugins)
         if name == "cmaes":
             size = max(4 + int(3 * np.log(len(self._low))), _FEWEST_MEMBERS)
-            usual = {"population": size, "sigma": 0.2, "growth": 2.0, "active": True}
-            return super().parameters(name, {**usual, **given}, plugins)
+            return super().parameters(name, {"population": size, **_CMAES, **given}, plugins)
         refuse_if(
             name == _LOCAL and not 0 < np.count_nonzero(~self._whole) <= local.MOST_VARIABLES,
             f"search.islands: '{name}' needs from 1 to {local.MOST_VARIABLES:,} real variables",
