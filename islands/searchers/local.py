@@ -1,7 +1,8 @@
 """The `local` island: SciPy's SLSQP, with differences for its gradients, from start after start.
 
 SciPy keeps its solver's state to itself. So the island's state is a trial's start and the values
-that it has been given, and each epoch replays those before it asks for new ones.
+that it has been given, and each epoch replays those before it asks for new ones. If the solver then
+asks for other points, as another version of it may, the rest of the log is dropped.
 """
 
 import contextlib
@@ -20,9 +21,10 @@ from islands.engine.space import Choice, Subset
 MOST_VARIABLES = 5000  # its differences are one batch of as many genomes
 _MOST_FOR_SQP = 200  # variables; more take L-BFGS-B, on the cost with its penalties
 _MOST_ITERATIONS, _PATIENCE = 150, 4  # the latter: gradients in a row with no gain
-# In the unit cube, before bounds and the line search shorten it. BFGS soon mends steps that are too
-# long, and those that are too short only slowly.
-_FIRST_STEP = 3000.0
+# First steps in the unit cube, before bounds and the line search shorten them. A descent opens with
+# a few short ones, which solve a round bowl and come down any steep wall. It then starts anew with
+# a long one: BFGS soon mends steps that are too long, and those that are too short only slowly.
+_OPENING_STEP, _OPENING_ITERATIONS, _FIRST_STEP = 1.0, 2, 1000.0
 # The objective is never called where an inequality fails. Steps along a curved border leave it,
 # so a solve keeps this far inside, in the unit cube, and then goes closer.
 _MARGINS = (3e-3, 3e-5, 3e-7, 0.0)
@@ -103,6 +105,7 @@ class LocalSolver(Searcher):
         is_real = [np.full(block.size, not isinstance(block, Choice | Subset)) for block in blocks]
         self._free, self._read = np.flatnonzero(np.concatenate(is_real)), 0
         self.start, self.log = np.zeros(0), np.zeros((0, 0))
+        self.marks = np.zeros(0)  # of the log's points: the sum of each one's variables
         self.inequalities = 0  # of the log's constraints; the rest are equalities
         self.best, self.best_cost, self.trials = np.zeros(0), np.inf, 0
         self.migrant, self.migrant_cost = np.zeros(0), np.inf
@@ -118,8 +121,8 @@ class LocalSolver(Searcher):
 
     def _rows(self, points: np.ndarray) -> np.ndarray:
         """The log's rows for values of the real variables, from the log itself if it has them."""
-        ledger, first = self._ledger, self._read
-        if first == len(self.log):
+        ledger, first, marks = self._ledger, self._read, points.sum(axis=1)
+        if not np.array_equal(marks, self.marks[first : first + len(points)]):
             genomes = np.tile(self.start, (len(points), 1))
             genomes[:, self._free] = points
             if (room := int(self._order.quota - ledger.evaluations)) < len(genomes):
@@ -128,7 +131,8 @@ class LocalSolver(Searcher):
                 raise _Paused
             parts = ledger.evaluate_parts(genomes)
             rows = np.column_stack([parts.costs, parts.objective, *parts[3:]])
-            self.log = np.vstack([self.log, rows]) if first else rows
+            self.log = np.vstack([self.log[:first], rows]) if first else rows
+            self.marks = np.append(self.marks[:first], marks)
             self.inequalities = parts.inequalities.shape[1]
             if parts.costs.min() < self.best_cost:
                 self.best, self.best_cost = genomes[parts.costs.argmin()], float(parts.costs.min())
@@ -157,19 +161,22 @@ class LocalSolver(Searcher):
     def _step(self) -> float:
         return self._ledger.problem.difference_step
 
-    def _solve(self, model: _Model, margin: float, column: int | None = _OBJECTIVE) -> None:
+    def _solve(
+        self, model: _Model, margin: float, column: int | None = _OBJECTIVE, opens: bool = False
+    ) -> None:
         """Descend from the model's point. With no column, only get inside the inequalities."""
         from scipy.optimize import minimize
 
         is_large = len(self._free) > _MOST_FOR_SQP
         used = _COST if is_large else column or _OBJECTIVE
         first, slope = model.row[used], math.hypot(*model.slopes(model.point)[used])
-        scale = _FIRST_STEP / slope if column and slope > 0 else 0.0
+        step = _OPENING_STEP if opens else _FIRST_STEP
+        scale = step / slope if column and slope > 0 else 0.0
         lowest, idle = np.full(2, np.inf), 0
 
         def value(x: np.ndarray) -> float:
             found = (model.values(x)[used] - first) * scale if column else 0.0
-            return float(found) if abs(found) < WORST_COST else 1e3 * _FIRST_STEP
+            return float(found) if abs(found) < WORST_COST else 1e3 * step
 
         def gradient(x: np.ndarray) -> np.ndarray:
             nonlocal lowest, idle
@@ -188,7 +195,7 @@ class LocalSolver(Searcher):
             if is_large
             else {"method": "SLSQP", "constraints": self._constraints(model, margin)}
         )
-        options = {"maxiter": _MOST_ITERATIONS, "ftol": 1e-20}
+        options = {"maxiter": _OPENING_ITERATIONS if opens else _MOST_ITERATIONS, "ftol": 1e-20}
         with (
             contextlib.suppress(_Stalled),
             warnings.catch_warnings(action="ignore", category=RuntimeWarning),
@@ -206,7 +213,10 @@ class LocalSolver(Searcher):
         model = _Model(self._rows, point, self._step, self._looks_ahead)
         if self.inequalities and np.isnan(model.row[_OBJECTIVE]):
             self._solve(model, _MARGINS[0], column=None)
-        for margin in _MARGINS[0 if self.inequalities else -1 :]:
+        margins = _MARGINS[0 if self.inequalities else -1 :]
+        if np.isfinite(model.row[_OBJECTIVE]):
+            self._solve(model, margins[0], opens=True)
+        for margin in margins:
             if np.isfinite(model.row[_OBJECTIVE]):
                 self._solve(model, margin)
 
@@ -270,4 +280,5 @@ class LocalSolver(Searcher):
                 if not len(self.start):
                     self.start = self._next_start()
                 self._trial()
-                self.start, self.log, self.trials = np.zeros(0), np.zeros((0, 0)), self.trials + 1
+                self.start, self.log, self.marks = np.zeros(0), np.zeros((0, 0)), np.zeros(0)
+                self.trials += 1

@@ -115,6 +115,23 @@ def test_the_local_island_resumes_exactly_in_the_middle_of_a_solve(tmp_path):
     assert (resumed.x == minimum(rosen, box, evaluations=250, **search).x).all()
 
 
+def test_the_local_island_does_not_replay_the_values_of_another_solver(tmp_path, monkeypatch):
+    box, search = [(-2, 3)] * 6, {"islands": "local", "epoch_evaluations": 40}
+    minimum(rosen, box, tmp_path, evaluations=100, **search)
+    monkeypatch.setattr("islands.searchers.local._OPENING_STEP", 0.3)
+    calls, fresh = [], []
+    again = {"objective": lambda x: calls.append(x) or rosen(x), "backend": "local"}
+    islands.resume(tmp_path, evaluations=250, **again)
+    minimum(lambda x: fresh.append(x) or rosen(x), box, evaluations=100, **search)
+    assert {x.tobytes() for x in fresh[20:]} <= {x.tobytes() for x in calls}
+
+
+def test_the_local_island_solves_a_round_bowl_in_a_few_gradients():
+    middle = np.linspace(-4, 3, 20)
+    found = minimum(lambda x: sphere(x - middle), [(-5, 5)] * 20, evaluations=150, islands="local")
+    assert found.fun < 1e-8
+
+
 def test_an_equality_holds_at_any_scale():
     found = unbudgeted(
         lambda x: 1e9 * (x[0] + 2 * x[1]),
