@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from islands.algorithms.base import Stateful
-from islands.engine.job import USUAL_CORES, Job
+from islands.engine.job import Job
 from islands.engine.messages import Rank, Report
 
 # The part of an island's credit that outlasts an epoch with a new best, and one without.
 _MEMORY, _IDLE_MEMORY = 0.85, 0.97
 _REWARD = 1.5  # the weight of full credit, where all first shares together weigh 1
-_BUSY_PART = 0.75  # of the time in which an island's batch has a core for each call
 _PATIENCE_EPOCHS = 8
 _PATIENCE_PER_GENE = 1000  # evaluations
 
@@ -22,12 +21,7 @@ class Effort(Stateful):
     def __init__(self, job: Job) -> None:
         self._first = np.array([spec.share for spec in job.islands], dtype=float)
         self._restartable = np.array([traits.restartable for traits in job.traits])
-        self._most = np.array([traits.cores for traits in job.traits]) / job.cores
-        if not job.problem.has_cost_model and job.cores <= USUAL_CORES:  # calls count, not cores
-            self._most = np.ones(len(job.islands))
-        elif not job.problem.has_cost_model and job.cores > len(job.islands):  # calls are spread
-            batches = [own.generation or job.problem.space.dimension for own in job.traits]
-            self._most = _BUSY_PART * np.array(batches) / job.cores
+        self._most = np.array(job.problem.busy_cores(job)) / job.cores
         self._patience = _PATIENCE_PER_GENE * job.problem.space.dimension
         self._least_gain, count = job.problem.least_gain, len(job.islands)
         self._stagnant = np.zeros(count, dtype=bool)
@@ -35,14 +29,22 @@ class Effort(Stateful):
         self.lowest = np.full(count, np.inf)
         self.idle_epochs, self.gained_at = np.zeros(count), np.zeros(count)
 
-    def shares(self, finished: Sequence[bool]) -> np.ndarray:
-        """Each island's part of an epoch's work. Those that have `finished` get none."""
+    def shares(self, finished: Sequence[bool], waiting: np.ndarray | bool = False) -> np.ndarray:
+        """Each island's part of an epoch's work.
+
+        Those that have `finished` get none, and those `waiting` only what the others cannot use.
+        """
         working = ~np.array(finished) | all(finished)
-        first = self._first * working / (self._first @ working)
-        weights = first * (0.15 + self.standing)
-        weights = weights / weights.sum() + _REWARD * self.credit * working
         # A share above that of an island's own cores would leave other cores idle.
-        most = np.maximum(first, self._most)
+        most = np.maximum(self._first * working / (self._first @ working), self._most)
+        leading, others = working & ~np.array(waiting), working & waiting
+        if not others.any() or (room := most[leading].sum()) >= 1:
+            return self._shares_among(leading, most)
+        return most * leading + (1 - room) * self._shares_among(others, most / (1 - room))
+
+    def _shares_among(self, working: np.ndarray, most: np.ndarray) -> np.ndarray:
+        weights = self._first * working / (self._first @ working) * (0.15 + self.standing)
+        weights = weights / weights.sum() + _REWARD * self.credit * working
         shares = weights / weights.sum()
         for _ in range(len(shares)):
             full = shares >= most * (1 - 1e-12)

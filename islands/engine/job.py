@@ -39,6 +39,7 @@ class Traits(NamedTuple):
     plans_ahead: bool = False  # whether it does better if it knows when the time will be up
     generation: int = 0  # the evaluations of one generation, if it is a population
     keeps_step: bool = False  # whether a migrant is worthless unless it is of the last epoch
+    wants_only_lower: bool = False  # whether it is worthless unless its source reports a lower cost
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,12 @@ class HostedProblem(Problem):
         return Archive(self.least_gain, settings.keep, self.really_differ)
 
     def waking(self, job: "Job") -> list[int]:
-        """For each island, the run's evaluations before which it gets no work."""
+        """For each island, the run's evaluations before which it gets only spare work."""
         return [0] * len(job.islands)
+
+    def busy_cores(self, job: "Job") -> list[float]:
+        """For each island, the cores that it can keep busy, which bounds its share of the work."""
+        return [traits.cores for traits in job.traits]
 
     def settles_after(self, settings: Settings) -> float:
         """The least evaluations after which a search may count as settled."""

@@ -1,5 +1,6 @@
 """What passes between the planner and an island: an order out, and a report back."""
 
+import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,6 +35,11 @@ class Order:
     news: tuple[State, ...] = ()  # the slow verifications since its last order, of all islands
     generations: int = 0  # if not 0, a population makes so many, and the quota is an estimate
     part: float = 0.0  # of all islands' evaluations so far, that which is planned for this one
+    until: float = 0.0  # if not 0, the `time.time()` after which no dear batch is begun
+
+    def is_overdue(self) -> bool:
+        """Whether the run's time is up."""
+        return 0 < self.until < time.time()
 
 
 @dataclass(frozen=True, eq=False)

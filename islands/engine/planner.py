@@ -91,14 +91,18 @@ class Planner:
         return self.evaluations + (after - before) * sizes, after - before
 
     def _asleep(self) -> np.ndarray:
-        """Which islands get no work yet. They wake once all others have finished."""
+        """Which islands are not due yet. The next of them get what work the others cannot use.
+
+        All wake once the others have finished.
+        """
         asleep = self._waking > sum(self.evaluations)
         is_paced = self._job.settings.migrate_every or (asleep | self.finished).all()
         return np.zeros_like(asleep) if is_paced else asleep
 
     def _epoch_for_all(self, epoch: int, migrants: Sequence[Migrants]) -> Orders:
         asleep = self._asleep()
-        shares = self._effort.shares((asleep | self.finished).tolist())
+        wakes_later = self._waking > self._waking[asleep].min(initial=self._waking.max())
+        shares = self._effort.shares((wakes_later | self.finished).tolist(), asleep)
         migrants = [() if sleeps else heard for sleeps, heard in zip(asleep, migrants, strict=True)]
         if self._job.settings.migrate_every:
             quotas, generations = self._quotas_by_period(epoch)
@@ -136,9 +140,18 @@ class Planner:
     def _migrants(self, lap: int) -> list[Migrants]:
         """What each island is sent after so many epochs of its own."""
         return [
-            tuple((source, genome) for source in heard for genome in self.reports[source].emigrants)
-            for heard in self._sources(lap)
+            tuple(
+                (source, genome)
+                for source in heard
+                if self._is_of_use(source, island)
+                for genome in self.reports[source].emigrants
+            )
+            for island, heard in enumerate(self._sources(lap))
         ]
+
+    def _is_of_use(self, source: int, island: int) -> bool:
+        is_lower = self.reports[source].current_cost < self.reports[island].current_cost
+        return is_lower or not self._job.traits[island].wants_only_lower
 
     def _plan_ahead(self, migrants: Sequence[Migrants] | None = None) -> None:
         """Plan as many epochs as may be under way at once."""

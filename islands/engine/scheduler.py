@@ -5,7 +5,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from islands.engine import signals
 from islands.engine.deadline import Deadline
@@ -74,9 +74,18 @@ class Scheduler:
         """End the search before its next epoch."""
         self._halted_by = reason
 
+    def _timed(self, order: Order) -> Order:
+        """A function's epochs end with the time, unless the run must equal its own extension."""
+        settings, has_begun = self._job.settings, any(self.planner.evaluations)
+        if self._job.problem.has_cost_model or settings.evaluations or not settings.time:
+            return order
+        left = self._started + settings.time - time.perf_counter()
+        return replace(order, until=time.time() + left) if has_begun else order
+
     def _submit(self, island: int) -> None:
         if queue := self._queues[island]:
-            self._executor.submit(island, queue[0], self._latest[island], self._hosted[island])
+            order = self._timed(queue[0])
+            self._executor.submit(island, order, self._latest[island], self._hosted[island])
 
     def _enqueue(self, epochs: list[Orders]) -> None:
         """Hand out the orders of those coming epochs that are not under way yet."""

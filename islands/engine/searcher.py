@@ -122,7 +122,7 @@ class Population(Searcher):
         ledger, size = self._ledger, len(self._algorithm.x)
         if ledger.problem.has_cost_model or order.final or order.generations:
             return False
-        return ledger.evaluations + size > order.quota
+        return ledger.evaluations + size > order.quota or order.is_overdue()
 
     def advance(self, order: Order) -> None:
         algorithm, ledger, made = self._algorithm, self._ledger, 0

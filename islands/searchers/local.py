@@ -123,6 +123,8 @@ class LocalSolver(Searcher):
         """The log's rows for values of the real variables, from the log itself if it has them."""
         ledger, first, marks = self._ledger, self._read, points.sum(axis=1)
         if not np.array_equal(marks, self.marks[first : first + len(points)]):
+            if self._order.is_overdue():
+                raise _Paused
             genomes = np.tile(self.start, (len(points), 1))
             genomes[:, self._free] = points
             if (room := int(self._order.quota - ledger.evaluations)) < len(genomes):

@@ -39,12 +39,13 @@ def busy(found) -> str:
 
 def on_this_machine() -> None:
     rows = []
+    by_calls, by_time = ("evaluations", CALLS), ("time", FEW_SECONDS)
     for mix in ("auto", "cmaes"):
-        for backend in ("local", "auto"):
-            search = {"evaluations": CALLS, "seed": 1, "islands": mix, "backend": backend}
+        for backend, (key, budget) in (("local", by_calls), ("auto", by_calls), ("auto", by_time)):
+            search = {key: budget, "seed": 1, "islands": mix, "backend": backend}
             found = islands.minimize(computing, BOX, **search)
-            rows.append([mix, backend, found.fun, busy(found)])
-    show(["Islands", "Backend", "Value", "Cores busy"], *rows)
+            rows.append([mix, backend, key, found.fun, busy(found), found.search_seconds])
+    show(["Islands", "Backend", "Budget", "Value", "Cores busy", "Seconds"], *rows)
 
 
 def on_a_cluster() -> None:

@@ -2,13 +2,17 @@
 
 import contextlib
 import shutil
+import time
 
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, rosen
 
 import islands
+from islands.engine.island import Island
+from islands.engine.messages import Order
 from islands.engine.mix import plan_job
+from islands.engine.planner import Planner
 from islands.engine.settings import Settings
 from islands.executors.local import LocalExecutor
 from islands.executors.spreading import SpreadingExecutor
@@ -198,7 +202,66 @@ def test_many_cores_get_few_wide_islands_only_if_calls_are_dear(monkeypatch):
     assert len(plan_job(problem, settings, cpus=16).islands) == 16
     monkeypatch.setattr("islands.problems.functions.problem._DEAR_SECONDS", 0.0)
     local, cmaes, _ = plan_job(problem, settings, cpus=16).islands
-    assert local.params["ahead"] and cmaes.params["population"] == 8
+    assert local.params["ahead"] and cmaes.params["population"] == 11  # the cores that are left
+
+
+def planned_work(cpus, **budget):
+    problem = FunctionProblem(lambda x: x @ x, [(-1, 2)] * 10)
+    job = plan_job(problem, Settings().overridden(budget), cpus=cpus)
+    return np.array([order.part for order in Planner(job).orders[-1].values()]) > 0
+
+
+def test_cores_that_the_local_solver_cannot_use_go_to_others_unless_calls_are_counted(monkeypatch):
+    monkeypatch.setattr("islands.problems.functions.problem._DEAR_SECONDS", 0.0)
+    assert planned_work(2, evaluations=1000).tolist() == [True, False, False]
+    assert planned_work(1, time=10).tolist() == [True, False, False]
+    assert planned_work(2, time=10).tolist() == [True, True, False]
+    assert planned_work(16, time=10).tolist() == [True, True, True]
+
+
+@pytest.mark.parametrize("name", ["local", "cmaes"])
+def test_no_batch_of_calls_is_begun_once_the_time_is_up(name):
+    problem = FunctionProblem(rosen, [(-1, 2)] * 4)
+    island = Island(plan_job(problem, Settings().overridden({"time": 9, "islands": name})), 0)
+    assert island.run_epoch(Order(0, 100, until=time.time() - 1)).evaluations == 0
+    assert island.run_epoch(Order(1, 100, until=time.time() + 1000)).evaluations > 90
+
+
+class OneAtATime(LocalExecutor):
+    """Four cores, of which the call that began first is the next to end."""
+
+    def __init__(self):
+        self.running, self.ended, self.most = [], [], 0
+        super().__init__()
+
+    def cpus(self):
+        return 4
+
+    def start_task(self, number, task, at_once):
+        self.running.append((number, task))
+        self.most = max(self.most, len(self.running))
+
+    def collect(self):
+        self.ended += [(number, task()) for number, task in self.running[:1]]
+        del self.running[:1]
+
+    def finished_tasks(self):
+        ended, self.ended = self.ended, []
+        return ended
+
+
+def test_the_island_that_is_furthest_behind_is_served_first():
+    problem, backend = FunctionProblem(rosen, [(-1, 2)] * 3), OneAtATime()
+    keys = {"evaluations": 999, "islands": "de:population=30,local:ahead=true"}
+    executor = SpreadingExecutor(backend)
+    executor.open(plan_job(problem, Settings().overridden(keys)))
+    executor.submit(0, Order(1, 31), {}, hosted=True)
+    executor.submit(1, Order(0, 12), {}, hosted=True)
+    calls = 0
+    while not (ended := executor.collect()):
+        calls += 1
+    executor.abandon()
+    assert ended[0][0] == 1 and calls < 12 and backend.most == 4
 
 
 @pytest.mark.parametrize("mix", ["auto", "local:ahead=true,de:population=8"])

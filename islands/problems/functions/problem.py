@@ -1,6 +1,7 @@
 """Any function of numbers within bounds, as a problem."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -49,7 +50,8 @@ _TOLERANCE, _OF_THE_FIRST = 1e-6, 1e-6  # the latter: the part of its first size
 _EQUAL_WITHIN = 1e-6  # or that part of an equality's own size, if this is less than 1
 _SAME_VALUE = 1e-6
 _DEAR_SECONDS, _TIMING_TRIES = 0.02, 20  # a task takes about 0.002 s
-_WIDE_SHARES = (0.45, 0.3, 0.25)  # of the local solver, CMA-ES and L-SHADE, whose calls are spread
+_BUSY_PART = 0.95  # of the time in which an island's calls are under way, if cores are free
+_TRIAL_POINTS = 1.5  # of a line search, as a rule
 _NOISY = "the function gave another value at a point that it had seen, so `fun` may be too low"
 _ENDINGS = {
     "settled": "The search has converged.",
@@ -119,6 +121,11 @@ def _checked_bounds(bounds: Any) -> np.ndarray:
     for row in np.flatnonzero(~(np.isfinite(np.diff(rows)[:, 0]) & (rows[:, 0] <= rows[:, 1]))):
         raise InputError(f"bounds[{row}]: should be finite, with low first, not {rows[row]}")
     return rows
+
+
+def _has_own_cores(job: Job) -> bool:
+    """Whether many cores run an island each. If not, all islands' calls share them."""
+    return USUAL_CORES < job.cores <= len(job.islands)
 
 
 class FunctionProblem(StoredProblem):
@@ -310,13 +317,17 @@ class FunctionProblem(StoredProblem):
         """How many there are, if all variables are whole numbers."""
         return float(np.prod(self._high - self._low + 1)) if self._whole.all() else np.inf
 
+    @property
+    def _usual_members(self) -> int:
+        return max(4 + int(3 * np.log(len(self._low))), _FEWEST_MEMBERS)
+
     def parameters(self, name: str, given: Mapping[str, Any], plugins: Plugins) -> dict[str, Any]:
         """CMA-ES has Hansen's own defaults here, since every evaluation may be dear."""
         if name in plugins or name not in ("cmaes", _LOCAL, _EVERY_POINT):
             return super().parameters(name, given, plugins)
         if name == "cmaes":
-            size = max(4 + int(3 * np.log(len(self._low))), _FEWEST_MEMBERS)
-            return super().parameters(name, {"population": size, **_CMAES, **given}, plugins)
+            usual = {"population": self._usual_members, **_CMAES}
+            return super().parameters(name, {**usual, **given}, plugins)
         refuse_if(
             name == _LOCAL and not 0 < np.count_nonzero(~self._whole) <= local.MOST_VARIABLES,
             f"search.islands: '{name}' needs from 1 to {local.MOST_VARIABLES:,} real variables",
@@ -333,15 +344,33 @@ class FunctionProblem(StoredProblem):
             name in (_LOCAL, _EVERY_POINT)
             and params.keys() <= local.LocalParams.model_fields.keys()
         ):
-            return Traits(name, restartable=False)
-        return super().traits(name, params)
+            return Traits(name, restartable=False, wants_only_lower=True)
+        return super().traits(name, params)._replace(wants_only_lower=name == "cmaes")
 
     def waking(self, job: Job) -> list[int]:
         """In the default mix, early work goes to the local solver, which gains fastest."""
         names = [spec.algorithm for spec in job.islands]
-        if job.settings.islands != ("auto",) or _LOCAL not in names or job.cores > USUAL_CORES:
+        if job.settings.islands != ("auto",) or _LOCAL not in names or _has_own_cores(job):
             return [0] * len(names)
-        return [_WAKES_AT[name] * len(self._low) for name in names]
+        latest = _WAKES_AT["cmaes"] if job.cores > USUAL_CORES else math.inf  # or cores would idle
+        return [int(min(_WAKES_AT[name], latest)) * len(self._low) for name in names]
+
+    def _calls_at_once(self, job: Job, index: int) -> float:
+        """How many of an island's calls are under way on average, if it has all the cores."""
+        size, spec = len(self._low), job.islands[index]
+        if generation := job.traits[index].generation:
+            return generation
+        if spec.algorithm != _LOCAL or spec.params.get("ahead"):
+            return size + 1
+        return (_TRIAL_POINTS + size) / (_TRIAL_POINTS + math.ceil(size / job.cores))
+
+    def busy_cores(self, job: Job) -> list[float]:
+        """A budget of evaluations on few cores goes where it gains most, even if a core idles."""
+        if _has_own_cores(job):
+            return super().busy_cores(job)
+        if job.cores == 1 or (job.settings.evaluations and job.cores <= USUAL_CORES):
+            return [job.cores] * len(job.islands)
+        return [_BUSY_PART * self._calls_at_once(job, index) for index in range(len(job.islands))]
 
     def searcher(self, job: Job, index: int, ledger: Ledger, rng: np.random.Generator) -> Searcher:
         name = job.islands[index].algorithm
@@ -369,14 +398,10 @@ class FunctionProblem(StoredProblem):
         is_free = settings.islands == ("auto",) and not settings.evaluations and cores > USUAL_CORES
         if not is_free or len(usual := self.default_mix(1)) < 3 or not self.has_dear_calls():
             return ()
-        size, members = (
-            len(self._low),
-            max(cores // 2, 4 + int(3 * np.log(len(self._low))), _FEWEST_MEMBERS),
-        )
-        entries = f"{_LOCAL}:ahead={cores > size}", f"cmaes:population={members}", usual[-1][0]
-        shared = (
-            f"{entry}:share={share}" for entry, share in zip(entries, _WIDE_SHARES, strict=True)
-        )
+        size = len(self._low)
+        members = max(cores - size - 1, cores // 2, self._usual_members)
+        wide = f"{_LOCAL}:ahead={cores > size}", f"cmaes:population={members}", usual[-1][0]
+        shared = (f"{entry}:share={own[1]}" for entry, own in zip(wide, usual, strict=True))
         return resolve_islands(tuple(shared), self, plugins, cores)
 
     def default_search(self, job: Job, has_budget: bool) -> dict[str, Any]:
