@@ -51,7 +51,7 @@ _EQUAL_WITHIN = 1e-6  # or that part of an equality's own size, if this is less 
 _SAME_VALUE = 1e-6
 _DEAR_SECONDS, _TIMING_TRIES = 0.02, 20  # a task takes about 0.002 s
 _BUSY_PART = 0.95  # of the time in which an island's calls are under way, if cores are free
-_TRIAL_POINTS = 1.5  # of a line search, as a rule
+_TRIAL_POINTS = 3  # of a line search; if too few are assumed, the other islands run out of work
 _NOISY = "the function gave another value at a point that it had seen, so `fun` may be too low"
 _ENDINGS = {
     "settled": "The search has converged.",
