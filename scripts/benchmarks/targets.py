@@ -1,6 +1,6 @@
 """The share of BBOB's 51 targets that `minimize` reaches, beside its members, pycma and SLSQP.
 
-Instances 1 to 3 are for tuning (`--tuning`), and 104 to 106 for the report.
+Instances up to 24 are for tuning (`--tuning` takes three), and 107 to 109 for the report.
 """
 
 import argparse
@@ -86,7 +86,7 @@ if __name__ == "__main__":
     parser.add_argument("--dimension", type=int, default=10)
     parser.add_argument("--tuning", action="store_true")
     options, found = parser.parse_args(), {}
-    instances = range(1, 4) if options.tuning else range(104, 107)
+    instances = range(1, 4) if options.tuning else range(107, 110)
     with multiprocessing.get_context("spawn").Pool() as pool:
         for name in options.methods:
             work = [(name, f, options.dimension, i) for f in range(1, 25) for i in instances]
