@@ -23,7 +23,7 @@ LINE = {
     "vary": {"spacing": [0.3, 0.9]},
     "limits": {"main_beam_deg": 24},
 }
-SOLVE_SECONDS = 0.1
+SOLVE_SECONDS, SEEDS = 0.1, range(101, 113)
 
 
 def paused(folder):
@@ -66,8 +66,9 @@ def crowd(folder):
     folder.mkdir()
     case, keys = coupled.scenario("dipoles-14", folder), {"evaluations": 300, "max_solvers": CORES}
     for cores in (CORES, 200):
-        runs = (islands.run(case, cores=cores, seed=n, backend="local", **keys) for n in (101, 102))
-        print(cores, "cores:", ", ".join(f"{run.figures.sll_db:.2f}" for run in runs), flush=True)
+        runs = (islands.run(case, cores=cores, seed=n, backend="local", **keys) for n in SEEDS)
+        levels = np.array([run.figures.sll_db for run in runs])
+        print(f"{cores} cores: {levels.mean():.2f} dB, the mean of {levels.round(1)}", flush=True)
 
 
 def trials(folder):
