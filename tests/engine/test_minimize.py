@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint, rosen
 
 import islands
 from islands.engine.island import Island
-from islands.engine.messages import Order
+from islands.engine.messages import Order, Report
 from islands.engine.mix import plan_job
 from islands.engine.planner import Planner
 from islands.engine.settings import Settings
@@ -225,6 +225,15 @@ def test_no_batch_of_calls_is_begun_once_the_time_is_up(name):
     island = Island(plan_job(problem, Settings().overridden({"time": 9, "islands": name})), 0)
     assert island.run_epoch(Order(0, 100, until=time.time() - 1)).evaluations == 0
     assert island.run_epoch(Order(1, 100, until=time.time() + 1000)).evaluations > 90
+
+
+def test_the_local_solver_is_sent_only_migrants_that_lie_lower():
+    keys = {"evaluations": 999, "islands": "local,de,de", "topology": "full"}
+    planner = Planner(plan_job(FunctionProblem(sphere, BOX), Settings().overridden(keys)))
+    reports = {i: Report(current_cost=c, emigrants=(np.zeros(3),)) for i, c in enumerate([2, 1, 3])}
+    planner.complete({}, reports)
+    heard = [[source for source, _ in order.migrants] for order in planner.orders[-1].values()]
+    assert heard == [[1], [0, 2], [0, 1]]
 
 
 class OneAtATime(LocalExecutor):
