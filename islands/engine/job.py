@@ -39,7 +39,7 @@ class Traits(NamedTuple):
     plans_ahead: bool = False  # whether it does better if it knows when the time will be up
     generation: int = 0  # the evaluations of one generation, if it is a population
     keeps_step: bool = False  # whether a migrant is worthless unless it is of the last epoch
-    wants_only_lower: bool = False  # whether it is worthless unless its source reports a lower cost
+    wants_only_lower: bool = False  # whether it refuses migrants from islands that lie no lower
 
 
 @dataclass(frozen=True)

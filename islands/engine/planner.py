@@ -91,18 +91,20 @@ class Planner:
         return self.evaluations + (after - before) * sizes, after - before
 
     def _asleep(self) -> np.ndarray:
-        """Which islands are not due yet. The next of them get what work the others cannot use.
-
-        All wake once the others have finished.
-        """
+        """Which islands are not due yet. They wake once all others have finished."""
         asleep = self._waking > sum(self.evaluations)
         is_paced = self._job.settings.migrate_every or (asleep | self.finished).all()
         return np.zeros_like(asleep) if is_paced else asleep
 
+    def _shares(self, asleep: np.ndarray) -> np.ndarray:
+        """Of the islands that sleep, the next to wake get the work that the others cannot use."""
+        next_waking = min(self._waking[asleep], default=np.inf)
+        idle = (self._waking > next_waking) | self.finished
+        return self._effort.shares(idle.tolist(), waiting=asleep)
+
     def _epoch_for_all(self, epoch: int, migrants: Sequence[Migrants]) -> Orders:
         asleep = self._asleep()
-        wakes_later = self._waking > self._waking[asleep].min(initial=self._waking.max())
-        shares = self._effort.shares((wakes_later | self.finished).tolist(), asleep)
+        shares = self._shares(asleep)
         migrants = [() if sleeps else heard for sleeps, heard in zip(asleep, migrants, strict=True)]
         if self._job.settings.migrate_every:
             quotas, generations = self._quotas_by_period(epoch)

@@ -42,6 +42,7 @@ _EPOCH_EVALUATIONS, _EVALUATIONS_A_VARIABLE = 4000, 30_000
 _LSHADE_RUN = 700  # evaluations a variable, whatever the budget, so that runs can be extended
 _LOCAL, _EVERY_POINT = "local", "exhaustive"
 _WAKES_AT = {_LOCAL: 0, "cmaes": 90, "lshade": 2000}  # in evaluations a variable
+_WIDE_WAKES_AT = _WAKES_AT | {"lshade": _WAKES_AT["cmaes"]}  # on many cores, which would else idle
 _CMAES = {"sigma": 0.2, "growth": 2.0, "active": True, "orthogonal": True}
 _LOCAL_SHARE, _MOST_FOR_LOCAL = 0.15, 1000  # the latter in variables
 _FEWEST_MEMBERS, _FEW_POINTS, _PROBES = 6, 100_000, 5
@@ -352,8 +353,8 @@ class FunctionProblem(StoredProblem):
         names = [spec.algorithm for spec in job.islands]
         if job.settings.islands != ("auto",) or _LOCAL not in names or _has_own_cores(job):
             return [0] * len(names)
-        latest = _WAKES_AT["cmaes"] if job.cores > USUAL_CORES else math.inf  # or cores would idle
-        return [int(min(_WAKES_AT[name], latest)) * len(self._low) for name in names]
+        wakes_at = _WAKES_AT if job.cores <= USUAL_CORES else _WIDE_WAKES_AT
+        return [wakes_at[name] * len(self._low) for name in names]
 
     def _calls_at_once(self, job: Job, index: int) -> float:
         """How many of an island's calls are under way on average, if it has all the cores."""
