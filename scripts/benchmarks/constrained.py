@@ -1,8 +1,7 @@
 """On how many seeds `minimize` solves four problems with equalities to 1e-4, in 10,000 calls.
 
-Problems and optima: Liang et al., "Problem Definitions and Evaluation Criteria for the CEC 2006
-Special Session on Constrained Real-Parameter Optimization", 2006. Equalities are met exactly here,
-where that report allows them 1e-4.
+The problems are of the CEC 2006 suite. The optima here are those with the equalities met exactly;
+the suite's own allow them a slack, and so lie a little lower.
 """
 
 import numpy as np
